@@ -1,0 +1,134 @@
+/** Describes an ASN.1 type once, and derives its TypeScript type, encoder and decoder. */
+import { BerError, contextTag, type Tlv } from "./tlv.ts";
+
+export interface Asn1<Value> {
+  accepts(tag: number): boolean;
+  /** Throws `BerError`. */
+  decode(tlv: Tlv): Value;
+  encode(value: Value): Tlv;
+}
+
+export type ValueOf<Type> = Type extends Asn1<infer Value> ? Value : never;
+
+function primitive<Value>(tag: number, read: (octets: Buffer) => Value, write: (value: Value) => Buffer): Asn1<Value> {
+  return {
+    accepts: (found) => found === tag,
+    decode({ contents }) {
+      if (Array.isArray(contents)) throw new BerError("a primitive value is constructed");
+      return read(contents);
+    },
+    encode: (value) => ({ tag, contents: write(value) }),
+  };
+}
+
+export const integer: Asn1<number> = primitive(
+  0x02,
+  (octets) => {
+    if (octets.length < 1 || octets.length > 4) throw new BerError("an integer is empty or too long");
+    return octets.readIntBE(0, octets.length);
+  },
+  (value) => {
+    const size = [1, 2, 3].find((n) => value >= -(2 ** (8 * n - 1)) && value < 2 ** (8 * n - 1)) ?? 4;
+    const octets = Buffer.alloc(size);
+    octets.writeIntBE(value, 0, size);
+    return octets;
+  },
+);
+
+export const octetString: Asn1<Buffer> = primitive(0x04, (octets) => octets, (octets) => octets);
+export const nullValue: Asn1<null> = primitive(0x05, () => null, () => Buffer.alloc(0));
+
+/** In dotted form. */
+export const objectIdentifier: Asn1<string> = primitive(
+  0x06,
+  (octets) => {
+    const arcs: number[] = [];
+    let arc = 0;
+    for (const octet of octets) {
+      arc = arc * 128 + (octet & 0x7f);
+      if (octet & 0x80) continue;
+      const top = Math.min(2, Math.floor(arc / 40));
+      arcs.push(...(arcs.length === 0 ? [top, arc - 40 * top] : [arc]));
+      arc = 0;
+    }
+    return arcs.join(".");
+  },
+  (dotted) => {
+    const [top = 0, second = 0, ...others] = dotted.split(".").map(Number);
+    const base128 = (arc: number, more = 0): number[] => [...(arc > 127 ? base128(Math.floor(arc / 128), 0x80) : []), (arc % 128) | more];
+    return Buffer.from([top * 40 + second, ...others].flatMap((arc) => base128(arc)));
+  },
+);
+
+/** An open type, left for a later decoder. */
+export const any: Asn1<Tlv> = { accepts: () => true, decode: (tlv) => tlv, encode: (tlv) => tlv };
+
+export function implicit<Value>(number: number, type: Asn1<Value>): Asn1<Value> {
+  const tag = contextTag(number);
+  return { accepts: (found) => found === tag, decode: (tlv) => type.decode(tlv), encode: (value) => ({ ...type.encode(value), tag }) };
+}
+
+interface Optional<Value> extends Asn1<Value> {
+  optional: true;
+}
+
+export const optional = <Value>(type: Asn1<Value>): Optional<Value> => ({ ...type, optional: true });
+
+type Members = Record<string, Asn1<unknown>>;
+type SequenceValue<M> = { [K in keyof M as M[K] extends { optional: true } ? never : K]: ValueOf<M[K]> } & {
+  [K in keyof M as M[K] extends { optional: true } ? K : never]?: ValueOf<M[K]>;
+};
+
+const SEQUENCE = 0x10;
+
+/** Values after the last known member are extensions, and are passed over. */
+export function sequence<M extends Members>(members: M): Asn1<SequenceValue<M>> {
+  const entries = Object.entries(members);
+  return {
+    accepts: (tag) => tag === SEQUENCE,
+    decode({ contents }) {
+      if (!Array.isArray(contents)) throw new BerError("a sequence is primitive");
+      const value: Record<string, unknown> = {};
+      let at = 0;
+      for (const [name, type] of entries) {
+        const next = contents[at];
+        if (next && type.accepts(next.tag)) {
+          value[name] = type.decode(next);
+          at++;
+        } else if (!("optional" in type)) {
+          throw new BerError(`${name} is missing`);
+        }
+      }
+      return value as SequenceValue<M>;
+    },
+    encode: (value: Record<string, unknown>) => ({
+      tag: SEQUENCE,
+      contents: entries.flatMap(([name, type]) => (value[name] === undefined ? [] : type.encode(value[name]))),
+    }),
+  };
+}
+
+type ChoiceValue<M> = { [K in keyof M]: { choice: K; value: ValueOf<M[K]> } }[keyof M];
+
+export function choice<M extends Members>(alternatives: M): Asn1<ChoiceValue<M>> {
+  const entries = Object.entries(alternatives);
+  return {
+    accepts: (tag) => entries.some(([, type]) => type.accepts(tag)),
+    decode(tlv) {
+      const found = entries.find(([, type]) => type.accepts(tlv.tag));
+      if (!found) throw new BerError(`tag 0x${tlv.tag.toString(16)} is none of the alternatives`);
+      return { choice: found[0], value: found[1].decode(tlv) } as ChoiceValue<M>;
+    },
+    encode: ({ choice: name, value }) => (alternatives[name] as Asn1<unknown>).encode(value),
+  };
+}
+
+/** The result of `read`, or `undefined` if the encoding is bad. */
+export function ifWellFormed<Value>(read: () => Value): Value | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof BerError) return undefined;
+    throw error;
+  }
+}

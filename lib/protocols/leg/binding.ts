@@ -1,0 +1,56 @@
+import type { Note } from "../machine.ts";
+import { ownCause } from "./cause.ts";
+import type { CommandEnvelope, EventEnvelope, LegEvent } from "./messages.ts";
+
+/** The edge's end of the conversation with call control about one leg. */
+export interface Binding {
+  callId: string;
+  legId: string;
+  tenant?: string;
+  eventsSent: number;
+  commandsSeen: number;
+  /** One side has said that the leg is over, so nothing more passes either way. */
+  over?: boolean;
+}
+
+export function incomingBinding(callId: string, tenant: string | undefined): Binding {
+  return { callId, legId: `${callId}.0`, tenant, eventsSent: 0, commandsSeen: 0 };
+}
+
+export function outgoingBinding({ callId, legId }: CommandEnvelope, tenant: string): Binding {
+  return { callId, legId, tenant, eventsSent: 0, commandsSeen: 1 };
+}
+
+/** Numbers an event. Edits `binding`, which must be the step's own copy. */
+export function report(binding: Binding, owner: string, event: LegEvent): EventEnvelope[] {
+  if (binding.over) return [];
+  if (event.kind === "released") binding.over = true;
+  const { callId, legId } = binding;
+  return [{ kind: "event", callId, legId, owner, sequence: ++binding.eventsSent, event }];
+}
+
+export function isFresh(binding: Binding, { sequence }: CommandEnvelope): boolean {
+  return !binding.over && (sequence === 0 || sequence > binding.commandsSeen);
+}
+
+/** Records a fresh command as seen. Edits `binding`, which must be the step's own copy. */
+export function accept(binding: Binding, { sequence, command }: CommandEnvelope): Note[] {
+  const notes = checkOrder(binding, binding.commandsSeen, sequence);
+  binding.commandsSeen = Math.max(sequence, binding.commandsSeen);
+  if (command.kind === "release") binding.over = true;
+  return notes;
+}
+
+/** A gap means that the log lost or reordered a message. The leg goes on, and the gap is counted. */
+export function checkOrder(leg: Pick<Binding, "callId" | "legId" | "tenant">, seen: number, sequence: number): Note[] {
+  if (sequence === 0 || sequence === seen + 1) return [];
+  const text = `leg ${leg.legId}: message ${sequence} came after ${seen}`;
+  return [{ kind: "note", level: "warn", text, callId: leg.callId, tenant: leg.tenant, count: "out_of_order" }];
+}
+
+/** The answer to a command for a leg that the edge does not hold, so that call control does not wait on it. */
+export function disown({ callId, legId, owner, command }: CommandEnvelope): EventEnvelope[] {
+  if (command.kind === "release") return [];
+  const event: LegEvent = { kind: "released", cause: ownCause("temporaryFailure") };
+  return [{ kind: "event", callId, legId, owner, sequence: 0, event }];
+}

@@ -1,0 +1,64 @@
+export interface Address {
+  host: string;
+  port: number;
+}
+
+export interface Codec {
+  /** The RTP encoding name, in upper case. */
+  name: string;
+  payloadType: number;
+  clockRate: number;
+  channels?: number;
+  /** Format parameters, as in an SDP `fmtp` line. */
+  parameters?: string;
+}
+
+/** Where one end of a leg receives audio, and in what forms. */
+export interface Media extends Address {
+  /** Best first. */
+  codecs: Codec[];
+  /** RFC 4733 payload types, one per clock rate. */
+  telephoneEvents: Codec[];
+  packetMs: number;
+}
+
+export interface PeerMedia extends Media {
+  /** Not the port after `port`. */
+  rtcpPort?: number;
+  /** The peer has asked not to be sent audio. */
+  held?: boolean;
+  /** Audio is accepted from here as well as from `host`. */
+  signallingHost: string;
+  /**
+   * `fixed` sends to the address as given. `latch` starts there, then answers to where audio comes from.
+   * `hidden` is behind NAT: nothing is sent until audio has come.
+   */
+  reach: "fixed" | "latch" | "hidden";
+}
+
+export const PCMA: Codec = { name: "PCMA", payloadType: 8, clockRate: 8000 };
+export const PCMU: Codec = { name: "PCMU", payloadType: 0, clockRate: 8000 };
+export const G711: readonly Codec[] = [PCMA, PCMU];
+export const TELEPHONE_EVENT: Codec = { name: "TELEPHONE-EVENT", payloadType: 101, clockRate: 8000, parameters: "0-15" };
+export const DEFAULT_PACKET_MS = 20;
+
+export function isG711(codec: Codec): boolean {
+  return (codec.name === "PCMA" || codec.name === "PCMU") && codec.clockRate === 8000 && (codec.channels ?? 1) === 1;
+}
+
+export function sameCodec(a: Codec, b: Codec): boolean {
+  return a.name === b.name && a.clockRate === b.clockRate;
+}
+
+/** The one of `codecs` that can be joined to `other`: the same codec, or else the other G.711 law. */
+export function codecToJoin(codecs: readonly Codec[], other: Codec): Codec | undefined {
+  return codecs.find((codec) => sameCodec(codec, other)) ?? (isG711(other) ? codecs.find(isG711) : undefined);
+}
+
+export function eventsFor(media: Pick<Media, "telephoneEvents">, codec: Codec): Codec | undefined {
+  return media.telephoneEvents.find((events) => events.clockRate === codec.clockRate);
+}
+
+export function formatAddress({ host, port }: Address): string {
+  return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
+}

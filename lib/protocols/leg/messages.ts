@@ -1,0 +1,127 @@
+/** The neutral language between the edge, which speaks protocols, and call control, which speaks none. */
+import type { Cause } from "./cause.ts";
+import type { Media, PeerMedia } from "./media.ts";
+
+export interface Party {
+  /** Digits, `*` and `#`; an international number starts with `+`. */
+  number?: string;
+  name?: string;
+  /** The number must not be shown. */
+  restricted?: boolean;
+  nameRestricted?: boolean;
+  /** We, or a peer that we trust, vouch for the number. */
+  verified?: boolean;
+}
+
+/** Where a call came in. A shared trunk names no tenant: the called number selects one. */
+export type Origin =
+  | { kind: "extension"; tenant: string; number: string }
+  | { kind: "link"; tenant: string; link: string }
+  | { kind: "trunk"; trunk: string };
+
+export type Destination =
+  /** `contact` is what the edge gave the line registry; only the edge reads it. */
+  | { kind: "extension"; number: string; protocol: string; contact: string }
+  | { kind: "link"; link: string }
+  | { kind: "trunk"; trunk: string };
+
+/** What one protocol family passes to itself unchanged across a call, by family name. Call control never reads it. */
+export type Carried = Record<string, unknown>;
+
+/** What an incoming leg needs from call control, and can do for it. */
+export interface Traits {
+  /** It must be told `proceed` or `collectDigits`, with its media address, before anything else. */
+  acknowledges: boolean;
+  /** It has no ringback of its own. */
+  needsRingback: boolean;
+}
+
+export interface SetupDetails {
+  called: string;
+  /** No more digits will follow. */
+  complete: boolean;
+  calling: Party;
+  /** How many more exchanges the call may cross. */
+  hopsLeft?: number;
+  /** The caller is in a public network. */
+  fromPublic?: boolean;
+  carried?: Carried;
+}
+
+interface Reply {
+  party?: Party;
+  carried?: Carried;
+}
+
+export type LegEvent =
+  /** `media` is absent where the caller wants our offer first. `owner` is the edge machine that takes commands. */
+  | ({ kind: "setup"; origin: Origin; owner: string; traits: Traits; media?: PeerMedia } & SetupDetails)
+  | { kind: "digits"; digits: string; complete: boolean }
+  /** The called side needs no more digits. */
+  | { kind: "proceeding"; media?: PeerMedia }
+  /** `inBand`: the called side is sending tones or speech. `cause`: they announce a failure. */
+  | ({ kind: "progress"; inBand: boolean; media?: PeerMedia; cause?: Cause } & Reply)
+  | ({ kind: "alerting"; inBand: boolean; media?: PeerMedia } & Reply)
+  | ({ kind: "answered"; media?: PeerMedia } & Reply)
+  /** The peer's media has become known, or has changed. */
+  | { kind: "media"; media: PeerMedia }
+  | { kind: "identity"; party: Party }
+  | { kind: "released"; cause: Cause };
+
+export type LegCommand =
+  | ({ kind: "offer"; tenant: string; destination: Destination; media: Media } & SetupDetails)
+  | { kind: "collectDigits"; media: Media }
+  | { kind: "proceed"; media: Media }
+  | { kind: "digits"; digits: string; complete: boolean }
+  | ({ kind: "progress"; inBand: boolean; media: Media; cause?: Cause; toPublic?: boolean } & Reply)
+  | ({ kind: "alert"; inBand: boolean; media: Media; toPublic?: boolean } & Reply)
+  | ({ kind: "answer"; media: Media; toPublic?: boolean } & Reply)
+  /** Our media has changed. A leg that cannot tell its peer so is released. */
+  | { kind: "renegotiate"; media: Media }
+  | { kind: "identity"; party: Party }
+  | { kind: "release"; cause: Cause };
+
+export type EventOf<Kind extends LegEvent["kind"]> = Extract<LegEvent, { kind: Kind }>;
+export type CommandOf<Kind extends LegCommand["kind"]> = Extract<LegCommand, { kind: Kind }>;
+
+interface Envelope {
+  callId: string;
+  legId: string;
+  /** Counts from 1 per leg and direction. 0 marks a last word from a side that no longer knows the leg. */
+  sequence: number;
+  /** The edge machine that holds the leg. */
+  owner: string;
+}
+
+export interface EventEnvelope extends Envelope {
+  kind: "event";
+  event: LegEvent;
+}
+
+export interface CommandEnvelope extends Envelope {
+  kind: "command";
+  command: LegCommand;
+}
+
+/** The edge machine that holds a leg with signalling state of its own. */
+export function legOwnerKey(protocol: string, legId: string): string {
+  return `${protocol}/leg/${legId}`;
+}
+
+/** The edge machine that holds all the legs of a link whose calls share channels and call references. */
+export function linkOwnerKey(protocol: string, tenant: string, link: string): string {
+  return `${protocol}/link/${tenant}/${link}`;
+}
+
+export const MAX_NUMBER_LENGTH = 32;
+export const MAX_NAME_LENGTH = 80;
+
+export function isNumber(text: string): boolean {
+  return text.length <= MAX_NUMBER_LENGTH && /^\+?[0-9*#]+$/.test(text);
+}
+
+/** A peer's name for somebody, cut to length and with no control character left to break a header or a log. */
+export function cleanName(text: string | undefined): string | undefined {
+  const name = text?.replace(/\p{Cc}+/gu, " ").trim();
+  return name ? Array.from(name).slice(0, MAX_NAME_LENGTH).join("") : undefined;
+}

@@ -1,0 +1,64 @@
+/** All that a state machine may know of the outside, other than its input. */
+export interface World {
+  /** The key under which this instance is stored and addressed. */
+  readonly key: string;
+  readonly nowMs: number;
+  /** 32 hex digits that cannot be guessed. */
+  newId(): string;
+}
+
+/** The input that a machine gets once the time given by `deadlineOf` has come. */
+export interface Tick {
+  kind: "tick";
+}
+
+export interface Step<State, Effect> {
+  /** `undefined` ends the instance. The very object that came in means that there is nothing to store. */
+  state: State | undefined;
+  effects: Effect[];
+}
+
+/** A pure function over plain JSON data. It never changes the state that it is given. */
+export interface Machine<State, Input, Effect> {
+  step(state: State | undefined, input: Input | Tick, world: World): Step<State, Effect>;
+  deadlineOf(state: State): number | undefined;
+  /** Lets a large state be stored in parts, so that a step rewrites only the parts that it replaced. */
+  parts?: {
+    split(state: State): Record<string, unknown>;
+    join(parts: Record<string, unknown>): State;
+  };
+}
+
+/** Something for the log and the trace. It is not stored, and nothing depends on it. */
+export interface Note {
+  kind: "note";
+  level: "debug" | "info" | "warn";
+  text: string;
+  callId?: string;
+  tenant?: string;
+  /** Names a counter to raise. Use a fixed word, never user input. */
+  count?: string;
+}
+
+export function earliest(deadlines: Iterable<number | undefined>): number | undefined {
+  let first: number | undefined;
+  for (const deadline of deadlines) {
+    if (deadline !== undefined && (first === undefined || deadline < first)) first = deadline;
+  }
+  return first;
+}
+
+export function isDue(deadlineMs: number | undefined, nowMs: number): boolean {
+  return deadlineMs !== undefined && deadlineMs <= nowMs;
+}
+
+/** A private copy of JSON data for a step to edit. Unlike `structuredClone`, it shares the strings. */
+export function draftOf<T>(value: T): T {
+  if (typeof value !== "object" || value === null) return value;
+  if (Array.isArray(value)) return value.map(draftOf) as T;
+  const copy = { ...value };
+  for (const key in copy) {
+    if (typeof copy[key] === "object") copy[key] = draftOf(copy[key]);
+  }
+  return copy;
+}

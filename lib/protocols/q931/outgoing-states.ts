@@ -1,0 +1,85 @@
+/** ETS 300 172, 8.1: the states of the side that sent SETUP. */
+import { ownCause } from "../leg/cause.ts";
+import { causeElement, enter, released, send, sendBody, start, stay, stop, tell, timerExpiry } from "./call.ts";
+import type { Action, Call, StateHandlers, Surroundings, Transition } from "./call.ts";
+import { abandon, release } from "./clearing.ts";
+import { ChannelIdentification, CodingStandard, Progress, ProgressIndicator } from "./elements.ts";
+import type { Body } from "./message.ts";
+
+const stopWaiting: Action[] = [stop("T301"), stop("T303"), stop("T304"), stop("T310")];
+
+function proceeding(call: Call, message: Body): Transition {
+  return enter(call, "outgoingCallProceeding", ...stopWaiting, start("T310"), tell({ kind: "proceeding", message }));
+}
+
+export function delivered(call: Call, message: Body): Transition {
+  return enter(call, "callDelivered", ...stopWaiting, start("T301"), tell({ kind: "alerting", message }));
+}
+
+export function connected(call: Call, message: Body): Transition {
+  return enter(call, "active", ...stopWaiting, send("connectAcknowledge"), tell({ kind: "connect", message }));
+}
+
+export const passProgress = (call: Call, message: Body): Transition => stay(call, tell({ kind: "progress", message }));
+
+/** 8.1.2: the first reply fixes the channel, or the call is released with cause 6. */
+function firstReply(next: (call: Call, message: Body) => Transition) {
+  return (call: Call, message: Body, surroundings: Surroundings): Transition => {
+    const { profile } = surroundings;
+    const channel = ChannelIdentification.in(message)?.channels[0] ?? 0;
+    const acceptable =
+      (channel === call.channel || (!profile.exclusiveChannels && surroundings.isAvailable(channel))) &&
+      !profile.checkMedia(message.media, call.sent[0]?.media);
+    if (acceptable) return next({ ...call, channel, sent: [], repeated: undefined }, message);
+    const cause = ownCause("channelUnacceptable");
+    return release(call, causeElement(cause), released(cause));
+  };
+}
+
+/** 8.1.1: SETUP is sent and nothing has come back. */
+export const callInitiated: StateHandlers = {
+  setupAcknowledge: firstReply((call, message) =>
+    enter(call, "overlapSending", stop("T303"), start("T304"), tell({ kind: "setupAcknowledge", message })),
+  ),
+  callProceeding: firstReply(proceeding),
+  alerting: firstReply(delivered),
+  connect: firstReply(connected),
+  clear: (call, { elements }) => release(call, elements[0]),
+  sendFacility: (call) => stay(call),
+  T303: (call) =>
+    call.repeated
+      ? enter(call, "null", send("releaseComplete", causeElement(timerExpiry)), released(timerExpiry))
+      : stay({ ...call, repeated: true }, ...call.sent.map(sendBody), start("T303")),
+};
+
+/** 8.1.3: the peer wants more digits. */
+export const overlapSending: StateHandlers = {
+  sendDigits: (call, { elements }) => stay(call, send("information", ...elements), start("T304")),
+  callProceeding: proceeding,
+  alerting: delivered,
+  connect: connected,
+  progress: passProgress,
+  T304: (call) => abandon(call, timerExpiry, ownCause("invalidNumberFormat")),
+};
+
+const STOPS_T310: readonly number[] = [Progress.notEndToEnd, Progress.destinationNotIsdn, Progress.inBand];
+
+/** 8.1.4 and 8.1.7.1 */
+export const outgoingCallProceeding: StateHandlers = {
+  alerting: delivered,
+  connect: connected,
+  progress: (call, message) => {
+    const stopsWaiting = ProgressIndicator.allIn(message).some(
+      ({ codingStandard, description }) => codingStandard === CodingStandard.ccitt && STOPS_T310.includes(description),
+    );
+    return stay(call, ...(stopsWaiting ? [stop("T310")] : []), tell({ kind: "progress", message }));
+  },
+  T310: (call) => abandon(call, timerExpiry),
+};
+
+/** 8.1.5: the called user is being alerted. */
+export const callDelivered: StateHandlers = {
+  connect: connected,
+  progress: passProgress,
+  T301: (call) => abandon(call, ownCause("noAnswer")),
+};

@@ -1,0 +1,76 @@
+/** ETS 300 172, 9.1: the global call reference. */
+import { ownCause } from "../leg/cause.ts";
+import { isDue } from "../machine.ts";
+import { causeElement, enter, released, statusMessage } from "./call.ts";
+import { channelElement } from "./channels.ts";
+import { timerMs } from "./dialect.ts";
+import { checkElements } from "./element-checks.ts";
+import { ChannelIdentification, RestartClass, RestartIndicator } from "./elements.ts";
+import type { Work } from "./interface.ts";
+import { messageName, type Element, type Message } from "./message.ts";
+
+const MAX_RESTARTS = 2;
+
+function sendRestart(work: Work, channel: number, attempts: number): void {
+  work.state.restart = { channel, attempts, deadlineMs: work.context.nowMs + timerMs(work.profile, "T316") };
+  const elements = [channelElement([channel], true), RestartIndicator.of({ class: RestartClass.indicatedChannels })];
+  work.send({ type: "restart", elements }, 0, false);
+}
+
+/** 9.1.1: restarts the blocked channels, one at a time. */
+export function driveRestarts(work: Work): void {
+  const { state } = work;
+  if (state.restart && isDue(state.restart.deadlineMs, work.context.nowMs)) {
+    const { channel, attempts } = state.restart;
+    state.restart = undefined;
+    if (attempts < MAX_RESTARTS) {
+      sendRestart(work, channel, attempts + 1);
+    } else {
+      state.outOfService = [...state.outOfService, channel];
+      work.complain(`channel ${channel} is out of service: RESTART was not acknowledged`);
+    }
+  }
+  const next = state.blocked.find((channel) => !state.outOfService.includes(channel));
+  if (!state.restart && next !== undefined) sendRestart(work, next, 1);
+}
+
+function makeIdle(work: Work, covers: (channel: number | undefined) => boolean): void {
+  const { state } = work;
+  for (const call of work.calls) {
+    if (covers(call.channel)) work.apply(enter(call, "null", released(ownCause("temporaryFailure"))));
+  }
+  state.blocked = state.blocked.filter((channel) => !covers(channel));
+  state.outOfService = state.outOfService.filter((channel) => !covers(channel));
+  // 9.1.3: the peer's restart stands for ours.
+  if (state.restart && covers(state.restart.channel)) state.restart = undefined;
+}
+
+export function receiveGlobal(work: Work, received: Message): void {
+  const { type } = received;
+  const { dialect } = work.profile;
+  const refuse = (cause: Element): void => {
+    work.complain(`${messageName(type)} on the global call reference was refused`);
+    work.replyTo(received, statusMessage(work.state.restart ? "restartRequest" : "null", cause));
+  };
+  // 7.4.2.3: a restart that the peer disagrees about is left to T316.
+  if (type === "status") return;
+  if (type !== "restart" && type !== "restartAcknowledge") {
+    refuse(causeElement(ownCause("invalidCallReference")));
+    return;
+  }
+  const namesChannels = RestartIndicator.in(received)?.class === RestartClass.indicatedChannels;
+  const { message, fault } = checkElements(received, dialect, dialect.messages[type] ?? {}, namesChannels ? [ChannelIdentification] : []);
+  if (fault?.fatal) {
+    refuse(fault.cause);
+    return;
+  }
+  const channels = ChannelIdentification.in(message)?.channels ?? [];
+  const covers = (channel: number | undefined): boolean => !namesChannels || channels.includes(channel ?? 0);
+  if (type === "restart") {
+    makeIdle(work, covers);
+    work.replyTo(received, { type: "restartAcknowledge", elements: message.elements });
+  } else if (work.state.restart && covers(work.state.restart.channel)) {
+    const restarted = work.state.restart.channel;
+    makeIdle(work, (channel) => channel === restarted);
+  }
+}

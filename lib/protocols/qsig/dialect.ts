@@ -1,0 +1,133 @@
+/** ETS 300 172 as data over the Q.931 engine. FACILITY, NOTIFY and their elements come from ECMA-165. */
+import { ownCause } from "../leg/cause.ts";
+import { enter, released, send, stay, tell } from "../q931/call.ts";
+import { clearingInAnyState, disconnectRequest, releaseRequest } from "../q931/clearing.ts";
+import type { Dialect, TimerRange } from "../q931/dialect.ts";
+import * as ie from "../q931/elements.ts";
+import * as incoming from "../q931/incoming-states.ts";
+import type { Element } from "../q931/message.ts";
+import * as outgoing from "../q931/outgoing-states.ts";
+import { statusInAnyState } from "../q931/status.ts";
+
+const seconds = (defaultSeconds: number, minSeconds: number, maxSeconds: number): TimerRange => ({ defaultSeconds, minSeconds, maxSeconds });
+
+const generic = [ie.Facility, ie.NotificationIndicator];
+const restart = { mandatory: [ie.RestartIndicator], optional: [ie.ChannelIdentification] };
+const state = ie.stateCodes;
+
+/** Tables 33 and 35. The class "single interface" is reserved here, but exchanges that also speak DSS1 send it. */
+function acceptsContents(element: Element): boolean {
+  if (ie.ChannelIdentification.matches(element)) {
+    const id = ie.ChannelIdentification.decode(element);
+    const isNumbered = id?.primaryRate === 1 && id.explicitInterface === 0 && id.selection === 1 && id.map === 0;
+    return isNumbered && id.channelType === ie.B_CHANNEL_UNITS && id.channels.length > 0 && !id.channels.includes(0);
+  }
+  if (ie.RestartIndicator.matches(element)) {
+    return Object.values<number>(ie.RestartClass).includes(ie.RestartIndicator.decode(element)?.class ?? -1);
+  }
+  return true;
+}
+
+export const qsig: Dialect = {
+  name: "qsig",
+  referenceLength: 2,
+  // Table 6. Where it gives no bound, the bound is ours.
+  timers: {
+    T301: seconds(180, 1, 3600),
+    T302: seconds(15, 14, 16),
+    T303: seconds(4, 4, 6),
+    T304: seconds(20, 20, 600),
+    T305: seconds(30, 4, 30),
+    T308: seconds(4, 4, 6),
+    T309: seconds(90, 90, 90),
+    T310: seconds(110, 110, 120),
+    T313: seconds(4, 4, 6),
+    T316: seconds(120, 120, 120),
+    T322: seconds(4, 4, 6),
+  },
+  // Clause 11
+  messages: {
+    status: { mandatory: [ie.CauseElement, ie.CallState] },
+    statusEnquiry: {},
+    alerting: { optional: [ie.ChannelIdentification, ie.ProgressIndicator, ie.PartyCategory, ...generic] },
+    callProceeding: { optional: [ie.ChannelIdentification] },
+    connect: {
+      optional: [
+        ie.ChannelIdentification,
+        ie.ProgressIndicator,
+        ie.ConnectedNumber,
+        ie.ConnectedSubaddress,
+        ie.LowLayerCompatibility,
+        ie.PartyCategory,
+        ...generic,
+      ],
+    },
+    connectAcknowledge: {},
+    disconnect: { mandatory: [ie.CauseElement], optional: generic },
+    information: { optional: [ie.SendingComplete, ie.CalledNumber] },
+    progress: { mandatory: [ie.ProgressIndicator], optional: [ie.CauseElement, ...generic] },
+    release: { optional: [ie.CauseElement, ie.Facility] },
+    releaseComplete: { optional: [ie.CauseElement, ie.Facility] },
+    setup: {
+      mandatory: [ie.BearerCapability, ie.ChannelIdentification, ie.CalledNumber],
+      optional: [
+        ie.SendingComplete,
+        ie.ProgressIndicator,
+        ie.CallingNumber,
+        ie.CallingSubaddress,
+        ie.CalledSubaddress,
+        ie.LowLayerCompatibility,
+        ie.HighLayerCompatibility,
+        ie.TransitCounter,
+        ie.PartyCategory,
+        ...generic,
+      ],
+    },
+    setupAcknowledge: { mandatory: [ie.ChannelIdentification] },
+    restart,
+    restartAcknowledge: restart,
+    facility: { mandatory: [ie.Facility], optional: [ie.NotificationIndicator] },
+    notify: { mandatory: [ie.NotificationIndicator] },
+  },
+  acceptsContents,
+  states: {
+    null: {},
+    callInitiated: outgoing.callInitiated,
+    overlapSending: outgoing.overlapSending,
+    outgoingCallProceeding: outgoing.outgoingCallProceeding,
+    callDelivered: outgoing.callDelivered,
+    callPresent: incoming.callPresent,
+    overlapReceiving: incoming.overlapReceiving,
+    incomingCallProceeding: incoming.incomingCallProceeding,
+    callReceived: incoming.callReceived,
+    connectRequest: incoming.connectRequest,
+    active: incoming.active,
+    disconnectRequest,
+    releaseRequest,
+  },
+  anyState: {
+    ...clearingInAnyState,
+    ...statusInAnyState,
+    facility: (call, message) => stay(call, tell({ kind: "facility", message })),
+    sendFacility: (call, { elements }) => stay(call, send("facility", ...elements)),
+    notify: (call) => stay(call),
+    T309: (call) => enter(call, "null", released(ownCause("destinationOutOfOrder"))),
+  },
+  // Table 1
+  compatibleStates: {
+    null: [state.null],
+    callInitiated: [state.callPresent],
+    overlapSending: [state.overlapReceiving],
+    outgoingCallProceeding: [state.incomingCallProceeding],
+    callDelivered: [state.callReceived],
+    callPresent: [state.callInitiated],
+    callReceived: [state.callDelivered],
+    connectRequest: [state.active],
+    incomingCallProceeding: [state.outgoingCallProceeding],
+    active: [state.active, state.connectRequest],
+    disconnectRequest: [state.disconnectRequest, state.disconnectIndication],
+    releaseRequest: [state.releaseRequest],
+    overlapReceiving: [state.overlapSending],
+  },
+  survivesLinkFailure: (name) => name !== "overlapSending" && name !== "overlapReceiving",
+};

@@ -1,0 +1,51 @@
+// Installs dependencies and compiles, each only when its inputs have changed.
+// This file is JavaScript because it runs before the compiler is there.
+import { spawnSync } from "node:child_process";
+import { createHash } from "node:crypto";
+import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { fileURLToPath } from "node:url";
+
+process.chdir(fileURLToPath(new URL("..", import.meta.url)));
+
+/** @type {(command: string, ...args: string[]) => void} */
+function run(command, ...args) {
+  const { status, error } = spawnSync(command, args, { stdio: ["ignore", 2, 2] });
+  if (status === 0) return;
+  console.error(`${[command, ...args].join(" ")} failed${error ? `: ${error.message}` : ""}`);
+  process.exit(status ?? 1);
+}
+
+/** @type {(folder: string) => string[]} */
+function sourcesIn(folder) {
+  return readdirSync(folder, { recursive: true, encoding: "utf8" })
+    .map((name) => join(folder, name))
+    .filter((path) => /(?<!\.test)\.(ts|proto)$/.test(path) && !path.startsWith("lib/platform/gen"))
+    .sort();
+}
+
+/** @type {(stamp: string, inputs: string[], action: () => void) => void} */
+function whenChanged(stamp, inputs, action) {
+  const hash = createHash("sha256");
+  for (const path of inputs) hash.update(path).update(readFileSync(path));
+  const digest = hash.digest("hex");
+  if (existsSync(stamp) && readFileSync(stamp, "utf8") === digest) return;
+  action();
+  writeFileSync(stamp, digest);
+}
+
+whenChanged("node_modules/.installed", ["package-lock.json"], () => {
+  // npm passes --installed when it runs this file as the last step of its own install.
+  if (process.argv.includes("--installed") && existsSync("node_modules/typescript")) return;
+  console.error("Installing dependencies");
+  run("npm", "ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund", "--dry-run=false");
+});
+
+const sources = ["cli", "lib", "services", "proto"].flatMap(sourcesIn);
+whenChanged("dist/.built", ["tsconfig.json", "buf.gen.yaml", "package-lock.json", ...sources], () => {
+  console.error("Compiling");
+  rmSync("dist", { recursive: true, force: true });
+  run("node_modules/.bin/buf", "generate");
+  run("node_modules/.bin/tsc", "--noCheck");
+  chmodSync("dist/cli/main.js", 0o755);
+});
