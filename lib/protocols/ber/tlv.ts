@@ -14,7 +14,8 @@ const CONSTRUCTED = 0x20;
 const HIGH_TAG = 0x1f;
 
 /** Tags above 30 keep their number above the first octet. */
-export const contextTag = (number: number): number => (number < HIGH_TAG ? 0x80 | number : (number << 8) | 0x80 | HIGH_TAG);
+export const contextTag = (number: number): number =>
+  number < HIGH_TAG ? 0x80 | number : (number << 8) | 0x80 | HIGH_TAG;
 
 export function decodeTlvs(octets: Buffer): Tlv[] {
   let at = 0;

@@ -35,8 +35,16 @@ export const integer: Asn1<number> = primitive(
   },
 );
 
-export const octetString: Asn1<Buffer> = primitive(0x04, (octets) => octets, (octets) => octets);
-export const nullValue: Asn1<null> = primitive(0x05, () => null, () => Buffer.alloc(0));
+export const octetString: Asn1<Buffer> = primitive(
+  0x04,
+  (octets) => octets,
+  (octets) => octets,
+);
+export const nullValue: Asn1<null> = primitive(
+  0x05,
+  () => null,
+  () => Buffer.alloc(0),
+);
 
 /** In dotted form. */
 export const objectIdentifier: Asn1<string> = primitive(
@@ -55,7 +63,10 @@ export const objectIdentifier: Asn1<string> = primitive(
   },
   (dotted) => {
     const [top = 0, second = 0, ...others] = dotted.split(".").map(Number);
-    const base128 = (arc: number, more = 0): number[] => [...(arc > 127 ? base128(Math.floor(arc / 128), 0x80) : []), (arc % 128) | more];
+    const base128 = (arc: number, more = 0): number[] => [
+      ...(arc > 127 ? base128(Math.floor(arc / 128), 0x80) : []),
+      (arc % 128) | more,
+    ];
     return Buffer.from([top * 40 + second, ...others].flatMap((arc) => base128(arc)));
   },
 );
@@ -65,7 +76,11 @@ export const any: Asn1<Tlv> = { accepts: () => true, decode: (tlv) => tlv, encod
 
 export function implicit<Value>(number: number, type: Asn1<Value>): Asn1<Value> {
   const tag = contextTag(number);
-  return { accepts: (found) => found === tag, decode: (tlv) => type.decode(tlv), encode: (value) => ({ ...type.encode(value), tag }) };
+  return {
+    accepts: (found) => found === tag,
+    decode: (tlv) => type.decode(tlv),
+    encode: (value) => ({ ...type.encode(value), tag }),
+  };
 }
 
 interface Optional<Value> extends Asn1<Value> {

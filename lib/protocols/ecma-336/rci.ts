@@ -36,7 +36,8 @@ export function codecOf({ codecType }: Rci): Codec {
 export function codecTypeOf(codec: Codec): number | undefined {
   const suppressesSilence = !/annex[ab]=no/i.test(codec.parameters ?? "");
   for (const [type, known] of codecTypes) {
-    if (known.name === codec.name && (!known.parameters || known.parameters.endsWith("yes") === suppressesSilence)) return type;
+    if (known.name === codec.name && (!known.parameters || known.parameters.endsWith("yes") === suppressesSilence))
+      return type;
   }
   return undefined;
 }
@@ -44,7 +45,8 @@ export function codecTypeOf(codec: Codec): number | undefined {
 export function decodeRci(octets: Buffer): Rci | undefined {
   const addressOctets = octets[8] === AddressType.ipv4 ? 4 : octets[8] === AddressType.ipv6 ? 16 : Infinity;
   const length = FIXED_OCTETS + addressOctets;
-  if (octets.length < length || octets[0] !== Discriminator.resourceControl || octets[1] !== octets.length) return undefined;
+  if (octets.length < length || octets[0] !== Discriminator.resourceControl || octets[1] !== octets.length)
+    return undefined;
   if (octets.readUInt16BE(2) !== PROTOCOL_AND_VERSION) return undefined;
   if (octets[4] !== Discriminator.bearer || octets[7] !== Discriminator.udpStream) return undefined;
   const rci: Rci = {
@@ -53,7 +55,9 @@ export function decodeRci(octets: Buffer): Rci | undefined {
     host: ipaddr.fromByteArray([...octets.subarray(9, length - 2)]).toString(),
     port: octets.readUInt16BE(length - 2),
   };
-  return codecTypes.has(rci.codecType) && rci.packetMs > 0 && rci.packetMs <= MAX_PACKET_MS && rci.port > 0 ? rci : undefined;
+  return codecTypes.has(rci.codecType) && rci.packetMs > 0 && rci.packetMs <= MAX_PACKET_MS && rci.port > 0
+    ? rci
+    : undefined;
 }
 
 export function encodeRci({ codecType, packetMs, host, port }: Rci): Buffer {
@@ -61,7 +65,13 @@ export function encodeRci({ codecType, packetMs, host, port }: Rci): Buffer {
   return Buffer.from([
     ...[Discriminator.resourceControl, FIXED_OCTETS + address.length, 0, PROTOCOL_AND_VERSION],
     ...[Discriminator.bearer, codecType, packetMs],
-    ...[Discriminator.udpStream, address.length === 4 ? AddressType.ipv4 : AddressType.ipv6, ...address, port >> 8, port & 0xff],
+    ...[
+      Discriminator.udpStream,
+      address.length === 4 ? AddressType.ipv4 : AddressType.ipv6,
+      ...address,
+      port >> 8,
+      port & 0xff,
+    ],
   ]);
 }
 

@@ -39,7 +39,12 @@ export interface PeerMedia extends Media {
 export const PCMA: Codec = { name: "PCMA", payloadType: 8, clockRate: 8000 };
 export const PCMU: Codec = { name: "PCMU", payloadType: 0, clockRate: 8000 };
 export const G711: readonly Codec[] = [PCMA, PCMU];
-export const TELEPHONE_EVENT: Codec = { name: "TELEPHONE-EVENT", payloadType: 101, clockRate: 8000, parameters: "0-15" };
+export const TELEPHONE_EVENT: Codec = {
+  name: "TELEPHONE-EVENT",
+  payloadType: 101,
+  clockRate: 8000,
+  parameters: "0-15",
+};
 export const DEFAULT_PACKET_MS = 20;
 
 export function isG711(codec: Codec): boolean {

@@ -54,7 +54,8 @@ export interface Surroundings {
 }
 
 /** What the user asks for. The state table chooses the message, and may hold it back. */
-export type RequestName = "moreDigits" | "proceed" | "sendDigits" | "sendProgress" | "alert" | "answer" | "sendFacility" | "clear";
+export type RequestName =
+  "moreDigits" | "proceed" | "sendDigits" | "sendProgress" | "alert" | "answer" | "sendFacility" | "clear";
 
 export type Content = Omit<Body, "type">;
 

@@ -42,7 +42,8 @@ export function freeChannel(use: ChannelUse, profile: LinkProfile): number | und
 
 /** A channel that we have only proposed, in a SETUP, is still available. */
 export function isAvailable(use: ChannelUse, profile: LinkProfile, channel: number): boolean {
-  if (channel < 1 || channel > Math.max(profile.channels, HIGHEST_TIME_SLOT) || use.blocked.includes(channel)) return false;
+  if (channel < 1 || channel > Math.max(profile.channels, HIGHEST_TIME_SLOT) || use.blocked.includes(channel))
+    return false;
   return !Object.values(use.calls).some((call) => call.channel === channel && call.state !== "callInitiated");
 }
 

@@ -14,7 +14,14 @@ const clearingWith = (call: Call, clearing: Element | undefined): Call => ({
 
 /** 8.2.3 */
 export function disconnect(call: Call, cause: Element | undefined, ...also: Action[]): Transition {
-  return enter(clearingWith(call, cause), "disconnectRequest", stopAll, send("disconnect", cause), start("T305"), ...also);
+  return enter(
+    clearingWith(call, cause),
+    "disconnectRequest",
+    stopAll,
+    send("disconnect", cause),
+    start("T305"),
+    ...also,
+  );
 }
 
 /** 8.2.2 and 8.2.3 */
@@ -31,7 +38,8 @@ export function abandon(call: Call, toPeer: Cause, toUser = toPeer): Transition 
 export const clearingInAnyState: StateHandlers = {
   clear: (call, { elements }) => disconnect(call, elements[0]),
   disconnect: (call, message, { fault }) => release(call, fault, released(causeOf(message))),
-  release: (call, message, { fault }) => enter(call, "null", send("releaseComplete", fault), released(causeOf(message))),
+  release: (call, message, { fault }) =>
+    enter(call, "null", send("releaseComplete", fault), released(causeOf(message))),
   releaseComplete: (call, message) => enter(call, "null", released(causeOf(message))),
 };
 

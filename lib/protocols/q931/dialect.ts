@@ -2,7 +2,8 @@ import type { StateHandlers, StateName } from "./call.ts";
 import type { AnyElementType } from "./element-type.ts";
 import type { Element, MessageType } from "./message.ts";
 
-export type TimerName = "T301" | "T302" | "T303" | "T304" | "T305" | "T308" | "T309" | "T310" | "T313" | "T316" | "T322";
+export type TimerName =
+  "T301" | "T302" | "T303" | "T304" | "T305" | "T308" | "T309" | "T310" | "T313" | "T316" | "T322";
 
 export interface TimerRange {
   defaultSeconds: number;

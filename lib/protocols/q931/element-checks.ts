@@ -59,7 +59,11 @@ export function checkElements(
   return {
     message: { ...message, elements: valid },
     fault:
-      fault(true, "mandatoryElementMissing", mandatory.filter((type) => !counts.has(type))) ??
+      fault(
+        true,
+        "mandatoryElementMissing",
+        mandatory.filter((type) => !counts.has(type)),
+      ) ??
       fault(true, "invalidElementContents", unusable) ??
       fault(true, "mandatoryElementMissing", unrecognised.filter(needsComprehension)) ??
       fault(false, "elementNotImplemented", unrecognised) ??

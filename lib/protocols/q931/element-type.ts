@@ -29,7 +29,11 @@ export interface Part<Value> {
 type Fields<Layout> = { -readonly [Name in keyof Layout]: number };
 
 function bitFields<Layout extends Record<string, Bits>>(layout: Layout, fixedBits = 0): Part<Fields<Layout>> {
-  const fields = Object.entries(layout).map(([name, [high, low]]) => ({ name, shift: low - 1, mask: 2 ** (high - low + 1) - 1 }));
+  const fields = Object.entries(layout).map(([name, [high, low]]) => ({
+    name,
+    shift: low - 1,
+    mask: 2 ** (high - low + 1) - 1,
+  }));
   return {
     read(reader) {
       const octet = reader.octets[reader.at++];
@@ -39,7 +43,9 @@ function bitFields<Layout extends Record<string, Bits>>(layout: Layout, fixedBit
       return value as Fields<Layout>;
     },
     write(value, octets) {
-      octets.push(fields.reduce((octet, { name, shift, mask }) => octet | (((value[name] ?? 0) & mask) << shift), fixedBits));
+      octets.push(
+        fields.reduce((octet, { name, shift, mask }) => octet | (((value[name] ?? 0) & mask) << shift), fixedBits),
+      );
     },
     names: Object.fromEntries(Object.entries(layout).map(([name, bits]) => [name, bits[2]])),
   };
@@ -96,7 +102,10 @@ export function optional<const Layout extends Record<string, Bits>>(
 /** The rest of the contents, as characters or hex. */
 export function rest<const Name extends string>(name: Name, encoding: "latin1" | "hex"): Part<Record<Name, string>> {
   return {
-    read: (reader) => (reader.endGroup(), { [name]: reader.octets.toString(encoding, reader.at) } as Record<Name, string>),
+    read: (reader) => (
+      reader.endGroup(),
+      { [name]: reader.octets.toString(encoding, reader.at) } as Record<Name, string>
+    ),
     write: (value, octets) => void octets.push(...Buffer.from(value[name], encoding)),
   };
 }
@@ -108,7 +117,8 @@ export function list<const Name extends string>(name: Name): Part<Record<Name, n
       reader.endGroup();
       return { [name]: Array.from(reader.octets.subarray(reader.at), (item) => item & 0x7f) } as Record<Name, number[]>;
     },
-    write: (value, octets) => void octets.push(...value[name].map((item, i, all) => (i === all.length - 1 ? item | 0x80 : item))),
+    write: (value, octets) =>
+      void octets.push(...value[name].map((item, i, all) => (i === all.length - 1 ? item | 0x80 : item))),
   };
 }
 
@@ -190,7 +200,14 @@ export function elementType<const Parts extends readonly Omit<Part<object>, "wri
     allIn: (message) => message.elements.filter(matches).flatMap<Value>((element) => decode(element) ?? []),
     print(element) {
       const value = decode(element);
-      return value && Object.fromEntries(Object.entries(value).map(printField).filter(([, text]) => text !== ""));
+      return (
+        value &&
+        Object.fromEntries(
+          Object.entries(value)
+            .map(printField)
+            .filter(([, text]) => text !== ""),
+        )
+      );
     },
   };
 }

@@ -48,12 +48,20 @@ const location: Bits = [
 ];
 
 const numberKind = octet({
-  type: [7, 5, { 0: "unknown", 1: "international", 2: "national", 3: "network-specific", 4: "subscriber", 6: "abbreviated" }],
+  type: [
+    7,
+    5,
+    { 0: "unknown", 1: "international", 2: "national", 3: "network-specific", 4: "subscriber", 6: "abbreviated" },
+  ],
   plan: [4, 1, { 0: "unknown", 1: "E.164", 3: "X.121", 4: "F.69", 8: "national", 9: "private" }],
 });
 const privacy = extension({
   presentation: [7, 6, { 0: "allowed", 1: "restricted", 2: "not available" }],
-  screening: [2, 1, { 0: "user-provided, not screened", 1: "verified and passed", 2: "verified and failed", 3: "network-provided" }],
+  screening: [
+    2,
+    1,
+    { 0: "user-provided, not screened", 1: "verified and passed", 2: "verified and failed", 3: "network-provided" },
+  ],
 });
 const digits = rest("digits", "latin1");
 const opaque = [rest("octets", "hex")] as const;
@@ -75,7 +83,18 @@ export const BearerCapability = elementType({
   parts: [
     octet({
       codingStandard,
-      capability: [5, 1, { 0: "speech", 8: "unrestricted digital", 9: "restricted digital", 16: "3.1 kHz audio", 17: "7 kHz audio", 24: "video" }],
+      capability: [
+        5,
+        1,
+        {
+          0: "speech",
+          8: "unrestricted digital",
+          9: "restricted digital",
+          16: "3.1 kHz audio",
+          17: "7 kHz audio",
+          24: "video",
+        },
+      ],
     }),
     octet({ mode: [7, 6, { 0: "circuit", 2: "packet" }], rate: [5, 1, { 16: "64 kbit/s" }] }),
     optional({ layer1: [5, 1, { 1: "V.110", 2: "G.711 mu-law", 3: "G.711 A-law", 5: "H.221" }] }, 0x60, 0x20),
@@ -146,18 +165,46 @@ export const ProgressIndicator = elementType({
 });
 
 export const NetworkFacilities = elementType({ name: "Network-specific facilities", id: 0x20, parts: opaque });
-export const NotificationIndicator = elementType({ name: "Notification indicator", id: 0x27, repeats: 8, parts: opaque });
+export const NotificationIndicator = elementType({
+  name: "Notification indicator",
+  id: 0x27,
+  repeats: 8,
+  parts: opaque,
+});
 export const Display = elementType({ name: "Display", id: 0x28, parts: text });
 export const DateTime = elementType({ name: "Date/time", id: 0x29, parts: opaque });
 export const Keypad = elementType({ name: "Keypad facility", id: 0x2c, parts: text });
 export const Signal = elementType({ name: "Signal", id: 0x34, parts: [plain({ signal: [8, 1] })] });
 
-export const ConnectedNumber = elementType({ name: "Connected number", id: 0x4c, parts: [numberKind, privacy, digits] });
-export const ConnectedSubaddress = elementType({ name: "Connected subaddress", id: 0x4d, maxOctets: 23, parts: opaque });
-export const CallingNumber = elementType({ name: "Calling party number", id: 0x6c, parts: [numberKind, privacy, digits] });
-export const CallingSubaddress = elementType({ name: "Calling party subaddress", id: 0x6d, maxOctets: 23, parts: opaque });
+export const ConnectedNumber = elementType({
+  name: "Connected number",
+  id: 0x4c,
+  parts: [numberKind, privacy, digits],
+});
+export const ConnectedSubaddress = elementType({
+  name: "Connected subaddress",
+  id: 0x4d,
+  maxOctets: 23,
+  parts: opaque,
+});
+export const CallingNumber = elementType({
+  name: "Calling party number",
+  id: 0x6c,
+  parts: [numberKind, privacy, digits],
+});
+export const CallingSubaddress = elementType({
+  name: "Calling party subaddress",
+  id: 0x6d,
+  maxOctets: 23,
+  parts: opaque,
+});
 export const CalledNumber = elementType({ name: "Called party number", id: 0x70, parts: [numberKind, digits] });
-export const CalledSubaddress = elementType({ name: "Called party subaddress", id: 0x71, maxOctets: 23, parts: opaque });
+export const CalledSubaddress = elementType({
+  name: "Called party subaddress",
+  id: 0x71,
+  maxOctets: 23,
+  parts: opaque,
+});
 export const RedirectingNumber = elementType({
   name: "Redirecting number",
   id: 0x74,
@@ -172,8 +219,18 @@ export const RestartIndicator = elementType({
   parts: [octet({ class: [3, 1, { 0: "indicated channels", 6: "single interface", 7: "all channels" }] })],
 });
 
-export const LowLayerCompatibility = elementType({ name: "Low layer compatibility", id: 0x7c, maxOctets: 16, parts: opaque });
-export const HighLayerCompatibility = elementType({ name: "High layer compatibility", id: 0x7d, maxOctets: 5, parts: opaque });
+export const LowLayerCompatibility = elementType({
+  name: "Low layer compatibility",
+  id: 0x7c,
+  maxOctets: 16,
+  parts: opaque,
+});
+export const HighLayerCompatibility = elementType({
+  name: "High layer compatibility",
+  id: 0x7d,
+  maxOctets: 5,
+  parts: opaque,
+});
 export const UserUser = elementType({ name: "User-user", id: 0x7e, parts: opaque });
 
 export const TransitCounter = elementType({

@@ -18,7 +18,11 @@ export type EngineInput =
   | { kind: "linkRestored" }
   | { kind: "tick" };
 
-export function stepInterface(state: Interface, input: EngineInput, context: Context): { state: Interface; outputs: Output[] } {
+export function stepInterface(
+  state: Interface,
+  input: EngineInput,
+  context: Context,
+): { state: Interface; outputs: Output[] } {
   const work = new Work(state, context);
   switch (input.kind) {
     case "received":
@@ -56,7 +60,15 @@ function originate(work: Work, tag: string, content: Content): void {
   while (callKey({ outgoing: true, reference: state.lastReference }) in state.calls);
   const elements = [...content.elements, channelElement([channel], profile.exclusiveChannels)];
   const setup: Body = { type: "setup", elements, media: content.media };
-  const call: Call = { tag, reference: state.lastReference, outgoing: true, state: "null", channel, deadlinesMs: {}, sent: [setup] };
+  const call: Call = {
+    tag,
+    reference: state.lastReference,
+    outgoing: true,
+    state: "null",
+    channel,
+    deadlinesMs: {},
+    sent: [setup],
+  };
   work.apply(enter(call, "callInitiated", sendBody(setup), start("T303")));
 }
 

@@ -28,7 +28,8 @@ const withChannel = (call: Call, { media }: Content): Content => ({
 
 /** SETUP has come and is not answered yet. 8.2.2: it is refused with RELEASE COMPLETE. */
 export const callPresent: StateHandlers = {
-  moreDigits: (call, content) => reply("setupAcknowledge", "overlapReceiving", start("T302"))(call, withChannel(call, content)),
+  moreDigits: (call, content) =>
+    reply("setupAcknowledge", "overlapReceiving", start("T302"))(call, withChannel(call, content)),
   proceed: (call, content) => proceed(call, withChannel(call, content)),
   clear: (call, { elements }) => enter(call, "null", send("releaseComplete", ...elements)),
   sendFacility: discard,

@@ -102,7 +102,7 @@ function decodeElements(octets: Buffer, start: number): Element[] {
   const elements: Element[] = [];
   let locked = 0;
   let codeset = 0;
-  for (let at = start; at < octets.length; ) {
+  for (let at = start; at < octets.length;) {
     const id = octets.readUInt8(at++);
     if ((id & 0xf0) === SHIFT) {
       codeset = id & 0x07;

@@ -17,14 +17,17 @@ const causeNumber = (cause: Element): number | undefined => CauseElement.decode(
 
 export function receive(work: Work, message: Message): void {
   const call = work.state.calls[callKeyOf(message)];
-  if (message.referenceLength === 0) work.complain(`${messageName(message.type)} on the dummy call reference was ignored`);
+  if (message.referenceLength === 0)
+    work.complain(`${messageName(message.type)} on the dummy call reference was ignored`);
   else if (message.reference === 0) receiveGlobal(work, message);
   else if (call) receiveForCall(work, call, message);
   else receiveInNull(work, message);
 }
 
 function refuse(work: Work, received: Message, cause: Element): void {
-  work.complain(`${messageName(received.type)} for call reference ${received.reference} was refused with cause ${causeNumber(cause)}`);
+  work.complain(
+    `${messageName(received.type)} for call reference ${received.reference} was refused with cause ${causeNumber(cause)}`,
+  );
   work.replyTo(received, { type: "releaseComplete", elements: [cause] });
 }
 
@@ -33,7 +36,8 @@ function receiveInNull(work: Work, message: Message): void {
   if (message.type === "setup") {
     if (!message.toOriginator) receiveSetup(work, message);
   } else if (message.type === "status") {
-    if ((CallState.in(message)?.state ?? stateCodes.null) !== stateCodes.null) refuse(work, message, named("wrongCallState"));
+    if ((CallState.in(message)?.state ?? stateCodes.null) !== stateCodes.null)
+      refuse(work, message, named("wrongCallState"));
   } else if (message.type !== "releaseComplete") {
     refuse(work, message, named("invalidCallReference"));
   }
@@ -83,7 +87,10 @@ function receiveForCall(work: Work, call: Call, received: Message): void {
   const { dialect } = work.profile;
   const { type } = received;
   const reject = (cause: Element): void => {
-    work.complain(`${messageName(type)} in state ${call.state} was answered with STATUS, cause ${causeNumber(cause)}`, call.tag);
+    work.complain(
+      `${messageName(type)} in state ${call.state} was answered with STATUS, cause ${causeNumber(cause)}`,
+      call.tag,
+    );
     sendStatus(work, call, cause);
   };
   if (type === "setup") return;

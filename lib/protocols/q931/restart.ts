@@ -59,7 +59,12 @@ export function receiveGlobal(work: Work, received: Message): void {
     return;
   }
   const namesChannels = RestartIndicator.in(received)?.class === RestartClass.indicatedChannels;
-  const { message, fault } = checkElements(received, dialect, dialect.messages[type] ?? {}, namesChannels ? [ChannelIdentification] : []);
+  const { message, fault } = checkElements(
+    received,
+    dialect,
+    dialect.messages[type] ?? {},
+    namesChannels ? [ChannelIdentification] : [],
+  );
   if (fault?.fatal) {
     refuse(fault.cause);
     return;

@@ -50,7 +50,8 @@ function recover(call: Call, peerState: number, enquired: boolean): Transition |
 function judge(call: Call, peerState: number, enquiry: Call["enquiry"], { profile }: Surroundings): Transition {
   const agrees = (state: Call["state"]): boolean => profile.dialect.compatibleStates[state].includes(peerState);
   if (enquiry && call.state === "connectRequest" && peerState === stateCodes.active) return acknowledged(call);
-  if (enquiry?.states[0] === "active" && peerState === stateCodes.connectRequest) return stay(call, send("connectAcknowledge"));
+  if (enquiry?.states[0] === "active" && peerState === stateCodes.connectRequest)
+    return stay(call, send("connectAcknowledge"));
   if ((enquiry?.states ?? [call.state]).some(agrees)) return stay(call);
   const cause = ownCause("wrongCallState");
   return recover(call, peerState, enquiry !== undefined) ?? release(call, causeElement(cause), released(cause));
@@ -63,7 +64,8 @@ export function forgotten(call: Call, message: Body): Transition | undefined {
 }
 
 export const statusInAnyState: StateHandlers = {
-  statusEnquiry: (call) => stay(call, sendBody(statusMessage(call.state, causeElement(ownCause("responseToStatusEnquiry"))))),
+  statusEnquiry: (call) =>
+    stay(call, sendBody(statusMessage(call.state, causeElement(ownCause("responseToStatusEnquiry"))))),
   status: (call, message, surroundings) => {
     const peerState = CallState.in(message)?.state ?? stateCodes.null;
     if (!call.enquiry) return judge(call, peerState, undefined, surroundings);
@@ -73,6 +75,8 @@ export const statusInAnyState: StateHandlers = {
   },
   T322: (call) => {
     if ((call.enquiry?.attempts ?? 0) < MAX_ENQUIRIES) return enquire(call);
-    return call.state === "disconnectRequest" ? release(call, call.clearing) : abandon(call, ownCause("temporaryFailure"));
+    return call.state === "disconnectRequest"
+      ? release(call, call.clearing)
+      : abandon(call, ownCause("temporaryFailure"));
   },
 };

@@ -9,7 +9,11 @@ import type { Element } from "../q931/message.ts";
 import * as outgoing from "../q931/outgoing-states.ts";
 import { statusInAnyState } from "../q931/status.ts";
 
-const seconds = (defaultSeconds: number, minSeconds: number, maxSeconds: number): TimerRange => ({ defaultSeconds, minSeconds, maxSeconds });
+const seconds = (defaultSeconds: number, minSeconds: number, maxSeconds: number): TimerRange => ({
+  defaultSeconds,
+  minSeconds,
+  maxSeconds,
+});
 
 const generic = [ie.Facility, ie.NotificationIndicator];
 const restart = { mandatory: [ie.RestartIndicator], optional: [ie.ChannelIdentification] };

@@ -10,7 +10,10 @@ const DISCARD_IF_UNRECOGNISED = 0;
 /** The older editions name operation n by the object identifier 1.3.12.9.n. */
 const OPERATION_ROOT = "1.3.12.9.";
 
-const NetworkFacilityExtension = implicit(10, sequence({ source: implicit(0, integer), destination: implicit(2, integer) }));
+const NetworkFacilityExtension = implicit(
+  10,
+  sequence({ source: implicit(0, integer), destination: implicit(2, integer) }),
+);
 const Interpretation = implicit(11, integer);
 const InvokeComponent = implicit(
   1,
@@ -37,7 +40,8 @@ export function invokesIn(element: Element): Invoke[] {
     const invoke = InvokeComponent.accepts(tlv.tag) ? ifWellFormed(() => InvokeComponent.decode(tlv)) : undefined;
     if (!invoke) return [];
     const { value } = invoke.operation;
-    const local = typeof value === "string" && value.startsWith(OPERATION_ROOT) ? Number(value.slice(OPERATION_ROOT.length)) : NaN;
+    const local =
+      typeof value === "string" && value.startsWith(OPERATION_ROOT) ? Number(value.slice(OPERATION_ROOT.length)) : NaN;
     return { invokeId: invoke.invokeId, operation: Number.isInteger(local) ? local : value, argument: invoke.argument };
   });
 }

@@ -25,7 +25,10 @@ const passedOn: readonly AnyElementType[] = [
 /** These are rebuilt on the way out, and carried only for their number type, screening or count. */
 const consulted: readonly AnyElementType[] = [ie.CallingNumber, ie.CalledNumber, ie.ConnectedNumber, ie.TransitCounter];
 
-const among = (types: readonly AnyElementType[]) => (element: Element): boolean => types.some((type) => type.matches(element));
+const among =
+  (types: readonly AnyElementType[]) =>
+  (element: Element): boolean =>
+    types.some((type) => type.matches(element));
 
 function carry(message: Body): Carried {
   return { q931: message.elements.filter(among([...passedOn, ...consulted])) };
@@ -52,8 +55,11 @@ function numberOf({ type, plan, digits }: NumberFields): string {
 
 /** A number that the dial plan left alone keeps its type and plan. */
 function numberFields(number: string, received?: NumberFields): NumberFields {
-  if (received && numberOf(received) === number) return { type: received.type, plan: received.plan, digits: received.digits };
-  return number.startsWith("+") ? { type: INTERNATIONAL, plan: E164, digits: number.slice(1) } : { type: 0, plan: 0, digits: number };
+  if (received && numberOf(received) === number)
+    return { type: received.type, plan: received.plan, digits: received.digits };
+  return number.startsWith("+")
+    ? { type: INTERNATIONAL, plan: E164, digits: number.slice(1) }
+    : { type: 0, plan: 0, digits: number };
 }
 
 type PartyNumber = typeof ie.CallingNumber;
@@ -95,7 +101,8 @@ function progressElement(description: number): Element {
 export function announcesInBand(message: Body): boolean {
   return ie.ProgressIndicator.allIn(message).some(
     ({ codingStandard, description }) =>
-      codingStandard === ie.CodingStandard.ccitt && (description === ie.Progress.notEndToEnd || description === ie.Progress.inBand),
+      codingStandard === ie.CodingStandard.ccitt &&
+      (description === ie.Progress.notEndToEnd || description === ie.Progress.inBand),
   );
 }
 
@@ -106,7 +113,8 @@ export function digitsIn(message: Body): string {
 /** ECMA-336, 7: only speech and 3.1 kHz audio cross an IP link. */
 export function readSetup(message: Body): SetupDetails | { refusal: CauseName } {
   const capability = ie.BearerCapability.in(message)?.capability;
-  if (capability !== ie.Capability.speech && capability !== ie.Capability.audio) return { refusal: "bearerNotImplemented" };
+  if (capability !== ie.Capability.speech && capability !== ie.Capability.audio)
+    return { refusal: "bearerNotImplemented" };
   const fields = ie.CalledNumber.in(message);
   const called = fields ? numberOf(fields) : "";
   if (called !== "" && !isNumber(called)) return { refusal: "invalidNumberFormat" };
@@ -127,13 +135,22 @@ export function readReply(message: Body): { party: Party; carried: Carried } {
 /** RFC 4497, table 3, unless the caller gave a bearer; that keeps all but its law, which is the link's. */
 function bearer(codec: Codec, carried: Body | undefined): Element {
   const received = carried && ie.BearerCapability.in(carried);
-  const audio = { codingStandard: ie.CodingStandard.ccitt, capability: ie.Capability.audio, mode: 0, rate: ie.RATE_64_KBIT, higherLayers: "" };
+  const audio = {
+    codingStandard: ie.CodingStandard.ccitt,
+    capability: ie.Capability.audio,
+    mode: 0,
+    rate: ie.RATE_64_KBIT,
+    higherLayers: "",
+  };
   const law = { PCMA: ie.Layer1.aLaw, PCMU: ie.Layer1.muLaw }[codec.name];
   return ie.BearerCapability.of({ ...(received ?? audio), layer1: law ?? received?.layer1 ?? ie.Layer1.aLaw });
 }
 
 export function digitElements(digits: string, complete: boolean, received?: NumberFields): Element[] {
-  return [...(digits ? [ie.CalledNumber.of(numberFields(digits, received))] : []), ...(complete ? [ie.SendingComplete.of({})] : [])];
+  return [
+    ...(digits ? [ie.CalledNumber.of(numberFields(digits, received))] : []),
+    ...(complete ? [ie.SendingComplete.of({})] : []),
+  ];
 }
 
 export function setupElements(offer: CommandOf<"offer">, codec: Codec, invokeId: number): Element[] {
@@ -166,6 +183,10 @@ export function replyElements(command: CommandOf<"progress" | "alert" | "answer"
       if (command.inBand && !announcesInBand({ type: 0, elements })) elements.push(progressElement(ie.Progress.inBand));
       return [...elements, ...nameElements("calledName", command.party, invokeId)];
     case "answer":
-      return [...elements, ...nameElements("connectedName", command.party, invokeId), ...partyNumber(ie.ConnectedNumber, command.party, carried)];
+      return [
+        ...elements,
+        ...nameElements("connectedName", command.party, invokeId),
+        ...partyNumber(ie.ConnectedNumber, command.party, carried),
+      ];
   }
 }

@@ -1,5 +1,15 @@
 /** Calling and connected names (ECMA-164), from the standard's ASN.1 module. */
-import { choice, ifWellFormed, implicit, integer, nullValue, octetString, optional, sequence, type ValueOf } from "../ber/types.ts";
+import {
+  choice,
+  ifWellFormed,
+  implicit,
+  integer,
+  nullValue,
+  octetString,
+  optional,
+  sequence,
+  type ValueOf,
+} from "../ber/types.ts";
 import { cleanName, type Party } from "../leg/messages.ts";
 import { Facility } from "../q931/elements.ts";
 import type { Body, Element } from "../q931/message.ts";
@@ -60,7 +70,10 @@ export function nameIn(message: Body): Named | undefined {
 
 function encodeName(name: string, restricted: boolean): ValueOf<typeof Name> {
   if (!/[\u0100-\u{10ffff}]/u.test(name)) {
-    return { choice: restricted ? "restrictedSimple" : "allowedSimple", value: Buffer.from(name.slice(0, MAX_NAME_OCTETS), "latin1") };
+    return {
+      choice: restricted ? "restrictedSimple" : "allowedSimple",
+      value: Buffer.from(name.slice(0, MAX_NAME_OCTETS), "latin1"),
+    };
   }
   const room = Buffer.alloc(MAX_NAME_OCTETS);
   // Buffer.write stops short of a character that does not fit whole.

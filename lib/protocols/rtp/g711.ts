@@ -1,0 +1,24 @@
+/** G.711, with each law named by its RTP payload type. */
+import alawmulaw from "alawmulaw";
+
+export const MU_LAW = 0;
+export const A_LAW = 8;
+export type Law = typeof MU_LAW | typeof A_LAW;
+export const SAMPLES_PER_MS = 8;
+
+const { alaw, mulaw } = alawmulaw;
+
+export const lawOf = (codecName: string): Law | undefined =>
+  codecName === "PCMA" ? A_LAW : codecName === "PCMU" ? MU_LAW : undefined;
+export const encode = (law: Law, samples: Int16Array): Uint8Array => (law === A_LAW ? alaw : mulaw).encode(samples);
+export const decode = (law: Law, octets: Uint8Array): Int16Array => (law === A_LAW ? alaw : mulaw).decode(octets);
+
+const everyOctet = Uint8Array.from({ length: 256 }, (_, octet) => octet);
+const toALaw = encode(A_LAW, decode(MU_LAW, everyOctet));
+const toMuLaw = encode(MU_LAW, decode(A_LAW, everyOctet));
+
+/** Converts from the other law, in place. */
+export function convertTo(law: Law, payload: Uint8Array): void {
+  const table = law === A_LAW ? toALaw : toMuLaw;
+  for (let at = 0; at < payload.length; at++) payload[at] = table[payload[at] ?? 0] ?? 0;
+}

@@ -1,0 +1,59 @@
+/** RFC 3550, 5.1: the RTP header. */
+
+export const HEADER_OCTETS = 12;
+const VERSION_2 = 0x80;
+const MARKER = 0x80;
+
+export interface Header {
+  payloadType: number;
+  marker: boolean;
+  sequence: number;
+  timestamp: number;
+  ssrc: number;
+}
+
+/** RFC 5761, 4, tells RTCP from RTP by the second octet. */
+export function isRtcp(packet: Buffer): boolean {
+  const type = packet[1] ?? 0;
+  return packet.length >= 8 && ((packet[0] ?? 0) & 0xc0) === VERSION_2 && type >= 192 && type <= 223;
+}
+
+export function isRtp(packet: Buffer): boolean {
+  return packet.length >= HEADER_OCTETS && ((packet[0] ?? 0) & 0xc0) === VERSION_2 && !isRtcp(packet);
+}
+
+export const payloadTypeOf = (packet: Buffer): number => (packet[1] ?? 0) & ~MARKER;
+
+export function setPayloadType(packet: Buffer, payloadType: number): void {
+  packet[1] = ((packet[1] ?? 0) & MARKER) | payloadType;
+}
+
+export function headerOf(packet: Buffer): Header {
+  return {
+    payloadType: payloadTypeOf(packet),
+    marker: (packet.readUInt8(1) & MARKER) !== 0,
+    sequence: packet.readUInt16BE(2),
+    timestamp: packet.readUInt32BE(4),
+    ssrc: packet.readUInt32BE(8),
+  };
+}
+
+/** A view of the payload, past any sources and extension and short of any padding. Empty if those do not fit. */
+export function payloadOf(packet: Buffer): Buffer {
+  const first = packet.readUInt8(0);
+  let start = HEADER_OCTETS + 4 * (first & 0x0f);
+  if (first & 0x10) start += start + 4 <= packet.length ? 4 + 4 * packet.readUInt16BE(start + 2) : packet.length;
+  const end = packet.length - (first & 0x20 ? packet.readUInt8(packet.length - 1) : 0);
+  return start < end ? packet.subarray(start, end) : Buffer.alloc(0);
+}
+
+export function encodePacket(header: Header, payload: Uint8Array): Buffer {
+  const packet = Buffer.allocUnsafe(HEADER_OCTETS + payload.length);
+  packet[0] = VERSION_2;
+  packet[1] = (header.marker ? MARKER : 0) | header.payloadType;
+  packet.writeUInt16BE(header.sequence & 0xffff, 2);
+  packet.writeUInt32BE(header.timestamp >>> 0, 4);
+  packet.writeUInt32BE(header.ssrc, 8);
+  packet.set(payload, HEADER_OCTETS);
+  return packet;
+}

@@ -1,0 +1,53 @@
+/** Tones as G.711 audio. */
+import { encode, SAMPLES_PER_MS, type Law } from "./g711.ts";
+
+/** About -13 dBm0 for each frequency. */
+const AMPLITUDE = 5000;
+const RATE = 1000 * SAMPLES_PER_MS;
+
+/** 425 Hz, one second on and four off, as most of Europe has it. */
+const RINGBACK = { hertz: [425], onMs: 1000, cycleMs: 5000 };
+
+/** In the order of RFC 4733's event codes. */
+export const DTMF_KEYS = "0123456789*#ABCD";
+const KEYPAD = ["123A", "456B", "789C", "*0#D"];
+const ROW_HERTZ = [697, 770, 852, 941];
+const COLUMN_HERTZ = [1209, 1336, 1477, 1633];
+
+/** `count` samples of a sum of sines, from sample number `first` on. */
+export function sines(hertz: readonly number[], first: number, count: number): Int16Array {
+  return Int16Array.from({ length: count }, (_, n) =>
+    hertz.reduce((sum, frequency) => sum + AMPLITUDE * Math.sin((2 * Math.PI * frequency * (first + n)) / RATE), 0),
+  );
+}
+
+export function dtmfHertz(event: number): number[] {
+  const key = DTMF_KEYS.charAt(event);
+  const row = KEYPAD.findIndex((keys) => keys.includes(key));
+  return [ROW_HERTZ[row] ?? 0, COLUMN_HERTZ[KEYPAD[row]?.indexOf(key) ?? 0] ?? 0];
+}
+
+const ringbackCycles = new Map<Law, Uint8Array>();
+
+export function ringback(law: Law, first: number, count: number): Uint8Array {
+  let cycle = ringbackCycles.get(law);
+  if (!cycle) {
+    const samples = new Int16Array(RINGBACK.cycleMs * SAMPLES_PER_MS);
+    samples.set(sines(RINGBACK.hertz, 0, RINGBACK.onMs * SAMPLES_PER_MS));
+    ringbackCycles.set(law, (cycle = encode(law, samples)));
+  }
+  const audio = new Uint8Array(count);
+  for (let n = 0; n < count; n++) audio[n] = cycle[(first + n) % cycle.length] ?? 0;
+  return audio;
+}
+
+/** The share of the audio's power that is at one frequency, from 0 to 1. */
+export function shareAt(hertz: number, samples: Int16Array): number {
+  let [real, imaginary, power] = [0, 0, 0];
+  samples.forEach((sample, n) => {
+    real += sample * Math.cos((2 * Math.PI * hertz * n) / RATE);
+    imaginary += sample * Math.sin((2 * Math.PI * hertz * n) / RATE);
+    power += sample * sample;
+  });
+  return power === 0 ? 0 : (2 * (real ** 2 + imaginary ** 2)) / (samples.length * power);
+}

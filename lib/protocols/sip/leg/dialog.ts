@@ -1,0 +1,60 @@
+/** RFC 3261, 12: the dialog that a message makes or refreshes, and where its requests then go. */
+import { SIP_PORT, type Flow } from "../flow.ts";
+import { parseNameAddress, parseUri } from "../grammar.ts";
+import { contactOf, hasToken, header, headerList, type Message, type Request, type Response } from "../message.ts";
+import type { Dialog, SipLeg } from "./state.ts";
+
+/** The tag of an INVITE that we sent starts with this, which tells any edge whose dialog a message belongs to. */
+export const CALLER_TAG = "uac-";
+
+/** 12.1.1 */
+export function dialogFromInvite(invite: Request, localTag: string): Dialog {
+  return {
+    callId: invite.callId,
+    localTag,
+    remoteTag: invite.from.parameters.tag,
+    local: `${header(invite, "to")};tag=${localTag}`,
+    remote: header(invite, "from") ?? "",
+    target: contactOf(invite) ?? invite.from.uri,
+    routes: headerList(invite, "record-route"),
+    localSeq: 0,
+    remoteSeq: invite.cseq,
+  };
+}
+
+/** 12.1.2 */
+export function dialogFromResponse(dialog: Dialog, response: Response): Dialog {
+  const remoteTag = response.to.parameters.tag;
+  return {
+    ...dialog,
+    remoteTag,
+    remote: header(response, "to") ?? "",
+    target: contactOf(response) ?? dialog.target,
+    routes: headerList(response, "record-route").reverse(),
+    remoteSeq: remoteTag === dialog.remoteTag ? dialog.remoteSeq : -1,
+  };
+}
+
+/**
+ * Requests go back to the host that the peer spoke from, never to one that it merely names: that gets through NAT,
+ * and keeps a peer from pointing us at others. A trunk may name another port there.
+ */
+export function followTarget(leg: SipLeg): void {
+  const [route] = leg.dialog.routes;
+  const next = parseUri((route === undefined ? leg.dialog.target : parseNameAddress(route)?.uri) ?? "");
+  if (!leg.peer.isPhone && next?.host === leg.flow.host) leg.flow.port = next.port ?? SIP_PORT;
+}
+
+/** A phone's NAT may have given it a new port, and any peer may have opened a new connection. */
+export function followSource(leg: SipLeg, source: Flow): void {
+  if (leg.peer.isPhone) leg.flow = { ...source };
+  else if (source.host === leg.flow.host && source.transport === leg.flow.transport)
+    leg.flow = { ...source, port: leg.flow.port };
+}
+
+/** 12.2: a re-INVITE or an UPDATE, or the answer to ours, can move the peer's Contact. */
+export function refreshTarget(leg: SipLeg, message: Message): void {
+  leg.dialog.target = contactOf(message) ?? leg.dialog.target;
+  leg.allowsUpdate ||= hasToken(message, "allow", "update");
+  followTarget(leg);
+}

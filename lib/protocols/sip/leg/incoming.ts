@@ -1,0 +1,180 @@
+/** The leg as user agent server: RFC 3261, 9.2 and 13.3; RFC 3262, 3; RFC 4497, 8.3. */
+import { incomingBinding } from "../../leg/binding.ts";
+import { CauseValue, Location, ownCause, type Cause } from "../../leg/cause.ts";
+import type { CommandOf } from "../../leg/messages.ts";
+import { isDue, type World } from "../../machine.ts";
+import { reasonLine, statusFor } from "../causes.ts";
+import type { Flow } from "../flow.ts";
+import { parseCount } from "../grammar.ts";
+import { identityLines, numberIn, partyIn } from "../identity.ts";
+import { contactOf, hasToken, header, type Request } from "../message.ts";
+import { ALLOW, SUPPORTED, type Refusal } from "../response.ts";
+import { sdpIn, type Description } from "../sdp.ts";
+import { belongsTo, firstRepeat, repeatIsDue, timeoutMs, type ServerTransaction } from "../transactions.ts";
+import { dialogFromInvite, refreshTarget } from "./dialog.ts";
+import { descriptionIn, makeAnswer, makeOffer, NO_COMMON_MEDIA, peerMedia, repeatSdp } from "./offer-answer.ts";
+import { acceptAnswer, acceptOffer } from "./renegotiation.ts";
+import { checkInterval, grantTimer, restartTimer } from "./session-timer.ts";
+import type { Admission, Invitation, SipLeg, SipOptions } from "./state.ts";
+import { Turn } from "./turn.ts";
+
+export const HUNG_UP: Cause = { value: CauseValue.normalClearing, location: Location.user };
+const MAX_WAITING_REPLIES = 4;
+
+/** The reasons to refuse an admitted INVITE that call control need not be asked about. */
+export function examineInvite(invite: Request): Refusal | { called: string; offer?: Description } {
+  const called = numberIn(invite.uri);
+  const offer = descriptionIn(invite);
+  if (parseCount(header(invite, "max-forwards")) === 0) return { status: 483, why: "Max-Forwards has run out" };
+  if (contactOf(invite) === undefined) return { status: 400, why: "Contact is missing or malformed" };
+  if (called === undefined) return { status: 404, why: "the Request-URI holds no number" };
+  if (!offer && sdpIn(invite) !== undefined) return NO_COMMON_MEDIA;
+  return checkInterval(invite) ?? { called, offer };
+}
+
+export function beginIncoming(
+  { message: invite, source, admission }: { message: Request; source: Flow; admission: Admission },
+  { called, offer }: { called: string; offer?: Description },
+  world: World,
+  options: SipOptions,
+): Turn {
+  const { origin, peer } = admission;
+  const leg: SipLeg = {
+    binding: incomingBinding(world.newId(), origin.kind === "trunk" ? undefined : origin.tenant),
+    peer,
+    flow: { ...source },
+    phase: "inviting",
+    dialog: dialogFromInvite(invite, world.newId().slice(0, 16)),
+    session: {
+      origin: { id: Math.floor(world.nowMs), version: 1, host: "" },
+      offer: offer && "theirs",
+      remote: offer,
+      direction: "sendrecv",
+    },
+    servers: [],
+    clients: [],
+    allowsUpdate: false,
+    timer: { seconds: options.sessionSeconds, weRefresh: true },
+  };
+  const turn = new Turn(leg, world, options);
+  refreshTarget(leg, invite);
+  const isReliable = hasToken(invite, "supported", "100rel") || hasToken(invite, "require", "100rel");
+  const timerLines = grantTimer(leg, invite, options.sessionSeconds);
+  leg.invitation = { rseq: isReliable ? turn.random(2 ** 30) : undefined, waiting: [], timerLines };
+  turn.respond(turn.serve(invite, source), 100);
+  turn.tell({
+    kind: "setup",
+    origin,
+    owner: world.key,
+    traits: { acknowledges: false, needsRingback: peer.needsRingback ?? false },
+    called,
+    complete: true,
+    calling: partyIn(invite, peer.trusted),
+    hopsLeft: Math.min(parseCount(header(invite, "max-forwards")) ?? 70, 70),
+    media: offer && peerMedia(leg, offer),
+  });
+  return turn;
+}
+
+function inviteOf({ leg }: Turn): ServerTransaction | undefined {
+  return leg.servers.find(({ method, status }) => method === "INVITE" && status < 200);
+}
+
+/** Ends the INVITE with a failure. */
+export function reject(turn: Turn, cause: Cause, status = statusFor(cause)): void {
+  const invite = inviteOf(turn);
+  if (invite) turn.respond(invite, status, [status !== 487 && reasonLine(cause)]);
+  turn.end(cause);
+}
+
+/** RFC 4497, 8.3.5 and 8.3.6: which responses carry SDP. `null` is an offer that cannot be answered. */
+function sdpFor({ leg: { session } }: Turn, isBinding: boolean, hasAudio: boolean): string | undefined | null {
+  if (session.offer !== "theirs") return isBinding && session.streams === undefined ? makeOffer(session) : undefined;
+  if (!hasAudio && session.streams === undefined) return undefined;
+  if (isBinding) session.offer = undefined;
+  if (session.streams !== undefined) return repeatSdp(session);
+  return (session.remote && makeAnswer(session, session.remote)) ?? null;
+}
+
+function sendReply(turn: Turn, invitation: Invitation, command: CommandOf<"progress" | "alert" | "answer">): void {
+  const { leg } = turn;
+  const invite = inviteOf(turn);
+  if (!invite) return;
+  const isFinal = command.kind === "answer";
+  const sdp = sdpFor(turn, isFinal || invitation.rseq !== undefined, isFinal || command.inBand);
+  if (sdp === null) {
+    reject(turn, ownCause("bearerNotImplemented"));
+    return;
+  }
+  const lines = [
+    ...leg.dialog.routes.map((route) => `Record-Route: ${route}`),
+    turn.contact,
+    ALLOW,
+    ...identityLines(command.party, leg.peer.domain, leg.peer.trusted),
+  ];
+  if (isFinal) {
+    turn.respond(invite, 200, [...lines, SUPPORTED, ...invitation.timerLines], sdp);
+    Object.assign(leg, { phase: "accepted", invitation: undefined });
+    restartTimer(leg, turn.nowMs);
+    return;
+  }
+  if (invitation.rseq !== undefined) lines.push("Require: 100rel", `RSeq: ${++invitation.rseq}`);
+  turn.respond(invite, command.kind === "alert" ? 180 : 183, lines, sdp);
+  if (invitation.rseq === undefined) return;
+  const endsAtMs = turn.nowMs + timeoutMs(turn.options);
+  invitation.unacknowledged = {
+    text: invite.text ?? "",
+    repeat: firstRepeat(turn.nowMs, turn.options),
+    endsAtMs,
+    hasSdp: sdp !== undefined,
+  };
+}
+
+/** RFC 3262, 3: one reliable response at a time, and no 200 while one with SDP is unacknowledged. */
+export function reply(turn: Turn, command: CommandOf<"progress" | "alert" | "answer">): void {
+  const { invitation, session } = turn.leg;
+  if (!invitation) return;
+  session.wanted = command.media;
+  const { unacknowledged, waiting } = invitation;
+  if (!unacknowledged || (command.kind === "answer" && !unacknowledged.hasSdp)) sendReply(turn, invitation, command);
+  else invitation.waiting = command.kind === "answer" ? [command] : [...waiting, command].slice(-MAX_WAITING_REPLIES);
+}
+
+export function receivePrack(turn: Turn, prack: Request, transaction: ServerTransaction): void {
+  const { invitation, session } = turn.leg;
+  const [rseq, cseq, method] = (header(prack, "rack") ?? "").split(/\s+/);
+  const invite = turn.leg.servers.find((other) => other.method === method && other.cseq === Number(cseq));
+  if (!invitation && invite) {
+    // It crossed our final response.
+    turn.respond(transaction, 200);
+  } else if (!invitation?.unacknowledged || !invite || Number(rseq) !== invitation.rseq) {
+    turn.refuse(transaction, { status: 481, why: "RAck matches no unacknowledged response" });
+  } else {
+    invitation.unacknowledged = undefined;
+    invite.text = undefined;
+    const expectsAnswer = session.offer === "ours";
+    // RFC 3262, 3: a PRACK that matches gets a 2xx, so an offer that we cannot take is told what stands.
+    const sdp =
+      !expectsAnswer && sdpIn(prack) !== undefined ? (acceptOffer(turn, prack) ?? repeatSdp(session)) : undefined;
+    turn.respond(transaction, 200, [], session.streams === undefined ? undefined : sdp);
+    if (expectsAnswer && !acceptAnswer(turn, prack)) reject(turn, ownCause("bearerNotImplemented"));
+    for (const command of invitation.waiting.splice(0)) reply(turn, command);
+  }
+}
+
+export function repeatProvisional(turn: Turn): void {
+  const unacknowledged = turn.leg.invitation?.unacknowledged;
+  if (!unacknowledged) return;
+  if (isDue(unacknowledged.endsAtMs, turn.nowMs)) reject(turn, ownCause("timerExpiry"));
+  else if (repeatIsDue(unacknowledged.repeat, turn.nowMs))
+    turn.transmit(inviteOf(turn)?.flow ?? turn.leg.flow, unacknowledged.text);
+}
+
+/** 9.2: a CANCEL that comes after the final response is acknowledged, and changes nothing. */
+export function receiveCancel(turn: Turn, cancel: Request, transaction: ServerTransaction): void {
+  const invite = turn.leg.servers.find(
+    (other) => belongsTo(cancel, other, "INVITE") && other.flow.host === transaction.flow.host,
+  );
+  turn.respond(transaction, invite ? 200 : 481);
+  if (invite && invite.status < 200) reject(turn, HUNG_UP, 487);
+}

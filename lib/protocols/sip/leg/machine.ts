@@ -1,0 +1,242 @@
+/** A SIP leg as a state machine: takes each input to its transaction, and from there to its procedure. */
+import { accept, disown, isFresh } from "../../leg/binding.ts";
+import { ownCause, type Cause } from "../../leg/cause.ts";
+import { legOwnerKey, type CommandEnvelope, type LegCommand } from "../../leg/messages.ts";
+import { draftOf, earliest, isDue, type Machine, type Step, type Tick, type World } from "../../machine.ts";
+import type { Flow } from "../flow.ts";
+import { isRequest, type Message, type Request, type Response } from "../message.ts";
+import { ACCEPT, ALLOW, refusalLines, statelessResponse, SUPPORTED, type Refusal } from "../response.ts";
+import * as transactions from "../transactions.ts";
+import { CALLER_TAG, followSource } from "./dialog.ts";
+import {
+  beginIncoming,
+  examineInvite,
+  HUNG_UP,
+  receiveCancel,
+  receivePrack,
+  reject,
+  repeatProvisional,
+  reply,
+} from "./incoming.ts";
+import { acknowledge, beginOutgoing, cancelIfPossible, dismissFork, receiveInviteResponse } from "./outgoing.ts";
+import { acceptAnswer, canRefresh, finishRefresh, receiveRefresh, refreshIfNeeded } from "./renegotiation.ts";
+import type { SipEffect, SipInput, SipLeg, SipOptions } from "./state.ts";
+import { Turn } from "./turn.ts";
+
+const NO_DIALOG: Refusal = { status: 481, why: "there is no such dialog or transaction" };
+
+/** The machine that a message is for. A call that we placed has its leg id as Call-ID. */
+export function ownerKeyOf(message: Message): string {
+  const [ours, theirs] = isRequest(message) ? [message.to, message.from] : [message.from, message.to];
+  if (ours.parameters.tag?.startsWith(CALLER_TAG)) return legOwnerKey("sip", message.callId);
+  return `sip/dialog/${message.callId} ${theirs.parameters.tag ?? ""}`;
+}
+
+export function sipLegMachine(options: SipOptions): Machine<SipLeg, SipInput, SipEffect> {
+  return { step: (state, input, world) => step(state, input, world, options), deadlineOf };
+}
+
+function deadlineOf(leg: SipLeg): number | undefined {
+  const all = [...leg.servers, ...leg.clients];
+  const unacknowledged = leg.invitation?.unacknowledged;
+  const pending = earliest([
+    ...all.map(transactions.pendingDeadline),
+    unacknowledged?.repeat.atMs,
+    unacknowledged?.endsAtMs,
+  ]);
+  if (leg.phase === "ended") return pending ?? Math.max(...all.map(({ endsAtMs }) => endsAtMs ?? 0));
+  const timerCounts = !leg.timer.weRefresh || (canRefresh(leg) && leg.retryAtMs === undefined);
+  return earliest([pending, leg.retryAtMs, timerCounts ? leg.timer.dueMs : undefined]);
+}
+
+function step(
+  state: SipLeg | undefined,
+  input: SipInput | Tick,
+  world: World,
+  options: SipOptions,
+): Step<SipLeg, SipEffect> {
+  if (input.kind === "received" && isRequest(input.message)) {
+    const { message, source, admission } = input;
+    const repeated = state?.servers.find((transaction) => transactions.belongsTo(message, transaction));
+    if (repeated)
+      return { state, effects: repeated.text ? [{ kind: "sip", flow: repeated.flow, text: repeated.text }] : [] };
+    // 8.1.3.5: a caller that was refused may try again under the same Call-ID and tag.
+    if (admission && (!state || (state.phase === "ended" && message.cseq > state.dialog.remoteSeq))) {
+      const verdict = examineInvite(message);
+      if ("status" in verdict) return { state, effects: refuse(message, source, verdict) };
+      return finish(beginIncoming({ message, source, admission }, verdict, world, options));
+    }
+    // 8.2.2.2
+    if (admission)
+      return {
+        state,
+        effects: refuse(message, source, { status: 482, why: "this INVITE has come before, by another path" }),
+      };
+    if (!state) return { state, effects: message.method === "ACK" ? [] : refuse(message, source, NO_DIALOG) };
+  }
+  if (!state) {
+    if (input.kind !== "command") return { state, effects: [] };
+    const turn = input.command.kind === "offer" ? beginOutgoing(input, input.command, world, options) : undefined;
+    return turn ? finish(turn) : { state, effects: disown(input) };
+  }
+  if (input.kind === "command" && !(input.legId === state.binding.legId && isFresh(state.binding, input)))
+    return { state, effects: [] };
+  const turn = new Turn(draftOf(state), world, options);
+  if (input.kind === "command") obey(turn, input);
+  else if (input.kind === "tick") expire(turn);
+  else if (input.kind === "undeliverable") failUnsent(turn);
+  else if (isRequest(input.message)) receiveRequest(turn, input.message, input.source);
+  else receiveResponse(turn, input.message);
+  return finish(turn);
+}
+
+function refuse(request: Request, source: Flow, refusal: Refusal): SipEffect[] {
+  return [statelessResponse(request, source, refusal.status, refusalLines(refusal))];
+}
+
+function finish(turn: Turn): Step<SipLeg, SipEffect> {
+  const { leg, nowMs } = turn;
+  refreshIfNeeded(turn);
+  const stays = (transaction: transactions.ClientTransaction): boolean =>
+    transactions.isPending(transaction) || !isDue(transaction.endsAtMs, nowMs);
+  leg.servers = leg.servers.filter(stays);
+  leg.clients = leg.clients.filter(stays);
+  const isGone = leg.phase === "ended" && leg.servers.length + leg.clients.length === 0;
+  return { state: isGone ? undefined : leg, effects: turn.effects };
+}
+
+function obey(turn: Turn, envelope: CommandEnvelope): void {
+  const { leg } = turn;
+  const command: LegCommand = envelope.command;
+  turn.effects.push(...accept(leg.binding, envelope));
+  if (command.kind === "progress" || command.kind === "alert" || command.kind === "answer") reply(turn, command);
+  else if (command.kind === "renegotiate") leg.session.wanted = command.media;
+  else if (command.kind === "identity") leg.identity = command.party;
+  else if (command.kind === "release") release(turn, command.cause);
+}
+
+/** RFC 4497, 8.4.1 */
+function release(turn: Turn, cause: Cause): void {
+  const { leg } = turn;
+  leg.farewell = cause;
+  if (leg.phase === "confirmed") turn.hangUp(cause);
+  else if (leg.invitation) reject(turn, cause);
+  else cancelIfPossible(turn);
+}
+
+function isInDialog({ dialog, attempt }: SipLeg, { from, to }: Request): boolean {
+  const { tag } = from.parameters;
+  return (
+    to.parameters.tag === dialog.localTag &&
+    (tag === dialog.remoteTag || !!attempt?.forks.some((fork) => fork.tag === tag))
+  );
+}
+
+/** RFC 3261, 12.2.2 */
+function receiveRequest(turn: Turn, request: Request, source: Flow): void {
+  const { leg } = turn;
+  const { method } = request;
+  if (method === "ACK") {
+    if (isInDialog(leg, request)) receiveAck(turn, request);
+    return;
+  }
+  if (method !== "CANCEL" && !isInDialog(leg, request)) {
+    turn.effects.push(...refuse(request, source, NO_DIALOG));
+    return;
+  }
+  const transaction = turn.serve(request, source);
+  if (method === "CANCEL") {
+    receiveCancel(turn, request, transaction);
+  } else if (leg.phase === "ended") {
+    // A BYE that crosses ours has got what it wanted.
+    turn.respond(transaction, method === "BYE" || method === "PRACK" ? 200 : 481);
+  } else if (request.cseq <= leg.dialog.remoteSeq) {
+    turn.refuse(transaction, { status: 500, why: "CSeq is not above that of an earlier request" });
+  } else {
+    leg.dialog.remoteSeq = request.cseq;
+    followSource(leg, source);
+    if (method === "INVITE" || method === "UPDATE") receiveRefresh(turn, request, transaction);
+    else if (method === "PRACK") receivePrack(turn, request, transaction);
+    else if (method === "BYE") receiveBye(turn, transaction);
+    else turn.respond(transaction, method === "OPTIONS" ? 200 : 405, [ALLOW, SUPPORTED, ACCEPT]);
+  }
+}
+
+/** 15.1.2 */
+function receiveBye(turn: Turn, transaction: transactions.ServerTransaction): void {
+  const { leg } = turn;
+  turn.respond(transaction, 200);
+  for (const other of leg.servers) if (other.method === "INVITE" && other.status === 200) transactions.noteAck(other);
+  if (leg.attempt) {
+    // 15: a callee may not end an early dialog, but one that does means it.
+    turn.tell({ kind: "released", cause: HUNG_UP });
+    release(turn, HUNG_UP);
+  } else {
+    reject(turn, HUNG_UP, 487);
+  }
+}
+
+function receiveAck(turn: Turn, ack: Request): void {
+  const { leg } = turn;
+  const invite = leg.servers.find(({ method, cseq, repeat }) => method === "INVITE" && cseq === ack.cseq && repeat);
+  if (!invite) return;
+  transactions.noteAck(invite);
+  if (invite.status >= 300 || leg.phase === "ended") return;
+  leg.phase = "confirmed";
+  if (leg.farewell) turn.hangUp(leg.farewell);
+  else if (leg.session.offer === "ours" && !acceptAnswer(turn, ack)) turn.hangUp(ownCause("bearerNotImplemented"));
+}
+
+function receiveResponse(turn: Turn, response: Response): void {
+  const { leg } = turn;
+  const transaction = leg.clients.find((candidate) => transactions.answers(response, candidate));
+  if (!transaction) return;
+  const isFinal = response.status >= 200;
+  if (transaction.status >= 200) {
+    if (transaction.method !== "INVITE" || !isFinal) return;
+    if (response.status < 300 && response.to.parameters.tag !== transaction.finalTag)
+      dismissFork(turn, transaction, response);
+    else turn.transmit(leg.flow, transaction.text);
+    return;
+  }
+  transactions.noteResponse(transaction, response, turn.nowMs, turn.options);
+  if (transaction.method === "INVITE" && leg.attempt?.cseq === transaction.cseq) {
+    receiveInviteResponse(turn, leg.attempt, transaction, response);
+  } else if (isFinal) {
+    if (transaction.method === "INVITE") transaction.text = acknowledge(turn, transaction, response, leg.dialog);
+    if (leg.refreshing === transaction.cseq && leg.phase !== "ended") finishRefresh(turn, response);
+  }
+}
+
+function failClient(turn: Turn, transaction: transactions.ClientTransaction, cause: Cause): void {
+  const { leg } = turn;
+  leg.clients = leg.clients.filter((other) => other !== transaction);
+  if (leg.phase === "ended") return;
+  if (transaction.method === "INVITE" && leg.attempt) turn.end(cause);
+  else if (leg.refreshing === transaction.cseq) finishRefresh(turn, undefined);
+}
+
+/** 8.1.3.1 */
+function failUnsent(turn: Turn): void {
+  for (const client of turn.leg.clients)
+    if (client.status === 0) failClient(turn, client, ownCause("destinationOutOfOrder"));
+}
+
+function expire(turn: Turn): void {
+  const { leg, nowMs } = turn;
+  for (const client of leg.clients.filter(transactions.isPending)) {
+    if (isDue(client.endsAtMs, nowMs)) failClient(turn, client, ownCause("timerExpiry"));
+    else if (transactions.repeatIsDue(client.repeat, nowMs)) turn.transmit(client.flow, client.text);
+  }
+  for (const server of leg.servers.filter(transactions.isPending)) {
+    if (isDue(server.endsAtMs, nowMs)) {
+      transactions.noteAck(server);
+      // 13.3.1.4: no ACK has come.
+      if (server.status < 300 && leg.phase !== "ended") turn.hangUp(leg.farewell ?? ownCause("timerExpiry"));
+    } else if (transactions.repeatIsDue(server.repeat, nowMs)) {
+      turn.transmit(server.flow, server.text);
+    }
+  }
+  repeatProvisional(turn);
+  if (!leg.timer.weRefresh && isDue(leg.timer.dueMs, nowMs)) turn.hangUp(ownCause("timerExpiry"));
+}

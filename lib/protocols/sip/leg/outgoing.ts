@@ -1,0 +1,185 @@
+/** The leg as user agent client: RFC 3261, 9.1 and 13.2; RFC 3262, 4; RFC 4497, 8.2.1. */
+import { outgoingBinding } from "../../leg/binding.ts";
+import { ownCause } from "../../leg/cause.ts";
+import type { CommandEnvelope, CommandOf } from "../../leg/messages.ts";
+import type { World } from "../../machine.ts";
+import { causeFor, reasonLine } from "../causes.ts";
+import { parseCount } from "../grammar.ts";
+import { fromFor, identityLines, partyIn } from "../identity.ts";
+import { hasToken, header, type Response } from "../message.ts";
+import { ALLOW, SUPPORTED } from "../response.ts";
+import { timeoutMs, type ClientTransaction } from "../transactions.ts";
+import { CALLER_TAG, dialogFromResponse, refreshTarget } from "./dialog.ts";
+import { descriptionIn, makeOffer, peerMedia, takeAnswer } from "./offer-answer.ts";
+import { raiseInterval, restartTimer, takeTimer, timerRequestLines } from "./session-timer.ts";
+import type { Attempt, Dialog, SipLeg, SipOptions } from "./state.ts";
+import { Turn } from "./turn.ts";
+
+const MAX_FORKS = 16;
+
+export function beginOutgoing(
+  envelope: CommandEnvelope,
+  offer: CommandOf<"offer">,
+  world: World,
+  options: SipOptions,
+): Turn | undefined {
+  const resolved = options.resolve(offer.tenant, offer.destination, offer.called);
+  if (!resolved) return undefined;
+  const { peer, flow, uri } = resolved;
+  const localTag = CALLER_TAG + world.newId().slice(0, 16);
+  const to = `<${resolved.to}>`;
+  const lines = [
+    `Max-Forwards: ${offer.hopsLeft ?? 70}`,
+    ALLOW,
+    SUPPORTED,
+    ...identityLines(offer.calling, peer.domain, peer.trusted),
+  ];
+  const attempt: Attempt = { uri, to, lines, forks: [] };
+  const local = `${fromFor(offer.calling, peer.domain)};tag=${localTag}`;
+  const leg: SipLeg = {
+    binding: outgoingBinding(envelope, offer.tenant),
+    peer,
+    flow,
+    phase: "inviting",
+    dialog: {
+      callId: envelope.legId,
+      localTag,
+      local,
+      remote: to,
+      target: uri,
+      routes: [],
+      localSeq: 0,
+      remoteSeq: -1,
+    },
+    session: {
+      origin: { id: Math.floor(world.nowMs), version: 1, host: "" },
+      wanted: offer.media,
+      direction: "sendrecv",
+    },
+    servers: [],
+    clients: [],
+    attempt,
+    allowsUpdate: false,
+    timer: { seconds: options.sessionSeconds, weRefresh: true },
+  };
+  const turn = new Turn(leg, world, options);
+  sendInvite(turn, attempt);
+  return turn;
+}
+
+/** The INVITE's own addressing, which its CANCEL and the ACK for its failure repeat. */
+function outsideDialog({ dialog }: SipLeg, { uri, to }: Attempt): Dialog {
+  return { ...dialog, target: uri, remote: to, routes: [] };
+}
+
+function sendInvite(turn: Turn, attempt: Attempt): void {
+  const { leg } = turn;
+  const lines = [turn.contact, ...attempt.lines, ...timerRequestLines(leg)];
+  attempt.cseq = turn.request("INVITE", { lines, sdp: makeOffer(leg.session), dialog: outsideDialog(leg, attempt) });
+}
+
+/** 9.1: CANCEL waits for a provisional response. */
+export function cancelIfPossible(turn: Turn): void {
+  const { leg } = turn;
+  const { attempt, farewell } = leg;
+  const invite = leg.clients.find(({ method, status }) => method === "INVITE" && status > 0 && status < 200);
+  if (!attempt || !farewell || !invite || attempt.cancelled) return;
+  attempt.cancelled = true;
+  invite.endsAtMs = turn.nowMs + timeoutMs(turn.options);
+  turn.request("CANCEL", { lines: [reasonLine(farewell)], dialog: outsideDialog(leg, attempt) }, invite.cseq);
+}
+
+/** 13.2.2.4 for a 2xx, 17.1.1.3 for a failure. */
+export function acknowledge(
+  turn: Turn,
+  { cseq, branch }: ClientTransaction,
+  response: Response,
+  dialog: Dialog,
+): string {
+  const remote = header(response, "to") ?? "";
+  const isSuccess = response.status < 300;
+  const text = turn.format("ACK", cseq, isSuccess ? turn.branch(cseq, `.${turn.random(2 ** 24)}`) : branch, {
+    dialog: { ...dialog, remote },
+  });
+  turn.transmit(turn.leg.flow, text);
+  return text;
+}
+
+function forkOf(attempt: Attempt, response: Response): Attempt["forks"][number] | undefined {
+  const tag = response.to.parameters.tag ?? "";
+  if (attempt.forks.length < MAX_FORKS && !attempt.forks.some((fork) => fork.tag === tag)) attempt.forks.push({ tag });
+  return attempt.forks.find((fork) => fork.tag === tag);
+}
+
+function receiveProvisional(turn: Turn, attempt: Attempt, response: Response): void {
+  const { leg } = turn;
+  const fork = forkOf(attempt, response);
+  if (!fork) return;
+  const rseq = hasToken(response, "require", "100rel") ? parseCount(header(response, "rseq")) : undefined;
+  if (rseq !== undefined && fork.rseq !== undefined && rseq !== fork.rseq + 1) return;
+  if (fork.tag !== "") leg.dialog = dialogFromResponse(leg.dialog, response);
+  leg.allowsUpdate ||= hasToken(response, "allow", "update");
+  if (rseq !== undefined) {
+    fork.rseq = rseq;
+    turn.request("PRACK", { lines: [`RAck: ${rseq} ${response.cseq} INVITE`] });
+  }
+  const answer = descriptionIn(response);
+  const hasAudio = takeAnswer(leg.session, answer);
+  const isNewAudio = hasAudio && JSON.stringify(answer) !== JSON.stringify(fork.remote);
+  if (hasAudio) fork.remote = answer;
+  if (hasAudio && rseq !== undefined) leg.session.offer = undefined;
+  const media = hasAudio ? peerMedia(leg, answer) : undefined;
+  const party = partyIn(response, leg.peer.trusted);
+  if (response.status === 180 && (!attempt.alerted || isNewAudio)) {
+    attempt.alerted = true;
+    turn.tell({ kind: "alerting", inBand: fork.remote !== undefined, media, party });
+  } else if (isNewAudio || !(attempt.alerted ?? attempt.progressed)) {
+    attempt.progressed = true;
+    turn.tell({ kind: "progress", inBand: hasAudio, media });
+  }
+}
+
+function receiveSuccess(turn: Turn, attempt: Attempt, transaction: ClientTransaction, response: Response): void {
+  const { leg } = turn;
+  leg.dialog = dialogFromResponse(leg.dialog, response);
+  refreshTarget(leg, response);
+  transaction.text = acknowledge(turn, transaction, response, leg.dialog);
+  const answer = descriptionIn(response) ?? forkOf(attempt, response)?.remote;
+  Object.assign(leg, { phase: "confirmed", attempt: undefined });
+  leg.session.offer = undefined;
+  if (leg.farewell || !takeAnswer(leg.session, answer)) {
+    turn.hangUp(leg.farewell ?? ownCause("bearerNotImplemented"));
+    return;
+  }
+  takeTimer(leg, response);
+  restartTimer(leg, turn.nowMs);
+  turn.tell({ kind: "answered", media: peerMedia(leg, answer), party: partyIn(response, leg.peer.trusted) });
+}
+
+export function receiveInviteResponse(
+  turn: Turn,
+  attempt: Attempt,
+  transaction: ClientTransaction,
+  response: Response,
+): void {
+  const { leg } = turn;
+  if (response.status < 200) {
+    // How long a phone may ring is for call control to say.
+    if (!attempt.cancelled) transaction.endsAtMs = undefined;
+    if (response.status > 100) receiveProvisional(turn, attempt, response);
+    cancelIfPossible(turn);
+  } else if (response.status < 300) {
+    receiveSuccess(turn, attempt, transaction, response);
+  } else {
+    transaction.text = acknowledge(turn, transaction, response, outsideDialog(leg, attempt));
+    if (!leg.farewell && raiseInterval(leg, response)) sendInvite(turn, attempt);
+    else turn.end(causeFor(response));
+  }
+}
+
+/** 13.2.2.4: a second phone behind a forking proxy has answered too. */
+export function dismissFork(turn: Turn, transaction: ClientTransaction, response: Response): void {
+  const dialog = dialogFromResponse(turn.leg.dialog, response);
+  acknowledge(turn, transaction, response, dialog);
+  if (turn.leg.clients.length < MAX_FORKS) turn.request("BYE", { dialog });
+}

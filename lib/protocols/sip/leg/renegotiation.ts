@@ -1,0 +1,147 @@
+/** Re-INVITE and UPDATE, in both directions: RFC 3261, 14; RFC 3311; RFC 4028, 10; RFC 4497, 8.5. */
+import { ownCause } from "../../leg/cause.ts";
+import { isDue } from "../../machine.ts";
+import { identityLines } from "../identity.ts";
+import type { Message, Request, Response } from "../message.ts";
+import { ALLOW, SUPPORTED, type Refusal } from "../response.ts";
+import { sdpIn } from "../sdp.ts";
+import { isPending, type ServerTransaction } from "../transactions.ts";
+import { CALLER_TAG, refreshTarget } from "./dialog.ts";
+import {
+  descriptionIn,
+  isOutdated,
+  makeAnswer,
+  makeOffer,
+  NO_COMMON_MEDIA,
+  peerMedia,
+  takeAnswer,
+} from "./offer-answer.ts";
+import {
+  checkInterval,
+  grantTimer,
+  raiseInterval,
+  restartTimer,
+  takeTimer,
+  timerRequestLines,
+} from "./session-timer.ts";
+import type { Turn } from "./turn.ts";
+
+/** Runs `negotiate`, and tells call control if the peer's media is no longer what it was. */
+function reportingChange<Result>(turn: Turn, negotiate: () => Result): Result {
+  const { leg } = turn;
+  const current = (): string => JSON.stringify(leg.session.remote ? peerMedia(leg, leg.session.remote) : null);
+  const before = current();
+  const result = negotiate();
+  if (leg.session.remote && current() !== before)
+    turn.tell({ kind: "media", media: peerMedia(leg, leg.session.remote) });
+  return result;
+}
+
+/** Our answer to the offer in a message, or `undefined` if the session must stay as it is. */
+export function acceptOffer(turn: Turn, message: Message): string | undefined {
+  const offer = descriptionIn(message);
+  const answer = offer && reportingChange(turn, () => makeAnswer(turn.leg.session, offer));
+  const fork = turn.leg.attempt?.forks.find(({ tag }) => tag === message.from.parameters.tag);
+  if (fork && answer) fork.remote = offer;
+  return answer;
+}
+
+export function acceptAnswer(turn: Turn, message: Message): boolean {
+  turn.leg.session.offer = undefined;
+  return reportingChange(turn, () => takeAnswer(turn.leg.session, descriptionIn(message)));
+}
+
+/** RFC 3261, 14.2, and RFC 3311, 5.2 */
+function checkGlare(turn: Turn, request: Request): Refusal | undefined {
+  const { session, phase, clients } = turn.leg;
+  const isInvite = request.method === "INVITE";
+  if (!isInvite && sdpIn(request) === undefined) return undefined;
+  if (
+    session.offer === "ours" ||
+    (isInvite && clients.some((client) => client.method === "INVITE" && isPending(client)))
+  ) {
+    return { status: 491, why: "our own offer is not answered yet" };
+  }
+  if (session.offer === "theirs" || !session.wanted || (isInvite && phase === "inviting")) {
+    return { status: 500, why: "an earlier offer is not answered yet", lines: [`Retry-After: ${turn.random(11)}`] };
+  }
+  return undefined;
+}
+
+export function receiveRefresh(turn: Turn, request: Request, transaction: ServerTransaction): void {
+  const { leg } = turn;
+  const refusal = checkGlare(turn, request) ?? checkInterval(request);
+  if (refusal) {
+    turn.refuse(transaction, refusal);
+    return;
+  }
+  const hasOffer = sdpIn(request) !== undefined;
+  const sdp = hasOffer ? acceptOffer(turn, request) : request.method === "INVITE" ? makeOffer(leg.session) : undefined;
+  if (hasOffer && sdp === undefined) {
+    turn.refuse(transaction, NO_COMMON_MEDIA);
+    return;
+  }
+  refreshTarget(leg, request);
+  const timerLines = leg.phase === "inviting" ? [] : grantTimer(leg, request, turn.options.sessionSeconds);
+  turn.respond(transaction, 200, [turn.contact, ALLOW, SUPPORTED, ...timerLines], sdp);
+  if (leg.phase !== "inviting") restartTimer(leg, turn.nowMs);
+}
+
+/** Whether we could send a re-INVITE or an UPDATE now, were one needed. */
+export function canRefresh({ phase, refreshing, session, servers }: Turn["leg"]): boolean {
+  return phase === "confirmed" && refreshing === undefined && !session.offer && !servers.some(isPending);
+}
+
+/** Sends one request for all that is outstanding: new media, a new identity, the session timer. */
+export function refreshIfNeeded(turn: Turn): void {
+  const { leg, nowMs } = turn;
+  const { session, timer, peer } = leg;
+  const identity = identityLines(leg.identity, peer.domain, peer.trusted);
+  if (leg.identity && leg.attempt?.alerted && leg.allowsUpdate && !leg.farewell) {
+    turn.request("UPDATE", { lines: [turn.contact, ...identity] });
+    leg.identity = undefined;
+  }
+  if (isDue(leg.retryAtMs, nowMs)) leg.retryAtMs = undefined;
+  if (!canRefresh(leg) || leg.retryAtMs !== undefined) return;
+  const needsOffer = isOutdated(session);
+  if (!needsOffer && !leg.identity && !(timer.weRefresh && isDue(timer.dueMs, nowMs))) return;
+  const lines = [turn.contact, ALLOW, SUPPORTED, ...timerRequestLines(leg), ...identity];
+  leg.toldBefore = session.told;
+  leg.refreshing =
+    leg.allowsUpdate && !needsOffer
+      ? turn.request("UPDATE", { lines })
+      : turn.request("INVITE", { lines, sdp: makeOffer(session) });
+}
+
+/** The final response to our re-INVITE or UPDATE; none, if the transaction timed out. */
+export function finishRefresh(turn: Turn, response: Response | undefined): void {
+  const { leg, nowMs } = turn;
+  const offered = leg.session.offer === "ours";
+  leg.refreshing = undefined;
+  if (!response || response.status === 408 || response.status === 481) {
+    turn.hangUp(ownCause(response?.status === 481 ? "temporaryFailure" : "timerExpiry"));
+    return;
+  }
+  if (response.status < 300) {
+    refreshTarget(leg, response);
+    takeTimer(leg, response);
+    if (offered) acceptAnswer(turn, response);
+  } else {
+    Object.assign(leg.session, { offer: undefined, told: leg.toldBefore });
+    if (raiseInterval(leg, response)) return;
+  }
+  if (response.status === 491) {
+    // 14.1: the side that made the Call-ID waits longer.
+    leg.retryAtMs =
+      nowMs + (leg.dialog.localTag.startsWith(CALLER_TAG) ? 2100 + 10 * turn.random(191) : 10 * turn.random(201));
+  } else if (
+    isOutdated(leg.session) &&
+    (response.status >= 300 || leg.session.told?.port === leg.session.wanted?.port)
+  ) {
+    turn.hangUp(ownCause("bearerNotAvailable"));
+  } else {
+    // Even a refusal shows that the peer is there.
+    leg.identity = undefined;
+    restartTimer(leg, nowMs);
+  }
+}

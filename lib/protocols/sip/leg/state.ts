@@ -1,0 +1,128 @@
+/** One side of a back-to-back user agent: a dialog, its transactions and its session. */
+import type { Binding } from "../../leg/binding.ts";
+import type { Cause } from "../../leg/cause.ts";
+import type { Codec, Media } from "../../leg/media.ts";
+import type { CommandEnvelope, CommandOf, Destination, EventEnvelope, Origin, Party } from "../../leg/messages.ts";
+import type { Note } from "../../machine.ts";
+import type { Flow } from "../flow.ts";
+import type { Line, Message } from "../message.ts";
+import type { Transmission } from "../response.ts";
+import type { Description, Direction } from "../sdp.ts";
+import type { ClientTransaction, Repeat, ServerTransaction, TimerValues } from "../transactions.ts";
+
+/** What the directory says about the far end. */
+export interface Peer {
+  /** The host in the URIs that we make. */
+  domain: string;
+  /** In our trust domain, as RFC 3325 means it. */
+  trusted: boolean;
+  /** A registered phone, whose address may change under it, rather than a trunk. */
+  isPhone: boolean;
+  /** It wants ringback in the audio, rather than make its own on a 180. */
+  needsRingback?: boolean;
+}
+
+/** RFC 3261, 12 */
+export interface Dialog {
+  callId: string;
+  localTag: string;
+  remoteTag?: string;
+  /** From and To as we send them in requests, tags included. */
+  local: string;
+  remote: string;
+  target: string;
+  routes: string[];
+  localSeq: number;
+  remoteSeq: number;
+}
+
+/** RFC 3264 */
+export interface Session {
+  origin: { id: number; version: number; host: string };
+  /** Whose offer has no answer yet. An answer in an unreliable response does not count. */
+  offer?: "ours" | "theirs";
+  /** What call control wants the peer to be told. */
+  wanted?: Media;
+  /** What the peer was told last, and in those words. */
+  told?: Media;
+  streams?: string;
+  remote?: Description;
+  /** The codec agreed on. */
+  codec?: Codec;
+  direction: Direction;
+}
+
+/** The INVITE that we received, until it has its final response. */
+export interface Invitation {
+  /** RFC 3262: the last RSeq, if provisional responses go reliably. */
+  rseq?: number;
+  unacknowledged?: { text: string; repeat: Repeat; endsAtMs: number; hasSdp: boolean };
+  /** Replies that wait for a PRACK. */
+  waiting: CommandOf<"progress" | "alert" | "answer">[];
+  /** For the 200. */
+  timerLines: Line[];
+}
+
+/** The INVITE that we sent. */
+export interface Attempt {
+  cseq?: number;
+  uri: string;
+  to: string;
+  lines: Line[];
+  /** Early dialogs. */
+  forks: { tag: string; rseq?: number; remote?: Description }[];
+  cancelled?: boolean;
+  alerted?: boolean;
+  progressed?: boolean;
+}
+
+export interface SipLeg {
+  binding: Binding;
+  peer: Peer;
+  flow: Flow;
+  /** `accepted`: our 200 waits for its ACK. `ended`: only transactions remain. */
+  phase: "inviting" | "accepted" | "confirmed" | "ended";
+  dialog: Dialog;
+  session: Session;
+  servers: ServerTransaction[];
+  clients: ClientTransaction[];
+  invitation?: Invitation;
+  attempt?: Attempt;
+  /** Call control has released the leg, and the peer cannot be told yet. */
+  farewell?: Cause;
+  allowsUpdate: boolean;
+  /** RFC 4028. `dueMs` is when we refresh, or when we give up on the peer's refresh. */
+  timer: { seconds: number; minSeconds?: number; weRefresh: boolean; dueMs?: number };
+  /** An identity that the peer has yet to be told. */
+  identity?: Party;
+  /** The CSeq of our re-INVITE or UPDATE that is under way. */
+  refreshing?: number;
+  /** What stands if that request is refused. */
+  toldBefore?: Media;
+  /** RFC 3261, 14.1: the back-off after a 491. */
+  retryAtMs?: number;
+}
+
+/** The edge's verdict on an INVITE that starts a call. */
+export interface Admission {
+  origin: Origin;
+  peer: Peer;
+}
+
+export type SipInput =
+  | { kind: "received"; message: Message; source: Flow; admission?: Admission }
+  /** No TCP connection could be made. */
+  | { kind: "undeliverable" }
+  | CommandEnvelope;
+
+export type SipEffect = Transmission | EventEnvelope | Note;
+
+export interface SipOptions extends TimerValues {
+  sessionSeconds: number;
+  /** Where an offered call goes, or `undefined` if the directory no longer has that destination. */
+  resolve(
+    tenant: string,
+    destination: Destination,
+    called: string,
+  ): { peer: Peer; flow: Flow; uri: string; to: string } | undefined;
+}

@@ -1,0 +1,123 @@
+/** RFC 4566: the one audio stream that we take from a session description, and the description that we give. */
+import ipaddr from "ipaddr.js";
+import { parse, type MediaDescription, type SessionDescription } from "sdp-transform";
+import { DEFAULT_PACKET_MS, type Codec, type Media } from "../leg/media.ts";
+import { parseParameters } from "./grammar.ts";
+import { header, type Message } from "./message.ts";
+
+export type Direction = "sendrecv" | "sendonly" | "recvonly" | "inactive";
+
+export interface Description extends Media {
+  direction: Direction;
+  rtcpPort?: number;
+  /** Each stream's `m=` line with port 0, in order (RFC 3264, 6). The audio stream's place is empty. */
+  layout: string[];
+}
+
+const MAX_CODECS = 24;
+const MAX_STREAMS = 16;
+const PACKET_MS = { min: 10, max: 150 };
+
+/** RFC 3551, table 4 */
+const staticTypes: Readonly<Record<number, string>> = {
+  0: "PCMU",
+  3: "GSM",
+  4: "G723",
+  8: "PCMA",
+  9: "G722",
+  13: "CN",
+  15: "G728",
+  18: "G729",
+};
+/** These describe another codec's audio, and cannot carry a call alone. */
+const AUXILIARY: readonly string[] = ["TELEPHONE-EVENT", "CN", "RED", "RTX", "ULPFEC"];
+
+/** The SDP of a message, also from inside a multipart body. */
+export function sdpIn(message: Message): string | undefined {
+  const type = header(message, "content-type") ?? "";
+  if (message.body === "") return undefined;
+  if (/^application\/sdp\b/i.test(type)) return message.body;
+  const { boundary } = parseParameters(type);
+  if (!/^multipart\//i.test(type) || !boundary) return undefined;
+  for (const part of message.body.split(`--${boundary}`)) {
+    const blank = /\r?\n\r?\n/.exec(part);
+    if (blank && /^content-type\s*:\s*application\/sdp\b/im.test(part.slice(0, blank.index))) {
+      return part.slice(blank.index + blank[0].length);
+    }
+  }
+  return undefined;
+}
+
+const isPort = (port: unknown): port is number => Number.isInteger(port) && Number(port) > 0 && Number(port) < 65536;
+
+function codecsOf(stream: MediaDescription): Codec[] {
+  // The parser turns any text that looks like a number into one.
+  const payloadTypes = new Set(
+    String(stream.payloads as unknown)
+      .trim()
+      .split(/\s+/)
+      .map(Number),
+  );
+  return [...payloadTypes].slice(0, MAX_CODECS).flatMap((payloadType) => {
+    const map = stream.rtp.find(({ payload }) => payload === payloadType);
+    const name = map ? String(map.codec as unknown).toUpperCase() : staticTypes[payloadType];
+    const clockRate = Number(map?.rate ?? 8000);
+    if (!name || !Number.isInteger(payloadType) || payloadType < 0 || payloadType > 127) return [];
+    if (!Number.isInteger(clockRate) || clockRate < 1000 || clockRate > 384_000) return [];
+    const config: unknown = stream.fmtp.find(({ payload }) => payload === payloadType)?.config;
+    const parameters =
+      typeof config === "string" || typeof config === "number" ? String(config).slice(0, 256) : undefined;
+    const channels = Number(map?.encoding) > 1 ? Number(map?.encoding) : undefined;
+    return { name, payloadType, clockRate, channels, parameters };
+  });
+}
+
+function describe(session: SessionDescription, stream: MediaDescription): Description | undefined {
+  const host = String((stream.connection ?? session.connection)?.ip);
+  const all = codecsOf(stream);
+  const codecs = all.filter(({ name }) => !AUXILIARY.includes(name));
+  if (codecs.length === 0 || !(ipaddr.IPv4.isValidFourPartDecimal(host) || ipaddr.IPv6.isValid(host))) return undefined;
+  const ptime = Math.round(Number(stream.ptime));
+  return {
+    host,
+    port: stream.port,
+    codecs,
+    telephoneEvents: all.filter(({ name }) => name === "TELEPHONE-EVENT"),
+    packetMs: ptime >= PACKET_MS.min && ptime <= PACKET_MS.max ? ptime : DEFAULT_PACKET_MS,
+    direction: stream.direction ?? session.direction ?? "sendrecv",
+    rtcpPort: isPort(stream.rtcp?.port) ? stream.rtcp.port : undefined,
+    layout: session.media.map((other) =>
+      other === stream ? "" : `m=${other.type} 0 ${other.protocol} ${other.payloads ?? 0}`,
+    ),
+  };
+}
+
+/** `undefined` if there is no plain RTP audio stream with an IP address. */
+export function readSdp(text: string): Description | undefined {
+  const session = parse(text.replace(/^a=(sendrecv|sendonly|recvonly|inactive)/gim, (line) => line.toLowerCase()));
+  const stream = session.media.find(
+    ({ type, protocol, port }) => type === "audio" && protocol === "RTP/AVP" && isPort(port),
+  );
+  return stream && session.media.length <= MAX_STREAMS ? describe(session, stream) : undefined;
+}
+
+const addressOf = (host: string): string => `IN ${host.includes(":") ? "IP6" : "IP4"} ${host}`;
+
+/** Everything after the origin line, so that a change can be told from a repeat (RFC 3264, 8). */
+export function writeStreams(media: Media, direction: Direction, layout: readonly string[]): string {
+  const formats = [...media.codecs, ...media.telephoneEvents];
+  const audio = [
+    `m=audio ${media.port} RTP/AVP ${formats.map((codec) => codec.payloadType).join(" ")}`,
+    ...formats.flatMap(({ name, payloadType, clockRate, channels, parameters }) => [
+      `a=rtpmap:${payloadType} ${name === "TELEPHONE-EVENT" ? "telephone-event" : name}/${clockRate}${channels ? `/${channels}` : ""}`,
+      ...(parameters ? [`a=fmtp:${payloadType} ${parameters}`] : []),
+    ]),
+    `a=ptime:${media.packetMs}`,
+    `a=${direction}`,
+  ];
+  return ["s=-", `c=${addressOf(media.host)}`, "t=0 0", ...layout.flatMap((line) => line || audio), ""].join("\r\n");
+}
+
+export function writeSdp(origin: { id: number; version: number; host: string }, streams: string): string {
+  return `v=0\r\no=- ${origin.id} ${origin.version} ${addressOf(origin.host)}\r\n${streams}`;
+}
