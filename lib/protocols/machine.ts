@@ -38,6 +38,8 @@ export interface Note {
   tenant?: string;
   /** Names a counter to raise. Use a fixed word, never user input. */
   count?: string;
+  /** The edge has refused a call, and this note is all of its trace. */
+  refusal?: boolean;
 }
 
 export function earliest(deadlines: Iterable<number | undefined>): number | undefined {

@@ -29,8 +29,14 @@ export function report(binding: Binding, owner: string, event: LegEvent): EventE
   return [{ kind: "event", callId, legId, owner, sequence: ++binding.eventsSent, event }];
 }
 
-export function isFresh(binding: Binding, { sequence }: CommandEnvelope): boolean {
-  return !binding.over && (sequence === 0 || sequence > binding.commandsSeen);
+export function audit({ callId, legId, over }: Binding, owner: string): EventEnvelope[] {
+  return over ? [] : [{ kind: "event", callId, legId, owner, sequence: 0, event: { kind: "present" } }];
+}
+
+/** A release counts whatever its number, since a sender that has lost state may reuse one. */
+export function isFresh(binding: Binding, { sequence, command }: CommandEnvelope): boolean {
+  if (binding.over || (command.kind === "check" && !command.askPeer)) return false;
+  return sequence === 0 || sequence > binding.commandsSeen || command.kind === "release";
 }
 
 /** Records a fresh command as seen. Edits `binding`, which must be the step's own copy. */

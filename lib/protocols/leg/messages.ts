@@ -54,8 +54,8 @@ interface Reply {
 }
 
 export type LegEvent =
-  /** `media` is absent where the caller wants our offer first. `owner` is the edge machine that takes commands. */
-  | ({ kind: "setup"; origin: Origin; owner: string; traits: Traits; media?: PeerMedia } & SetupDetails)
+  /** `media` is absent where the caller wants our offer first. */
+  | ({ kind: "setup"; origin: Origin; traits: Traits; media?: PeerMedia } & SetupDetails)
   | { kind: "digits"; digits: string; complete: boolean }
   /** The called side needs no more digits. */
   | { kind: "proceeding"; media?: PeerMedia }
@@ -66,6 +66,8 @@ export type LegEvent =
   /** The peer's media has become known, or has changed. */
   | { kind: "media"; media: PeerMedia }
   | { kind: "identity"; party: Party }
+  /** The audit: the edge still holds the leg. Call control releases one that it does not know. */
+  | { kind: "present" }
   | { kind: "released"; cause: Cause };
 
 export type LegCommand =
@@ -79,6 +81,8 @@ export type LegCommand =
   /** Our media has changed. A leg that cannot tell its peer so is released. */
   | { kind: "renegotiate"; media: Media }
   | { kind: "identity"; party: Party }
+  /** The audit: call control still has the leg. With `askPeer`, the edge checks that the peer has too. */
+  | { kind: "check"; askPeer: boolean }
   | { kind: "release"; cause: Cause };
 
 export type EventOf<Kind extends LegEvent["kind"]> = Extract<LegEvent, { kind: Kind }>;
@@ -87,7 +91,7 @@ export type CommandOf<Kind extends LegCommand["kind"]> = Extract<LegCommand, { k
 interface Envelope {
   callId: string;
   legId: string;
-  /** Counts from 1 per leg and direction. 0 marks a last word from a side that no longer knows the leg. */
+  /** Counts from 1 per leg and direction. 0 stands outside the count: an audit, or the answer to one. */
   sequence: number;
   /** The edge machine that holds the leg. */
   owner: string;
@@ -101,6 +105,16 @@ export interface EventEnvelope extends Envelope {
 export interface CommandEnvelope extends Envelope {
   kind: "command";
   command: LegCommand;
+}
+
+/** From a relay to call control, about an endpoint that may have outlived its call or its peer. */
+export interface RelayReport {
+  kind: "relayReport";
+  callId: string;
+  relay: string;
+  endpointId: string;
+  /** Audio was coming, and has stopped. */
+  fellSilent: boolean;
 }
 
 /** The edge machine that holds a leg with signalling state of its own. */

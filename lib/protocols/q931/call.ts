@@ -55,7 +55,7 @@ export interface Surroundings {
 
 /** What the user asks for. The state table chooses the message, and may hold it back. */
 export type RequestName =
-  "moreDigits" | "proceed" | "sendDigits" | "sendProgress" | "alert" | "answer" | "sendFacility" | "clear";
+  "moreDigits" | "proceed" | "sendDigits" | "sendProgress" | "alert" | "answer" | "sendFacility" | "enquire" | "clear";
 
 export type Content = Omit<Body, "type">;
 

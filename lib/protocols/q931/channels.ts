@@ -28,9 +28,11 @@ export function channelElement(channels: number[], exclusive: boolean): Element 
   });
 }
 
+const holders = (use: ChannelUse): Call[] => Object.values(use.calls).filter((call) => call.channel !== undefined);
+
 /** Side A looks from the lowest channel up, and side B from the highest down. */
 export function freeChannel(use: ChannelUse, profile: LinkProfile): number | undefined {
-  const calls = Object.values(use.calls);
+  const calls = holders(use);
   if (calls.length >= profile.channels) return undefined;
   const taken = new Set([...use.blocked, ...calls.map((call) => call.channel)]);
   for (let n = 1; n <= profile.channels; n++) {
@@ -50,7 +52,7 @@ export function isAvailable(use: ChannelUse, profile: LinkProfile, channel: numb
 export type Grant = { channel: number; takenFrom?: Call } | { refusal: CauseName };
 
 export function grantChannel(use: ChannelUse, profile: LinkProfile, wanted: number, exclusive: boolean): Grant {
-  const calls = Object.values(use.calls);
+  const calls = holders(use);
   const rival = calls.find((call) => call.channel === wanted && call.state === "callInitiated");
   const weWin = exclusive === profile.exclusiveChannels ? profile.sideA : profile.exclusiveChannels;
   const hasRoom = rival !== undefined || calls.length < profile.channels;

@@ -98,7 +98,9 @@ function linkRestored(work: Work): void {
     if (call.deadlinesMs.T309 === undefined) continue;
     // The peer may never have seen this call, and T303 sees to that.
     const next = call.state === "callInitiated" ? stay(call) : enquire(call);
-    work.apply(stay(next.call, stop("T309"), ...next.actions));
+    // A call that we have cleared must not keep its channel from the peer, which may have dropped it with the link.
+    const isClearing = call.state === "disconnectRequest" || call.state === "releaseRequest";
+    work.apply(stay({ ...next.call, channel: isClearing ? undefined : call.channel }, stop("T309"), ...next.actions));
   }
 }
 

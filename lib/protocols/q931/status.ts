@@ -64,6 +64,7 @@ export function forgotten(call: Call, message: Body): Transition | undefined {
 }
 
 export const statusInAnyState: StateHandlers = {
+  enquire,
   statusEnquiry: (call) =>
     stay(call, sendBody(statusMessage(call.state, causeElement(ownCause("responseToStatusEnquiry"))))),
   status: (call, message, surroundings) => {

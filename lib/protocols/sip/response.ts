@@ -53,6 +53,7 @@ export interface Transmission {
   kind: "sip";
   flow: Flow;
   text: string;
+  callId?: string;
 }
 
 /** A final response that needs no state, with the reason in words. */
@@ -91,13 +92,15 @@ export function formatResponse(status: number, head: string, lines: readonly Lin
 }
 
 /** 8.2.7: the tag must come out the same for a retransmission. */
+export const STATELESS_TAG = "stateless";
+
 export function statelessResponse(
   request: { headers: Headers; via: Via },
   source: Flow,
   status: number,
   lines: readonly Line[] = [],
 ): Transmission {
-  const text = formatResponse(status, responseHead(request, source, "stateless"), lines);
+  const text = formatResponse(status, responseHead(request, source, STATELESS_TAG), lines);
   return { kind: "sip", flow: responseFlow(request.via, source), text };
 }
 

@@ -9,7 +9,7 @@ import { parseCount } from "../grammar.ts";
 import { identityLines, numberIn, partyIn } from "../identity.ts";
 import { contactOf, hasToken, header, type Request } from "../message.ts";
 import { ALLOW, SUPPORTED, type Refusal } from "../response.ts";
-import { sdpIn, type Description } from "../sdp.ts";
+import { sdpIn } from "../sdp.ts";
 import { belongsTo, firstRepeat, repeatIsDue, timeoutMs, type ServerTransaction } from "../transactions.ts";
 import { dialogFromInvite, refreshTarget } from "./dialog.ts";
 import { descriptionIn, makeAnswer, makeOffer, NO_COMMON_MEDIA, peerMedia, repeatSdp } from "./offer-answer.ts";
@@ -22,7 +22,7 @@ export const HUNG_UP: Cause = { value: CauseValue.normalClearing, location: Loca
 const MAX_WAITING_REPLIES = 4;
 
 /** The reasons to refuse an admitted INVITE that call control need not be asked about. */
-export function examineInvite(invite: Request): Refusal | { called: string; offer?: Description } {
+export function examineInvite(invite: Request): Refusal | Pick<Admission, "called" | "offer"> {
   const called = numberIn(invite.uri);
   const offer = descriptionIn(invite);
   if (parseCount(header(invite, "max-forwards")) === 0) return { status: 483, why: "Max-Forwards has run out" };
@@ -34,11 +34,10 @@ export function examineInvite(invite: Request): Refusal | { called: string; offe
 
 export function beginIncoming(
   { message: invite, source, admission }: { message: Request; source: Flow; admission: Admission },
-  { called, offer }: { called: string; offer?: Description },
   world: World,
   options: SipOptions,
 ): Turn {
-  const { origin, peer } = admission;
+  const { origin, peer, called, offer } = admission;
   const leg: SipLeg = {
     binding: incomingBinding(world.newId(), origin.kind === "trunk" ? undefined : origin.tenant),
     peer,
@@ -65,7 +64,6 @@ export function beginIncoming(
   turn.tell({
     kind: "setup",
     origin,
-    owner: world.key,
     traits: { acknowledges: false, needsRingback: peer.needsRingback ?? false },
     called,
     complete: true,

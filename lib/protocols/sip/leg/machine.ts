@@ -1,5 +1,5 @@
 /** A SIP leg as a state machine: takes each input to its transaction, and from there to its procedure. */
-import { accept, disown, isFresh } from "../../leg/binding.ts";
+import { accept, audit, disown, isFresh } from "../../leg/binding.ts";
 import { ownCause, type Cause } from "../../leg/cause.ts";
 import { legOwnerKey, type CommandEnvelope, type LegCommand } from "../../leg/messages.ts";
 import { draftOf, earliest, isDue, type Machine, type Step, type Tick, type World } from "../../machine.ts";
@@ -8,16 +8,7 @@ import { isRequest, type Message, type Request, type Response } from "../message
 import { ACCEPT, ALLOW, refusalLines, statelessResponse, SUPPORTED, type Refusal } from "../response.ts";
 import * as transactions from "../transactions.ts";
 import { CALLER_TAG, followSource } from "./dialog.ts";
-import {
-  beginIncoming,
-  examineInvite,
-  HUNG_UP,
-  receiveCancel,
-  receivePrack,
-  reject,
-  repeatProvisional,
-  reply,
-} from "./incoming.ts";
+import { beginIncoming, HUNG_UP, receiveCancel, receivePrack, reject, repeatProvisional, reply } from "./incoming.ts";
 import { acknowledge, beginOutgoing, cancelIfPossible, dismissFork, receiveInviteResponse } from "./outgoing.ts";
 import { acceptAnswer, canRefresh, finishRefresh, receiveRefresh, refreshIfNeeded } from "./renegotiation.ts";
 import type { SipEffect, SipInput, SipLeg, SipOptions } from "./state.ts";
@@ -62,9 +53,7 @@ function step(
       return { state, effects: repeated.text ? [{ kind: "sip", flow: repeated.flow, text: repeated.text }] : [] };
     // 8.1.3.5: a caller that was refused may try again under the same Call-ID and tag.
     if (admission && (!state || (state.phase === "ended" && message.cseq > state.dialog.remoteSeq))) {
-      const verdict = examineInvite(message);
-      if ("status" in verdict) return { state, effects: refuse(message, source, verdict) };
-      return finish(beginIncoming({ message, source, admission }, verdict, world, options));
+      return finish(beginIncoming({ message, source, admission }, world, options));
     }
     // 8.2.2.2
     if (admission)
@@ -81,6 +70,7 @@ function step(
   }
   if (input.kind === "command" && !(input.legId === state.binding.legId && isFresh(state.binding, input)))
     return { state, effects: [] };
+  if (input.kind === "audit") return { state, effects: audit(state.binding, world.key) };
   const turn = new Turn(draftOf(state), world, options);
   if (input.kind === "command") obey(turn, input);
   else if (input.kind === "tick") expire(turn);
@@ -112,6 +102,7 @@ function obey(turn: Turn, envelope: CommandEnvelope): void {
   if (command.kind === "progress" || command.kind === "alert" || command.kind === "answer") reply(turn, command);
   else if (command.kind === "renegotiate") leg.session.wanted = command.media;
   else if (command.kind === "identity") leg.identity = command.party;
+  else if (command.kind === "check") leg.doubted = true;
   else if (command.kind === "release") release(turn, command.cause);
 }
 

@@ -104,7 +104,7 @@ export function refreshIfNeeded(turn: Turn): void {
   if (isDue(leg.retryAtMs, nowMs)) leg.retryAtMs = undefined;
   if (!canRefresh(leg) || leg.retryAtMs !== undefined) return;
   const needsOffer = isOutdated(session);
-  if (!needsOffer && !leg.identity && !(timer.weRefresh && isDue(timer.dueMs, nowMs))) return;
+  if (!needsOffer && !leg.identity && !leg.doubted && !(timer.weRefresh && isDue(timer.dueMs, nowMs))) return;
   const lines = [turn.contact, ALLOW, SUPPORTED, ...timerRequestLines(leg), ...identity];
   leg.toldBefore = session.told;
   leg.refreshing =
@@ -141,7 +141,7 @@ export function finishRefresh(turn: Turn, response: Response | undefined): void 
     turn.hangUp(ownCause("bearerNotAvailable"));
   } else {
     // Even a refusal shows that the peer is there.
-    leg.identity = undefined;
+    leg.identity = leg.doubted = undefined;
     restartTimer(leg, nowMs);
   }
 }

@@ -95,6 +95,8 @@ export interface SipLeg {
   timer: { seconds: number; minSeconds?: number; weRefresh: boolean; dueMs?: number };
   /** An identity that the peer has yet to be told. */
   identity?: Party;
+  /** Call control wants to know that the peer is still there. */
+  doubted?: boolean;
   /** The CSeq of our re-INVITE or UPDATE that is under way. */
   refreshing?: number;
   /** What stands if that request is refused. */
@@ -107,12 +109,15 @@ export interface SipLeg {
 export interface Admission {
   origin: Origin;
   peer: Peer;
+  called: string;
+  offer?: Description;
 }
 
 export type SipInput =
   | { kind: "received"; message: Message; source: Flow; admission?: Admission }
   /** No TCP connection could be made. */
   | { kind: "undeliverable" }
+  | { kind: "audit" }
   | CommandEnvelope;
 
 export type SipEffect = Transmission | EventEnvelope | Note;

@@ -48,7 +48,7 @@ export class Turn {
   }
 
   transmit(flow: Flow, text: string | undefined): void {
-    if (text !== undefined) this.effects.push({ kind: "sip", flow, text });
+    if (text !== undefined) this.effects.push({ kind: "sip", flow, text, callId: this.leg.binding.callId });
   }
 
   serve(request: Request, source: Flow): ServerTransaction {

@@ -1,0 +1,60 @@
+import { Failure } from "../failure.ts";
+import { readInput } from "../input.ts";
+import { print, printable, printJson } from "../output.ts";
+import type { Explanation } from "./explanation.ts";
+import { explainQ931 } from "./q931.ts";
+import { explainSip } from "./sip.ts";
+
+export const decodable = ["sip", "qsig", "dss1"] as const;
+
+interface Decoded {
+  line: number;
+  result: Explanation | { problem: string };
+}
+
+/** Windows editors and shells add a mark, or write UTF-16. */
+function withoutMark(octets: Buffer): Buffer {
+  const encoding = { fffe: "utf-16le", feff: "utf-16be", efbb: "utf-8" }[octets.toString("hex", 0, 2)];
+  return encoding ? Buffer.from(new TextDecoder(encoding).decode(octets)) : octets;
+}
+
+/** Blanks, colons, commas and 0x may stand between the octets, and # starts a comment. */
+function decodeHexLines(text: string, protocol: "dss1" | "qsig"): Decoded[] {
+  return text.split(/\r\n?|\n/).flatMap((line, index) => {
+    const hex = line.replace(/#.*|\b0x|[\s:,]/gi, "");
+    if (hex === "") return [];
+    const isHex = /^[0-9a-f]+$/i.test(hex) && hex.length % 2 === 0;
+    return {
+      line: index + 1,
+      result: isHex
+        ? explainQ931(Buffer.from(hex, "hex"), protocol)
+        : { problem: "this is not a whole number of octets in hex" },
+    };
+  });
+}
+
+function show({ title, sections }: Explanation): void {
+  print(printable(title));
+  for (const { name, fields } of sections)
+    print(`  ${name}`, ...Object.entries(fields).map(([field, value]) => printable(`    ${field}: ${value}`)));
+}
+
+/** A message that cannot be read is reported in its place, and the others are still shown. */
+export function decode(file: string, { as, json }: { as?: (typeof decodable)[number]; json?: boolean }): void {
+  const octets = withoutMark(readInput(file));
+  const protocol = as ?? (octets.includes("SIP/") ? "sip" : "qsig");
+  const messages =
+    protocol === "sip" ? [{ line: 1, result: explainSip(octets) }] : decodeHexLines(octets.toString(), protocol);
+  if (messages.length === 0) throw new Failure(`${file}: there is no message in it`);
+  for (const { line, result } of messages) {
+    if ("problem" in result) {
+      process.stderr.write(`${file}:${line}: ${result.problem}\n`);
+      process.exitCode = 1;
+      if (json) printJson({ line, error: result.problem });
+    } else if (json) {
+      printJson({ ...result.facts, elements: result.sections });
+    } else {
+      show(result);
+    }
+  }
+}

@@ -1,0 +1,11 @@
+export interface Section {
+  name: string;
+  fields: Record<string, string>;
+}
+
+/** One message, explained. JSON output has the facts at its top level, and the sections as `elements`. */
+export interface Explanation {
+  title: string;
+  facts: Record<string, string | number | undefined>;
+  sections: Section[];
+}

@@ -1,0 +1,36 @@
+import { randomBytes } from "node:crypto";
+import { existsSync, readFileSync, writeFileSync } from "node:fs";
+import { parse } from "yaml";
+import { TenantServiceService } from "../../lib/platform/gen/centralka/v1/tenants.ts";
+import { packagePath } from "../../lib/platform/package-path.ts";
+import type { DataFolder } from "../data-folder.ts";
+import type { Instance } from "./instance.ts";
+
+export interface DemoTenant {
+  domain: string;
+  extensions: { number: string; name?: string; password?: string; echo?: string }[];
+}
+
+/** Only at the first start: after that the tenant is the user's to change. */
+export async function ensureDemoTenant({ folder, api }: Instance): Promise<void> {
+  if (existsSync(folder.demoFile)) return;
+  const text = readFileSync(packagePath("infra/demo-tenant.yaml"), "utf8").replaceAll("GENERATED", () =>
+    randomBytes(8).toString("hex"),
+  );
+  await api.call(TenantServiceService.apply, {
+    fileName: "demo-tenant.yaml",
+    contents: Buffer.from(text),
+    dryRun: false,
+  });
+  writeFileSync(folder.demoFile, text, { mode: 0o600 });
+}
+
+/** `undefined` if the file is gone, or was edited into something else. */
+export function readDemoTenant(folder: DataFolder): DemoTenant | undefined {
+  try {
+    const tenant = parse(readFileSync(folder.demoFile, "utf8"), { schema: "failsafe" }) as DemoTenant;
+    return Array.isArray(tenant.extensions) ? tenant : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,54 @@
+import { formatAddress } from "../../lib/protocols/leg/media.ts";
+import { DataFolder } from "../data-folder.ts";
+import { print } from "../output.ts";
+import { ensureDemoTenant, readDemoTenant } from "./demo-tenant.ts";
+import { Instance } from "./instance.ts";
+
+const ORPHAN_CHECK_MS = 500;
+
+function welcome({ folder, sip, qsig, api }: Instance): string[] {
+  const demo = readDemoTenant(folder);
+  const pbx = process.env.npm_lifecycle_event === "start" ? "npx pbx" : "pbx";
+  const softphones = demo && [
+    `  Attach a softphone: server ${formatAddress(sip)} (UDP or TCP), domain ${demo.domain}`,
+    ...demo.extensions.flatMap(({ number, name = "", password }) =>
+      password ? `    user ${number}  password ${password}  ${name}` : [],
+    ),
+    ...demo.extensions.flatMap(({ number, echo }) =>
+      echo ? `  Dial another extension, or ${number} to hear yourself.` : [],
+    ),
+  ];
+  return [
+    "",
+    ...(softphones ?? []),
+    `  A QSIG exchange attaches to ${formatAddress(qsig)} (ECMA-336). The gRPC API is on ${api.address}.`,
+    `  Data, the API key and the demo tenant's file are in ${folder.path}.`,
+    `  Try \`${pbx} demo\` in another terminal. Ctrl-C stops everything.`,
+    "",
+    "Centralka is ready",
+  ];
+}
+
+/** Resolves on a signal to stop. npm passes none on when it is killed outright, so under npm its death counts as one. */
+export function interruption(): Promise<void> {
+  return new Promise((resolve) => {
+    for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"]) process.on(signal, () => resolve());
+    const parent = process.ppid;
+    if (process.env.npm_lifecycle_event === "start")
+      setInterval(() => process.ppid === parent || resolve(), ORPHAN_CHECK_MS).unref();
+  });
+}
+
+export async function dev({ replicas }: { replicas: number }): Promise<void> {
+  const instance = new Instance(new DataFolder());
+  const interrupted = interruption();
+  const serve = async (): Promise<void> => {
+    await instance.start(replicas);
+    await ensureDemoTenant(instance).catch((error: unknown) =>
+      process.stderr.write(`The demo tenant was left out: ${(error as Error).message}\n`),
+    );
+    print(...welcome(instance));
+    await interrupted;
+  };
+  await Promise.race([serve(), interrupted]).finally(() => instance.stop());
+}

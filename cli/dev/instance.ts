@@ -1,0 +1,148 @@
+/** A whole Centralka on this machine: the servers, and each service as a process of its own. */
+import { randomBytes } from "node:crypto";
+import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { sleep, systemClock } from "../../lib/platform/clock.ts";
+import { serviceNames, type ServiceName } from "../../lib/platform/members.ts";
+import { packagePath } from "../../lib/platform/package-path.ts";
+import { isWildcard, readSettings, type Settings } from "../../lib/platform/settings.ts";
+import { formatAddress, type Address } from "../../lib/protocols/leg/media.ts";
+import { ApiClient } from "../api-client.ts";
+import { REFRESH_MS, type DataFolder } from "../data-folder.ts";
+import { Failure } from "../failure.ts";
+import { Child, type ChildSpec } from "./child.ts";
+import { natsServer, redisServer } from "./servers.ts";
+
+/** Each further replica listens this much higher. */
+export const REPLICA_PORT_STEP = 100;
+const START_LIMIT_MS = 90_000;
+
+const reachable = (host: string, port: number): Address => ({ host: isWildcard(host) ? "127.0.0.1" : host, port });
+
+function serviceSpec(
+  service: ServiceName,
+  replica: number,
+  replicas: number,
+  settings: Settings,
+  shared: NodeJS.ProcessEnv,
+  quiet: boolean,
+): ChildSpec {
+  const shifted = (port: number): string => String(port + REPLICA_PORT_STEP * replica);
+  const { first, last } = settings.rtpPorts;
+  const slice = 2 * Math.floor((last - first + 1) / replicas / 2);
+  const name = `${service}-${replica}`;
+  const environment = {
+    ...shared,
+    PBX_NAME: name,
+    PBX_SIP_PORT: shifted(settings.sipPort),
+    PBX_QSIG_PORT: shifted(settings.qsigPort),
+    PBX_API_PORT: shifted(settings.apiPort),
+    PBX_INNER_PORT: "0",
+    PBX_RTP_PORTS: `${first + replica * slice}-${first + (replica + 1) * slice - 1}`,
+    PBX_METRICS_PORT: String(
+      settings.metricsPort && settings.metricsPort + replica * serviceNames.length + serviceNames.indexOf(service),
+    ),
+  };
+  const args = [packagePath(`dist/services/${service}/main.js`)];
+  return {
+    service,
+    name,
+    command: process.execPath,
+    args,
+    environment,
+    stdio: ["ignore", quiet ? "ignore" : "inherit", "inherit", "ipc"],
+  };
+}
+
+export class Instance {
+  readonly sip: Address;
+  readonly qsig: Address;
+  readonly api: ApiClient;
+  readonly settings: Settings;
+  private readonly environment: NodeJS.ProcessEnv;
+  private readonly servers: Child[] = [];
+  private readonly services: Child[] = [];
+  private failure: string | undefined;
+  private refresher: NodeJS.Timeout | undefined;
+  private stopping: Promise<void> | undefined;
+
+  constructor(
+    readonly folder: DataFolder,
+    overrides: NodeJS.ProcessEnv = {},
+  ) {
+    const other = folder.running();
+    if (other)
+      throw new Failure(
+        `Centralka is running from ${folder.path} already, as process ${other.pid}: stop it, or set PBX_DATA_DIR to another folder`,
+      );
+    const given = { ...process.env, ...overrides };
+    // An instance on a loopback address of its own keeps all its ports there, so that several can run side by side.
+    const own = given.PBX_HOST?.startsWith("127.")
+      ? { PBX_API_HOST: given.PBX_HOST, PBX_INNER_HOST: given.PBX_HOST }
+      : {};
+    const settings = (this.settings = readSettings({ ...own, ...given }));
+    mkdirSync(folder.path, { recursive: true, mode: 0o700 });
+    if (!existsSync(folder.keyFile))
+      writeFileSync(folder.keyFile, `${randomBytes(24).toString("base64url")}\n`, { mode: 0o600 });
+    const key = settings.operatorKey || readFileSync(folder.keyFile, "utf8").trim();
+    this.environment = { ...own, ...given, PBX_OPERATOR_KEY: key };
+    this.sip = reachable(settings.host, settings.sipPort);
+    this.qsig = reachable(settings.host, settings.qsigPort);
+    this.api = new ApiClient(formatAddress(reachable(settings.apiHost, settings.apiPort)), key);
+  }
+
+  /** Resolves once every process is ready. `quiet` drops the services' logs. */
+  async start(replicas: number, quiet = false): Promise<void> {
+    const { settings, folder } = this;
+    this.refresher = setInterval(() => this.publish(), REFRESH_MS);
+    this.publish();
+    const redis = settings.redisUrl ? undefined : await redisServer(folder.path);
+    const nats = settings.natsUrl ? undefined : await natsServer(folder.path);
+    await this.launch(
+      this.servers,
+      [redis, nats].filter((spec) => spec !== undefined),
+    );
+    const shared = {
+      ...this.environment,
+      PBX_REDIS_URL: redis?.url ?? settings.redisUrl,
+      PBX_NATS_URL: nats?.url ?? settings.natsUrl,
+    };
+    const specs = serviceNames.flatMap((service) =>
+      Array.from({ length: replicas }, (_, replica) =>
+        serviceSpec(service, replica, replicas, settings, shared, quiet),
+      ),
+    );
+    await this.launch(this.services, specs);
+    // Each process learns of the last to start at its next heartbeat.
+    await sleep(systemClock, settings.leaseMs / 4);
+  }
+
+  stop(): Promise<void> {
+    return (this.stopping ??= (async (): Promise<void> => {
+      await Promise.all(this.services.map((child) => child.stop()));
+      await Promise.all(this.servers.map((child) => child.stop()));
+      clearInterval(this.refresher);
+      rmSync(this.folder.runningFile, { force: true });
+    })());
+  }
+
+  private async launch(group: Child[], specs: ChildSpec[]): Promise<void> {
+    const listener = { changed: () => this.publish(), failed: (message: string) => (this.failure ??= message) };
+    if (!this.stopping) group.push(...specs.map((spec) => new Child(spec, listener)));
+    for (const child of group) child.start();
+    for (const limitMs = Date.now() + START_LIMIT_MS; ; await sleep(systemClock, 20)) {
+      const late = group.filter(({ status }) => !status.ready).map(({ status }) => status.name);
+      if (this.failure !== undefined || this.stopping) throw new Failure(this.failure ?? "Stopped before it was ready");
+      if (late.length === 0) return;
+      if (Date.now() > limitMs)
+        throw new Failure(
+          `${late.join(", ")} did not become ready: check PBX_REDIS_URL and PBX_NATS_URL, and the log above`,
+        );
+    }
+  }
+
+  private publish(): void {
+    const processes = [...this.servers, ...this.services].map(({ status }) => status);
+    if (existsSync(this.folder.path))
+      this.folder.publish({ pid: process.pid, api: this.api.address, sip: this.sip, qsig: this.qsig, processes });
+  }
+}

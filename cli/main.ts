@@ -1,0 +1,59 @@
+#!/usr/bin/env node
+import { readFileSync } from "node:fs";
+import { Command, InvalidArgumentError, Option } from "commander";
+import { packagePath } from "../lib/platform/package-path.ts";
+import { SettingError } from "../lib/platform/settings.ts";
+import { decode, decodable } from "./decode/decode.ts";
+import { demo } from "./demo/demo.ts";
+import { dev } from "./dev/dev.ts";
+import { Failure } from "./failure.ts";
+import * as manage from "./manage.ts";
+
+function replicaCount(text: string): number {
+  if (!/^[1-8]$/.test(text)) throw new InvalidArgumentError("Give a number from 1 to 8.");
+  return Number(text);
+}
+
+const { version } = JSON.parse(readFileSync(packagePath("package.json"), "utf8")) as { version: string };
+const pbx = new Command("pbx")
+  .description(
+    "Runs and manages Centralka. Commands find a local instance through PBX_DATA_DIR, or any other through PBX_API and PBX_KEY.",
+  )
+  .version(version)
+  .showHelpAfterError("Add --help for usage.");
+const withJson = (usage: string, description: string, parent = pbx): Command =>
+  parent.command(usage).description(description).option("--json", "print JSON");
+
+pbx
+  .command("dev")
+  .description("run Redis, NATS and every service on this machine, until Ctrl-C")
+  .option("--replicas <count>", "replicas of each service", replicaCount, 1)
+  .action(dev);
+pbx.command("demo").description("place a SIP-to-QSIG call, check its audio, and print its messages").action(demo);
+withJson("apply", "make a tenant, or the shared trunks, match a file")
+  .requiredOption("-f, --file <file>", "a YAML file, or - for standard input")
+  .option("--dry-run", "show the difference, and change nothing")
+  .action(manage.apply);
+withJson("status", "list the processes, and whether each is ready").action(manage.status);
+withJson("calls <tenant>", "list a tenant's live calls").action(manage.calls);
+withJson("records <tenant>", "list a tenant's call records").action(manage.records);
+withJson("line <tenant> <number>", "show a line's state, devices and forwarding").action(manage.line);
+pbx
+  .command("forward <tenant> <number> <to>")
+  .description('forward a line always; "off" ends that')
+  .action(manage.forward);
+const key = pbx.command("key").description("make and revoke tenants' API keys");
+withJson("create <tenant>", "make a key that works for one tenant", key).action(manage.createKey);
+key.command("revoke <id>").description("revoke a key").action(manage.revokeKey);
+withJson("decode <file>", "explain messages offline: one SIP message, or hex with one message a line")
+  .addOption(new Option("--as <protocol>", "without this, it is told from the contents").choices(decodable))
+  .action(decode);
+
+// A reader such as `head` may go before we have finished.
+process.stdout.on("error", () => undefined);
+
+await pbx.parseAsync().catch((error: unknown) => {
+  if (!(error instanceof Failure || error instanceof SettingError)) throw error;
+  process.stderr.write(`${error.message}\n`);
+  process.exitCode = 1;
+});

@@ -1,0 +1,123 @@
+/** The commands that are one or two calls to the API. */
+import { CallServiceService, type Call, type CallRecord } from "../lib/platform/gen/centralka/v1/calls.ts";
+import { ForwardingCondition, LineServiceService } from "../lib/platform/gen/centralka/v1/lines.ts";
+import { SystemServiceService } from "../lib/platform/gen/centralka/v1/system.ts";
+import { TenantServiceService } from "../lib/platform/gen/centralka/v1/tenants.ts";
+import { ApiClient } from "./api-client.ts";
+import { DataFolder, type ProcessStatus } from "./data-folder.ts";
+import { readInput } from "./input.ts";
+import { print, printable, printJson, printTable } from "./output.ts";
+
+interface Json {
+  json?: boolean;
+}
+
+const api = (): ApiClient => ApiClient.find(new DataFolder());
+/** CALL_STATE_RINGING reads as "ringing". */
+const word = (value: string): string => value.slice(value.lastIndexOf("_") + 1).toLowerCase();
+const plainCall = (call: Call): object => ({ ...call, state: word(call.state) });
+
+export async function apply({ file, dryRun = false, json }: Json & { file: string; dryRun?: boolean }): Promise<void> {
+  const contents = readInput(file);
+  const result = await api().call(TenantServiceService.apply, {
+    fileName: file === "-" ? "stdin" : file,
+    contents,
+    dryRun,
+  });
+  for (const warning of result.warnings) process.stderr.write(`warning: ${warning}\n`);
+  const subject = result.tenant ? `Tenant ${result.tenant}` : "The list of shared trunks";
+  const outcome =
+    result.changes.length === 0
+      ? "is unchanged"
+      : dryRun
+        ? "would change as above; nothing was applied"
+        : "is in force";
+  if (json) printJson(result);
+  else print([...result.changes, `${subject} ${outcome}.`].join("\n"));
+}
+
+const STATUS_WAIT_MS = 1500;
+
+/** `pbx dev` knows what the API cannot: the servers' pids, a process that has just died, and the state of the API itself. */
+export async function status({ json }: Json): Promise<void> {
+  const local = process.env.PBX_API ? undefined : new DataFolder().running()?.processes;
+  const asked = api().call(SystemServiceService.getStatus, {}, local ? STATUS_WAIT_MS : undefined);
+  const reported = (await (local ? asked.catch(() => undefined) : asked))?.processes ?? [];
+  const others = reported.filter(({ name }) => !local?.some((own) => own.name === name));
+  const processes: ProcessStatus[] = [
+    ...(local ?? []),
+    ...others.map(({ pid, ...rest }) => ({ ...rest, pid: pid || null })),
+  ];
+  if (json) printJson({ processes });
+  else
+    printTable(
+      processes.map(({ name, pid, ready, metricsAddress }) => ({
+        process: name,
+        pid: pid ?? "-",
+        ready: ready ? "yes" : "no",
+        metrics: metricsAddress ?? "",
+      })),
+      "Nothing runs.",
+    );
+}
+
+export async function calls(tenant: string, { json }: Json): Promise<void> {
+  const list = (await api().call(CallServiceService.listCalls, { tenant })).calls;
+  const row = ({ id, state, from, to, origin, destination, startTime }: Call): Record<string, string | number> => ({
+    ...{ call: id, state: word(state), from, to, origin, destination },
+    seconds: Math.round((Date.now() - Number(startTime)) / 1000),
+  });
+  if (json) printJson(list.map(plainCall));
+  else printTable(list.map(row), `Tenant ${tenant} has no calls now.`);
+}
+
+export async function records(tenant: string, { json }: Json): Promise<void> {
+  const all: CallRecord[] = [];
+  let pageToken = "";
+  do {
+    const page = await api().call(CallServiceService.listCallRecords, { tenant, pageSize: 1000, pageToken });
+    all.push(...page.records);
+    pageToken = page.nextPageToken;
+  } while (pageToken !== "");
+  const row = ({ call, endTime, cause, reason }: CallRecord): Record<string, string | number> => ({
+    ...{ started: call?.startTime?.toISOString() ?? "", from: call?.from ?? "", to: call?.to ?? "" },
+    talked: call?.answerTime ? `${Math.round((Number(endTime) - Number(call.answerTime)) / 1000)} s` : "-",
+    ...{ cause, reason, call: call?.id ?? "" },
+  });
+  if (json) printJson(all.map(({ call, ...rest }) => ({ ...(call && plainCall(call)), ...rest })));
+  else printTable(all.map(row), `Tenant ${tenant} has no call records.`);
+}
+
+export async function line(tenant: string, number: string, { json }: Json): Promise<void> {
+  const found = await api().call(LineServiceService.getLine, { tenant, number });
+  const forwardings = found.forwardings.map(({ condition, to }) => ({ condition: word(condition), to }));
+  if (json) {
+    printJson({ state: word(found.state), devices: found.devices, forwardings });
+    return;
+  }
+  print(
+    `Line ${number} is ${word(found.state)}.`,
+    ...forwardings.map(({ condition, to }) => `Forwarded ${condition} to ${to}`),
+    ...found.devices.map(({ uri, expiresInSeconds }) => `Registered for ${expiresInSeconds} s more: ${printable(uri)}`),
+  );
+}
+
+export async function forward(tenant: string, number: string, to: string): Promise<void> {
+  await api().call(LineServiceService.setForwarding, {
+    tenant,
+    number,
+    forwarding: { condition: ForwardingCondition.ALWAYS, to: to === "off" ? "" : to },
+  });
+  print(to === "off" ? `Line ${number} is not forwarded.` : `Line ${number} is always forwarded to ${to}.`);
+}
+
+export async function createKey(tenant: string, { json }: Json): Promise<void> {
+  const key = await api().call(TenantServiceService.createKey, { tenant });
+  if (json) printJson(key);
+  else print(`Key ${key.keyId} for tenant ${tenant}. It is shown only now:`, key.secret);
+}
+
+export async function revokeKey(keyId: string): Promise<void> {
+  await api().call(TenantServiceService.revokeKey, { keyId });
+  print(`Key ${keyId} is revoked.`);
+}

@@ -1,0 +1,110 @@
+/** One moment's tenants and shared trunks, with the look-ups that the call path needs. */
+import ipaddr from "ipaddr.js";
+import { bySpecificity, isLiteral, matches } from "../../protocols/numbering/pattern.ts";
+import { linkTraits, type Extension, type Link, type SipLink, type Tenant } from "./model.ts";
+
+/** A link with no tenant is a shared trunk. */
+export interface Admitted {
+  tenant?: Tenant;
+  link: Link;
+}
+
+type Range = [ipaddr.IPv4 | ipaddr.IPv6, number];
+
+export function rangeOf(peer: string): Range {
+  if (peer.includes("/")) return ipaddr.parseCIDR(peer);
+  const address = ipaddr.parse(peer);
+  return [address, address.kind() === "ipv4" ? 32 : 128];
+}
+
+export function rangesOverlap([a, aBits]: Range, [b, bBits]: Range): boolean {
+  return a.kind() === b.kind() && a.match(b, Math.min(aBits, bBits));
+}
+
+const extensionIndexes = new WeakMap<Tenant, Map<string, Extension>>();
+
+export function extensionOf(tenant: Tenant, number: string): Extension | undefined {
+  let index = extensionIndexes.get(tenant);
+  if (!index)
+    extensionIndexes.set(
+      tenant,
+      (index = new Map(tenant.extensions.map((extension) => [extension.number, extension]))),
+    );
+  return index.get(number);
+}
+
+export class Directory {
+  /** The links whose calls share one machine in the edge. */
+  readonly sharedSignalling: Required<Admitted>[] = [];
+  private readonly byName = new Map<string, Tenant>();
+  private readonly byDomain = new Map<string, Tenant>();
+  private readonly byAddress = new Map<string, Admitted>();
+  private readonly byRange: (Admitted & { range: Range })[] = [];
+  private readonly byInwardNumber = new Map<string, Tenant>();
+  private readonly byInwardPattern: { trunk: string; pattern: string; tenant: Tenant }[] = [];
+
+  constructor(
+    readonly tenants: readonly Tenant[],
+    readonly trunks: readonly SipLink[],
+  ) {
+    for (const link of trunks) this.addLink({ link });
+    for (const tenant of tenants) {
+      this.byName.set(tenant.name, tenant);
+      this.byDomain.set(tenant.domain, tenant);
+      for (const link of tenant.links) {
+        this.addLink({ tenant, link });
+        if (linkTraits(link).sharesSignalling) this.sharedSignalling.push({ tenant, link });
+      }
+      for (const { trunk, from } of tenant.inward) {
+        if (trunk === undefined) continue;
+        if (isLiteral(from)) this.byInwardNumber.set(`${trunk} ${from}`, tenant);
+        else this.byInwardPattern.push({ trunk, pattern: from, tenant });
+      }
+    }
+    this.byInwardPattern.sort((a, b) => bySpecificity(a.pattern, b.pattern));
+    this.byRange.sort((a, b) => b.range[1] - a.range[1]);
+  }
+
+  tenant(name: string): Tenant | undefined {
+    return this.byName.get(name);
+  }
+
+  tenantOfDomain(domain: string): Tenant | undefined {
+    return this.byDomain.get(domain.toLowerCase());
+  }
+
+  link(tenant: string, name: string): Link | undefined {
+    return this.byName.get(tenant)?.links.find((link) => link.name === name);
+  }
+
+  trunk(name: string): SipLink | undefined {
+    return this.trunks.find((trunk) => trunk.name === name);
+  }
+
+  /** The link that a source address is admitted to. The narrowest claim wins. */
+  admit(transport: "sip" | "ecma-336", host: string): Admitted | undefined {
+    const exact = this.byAddress.get(`${transport} ${host}`);
+    if (exact || this.byRange.length === 0 || !ipaddr.isValid(host)) return exact;
+    const source = rangeOf(host);
+    return this.byRange.find(({ link, range }) => admissionOf(link) === transport && rangesOverlap(range, source));
+  }
+
+  /** On a shared trunk, the called number selects the tenant. */
+  tenantOfInward(trunk: string, number: string): Tenant | undefined {
+    return (
+      this.byInwardNumber.get(`${trunk} ${number}`) ??
+      this.byInwardPattern.find((inward) => inward.trunk === trunk && matches(inward.pattern, number))?.tenant
+    );
+  }
+
+  private addLink(admitted: Admitted): void {
+    const { link } = admitted;
+    if (link.peer.includes("/")) this.byRange.push({ ...admitted, range: rangeOf(link.peer) });
+    else this.byAddress.set(`${admissionOf(link)} ${link.peer}`, admitted);
+  }
+}
+
+/** The listener on which a link's peer address is claimed. */
+export function admissionOf(link: Link): "sip" | "ecma-336" {
+  return link.protocol === "sip" ? "sip" : link.transport;
+}

@@ -1,0 +1,110 @@
+import {
+  connect,
+  DiscardPolicy,
+  Events,
+  nanos,
+  StorageType,
+  type JetStreamClient,
+  type JetStreamManager,
+  type NatsConnection,
+} from "nats";
+import { persist, systemClock } from "./clock.ts";
+import type { Log } from "./log.ts";
+import { SettingError, type Settings } from "./settings.ts";
+
+export interface Nats {
+  connection: NatsConnection;
+  jetstream: JetStreamClient;
+  manager: JetStreamManager;
+  isConnected(): boolean;
+  /** For how long the connection has been down. */
+  downMs(): number;
+  onReconnect(listener: () => void): void;
+}
+
+export const Stream = { calls: "CALLS", legs: "LEGS", records: "RECORDS" } as const;
+
+const MINUTE_MS = 60_000;
+const REQUEST_TIMEOUT_MS = 1000;
+const GIB = 2 ** 30;
+
+export const recordSubject = (tenant: string): string => `records.${tenant || "_"}`;
+
+async function ensureStreams(manager: JetStreamManager, settings: Settings): Promise<void> {
+  const common = {
+    storage: StorageType.File,
+    discard: DiscardPolicy.Old,
+    num_replicas: settings.natsReplicas,
+    duplicate_window: nanos(2 * MINUTE_MS),
+  };
+  const inputs = { ...common, max_age: nanos(15 * MINUTE_MS), max_bytes: GIB };
+  const streams = [
+    { ...inputs, name: Stream.calls, subjects: ["calls.*"] },
+    { ...inputs, name: Stream.legs, subjects: ["legs.*"] },
+    {
+      ...common,
+      name: Stream.records,
+      subjects: ["records.*"],
+      max_age: nanos(settings.recordDays * 24 * 60 * MINUTE_MS),
+    },
+  ];
+  for (const config of streams) {
+    const existing = await manager.streams.info(config.name).catch(() => undefined);
+    if (!existing) await manager.streams.add(config);
+    else if (existing.config.max_age !== config.max_age)
+      await manager.streams.update(config.name, { max_age: config.max_age });
+  }
+}
+
+/** Waits for as long as it takes, and makes the streams that are missing. */
+export async function connectNats(settings: Settings, log: Log): Promise<Nats> {
+  if (settings.natsUrl === "") throw new SettingError("PBX_NATS_URL is not set");
+  const connection = await connect({
+    servers: settings.natsUrl.split(","),
+    name: settings.name,
+    waitOnFirstConnect: true,
+    maxReconnectAttempts: -1,
+    reconnectTimeWait: 100,
+    reconnectJitter: 50,
+    pingInterval: 3000,
+    noAsyncTraces: true,
+  });
+  const manager = await connection.jetstreamManager({ timeout: 2 * REQUEST_TIMEOUT_MS, checkAPI: false });
+  let complained = false;
+  const prepare = (): Promise<void> =>
+    persist(
+      systemClock,
+      () => !connection.isClosed(),
+      () =>
+        ensureStreams(manager, settings).catch((error: unknown) => {
+          if (!complained) log.warn({ cause: String(error) }, "JetStream is not ready");
+          complained = true;
+          throw error;
+        }),
+    );
+  await prepare();
+
+  let downSinceMs: number | undefined;
+  const listeners: (() => void)[] = [];
+  void (async (): Promise<void> => {
+    for await (const { type } of connection.status()) {
+      if (type === Events.Disconnect) {
+        downSinceMs ??= Date.now();
+        log.warn({}, "NATS is unreachable");
+      } else if (type === Events.Reconnect) {
+        downSinceMs = undefined;
+        log.info({}, "NATS is back");
+        for (const listener of listeners) listener();
+        void prepare();
+      }
+    }
+  })();
+  return {
+    connection,
+    manager,
+    jetstream: connection.jetstream({ timeout: REQUEST_TIMEOUT_MS }),
+    isConnected: () => downSinceMs === undefined,
+    downMs: () => Date.now() - (downSinceMs ?? Date.now()),
+    onReconnect: (listener) => void listeners.push(listener),
+  };
+}

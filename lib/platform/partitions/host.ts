@@ -1,0 +1,213 @@
+/** A replica's share of a service's partitions: takes and gives up leases, and brings each input to its owner. */
+import { every, persist, sleep, type Clock } from "../clock.ts";
+import type { Log } from "../log.ts";
+import { toStored } from "../stored.ts";
+import { Partition, type Addressed, type PartitionHost, type Worker } from "./partition.ts";
+import { partitionOf, type InputLog, type Store } from "./ports.ts";
+
+export interface HostOptions<State, Input, Effect> {
+  worker: Worker<State, Input, Effect>;
+  store: Store;
+  inputs: InputLog;
+  clock: Clock;
+  log: Log;
+  instance: string;
+  partitions: number;
+  leaseMs: number;
+  /** The least time between two rounds of writes. What comes in between shares the next round. */
+  batchMs: number;
+  /** The replicas that take work, in an order that all agree on. `undefined` while that is in doubt. */
+  peers(): readonly string[] | undefined;
+  noteDelay: (delayMs: number) => void;
+}
+
+/** Inputs on their way to a partition through the log. */
+interface Forwarding<Input> {
+  queue: Addressed<Input>[];
+  busy: boolean;
+  lastSequence: number;
+}
+
+const DRAIN_LIMIT_MS = 500;
+const MAX_BACKLOG = 20_000;
+const MAX_FORWARD_QUEUE = 2000;
+const MAX_FORWARD_BATCH = 16;
+
+export class Host<State, Input, Effect> {
+  private readonly owned = new Map<number, Partition<State, Input, Effect>>();
+  private readonly forwarding = new Map<number, Forwarding<Input>>();
+  private readonly wanting = new Set<Partition<State, Input, Effect>>();
+  private readonly partitionHost: PartitionHost<State, Input, Effect>;
+  private readonly stops: (() => void)[] = [];
+  private lastRoundMs = 0;
+  private isFirstRound = true;
+  private stopping = false;
+  private balancing: Promise<void> | undefined;
+
+  constructor(private readonly options: HostOptions<State, Input, Effect>) {
+    this.partitionHost = {
+      ...options,
+      wantsCommit: (partition) => this.scheduleCommit(partition),
+      lost: (partition, orphans) => {
+        if (this.owned.get(partition.lease.partition) === partition) this.owned.delete(partition.lease.partition);
+        for (const addressed of orphans) this.forward(partition.lease.partition, addressed);
+      },
+    };
+  }
+
+  async start(): Promise<void> {
+    const { clock, leaseMs } = this.options;
+    this.stops.push(
+      every(clock, leaseMs / 8, () => this.renew()),
+      every(clock, leaseMs / 16, () => this.balance()),
+    );
+    await this.balance();
+  }
+
+  /** Hands every partition over. */
+  async stop(): Promise<void> {
+    this.stopping = true;
+    await this.balancing;
+    await Promise.all([...this.owned.values()].map((partition) => this.handOver(partition)));
+    for (const stop of this.stops) stop();
+  }
+
+  /** Waits until the log has all that was forwarded. */
+  async flush(): Promise<void> {
+    while ([...this.forwarding.values()].some(({ busy }) => busy)) await sleep(this.options.clock, 5);
+  }
+
+  /** Takes an input from a socket to its machine, in order with those before it. False if the queue is full. */
+  deliver(key: string, input: Input): boolean {
+    const number = partitionOf(key, this.options.partitions);
+    const partition = this.owned.get(number);
+    const forwarding = this.forwarding.get(number);
+    const isCaughtUp =
+      !forwarding || (!forwarding.busy && (partition?.position.sequence ?? 0) >= forwarding.lastSequence);
+    if (partition?.phase !== "running" || !isCaughtUp || !partition.isLeaseCertain)
+      return this.forward(number, [key, input]);
+    if (partition.backlog >= MAX_BACKLOG) return false;
+    partition.deliver(key, input);
+    return true;
+  }
+
+  /** The machines of the partitions that are owned now. */
+  *states(): Generator<[key: string, state: State]> {
+    for (const partition of this.owned.values()) {
+      if (partition.phase !== "running") continue;
+      for (const { key, state } of partition.instances.values()) if (state !== undefined) yield [key, state];
+    }
+  }
+
+  stateOf(key: string): State | undefined {
+    return this.owned.get(partitionOf(key, this.options.partitions))?.instances.get(key)?.state;
+  }
+
+  get partitions(): number[] {
+    return [...this.owned].filter(([, { phase }]) => phase === "running").map(([number]) => number);
+  }
+
+  /** Machines in memory, timers set, and effects not yet done. */
+  get load(): { machines: number; timers: number; backlog: number } {
+    const instances = [...this.owned.values()].flatMap((partition) => [...partition.instances.values()]);
+    const backlog = instances.reduce((sum, { outbox }) => sum + outbox.length, 0);
+    return { machines: instances.length, timers: instances.filter(({ timer }) => timer).length, backlog };
+  }
+
+  /** The longest that a write is waiting. */
+  get stallMs(): number {
+    const nowMs = this.options.clock.nowMs();
+    let worst = 0;
+    for (const partition of this.owned.values()) worst = Math.max(worst, partition.stallMs(nowMs));
+    return worst;
+  }
+
+  private scheduleCommit(partition: Partition<State, Input, Effect>): void {
+    const { clock, batchMs } = this.options;
+    if (this.wanting.size === 0) {
+      clock.after(Math.min(batchMs, this.lastRoundMs + batchMs - clock.nowMs()), () => {
+        this.lastRoundMs = clock.nowMs();
+        const round = [...this.wanting];
+        this.wanting.clear();
+        for (const member of round) member.commit();
+      });
+    }
+    this.wanting.add(partition);
+  }
+
+  private renew(): void {
+    const { clock, leaseMs } = this.options;
+    for (const partition of this.owned.values())
+      if (clock.nowMs() - partition.lastWriteMs >= leaseMs / 5) partition.commit();
+  }
+
+  private balance(): Promise<void> {
+    return (this.balancing ??= this.moveTowardShare().finally(() => (this.balancing = undefined)));
+  }
+
+  /** Each replica works its share out for itself, and takes only free partitions, so few of them move. */
+  private async moveTowardShare(): Promise<void> {
+    const { partitions, instance } = this.options;
+    const peers = this.options.peers();
+    const rank = peers?.indexOf(instance) ?? -1;
+    if (!peers || rank < 0 || this.stopping) return;
+    const share = Math.floor(partitions / peers.length) + (rank < partitions % peers.length ? 1 : 0);
+    await Promise.all([...this.owned.values()].slice(share).map((partition) => this.handOver(partition)));
+    const start = Math.floor((rank * partitions) / peers.length);
+    const candidates = Array.from({ length: partitions }, (_, n) => (start + n) % partitions).filter(
+      (number) => !this.owned.has(number),
+    );
+    const wanted = (): number[] => candidates.splice(0, Math.max(0, share - this.owned.size));
+    for (let batch = wanted(); batch.length > 0; batch = wanted())
+      await Promise.all(batch.map((number) => this.acquire(number)));
+    this.isFirstRound = false;
+  }
+
+  private async acquire(number: number): Promise<void> {
+    const { store, instance, log, clock } = this.options;
+    const askedAtMs = clock.nowMs();
+    const snapshot = await store.acquire(number, instance, this.isFirstRound).catch(() => undefined);
+    if (!snapshot) return;
+    const partition = new Partition(this.partitionHost, snapshot, askedAtMs);
+    this.owned.set(number, partition);
+    log.debug(
+      { partition: number, epoch: snapshot.lease.epoch, machines: partition.instances.size },
+      "partition acquired",
+    );
+    partition.resume();
+  }
+
+  /** What has not finished in time is in the stored outboxes, for the next owner. */
+  private async handOver(partition: Partition<State, Input, Effect>): Promise<void> {
+    const { clock } = this.options;
+    partition.drain();
+    const limitMs = clock.nowMs() + DRAIN_LIMIT_MS;
+    while (!partition.isQuiet && partition.phase === "draining" && clock.nowMs() < limitMs) await sleep(clock, 5);
+    await partition.release();
+  }
+
+  private forward(number: number, addressed: Addressed<Input>): boolean {
+    const forwarding = this.forwarding.get(number) ?? { queue: [], busy: false, lastSequence: 0 };
+    this.forwarding.set(number, forwarding);
+    if (forwarding.queue.length >= MAX_FORWARD_QUEUE) return false;
+    forwarding.queue.push(addressed);
+    if (!forwarding.busy) void this.appendAll(number, forwarding);
+    return true;
+  }
+
+  /** One entry at a time, so that a retry cannot overtake. */
+  private async appendAll(number: number, forwarding: Forwarding<Input>): Promise<void> {
+    const { clock, inputs } = this.options;
+    forwarding.busy = true;
+    while (forwarding.queue.length > 0) {
+      const [id, entry] = [clock.newId(), toStored(forwarding.queue.splice(0, MAX_FORWARD_BATCH))];
+      forwarding.lastSequence =
+        (await persist(
+          clock,
+          () => true,
+          () => inputs.append(number, id, entry),
+        )) ?? 0;
+    }
+    forwarding.busy = false;
+  }
+}

@@ -1,0 +1,267 @@
+/** One owned partition: steps its machines, commits what they did in one fenced write, and only then lets it out. */
+import type { Machine, Tick } from "../../protocols/machine.ts";
+import { persist, type Clock } from "../clock.ts";
+import type { Log } from "../log.ts";
+import { fromStored } from "../stored.ts";
+import { Instance, type Pending } from "./instance.ts";
+import type { InputLog, Lease, Position, Snapshot, Store } from "./ports.ts";
+
+/** What a service runs in its partitions. */
+export interface Worker<State, Input, Effect> {
+  machineFor(key: string): Machine<State, Input, Effect>;
+  /** One machine's effects in one lane are performed one after another. */
+  laneOf(effect: Effect): string;
+  /**
+   * Must not fail, and must be harmless to repeat. What it gives is the machine's next input.
+   * It keeps trying for as long as `isWanted`, which turns false when the partition is lost.
+   */
+  perform(effect: Effect, key: string, isWanted: () => boolean): Promise<Input | undefined> | undefined;
+}
+
+export type Addressed<Input> = [key: string, input: Input];
+
+export interface PartitionHost<State, Input, Effect> {
+  worker: Worker<State, Input, Effect>;
+  store: Store;
+  inputs: InputLog;
+  clock: Clock;
+  log: Log;
+  leaseMs: number;
+  /** How long an input or a write took to get through. */
+  noteDelay(delayMs: number): void;
+  /** The partition has changes to commit. */
+  wantsCommit(partition: Partition<State, Input, Effect>): void;
+  /** The partition is somebody else's. `orphans` came straight from a socket, and were never committed. */
+  lost(partition: Partition<State, Input, Effect>, orphans: Addressed<Input>[]): void;
+}
+
+export class Partition<State, Input, Effect> {
+  readonly instances = new Map<string, Instance<State, Effect>>();
+  readonly lease: Lease;
+  position: Position;
+  phase: "running" | "draining" | "closed" = "running";
+  /** When the last write that succeeded was begun. */
+  lastWriteMs: number;
+  /** Effects that are not done yet. */
+  backlog = 0;
+  private revision: number;
+  private changed = new Set<Instance<State, Effect>>();
+  /** Their stored outboxes are done. Deleting those can wait for a write that is needed anyway. */
+  private readonly untidy = new Set<Instance<State, Effect>>();
+  private direct: Addressed<Input>[] = [];
+  private writing: Promise<void> | undefined;
+  private writingSinceMs: number | undefined;
+  private readonly unfollow: () => void;
+  private readonly isWanted = (): boolean => this.phase !== "closed";
+
+  constructor(
+    private readonly host: PartitionHost<State, Input, Effect>,
+    snapshot: Snapshot,
+    askedAtMs: number,
+  ) {
+    ({ lease: this.lease, revision: this.revision, position: this.position } = snapshot);
+    this.lastWriteMs = askedAtMs;
+    for (const instance of Instance.loadAll<State, Effect>(
+      snapshot.fields,
+      (key) => host.worker.machineFor(key).parts,
+    )) {
+      this.instances.set(instance.key, instance);
+      this.backlog += instance.outbox.length;
+      this.arm(instance);
+    }
+    this.unfollow = host.inputs.follow(this.lease.partition, this.position, (entry, position) => {
+      if (this.phase !== "running") return;
+      this.position = position;
+      host.noteDelay(host.clock.nowMs() - position.timeMs);
+      for (const [key, input] of this.read(entry)) this.apply(key, input);
+    });
+  }
+
+  /** Performs what the last owner committed and may not have finished. */
+  resume(): void {
+    for (const instance of [...this.instances.values()]) this.pump(instance);
+  }
+
+  /** For how long the current write has waited. */
+  stallMs(nowMs: number): number {
+    return nowMs - (this.writingSinceMs ?? nowMs);
+  }
+
+  /** Nobody else can have the lease yet. After a pause or an outage, only a write can tell. */
+  get isLeaseCertain(): boolean {
+    return this.host.clock.nowMs() - this.lastWriteMs < this.host.leaseMs;
+  }
+
+  /** An input that is not in the log. */
+  deliver(key: string, input: Input): void {
+    if (this.apply(key, input)) this.direct.push([key, input]);
+  }
+
+  /** Stops taking input, so that what is under way can finish before the lease is given up. */
+  drain(): void {
+    this.phase = "draining";
+    this.unfollow();
+    for (const instance of this.instances.values()) instance.timer?.cancel();
+  }
+
+  get isQuiet(): boolean {
+    return this.backlog === 0 && this.changed.size === 0;
+  }
+
+  /** Writes what has changed, which also renews the lease. One write is under way at a time. */
+  commit(): void {
+    if (this.writing || this.phase === "closed") return;
+    this.writing = this.write(false).then(() => {
+      this.writing = undefined;
+      if (this.changed.size > 0) this.host.wantsCommit(this);
+    });
+  }
+
+  async release(): Promise<void> {
+    while (this.writing) await this.writing;
+    if (this.phase !== "closed") await (this.writing = this.write(true));
+  }
+
+  private read(entry: string): Addressed<Input>[] {
+    try {
+      return fromStored(entry) as Addressed<Input>[];
+    } catch (error) {
+      this.host.log.error({ partition: this.lease.partition, cause: String(error) }, "an unreadable input was skipped");
+      return [];
+    }
+  }
+
+  /** Whether the input changed any state. */
+  private apply(key: string, input: Input | Tick): boolean {
+    const { worker, clock, log } = this.host;
+    const machine = worker.machineFor(key);
+    const instance = this.instances.get(key) ?? new Instance<State, Effect>(key, machine.parts);
+    let step;
+    try {
+      step = machine.step(instance.state, input, { key, nowMs: clock.nowMs(), newId: () => clock.newId() });
+    } catch (error) {
+      // A step leaves its state untouched, so a bad input can be dropped. A bad timer would fire for ever.
+      const isTimer = (input as Partial<Tick>).kind === "tick";
+      log.error(
+        { key, err: error },
+        isTimer ? "a machine failed on a timer, and was ended" : "a machine failed on an input, which was dropped",
+      );
+      step = { state: isTimer ? undefined : instance.state, effects: [] };
+    }
+    const changed = step.state !== instance.state;
+    if (!changed && step.effects.length === 0) return false;
+    this.instances.set(key, instance);
+    instance.state = step.state;
+    // What is said from committed state alone, such as a repeated response, needs no write of its own.
+    instance.unsaved ||= changed || !this.isLeaseCertain;
+    for (const effect of step.effects) instance.outbox.push({ effect, stage: instance.unsaved ? "new" : "committed" });
+    this.backlog += step.effects.length;
+    if (instance.unsaved) {
+      this.changed.add(instance);
+      this.arm(instance);
+      this.host.wantsCommit(this);
+    } else {
+      this.pump(instance);
+    }
+    return changed;
+  }
+
+  private arm(instance: Instance<State, Effect>): void {
+    const { clock, worker } = this.host;
+    const deadline = (): number | undefined =>
+      instance.state === undefined ? undefined : worker.machineFor(instance.key).deadlineOf(instance.state);
+    const atMs = deadline();
+    if (atMs === instance.timer?.atMs) return;
+    instance.timer?.cancel();
+    instance.timer = undefined;
+    if (atMs === undefined || this.phase !== "running") return;
+    const cancel = clock.after(Math.max(1, atMs - clock.nowMs()), () => {
+      instance.timer = undefined;
+      if (atMs <= clock.nowMs()) this.apply(instance.key, { kind: "tick" });
+      this.arm(instance);
+    });
+    instance.timer = { atMs, cancel };
+  }
+
+  private async write(release: boolean): Promise<void> {
+    const { store, clock } = this.host;
+    const orphans: Addressed<Input>[] = [];
+    const written = new Set<Instance<State, Effect>>();
+    const beganMs = (this.writingSinceMs = clock.nowMs());
+    // Once the last write is on its way, no answer may change the state again.
+    if (release) this.close();
+    let outcome;
+    for (let whole = false; outcome === undefined || outcome === "behind"; whole = true) {
+      const fields = new Map<string, string | undefined>();
+      for (const instance of whole ? this.instances.values() : new Set([...this.changed, ...this.untidy])) {
+        instance.writeTo(fields, whole);
+        written.add(instance);
+      }
+      this.changed.clear();
+      this.untidy.clear();
+      orphans.push(...this.direct.splice(0));
+      const write = { revision: this.revision, position: this.position, fields, whole, release };
+      outcome = await persist(
+        clock,
+        () => true,
+        () => store.write(this.lease, write),
+      );
+      if (outcome === "behind")
+        this.host.log.warn({ partition: this.lease.partition }, "Redis has lost writes; restoring them from memory");
+    }
+    this.revision++;
+    this.lastWriteMs = beganMs;
+    this.host.noteDelay(clock.nowMs() - beganMs);
+    this.writingSinceMs = undefined;
+    if (outcome === "fenced" || release) {
+      this.close();
+      this.host.lost(this, outcome === "fenced" ? [...orphans, ...this.direct] : []);
+      return;
+    }
+    for (const instance of written) {
+      instance.unsaved = this.changed.has(instance);
+      for (const pending of instance.outbox) if (pending.stage === "writing") pending.stage = "committed";
+      this.pump(instance);
+    }
+  }
+
+  private close(): void {
+    this.drain();
+    this.phase = "closed";
+  }
+
+  /** Starts each committed effect that has nothing before it in its lane. */
+  private pump(instance: Instance<State, Effect>): void {
+    const { worker } = this.host;
+    const busy = new Set<string>();
+    for (const pending of [...instance.outbox]) {
+      if (this.phase === "closed" || pending.stage === "new" || pending.stage === "writing") break;
+      const lane = worker.laneOf(pending.effect);
+      if (pending.stage === "committed" && !busy.has(lane)) {
+        pending.stage = "running";
+        const running = worker.perform(pending.effect, instance.key, this.isWanted);
+        if (!running) {
+          this.done(instance, pending);
+          continue;
+        }
+        void running.then((answer) => {
+          if (this.phase === "closed") return;
+          this.done(instance, pending);
+          if (answer !== undefined) this.apply(instance.key, answer);
+          this.pump(instance);
+        });
+      }
+      busy.add(lane);
+    }
+    if (instance.isGone && this.instances.get(instance.key) === instance) {
+      this.instances.delete(instance.key);
+      this.untidy.delete(instance);
+    }
+  }
+
+  private done(instance: Instance<State, Effect>, pending: Pending<Effect>): void {
+    instance.outbox.splice(instance.outbox.indexOf(pending), 1);
+    this.backlog--;
+    if (instance.outbox.length === 0) this.untidy.add(instance);
+  }
+}

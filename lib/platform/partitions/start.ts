@@ -1,0 +1,66 @@
+import { every, systemClock } from "../clock.ts";
+import type { ServiceName } from "../members.ts";
+import type { Nats } from "../nats.ts";
+import type { Governor } from "../overload.ts";
+import type { ServiceContext } from "../service.ts";
+import { gauge } from "../telemetry.ts";
+import { Host } from "./host.ts";
+import { jetstreamLog, type Family } from "./jetstream-log.ts";
+import type { Observer } from "./observed.ts";
+import type { Worker } from "./partition.ts";
+import { hashOf } from "./ports.ts";
+import { checkPartitionCount, redisStore } from "./redis-store.ts";
+
+const owners: Readonly<Record<Family, ServiceName>> = { calls: "call-control", legs: "signalling-edge" };
+
+export function createObserver({ log, meter }: ServiceContext): Observer {
+  const counter = meter.createCounter("centralka.notes", {
+    description: "Refusals, protocol errors and sequence gaps, by kind",
+  });
+  counter.add(0, { kind: "out_of_order" });
+  return { log, count: (kind) => counter.add(1, { kind }) };
+}
+
+/** Runs a worker on Redis and JetStream, from when the service joins until it stops. */
+export async function hostWorker<State, Input, Effect>(
+  context: ServiceContext,
+  nats: Nats,
+  family: Family,
+  governor: Governor,
+  worker: Worker<State, Input | { kind: "audit" }, Effect>,
+): Promise<Host<State, Input | { kind: "audit" }, Effect>> {
+  const { settings, redis, members, meter, log, instance } = context;
+  await checkPartitionCount(redis, settings.partitions);
+  const host = new Host({
+    ...{ worker, log, instance, clock: systemClock },
+    store: redisStore(redis, family, settings),
+    inputs: jetstreamLog(nats, family),
+    partitions: settings.partitions,
+    leaseMs: settings.leaseMs,
+    batchMs: settings.batchMs,
+    noteDelay: (delayMs) => governor.noteDelay(delayMs),
+    peers: () =>
+      members.isSettled()
+        ? members.of(owners[family]).flatMap((member) => (member.ready ? member.instance : []))
+        : undefined,
+  });
+  context.onJoin(() => host.start());
+  context.onStop(() => host.stop());
+
+  // Each machine is audited once a period, a slice of them each second.
+  let second = Math.floor(Date.now() / 1000);
+  every(systemClock, 1000, () => {
+    const slice = ++second % settings.auditSeconds;
+    for (const [key] of host.states())
+      if (hashOf(key) % settings.auditSeconds === slice) host.deliver(key, { kind: "audit" });
+  });
+
+  gauge(meter, "centralka.partitions.owned", "Partitions that this replica owns", () => host.partitions.length);
+  gauge(meter, "centralka.partitions.lag_ms", "How long inputs and writes wait", () =>
+    Math.max(host.stallMs, governor.delayMs),
+  );
+  gauge(meter, "centralka.machines", "State machines in memory", () => host.load.machines);
+  gauge(meter, "centralka.timers", "State machines with a timer running", () => host.load.timers);
+  gauge(meter, "centralka.effects.pending", "Effects that are not done yet", () => host.load.backlog);
+  return host;
+}

@@ -1,0 +1,95 @@
+/** The shape that every service has: how it starts, becomes ready and stops. */
+import { Server } from "@grpc/grpc-js";
+import type { Meter } from "@opentelemetry/api";
+import { HealthImplementation } from "grpc-health-check";
+import { sleep, systemClock } from "./clock.ts";
+import { listen, CHANNEL_OPTIONS } from "./grpc/server.ts";
+import { createLog, type Log } from "./log.ts";
+import { Membership, type ServiceName } from "./members.ts";
+import { connectRedis, type RedisClient } from "./redis.ts";
+import { BAD_SETTING_EXIT, readSettings, SettingError, type Settings } from "./settings.ts";
+import { startTelemetry } from "./telemetry.ts";
+
+export interface ServiceContext {
+  settings: Settings;
+  instance: string;
+  log: Log;
+  meter: Meter;
+  redis: RedisClient;
+  members: Membership;
+  /** For the other services' questions. It listens once `start` has returned. */
+  grpc: Server;
+  isReady(): boolean;
+  /** Runs once the others can see this process, and before it says that it is ready. */
+  onJoin(action: () => Promise<void>): void;
+  /** Runs on SIGTERM, after the others have been told. The last one added runs first. */
+  onStop(action: () => Promise<void> | void): void;
+}
+
+/** What a service tells `pbx dev`, when that is its parent. */
+export type ChildReport = { ready: true; metricsAddress: string } | { fatal: string };
+
+const STOP_LIMIT_MS = 8000;
+
+async function run(service: ServiceName, start: (context: ServiceContext) => Promise<void> | void): Promise<void> {
+  const settings = readSettings();
+  const log = createLog(service, settings.name, settings.logLevel);
+  const joins: (() => Promise<void>)[] = [];
+  const stops: (() => Promise<void> | void)[] = [];
+  let phase: "starting" | "ready" | "stopping" = "starting";
+  let stopGracefully = (): Promise<void> => Promise.resolve();
+  const stop = (): void => {
+    if (phase === "stopping") return;
+    phase = "stopping";
+    void Promise.race([stopGracefully(), sleep(systemClock, STOP_LIMIT_MS)]).finally(() => process.exit(0));
+  };
+  for (const event of ["SIGTERM", "SIGINT", "disconnect"]) process.on(event, stop);
+
+  const isReady = (): boolean => phase === "ready";
+  const telemetry = await startTelemetry(service, settings, isReady);
+  const redis = await connectRedis(settings.redisUrl, log);
+  const instance = `${settings.name}~${systemClock.newId().slice(0, 8)}`;
+  const self = {
+    service,
+    name: settings.name,
+    instance,
+    startedMs: Date.now(),
+    pid: process.pid,
+    metricsAddress: telemetry.address,
+  };
+  const members = new Membership(redis, { ...self, grpcAddress: "", ready: false }, settings.leaseMs);
+  const grpc = new Server(CHANNEL_OPTIONS);
+  const health = new HealthImplementation({ "": "SERVING" });
+  health.addToServer(grpc);
+
+  await start({
+    ...{ settings, instance, log, meter: telemetry.meter, redis, members, grpc, isReady },
+    onJoin: (action) => void joins.push(action),
+    onStop: (action) => void stops.unshift(action),
+  });
+  await members.announce({
+    grpcAddress: await listen(grpc, settings.innerHost, settings.innerPort, "innerPort"),
+    ready: true,
+  });
+  stopGracefully = async (): Promise<void> => {
+    log.debug({}, "stopping");
+    health.setStatus("", "NOT_SERVING");
+    await members.announce({ ready: false });
+    for (const action of stops) await action();
+    await members.leave();
+    await telemetry.stop();
+  };
+  for (const action of joins) await action();
+  phase = "ready";
+  log.debug({}, "ready");
+  process.send?.({ ready: true, metricsAddress: telemetry.address } satisfies ChildReport);
+}
+
+export function runService(service: ServiceName, start: (context: ServiceContext) => Promise<void> | void): void {
+  run(service, start).catch((error: unknown) => {
+    if (!(error instanceof SettingError)) throw error;
+    const exit = (): never => process.exit(BAD_SETTING_EXIT);
+    if (process.send) process.send({ fatal: error.message } satisfies ChildReport, exit);
+    else process.stderr.write(`${error.message}\n`, exit);
+  });
+}

@@ -1,0 +1,112 @@
+/** Every setting, read from the environment. docs/operating.md lists them, and a test keeps the two alike. */
+import { isIP } from "node:net";
+import { hostname } from "node:os";
+
+/** A mistake of the operator's. It is reported as one line, with no stack, and a restart would not cure it. */
+export class SettingError extends Error {}
+
+/** The exit code for a `SettingError`: EX_CONFIG. */
+export const BAD_SETTING_EXIT = 78;
+
+interface Setting<Value> {
+  variable: string;
+  fallback: Value;
+  expected: string;
+  parse(text: string): Value | undefined;
+}
+
+function text(
+  variable: string,
+  fallback: string,
+  expected = "text",
+  valid: (text: string) => boolean = () => true,
+): Setting<string> {
+  return { variable, fallback, expected, parse: (value) => (valid(value) ? value : undefined) };
+}
+
+function whole(variable: string, fallback: number, min: number, max: number): Setting<number> {
+  const parse = (value: string): number | undefined =>
+    /^\d+$/.test(value) && +value >= min && +value <= max ? +value : undefined;
+  return { variable, fallback, expected: `a whole number from ${min} to ${max}`, parse };
+}
+
+const oneOf = (variable: string, ...choices: [string, ...string[]]): Setting<string> =>
+  text(variable, choices[0], `one of ${choices.join(", ")}`, (value) => choices.includes(value));
+const address = (variable: string, fallback: string): Setting<string> =>
+  text(variable, fallback, "an IP address", (value) => isIP(value) !== 0);
+const port = (variable: string, fallback: number, min = 1): Setting<number> => whole(variable, fallback, min, 65535);
+
+const rtpPorts: Setting<{ first: number; last: number }> = {
+  variable: "PBX_RTP_PORTS",
+  fallback: { first: 10000, last: 19999 },
+  expected: "a range of at least four ports, such as 10000-19999",
+  parse(value) {
+    const [first = NaN, last = NaN] = /^\d+-\d+$/.test(value) ? value.split("-").map(Number) : [];
+    return first > 0 && last <= 65535 && last - first >= 3 ? { first, last } : undefined;
+  },
+};
+
+export const settingTable = {
+  host: address("PBX_HOST", "127.0.0.1"),
+  advertisedHost: address("PBX_ADVERTISED_HOST", ""),
+  innerHost: address("PBX_INNER_HOST", "127.0.0.1"),
+  sipPort: port("PBX_SIP_PORT", 5060),
+  advertisedSipPort: port("PBX_ADVERTISED_SIP_PORT", 0),
+  qsigPort: port("PBX_QSIG_PORT", 4029),
+  apiHost: address("PBX_API_HOST", "127.0.0.1"),
+  apiPort: port("PBX_API_PORT", 50051),
+  innerPort: port("PBX_INNER_PORT", 0, 0),
+  metricsPort: port("PBX_METRICS_PORT", 9464, 0),
+  rtpPorts,
+  redisUrl: text("PBX_REDIS_URL", "", "a redis://, redis+sentinel:// or redis+cluster:// URL", (value) =>
+    /^redis(s|\+sentinel|\+cluster)?:\/\//.test(value),
+  ),
+  redisWaitReplicas: whole("PBX_REDIS_WAIT_REPLICAS", 0, 0, 5),
+  natsUrl: text("PBX_NATS_URL", ""),
+  natsReplicas: whole("PBX_NATS_REPLICAS", 1, 1, 5),
+  name: text("PBX_NAME", hostname(), "letters, digits, dots and hyphens", (value) => /^[\w.-]+$/.test(value)),
+  operatorKey: text("PBX_OPERATOR_KEY", "", "at least 16 characters", (value) => value.length >= 16),
+  logLevel: oneOf("PBX_LOG_LEVEL", "info", "debug", "warn", "error"),
+  partitions: whole("PBX_PARTITIONS", 32, 1, 1024),
+  leaseMs: whole("PBX_LEASE_MS", 2000, 500, 60_000),
+  batchMs: whole("PBX_BATCH_MS", 4, 0, 100),
+  maxLagMs: whole("PBX_MAX_LAG_MS", 200, 10, 60_000),
+  outageMs: whole("PBX_OUTAGE_MS", 3000, 500, 60_000),
+  auditSeconds: whole("PBX_AUDIT_SECONDS", 300, 1, 86_400),
+  ringSeconds: whole("PBX_RING_SECONDS", 120, 1, 170),
+  silenceSeconds: whole("PBX_SILENCE_SECONDS", 60, 1, 86_400),
+  relayAwaySeconds: whole("PBX_RELAY_AWAY_SECONDS", 8, 1, 3600),
+  relayPlacement: oneOf("PBX_RELAY_PLACEMENT", "call", "leg"),
+  sipT1Ms: whole("PBX_SIP_T1_MS", 500, 10, 5000),
+  sessionSeconds: whole("PBX_SIP_SESSION_SECONDS", 1800, 90, 86_400),
+  recordDays: whole("PBX_RECORD_DAYS", 90, 1, 3650),
+} as const;
+
+export type Settings = { readonly [Name in keyof typeof settingTable]: (typeof settingTable)[Name]["fallback"] };
+
+export const isWildcard = (host: string): boolean => host === "0.0.0.0" || host === "::";
+
+export function readSettings(environment: NodeJS.ProcessEnv = process.env): Settings {
+  const entries = Object.entries(settingTable).map(([name, setting]): [string, unknown] => {
+    const given = environment[setting.variable];
+    const value = given ? setting.parse(given) : setting.fallback;
+    if (value === undefined) throw new SettingError(`${setting.variable} must be ${setting.expected}`);
+    return [name, value];
+  });
+  const settings = Object.fromEntries(entries) as Settings;
+  const advertisedHost = settings.advertisedHost || settings.host;
+  if (isWildcard(advertisedHost))
+    throw new SettingError(`PBX_HOST is ${settings.host}, so set PBX_ADVERTISED_HOST to the address that peers reach`);
+  return { ...settings, advertisedHost, advertisedSipPort: settings.advertisedSipPort || settings.sipPort };
+}
+
+/** Turns a failure to listen into the line that names the port and its setting. */
+export function listenError(error: unknown, what: string, portNumber: number, setting: keyof Settings): SettingError {
+  const detail = error instanceof Error ? error.message : String(error);
+  const cure = `set ${settingTable[setting].variable} to another`;
+  if (detail.includes("EADDRINUSE"))
+    return new SettingError(`${what} port ${portNumber} is in use: free it, or ${cure}`);
+  return new SettingError(
+    `Cannot listen on ${what} port ${portNumber} (${detail}): check the host setting, or ${cure}`,
+  );
+}

@@ -1,0 +1,59 @@
+import { readdirSync } from "node:fs";
+import { join } from "node:path";
+import { Server } from "@grpc/grpc-js";
+import { loadSync } from "@grpc/proto-loader";
+import { ReflectionService } from "@grpc/reflection";
+import { HealthImplementation, protoPath as healthProto } from "grpc-health-check";
+import { watchDirectory } from "../../lib/platform/directory/cache.ts";
+import { CallServiceService } from "../../lib/platform/gen/centralka/v1/calls.ts";
+import { LineServiceService } from "../../lib/platform/gen/centralka/v1/lines.ts";
+import { SystemServiceService } from "../../lib/platform/gen/centralka/v1/system.ts";
+import { TenantServiceService } from "../../lib/platform/gen/centralka/v1/tenants.ts";
+import { CHANNEL_OPTIONS, listen } from "../../lib/platform/grpc/server.ts";
+import { connectNats } from "../../lib/platform/nats.ts";
+import { packagePath } from "../../lib/platform/package-path.ts";
+import { runService } from "../../lib/platform/service.ts";
+import { SettingError } from "../../lib/platform/settings.ts";
+import type { Api } from "./api.ts";
+import { callService } from "./calls.ts";
+import { Keys } from "./keys.ts";
+import { lineService } from "./lines.ts";
+import { guard } from "./rpc.ts";
+import { systemService } from "./system.ts";
+import { tenantService } from "./tenants.ts";
+
+/** Reflection and health checks need no key. */
+function addDiscovery(server: Server): HealthImplementation {
+  const files = readdirSync(packagePath("proto/centralka/v1")).map((name) => join("centralka/v1", name));
+  const definition = loadSync([...files, healthProto], { includeDirs: [packagePath("proto")], keepCase: true });
+  new ReflectionService(definition).addToServer(server);
+  const services = Object.keys(definition).filter((name) => name.endsWith("Service"));
+  const health = new HealthImplementation(Object.fromEntries(["", ...services].map((name) => [name, "SERVING"])));
+  health.addToServer(server);
+  return health;
+}
+
+runService("api", async (context) => {
+  const { settings, redis, log } = context;
+  if (settings.operatorKey === "") throw new SettingError("PBX_OPERATOR_KEY is not set");
+  const nats = await connectNats(settings, log);
+  const keys = new Keys(redis, settings.operatorKey);
+  const api: Api = {
+    ...context,
+    nats,
+    directory: await watchDirectory(context, nats),
+    guarded: guard((secret) => keys.identify(secret), log),
+  };
+
+  const server = new Server(CHANNEL_OPTIONS);
+  server.addService(TenantServiceService, tenantService(api, keys));
+  server.addService(CallServiceService, callService(api));
+  server.addService(LineServiceService, lineService(api));
+  server.addService(SystemServiceService, systemService(api));
+  const health = addDiscovery(server);
+  context.onJoin(async () => void (await listen(server, settings.apiHost, settings.apiPort, "apiPort")));
+  context.onStop(() => {
+    health.setStatus("", "NOT_SERVING");
+    return new Promise((resolve) => server.tryShutdown(() => resolve()));
+  });
+});

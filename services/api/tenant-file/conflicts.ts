@@ -1,0 +1,134 @@
+/** What can be wrong with a file whose every value is right: two things that claim the same, here or in another tenant. */
+import { admissionOf, rangeOf, rangesOverlap, type Directory } from "../../../lib/platform/directory/directory.ts";
+import type { Link, OperatorDocument, Tenant } from "../../../lib/platform/directory/model.ts";
+import { isLiteral, overlap } from "../../../lib/protocols/numbering/pattern.ts";
+import type { TimerName } from "../../../lib/protocols/q931/dialect.ts";
+import { qsig } from "../../../lib/protocols/qsig/dialect.ts";
+import type { Path, Problem } from "./source.ts";
+
+interface Claim {
+  what: string;
+  by: string;
+  path: Path;
+}
+
+function repeats(claims: readonly Claim[], describe: (first: Claim, second: Claim) => string): Problem[] {
+  const seen = new Map<string, Claim>();
+  return claims.flatMap((claim) => {
+    const first = seen.get(claim.what);
+    seen.set(claim.what, first ?? claim);
+    return first ? { path: claim.path, text: describe(first, claim) } : [];
+  });
+}
+
+const sharesPeers = (a: Link, b: Link): boolean =>
+  admissionOf(a) === admissionOf(b) && rangesOverlap(rangeOf(a.peer), rangeOf(b.peer));
+
+/** `others` belong to somebody else, whom the message does not name. */
+function linkProblems(key: string, links: readonly Link[], others: readonly Link[]): Problem[] {
+  const claims = (field: string, what: (link: Link) => string): Claim[] =>
+    links.map((link, i) => ({ what: what(link), by: link.name, path: [key, i, field] }));
+  return [
+    ...repeats(
+      claims("name", ({ name }) => name),
+      ({ what }) => `two links are named "${what}"`,
+    ),
+    ...repeats(
+      claims("peer", (link) => `${link.peer} for ${admissionOf(link)}`),
+      (a, b) => `links "${a.by}" and "${b.by}" both admit ${a.what}`,
+    ),
+    ...links.flatMap((link, i) =>
+      others.some((other) => sharesPeers(link, other))
+        ? { path: [key, i, "peer"], text: `${link.peer} is admitted to another tenant or to a shared trunk already` }
+        : [],
+    ),
+  ];
+}
+
+function inwardProblems(tenant: Tenant, others: readonly Tenant[], directory: Directory): Problem[] {
+  const theirs = others.flatMap(({ inward }) => inward);
+  const literals = new Set(theirs.map(({ trunk, from }) => `${trunk} ${from}`));
+  const patterns = theirs.filter(({ from }) => !isLiteral(from));
+  return tenant.inward.flatMap(({ trunk, from }, i) => {
+    if (trunk === undefined) return [];
+    if (!directory.trunk(trunk))
+      return { path: ["inward", i, "trunk"], text: `the operator has no shared trunk "${trunk}"` };
+    const isTaken =
+      literals.has(`${trunk} ${from}`) ||
+      (isLiteral(from) ? patterns : theirs).some((other) => other.trunk === trunk && overlap(other.from, from));
+    return isTaken
+      ? { path: ["inward", i, "number"], text: `another tenant has ${from}, or part of it, on trunk "${trunk}"` }
+      : [];
+  });
+}
+
+export function tenantProblems(tenant: Tenant, directory: Directory): Problem[] {
+  const others = directory.tenants.filter(({ name }) => name !== tenant.name);
+  const routes = (key: "links" | "trunks"): Claim[] =>
+    tenant[key].flatMap(({ name, numbers }, i) =>
+      numbers.map((what, n) => ({ what, by: name, path: [key, i, "numbers", n] })),
+    );
+  const numbered = [
+    ...tenant.extensions.map(({ number }, i) => ({
+      what: number,
+      by: "an extension",
+      path: ["extensions", i, "number"],
+    })),
+    ...tenant.inward.map(({ from }, i) => ({ what: from, by: "an inward number", path: ["inward", i, "number"] })),
+  ];
+  return [
+    ...(others.some(({ domain }) => domain === tenant.domain)
+      ? [{ path: ["domain"], text: `another tenant has the domain ${tenant.domain}` }]
+      : []),
+    ...repeats(numbered, (first) => `${first.what} is ${first.by} already`),
+    ...repeats(
+      [...routes("links"), ...routes("trunks")],
+      (a, b) => `links "${a.by}" and "${b.by}" both claim ${a.what}`,
+    ),
+    ...linkProblems("links", tenant.links, [...directory.trunks, ...others.flatMap(({ links }) => links)]),
+    ...inwardProblems(tenant, others, directory),
+    ...tenant.trunks.flatMap(({ name }, i) =>
+      directory.trunk(name) ? [] : { path: ["trunks", i, "name"], text: `the operator has no shared trunk "${name}"` },
+    ),
+  ];
+}
+
+export function operatorProblems({ trunks }: OperatorDocument, directory: Directory): Problem[] {
+  const stranded = directory.tenants.flatMap((tenant) => {
+    const used = new Set([
+      ...tenant.trunks.map(({ name }) => name),
+      ...tenant.inward.flatMap(({ trunk }) => trunk ?? []),
+    ]);
+    return [...used]
+      .filter((name) => !trunks.some((trunk) => trunk.name === name))
+      .map((name) => `tenant ${tenant.name} still uses the trunk "${name}"`);
+  });
+  return [
+    ...linkProblems(
+      "sharedTrunks",
+      trunks,
+      directory.tenants.flatMap(({ links }) => links),
+    ),
+    ...stranded.map((text) => ({ path: ["sharedTrunks"], text })),
+  ];
+}
+
+/** What is allowed, but seldom meant. */
+export function tenantWarnings({ links }: Tenant): string[] {
+  return links.flatMap((link) => {
+    const isUnreachable =
+      link.numbers.length > 0 &&
+      !link.connect &&
+      (link.protocol === "sip" ? link.peer.includes("/") : link.connection === "on-demand");
+    const timers = link.protocol === "qsig" ? (Object.entries(link.timers) as [TimerName, number][]) : [];
+    return [
+      ...(isUnreachable ? [`link "${link.name}" has numbers but no connect address, so calls to it will fail`] : []),
+      ...timers.flatMap(([name, seconds]) => {
+        const { minSeconds, maxSeconds } = qsig.timers[name];
+        return seconds < minSeconds || seconds > maxSeconds
+          ? `link "${link.name}": ${name} is outside the standard's ${minSeconds} to ${maxSeconds} s`
+          : [];
+      }),
+    ];
+  });
+}

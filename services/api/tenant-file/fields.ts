@@ -1,0 +1,98 @@
+/** The kinds of value in a tenant file. Each message completes a sentence that starts with the key. */
+import { distance } from "fastest-levenshtein";
+import ipaddr from "ipaddr.js";
+import { z } from "zod";
+import type { Address } from "../../../lib/protocols/leg/media.ts";
+import { isNumber, MAX_NAME_LENGTH, MAX_NUMBER_LENGTH } from "../../../lib/protocols/leg/messages.ts";
+import { PATTERN_SYNTAX } from "../../../lib/protocols/numbering/pattern.ts";
+import { parseHostPort } from "../../../lib/protocols/sip/grammar.ts";
+
+type Field<Value> = z.ZodType<Value>;
+
+const expecting = (what: string) => ({
+  error: ({ input }: { input?: unknown }): string => (input === undefined ? "is missing" : `must be ${what}`),
+});
+
+export function scalar<Value>(what: string, parse: (text: string) => Value | undefined): Field<Value> {
+  return z.string(expecting(what)).transform((text, context) => {
+    const value = parse(text.trim());
+    if (value === undefined) context.addIssue(`must be ${what}, not ${JSON.stringify(text.slice(0, 40))}`);
+    return value ?? z.NEVER;
+  });
+}
+
+const matching = (what: string, valid: (text: string) => boolean): Field<string> =>
+  scalar(what, (text) => (valid(text) ? text : undefined));
+
+export const identifier = matching("up to 63 letters, digits, hyphens or underscores", (text) =>
+  /^[a-z0-9][\w-]{0,62}$/i.test(text),
+);
+export const domain = scalar("a host name or an IPv4 address", (text) =>
+  /^[a-z0-9]([a-z0-9.-]{0,251}[a-z0-9])?$/i.test(text) ? text.toLowerCase() : undefined,
+);
+export const number = matching(`up to ${MAX_NUMBER_LENGTH} digits, * or #`, isNumber);
+export const displayName = scalar(`one line of up to ${MAX_NAME_LENGTH} characters`, (text) =>
+  text.length <= MAX_NAME_LENGTH && !/\p{Cc}/u.test(text) ? text.normalize() : undefined,
+);
+/** Not a `scalar`, whose message would repeat the value. */
+export const password = z.string(expecting("text")).max(256, "must have at most 256 characters");
+
+export const pattern = scalar("a number in which x is any digit, and a last . is one or more", (text) => {
+  const lower = text.toLowerCase();
+  return lower !== "" && lower.length <= MAX_NUMBER_LENGTH && PATTERN_SYNTAX.test(lower) ? lower : undefined;
+});
+
+export const flag = scalar("true or false", (text) =>
+  /^(true|yes|on)$/i.test(text) ? true : /^(false|no|off)$/i.test(text) ? false : undefined,
+);
+
+export function whole(min: number, max: number): Field<number> {
+  return scalar(`a whole number from ${min} to ${max}`, (text) =>
+    /^\d+$/.test(text) && +text >= min && +text <= max ? +text : undefined,
+  );
+}
+
+export const seconds = scalar("a number of seconds from 0.1 to 3600", (text) =>
+  /^\d+(\.\d+)?$/.test(text) && +text >= 0.1 && +text <= 3600 ? +text : undefined,
+);
+
+export function oneOf<const Choice extends string>(...choices: Choice[]): Field<Choice> {
+  return scalar(choices.join(" or "), (text) => choices.find((choice) => choice === text.toLowerCase()));
+}
+
+function ipAddress(text: string): string | undefined {
+  return ipaddr.IPv4.isValidFourPartDecimal(text) || ipaddr.IPv6.isValid(text)
+    ? ipaddr.parse(text).toString()
+    : undefined;
+}
+
+export const peer = scalar("an IP address or a CIDR range", (text) => {
+  const [host = "", bits] = text.split("/");
+  const address = ipAddress(host);
+  return bits === undefined ? address : address && ipaddr.isValidCIDR(text) ? `${address}/${Number(bits)}` : undefined;
+});
+
+export function socketAddress(defaultPort: number): Field<Address> {
+  return scalar("an IP address, with a port if it is not the usual one", (text) => {
+    const { host: written = "", port = defaultPort } = parseHostPort(text) ?? {};
+    const host = ipAddress(written);
+    return host === undefined ? undefined : { host, port };
+  });
+}
+
+export function listOf<Item>(item: Field<Item>, max: number): Field<Item[]> {
+  return z.array(item, expecting("a list")).max(max, `must have at most ${max} entries`).default([]);
+}
+
+/** Refuses an unknown key, and suggests the one that was likely meant. */
+export function mapOf<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {
+  const known = Object.keys(shape);
+  return z.strictObject(shape, {
+    error(issue) {
+      if (issue.code !== "unrecognized_keys") return expecting("a set of keys and values").error(issue);
+      const [key = ""] = issue.keys;
+      const likely = known.find((candidate) => distance(candidate.toLowerCase(), key.toLowerCase()) <= 2);
+      return `is not a known key; ${likely ? `did you mean ${likely}?` : `the keys here are ${known.join(", ")}`}`;
+    },
+  });
+}

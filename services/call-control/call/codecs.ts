@@ -1,0 +1,70 @@
+/** Which codecs each leg is offered and gets. The relay converts between the G.711 laws, and passes the rest through. */
+import type { Format } from "../../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
+import {
+  codecToJoin,
+  DEFAULT_PACKET_MS,
+  eventsFor,
+  G711,
+  isG711,
+  sameCodec,
+  TELEPHONE_EVENT,
+} from "../../../lib/protocols/leg/media.ts";
+import type { Address, Codec, Media } from "../../../lib/protocols/leg/media.ts";
+import type { Call, Leg } from "./state.ts";
+
+/** A caller that has made no offer is assumed to have G.711. */
+export const callerCodecs = ({ caller }: Call): readonly Codec[] => caller.peer?.codecs ?? G711;
+
+function withBothLaws(codecs: readonly Codec[]): Codec[] {
+  const standard = codecs.map((codec) => G711.find((law) => sameCodec(law, codec)) ?? codec);
+  return [...new Set(codecs.some(isG711) ? [...standard, ...G711] : standard)];
+}
+
+/** Settles the caller's codec so that it can hear `callee`. One that the caller has been told stays if it can. */
+export function joinCodecs(call: Call, { codec }: Leg): boolean {
+  const { caller } = call;
+  const joined =
+    codec && (codecToJoin(caller.codec ? [caller.codec] : [], codec) ?? codecToJoin(callerCodecs(call), codec));
+  if (joined) caller.codec = joined;
+  return joined !== undefined;
+}
+
+function offerFor(call: Call, leg: Leg): NonNullable<Leg["offered"]> {
+  const codecs = withBothLaws(leg.codec ? [leg.codec] : callerCodecs(call));
+  const events = call.caller.peer?.telephoneEvents ?? [];
+  const isFree = ![...codecs, ...events].some(({ payloadType }) => payloadType === TELEPHONE_EVENT.payloadType);
+  // Even for a caller without them, since the relay turns events into tones.
+  return {
+    codecs,
+    telephoneEvents:
+      isFree && !eventsFor({ telephoneEvents: events }, TELEPHONE_EVENT) ? [...events, TELEPHONE_EVENT] : events,
+  };
+}
+
+/** Our side of a leg's media. Notes in the leg what it is told. */
+export function describeMedia(call: Call, leg: Leg, { host, port }: Address): Media {
+  const packetMs = (leg.peer ?? call.caller.peer)?.packetMs ?? DEFAULT_PACKET_MS;
+  leg.told = { host, port };
+  if (!leg.peer) return { host, port, packetMs, ...(leg.offered = offerFor(call, leg)) };
+  return {
+    host,
+    port,
+    packetMs,
+    codecs: leg.codec ? [leg.codec] : leg.peer.codecs,
+    telephoneEvents: leg.peer.telephoneEvents,
+  };
+}
+
+export function formatOf({ codec, peer, offered }: Leg): Format | undefined {
+  if (!codec || !peer) return undefined;
+  const eventType = eventsFor(peer, codec)?.payloadType;
+  return {
+    codec: codec.name,
+    clockRate: codec.clockRate,
+    packetMs: peer.packetMs,
+    payloadType: codec.payloadType,
+    receivePayloadType: (offered?.codecs.find((ours) => sameCodec(ours, codec)) ?? codec).payloadType,
+    eventType,
+    receiveEventType: (offered && eventsFor(offered, codec)?.payloadType) ?? eventType,
+  };
+}

@@ -1,0 +1,71 @@
+/** The relay endpoints that a call needs as it now stands. */
+import type { Endpoint, Remote } from "../../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
+import type { PeerMedia } from "../../../lib/protocols/leg/media.ts";
+import { formatOf } from "./codecs.ts";
+import { playsRingback } from "./progress.ts";
+import type { Call, Leg } from "./state.ts";
+
+export interface Planned {
+  relay: string;
+  endpoint: Endpoint;
+}
+
+export const endpointKey = (relay: string | undefined, id: string): string => `${relay} ${id}`;
+
+function remoteOf({ host, port, rtcpPort = port + 1, signallingHost, reach, held = false }: PeerMedia): Remote {
+  return { host, port, rtcpPort, signallingHost, latch: reach !== "fixed", hidden: reach === "hidden", held };
+}
+
+function facing(leg: Leg, hears = "", ringback = false): Planned[] {
+  const format = formatOf(leg);
+  // Until its codec is settled a leg needs only a port, and what else is known of it can wait for the same update.
+  const remote = format && leg.peer && remoteOf(leg.peer);
+  return leg.relay === undefined
+    ? []
+    : [{ relay: leg.relay, endpoint: { id: leg.id, format, remote, hears, ringback } }];
+}
+
+const bridgeId = (leg: Leg): string => `${leg.id}.bridge`;
+
+/** One end of a bridge between two relays. It carries the caller's format, so only the callee's relay converts. */
+function bridge(call: Call, near: Leg, far: Leg, sends: boolean): Planned[] {
+  const other = call.endpoints[endpointKey(far.relay, bridgeId(far))]?.port;
+  const remote =
+    other &&
+    remoteOf({
+      host: other.innerHost,
+      port: other.port,
+      signallingHost: other.host,
+      reach: "fixed",
+      codecs: [],
+      telephoneEvents: [],
+      packetMs: 0,
+    });
+  const endpoint = {
+    id: bridgeId(near),
+    format: formatOf(call.caller),
+    remote,
+    hears: sends ? near.id : "",
+    ringback: false,
+  };
+  return near.relay === undefined ? [] : [{ relay: near.relay, endpoint }];
+}
+
+/** The caller's audio goes forward only once the call is answered (ECMA-336, 10.1). */
+export function planMedia(call: Call): Planned[] {
+  const { caller, callees, heard, phase } = call;
+  if (phase === "ending") return [];
+  const isAnswered = phase === "answered";
+  const callee = callees.find(({ id }) => id === heard);
+  const others = callees.filter((leg) => leg !== callee).flatMap((leg) => facing({ ...leg, codec: undefined }));
+  if (!callee) return [...facing(caller, heard, playsRingback(call)), ...others];
+  if (callee.relay === caller.relay)
+    return [...facing(caller, callee.id), ...facing(callee, isAnswered ? caller.id : ""), ...others];
+  return [
+    ...facing(caller, bridgeId(caller)),
+    ...bridge(call, caller, callee, isAnswered),
+    ...bridge(call, callee, caller, true),
+    ...facing(callee, bridgeId(callee)),
+    ...others,
+  ];
+}

@@ -1,0 +1,141 @@
+/** Keeps the relays in step with the plan, and lets out each command that was waiting for a port. */
+import type { Endpoint } from "../../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
+import { hashOf } from "../../../lib/platform/partitions/ports.ts";
+import { describeMedia } from "./codecs.ts";
+import { endpointKey, planMedia } from "./media-plan.ts";
+import type { Call, CallInput, Leg } from "./state.ts";
+import type { Turn } from "./turn.ts";
+
+const RETRY_MS = 250;
+/** For how long a call waits for a relay to come back, when there is none to take a leg. */
+const PATIENCE_MS = 8000;
+
+type MediaUpdated = Extract<CallInput, { kind: "mediaUpdated" }>;
+
+const legsOf = (call: Call): Leg[] => (call.phase === "ending" ? [] : [call.caller, ...call.callees]);
+
+function placeLegs(turn: Turn): void {
+  const { call, options, nowMs } = turn;
+  const unplaced = legsOf(call).filter(
+    (leg) => leg.relay === undefined && (leg.deferred.length > 0 || leg.told !== undefined),
+  );
+  if (unplaced.length === 0) return;
+  const relays = options.relays().filter((relay) => !call.shunned?.relays.includes(relay));
+  if (relays.length === 0) {
+    call.shunned = { relays: [], sinceMs: call.shunned?.sinceMs ?? nowMs };
+    if (nowMs - call.shunned.sinceMs < PATIENCE_MS) call.mediaRetryAtMs = nowMs + RETRY_MS;
+    else turn.refuse("resourceUnavailable", "no media relay can be reached");
+    return;
+  }
+  for (const leg of unplaced) {
+    const shared = legsOf(call).find(({ relay }) => relay !== undefined && relays.includes(relay))?.relay;
+    const index = hashOf(call.id) + (options.relayPerLeg && leg !== call.caller ? 1 : 0);
+    leg.relay = (options.relayPerLeg ? undefined : shared) ?? relays[index % relays.length];
+  }
+}
+
+function updateRelays({ call, effects }: Turn): void {
+  const updates = new Map<string, { set: Endpoint[]; close: string[] }>();
+  const updateOf = (relay: string): { set: Endpoint[]; close: string[] } => {
+    const update = updates.get(relay) ?? { set: [], close: [] };
+    updates.set(relay, update);
+    return update;
+  };
+  const wanted = new Set<string>();
+  for (const { relay, endpoint } of planMedia(call)) {
+    const key = endpointKey(relay, endpoint.id);
+    const known = (call.endpoints[key] ??= { relay, id: endpoint.id });
+    const sent = JSON.stringify(endpoint);
+    wanted.add(key);
+    // One that is closing is opened afresh once it has closed.
+    if (known.sent === sent || known.closing) continue;
+    known.sent = sent;
+    const role = endpoint.id === call.caller.id ? "caller" : endpoint.id === call.heard ? "callee" : undefined;
+    if (role && endpoint.format) known.recordAs = { role, codec: endpoint.format.codec };
+    updateOf(relay).set.push(endpoint);
+  }
+  for (const [key, known] of Object.entries(call.endpoints)) {
+    if (wanted.has(key) || known.closing) continue;
+    known.closing = true;
+    updateOf(known.relay).close.push(known.id);
+  }
+  for (const [relay, update] of updates) {
+    effects.push({
+      kind: "updateMedia",
+      callId: call.id,
+      relay,
+      question: { callId: call.id, revision: ++call.mediaRevision, ...update },
+    });
+  }
+}
+
+function releaseDeferred(turn: Turn): void {
+  const { call } = turn;
+  const isOpening = Object.values(call.endpoints).some(({ port, closing }) => !port && !closing);
+  if (isOpening || legsOf(call).some((leg) => leg.relay === undefined && leg.deferred.length > 0)) return;
+  for (const leg of legsOf(call)) {
+    const { port, closing } = call.endpoints[endpointKey(leg.relay, leg.id)] ?? {};
+    if (!port || closing) continue;
+    if (leg.told && (leg.told.host !== port.host || leg.told.port !== port.port)) {
+      turn.command(leg, { kind: "renegotiate", media: describeMedia(call, leg, port) });
+    }
+    for (const command of leg.deferred.splice(0))
+      turn.command(leg, { ...command, media: describeMedia(call, leg, port) });
+  }
+}
+
+export function settleMedia(turn: Turn): void {
+  if (turn.call.mediaRetryAtMs === undefined) placeLegs(turn);
+  if (turn.call.mediaRetryAtMs === undefined) updateRelays(turn);
+  releaseDeferred(turn);
+}
+
+/** An answer that only confirms what the call knows needs no step, and so no write. */
+export function isNews(call: Call, { relay, close, answer }: MediaUpdated): boolean {
+  if (!answer || answer.full || close.length > 0) return true;
+  return answer.ports.some(({ endpointId, host, port }) => {
+    const known = call.endpoints[endpointKey(relay, endpointId)]?.port;
+    return known?.port !== port || known.host !== host;
+  });
+}
+
+function shun({ call, nowMs }: Turn, relay: string): void {
+  call.shunned = { relays: [...(call.shunned?.relays ?? []), relay], sinceMs: call.shunned?.sinceMs ?? nowMs };
+}
+
+export function mediaUpdated(turn: Turn, { relay, set, close, answer }: MediaUpdated): void {
+  const { call } = turn;
+  for (const { endpointId, ...port } of answer?.ports ?? []) {
+    const known = call.endpoints[endpointKey(relay, endpointId)];
+    if (known) known.port = port;
+  }
+  for (const { endpointId, ...figures } of answer?.closed ?? []) {
+    const recordAs = call.endpoints[endpointKey(relay, endpointId)]?.recordAs;
+    if (recordAs) call.quality.push({ ...recordAs, relay, ...figures });
+  }
+  // A relay that missed this reports the endpoints when it is back, and is told again then.
+  for (const id of close) Reflect.deleteProperty(call.endpoints, endpointKey(relay, id));
+  if (call.phase === "ending" || set.length === 0 || (answer && !answer.full)) return;
+
+  for (const id of set) Object.assign(call.endpoints[endpointKey(relay, id)] ?? {}, { sent: undefined });
+  const portless = legsOf(call).filter(
+    (leg) => leg.relay === relay && !call.endpoints[endpointKey(relay, leg.id)]?.port,
+  );
+  for (const leg of portless) leg.relay = undefined;
+  if (portless.length > 0) shun(turn, relay);
+  else call.mediaRetryAtMs = turn.nowMs + RETRY_MS;
+  const hasAlternative =
+    portless.length > 0 && turn.options.relays().some((other) => !call.shunned?.relays.includes(other));
+  if (answer?.full && !hasAlternative) turn.refuse("noChannelAvailable", "the media relays have no free port");
+}
+
+/** Each leg there gets a port elsewhere. A leg that cannot tell its peer so is released by its edge. */
+export function relayLost(turn: Turn, relay: string): void {
+  const { call } = turn;
+  turn.note(`relay ${relay} has gone, so its legs move`);
+  for (const leg of legsOf(call)) if (leg.relay === relay) leg.relay = undefined;
+  for (const [key, known] of Object.entries(call.endpoints))
+    if (known.relay === relay) Reflect.deleteProperty(call.endpoints, key);
+  call.shunned = { relays: [relay], sinceMs: turn.nowMs };
+  call.mediaRetryAtMs = undefined;
+}

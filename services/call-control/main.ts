@@ -1,0 +1,63 @@
+import { every, systemClock } from "../../lib/platform/clock.ts";
+import { watchDirectory } from "../../lib/platform/directory/cache.ts";
+import { CallControlServiceService } from "../../lib/platform/gen/centralka/internal/v1/call_control.ts";
+import { LineRegistryServiceService } from "../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
+import { MediaRelayServiceService } from "../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
+import { SupplementaryServiceService } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
+import { answerQuestions, asker } from "../../lib/platform/grpc/questions.ts";
+import { connectNats } from "../../lib/platform/nats.ts";
+import { Governor } from "../../lib/platform/overload.ts";
+import { jetstreamLog } from "../../lib/platform/partitions/jetstream-log.ts";
+import { poster } from "../../lib/platform/partitions/post.ts";
+import { createObserver, hostWorker } from "../../lib/platform/partitions/start.ts";
+import { runService } from "../../lib/platform/service.ts";
+import { viewOf } from "./call/record.ts";
+import type { CallOptions } from "./call/state.ts";
+import { redisQuotas } from "./quotas.ts";
+import { recordKeeper } from "./records.ts";
+import { RelayWatch } from "./relay-watch.ts";
+import { callWorker } from "./worker.ts";
+
+const AUDITS_PER_CLAIM = 3;
+
+runService("call-control", async (context) => {
+  const { settings, members } = context;
+  const clock = systemClock;
+  const nats = await connectNats(settings, context.log);
+  const directory = await watchDirectory(context, nats);
+  const governor = new Governor(clock, settings.maxLagMs);
+
+  const options: CallOptions = {
+    directory: () => directory.current,
+    relays: () => members.of("media-relay").flatMap(({ name, ready }) => (ready ? name : [])),
+    admits: (tenant) => governor.admits(tenant),
+    relayPerLeg: settings.relayPlacement === "leg",
+    ringMs: 1000 * settings.ringSeconds,
+    claimSeconds: Math.max(60, AUDITS_PER_CLAIM * settings.auditSeconds),
+  };
+  const worker = callWorker(options, {
+    clock,
+    observer: createObserver(context),
+    quotas: redisQuotas(context.redis, options.claimSeconds),
+    postToEdge: poster(jetstreamLog(nats, "legs"), settings.partitions, clock),
+    askServices: asker(members, "supplementary-services", SupplementaryServiceService.decide),
+    askRegistry: asker(members, "line-registry", LineRegistryServiceService.line),
+    askRelay: asker(members, "media-relay", MediaRelayServiceService.update),
+    storeRecord: recordKeeper(context, nats),
+  });
+  const host = await hostWorker(context, nats, "calls", governor, worker);
+
+  const watch = new RelayWatch(1000 * settings.relayAwaySeconds);
+  every(clock, 1000, () => {
+    if (!members.isSettled()) return;
+    const present = members.of("media-relay").map(({ name }) => name);
+    for (const input of watch.review(host.states(), present, clock.nowMs())) host.deliver(input.callId, input);
+  });
+
+  answerQuestions(context.grpc, CallControlServiceService.ownedCalls, ({ tenant }) => ({
+    calls: [...host.states()].flatMap(([, call]) =>
+      call.tenant === tenant && call.phase !== "ending" ? viewOf(call) : [],
+    ),
+    partitions: host.partitions,
+  }));
+});

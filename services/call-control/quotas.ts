@@ -1,0 +1,40 @@
+/** Each tenant's limits on calls and on the call rate, counted in Redis across all replicas. */
+import type { Tenant } from "../../lib/platform/directory/model.ts";
+import { defineScript, LUA_NOW, type RedisClient } from "../../lib/platform/redis.ts";
+import type { Quota } from "./call/state.ts";
+
+export interface Quotas {
+  /** Asking again for a call that was granted counts it once. */
+  admit(tenant: string, callId: string, limits: Tenant["limits"]): Promise<Quota>;
+  keep(tenant: string, callId: string): Promise<unknown>;
+  free(tenant: string, callId: string): Promise<unknown>;
+}
+
+const HOLD = `redis.call('ZADD', KEYS[1], now + ARGV[2], ARGV[1]) redis.call('PEXPIRE', KEYS[1], ARGV[2])`;
+
+const ADMIT = `${LUA_NOW}
+redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', now)
+if redis.call('ZSCORE', KEYS[1], ARGV[1]) then return 'granted' end
+if ARGV[3] ~= '' and redis.call('ZCARD', KEYS[1]) >= tonumber(ARGV[3]) then return 'calls' end
+if ARGV[4] ~= '' then
+  redis.call('ZREMRANGEBYSCORE', KEYS[2], '-inf', now - 1000)
+  if redis.call('ZCARD', KEYS[2]) >= tonumber(ARGV[4]) then return 'callsPerSecond' end
+  redis.call('ZADD', KEYS[2], now, ARGV[1]) redis.call('PEXPIRE', KEYS[2], 1000)
+end
+${HOLD}
+return 'granted'`;
+
+export function redisQuotas(redis: RedisClient, claimSeconds: number): Quotas {
+  const admit = defineScript<Quota>(redis, "admitCall", 2, ADMIT);
+  const keep = defineScript(redis, "keepCall", 1, `${LUA_NOW} ${HOLD}`);
+  const key = (tenant: string, what: "calls" | "rate"): string => `{quota:${tenant}}:${what}`;
+  return {
+    admit: (tenant, callId, { calls, callsPerSecond }) =>
+      admit(
+        [key(tenant, "calls"), key(tenant, "rate")],
+        [callId, 1000 * claimSeconds, calls ?? "", callsPerSecond ?? ""],
+      ),
+    keep: (tenant, callId) => keep([key(tenant, "calls")], [callId, 1000 * claimSeconds]),
+    free: (tenant, callId) => redis.zrem(key(tenant, "calls"), callId),
+  };
+}

@@ -1,0 +1,38 @@
+/** Stores each call's record in JetStream, and with it ends the call's trace and counts the call. */
+import { CallRecord } from "../../lib/platform/gen/centralka/v1/calls.ts";
+import { callFields } from "../../lib/platform/log.ts";
+import { recordSubject, type Nats } from "../../lib/platform/nats.ts";
+import type { ServiceContext } from "../../lib/platform/service.ts";
+import { toStored } from "../../lib/platform/stored.ts";
+import { recordRootSpan } from "../../lib/platform/tracing.ts";
+import type { Collaborators } from "./worker.ts";
+
+export function recordKeeper({ log, meter }: ServiceContext, nats: Nats): Collaborators["storeRecord"] {
+  const ended = meter.createCounter("centralka.calls", { description: "Calls that have ended, by Q.850 cause" });
+  return async (tenant, callId, record) => {
+    const { duplicate } = await nats.jetstream.publish(recordSubject(tenant), toStored(record), { msgID: callId });
+    if (duplicate) return;
+    const { call, cause, reason, endedBy } = CallRecord.fromJSON(record);
+    const answered = call?.answerTime !== undefined;
+    ended.add(1, { cause, answered });
+    log.info(
+      {
+        ...callFields(callId, tenant),
+        origin: call?.origin,
+        destination: call?.destination,
+        answered,
+        cause,
+        by: endedBy,
+        reason,
+      },
+      "call ended",
+    );
+    recordRootSpan(callId, call?.startTime?.getTime() ?? Date.now(), {
+      "centralka.tenant": tenant,
+      "centralka.origin": call?.origin,
+      "centralka.destination": call?.destination,
+      "centralka.cause": cause,
+      "centralka.reason": reason,
+    });
+  };
+}

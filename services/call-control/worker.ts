@@ -1,0 +1,109 @@
+/** Performs a call's effects: commands to the edge, questions to the other services, and the record. */
+import { persist, type Clock } from "../../lib/platform/clock.ts";
+import type { LineRequest, LineResponse } from "../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
+import type { UpdateRequest, UpdateResponse } from "../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
+import type { DecideRequest, DecideResponse } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
+import type { Ask } from "../../lib/platform/grpc/questions.ts";
+import { observed, type Observer, type Traced } from "../../lib/platform/partitions/observed.ts";
+import type { Worker } from "../../lib/platform/partitions/partition.ts";
+import { messageId, type Post } from "../../lib/platform/partitions/post.ts";
+import { callMachine } from "./call/machine.ts";
+import type { Call, CallEffect, CallInput, CallOptions } from "./call/state.ts";
+import type { Quotas } from "./quotas.ts";
+
+export interface Collaborators {
+  clock: Clock;
+  observer: Observer;
+  quotas: Quotas;
+  postToEdge: Post;
+  askServices: Ask<DecideRequest, DecideResponse>;
+  askRegistry: Ask<LineRequest, LineResponse>;
+  askRelay: Ask<UpdateRequest, UpdateResponse>;
+  /** Stores a record once, however often it is given. */
+  storeRecord: (tenant: string, callId: string, record: unknown) => Promise<void>;
+}
+
+/** Long enough for a service or Redis to restart. */
+const QUESTION_MS = 10_000;
+/** Short, because a call's commands wait behind its media updates. The call itself tries again. */
+const RELAY_MS = 700;
+const CLAIM_MS = 60_000;
+
+async function perform(
+  effect: CallEffect & Traced,
+  isWanted: () => boolean,
+  others: Collaborators,
+): Promise<CallInput | undefined> {
+  const { clock, quotas } = others;
+  const { callId, traceparent } = effect;
+  const caused = { callId, traceparent };
+  switch (effect.kind) {
+    case "command":
+      return others.postToEdge(effect.owner, messageId(effect, clock), effect, isWanted);
+    case "decide":
+      return {
+        ...caused,
+        kind: "decided",
+        round: effect.round,
+        answer: await others.askServices(effect.question, { withinMs: QUESTION_MS, traceparent }),
+      };
+    case "locate":
+      return {
+        ...caused,
+        kind: "located",
+        round: effect.round,
+        answer: await others.askRegistry(effect.question, { withinMs: QUESTION_MS, traceparent }),
+      };
+    case "updateMedia": {
+      const { relay, question } = effect;
+      const answer = await others.askRelay(question, { replica: relay, withinMs: RELAY_MS, traceparent });
+      return {
+        ...caused,
+        kind: "mediaUpdated",
+        relay,
+        set: question.set.map(({ id }) => id),
+        close: question.close,
+        answer,
+      };
+    }
+    case "admit":
+      return {
+        ...caused,
+        kind: "admitted",
+        quota: await persist(clock, isWanted, () => quotas.admit(effect.tenant, callId, effect.limits)),
+      };
+    case "engage":
+      await others.askRegistry(effect.question, { withinMs: CLAIM_MS, traceparent });
+      return undefined;
+    case "keepQuota":
+    case "freeQuota":
+      await persist(clock, isWanted, () =>
+        quotas[effect.kind === "keepQuota" ? "keep" : "free"](effect.tenant, callId),
+      );
+      return undefined;
+    case "record":
+      await persist(clock, isWanted, () => others.storeRecord(effect.tenant, callId, effect.record));
+      return undefined;
+  }
+}
+
+export function callWorker(options: CallOptions, others: Collaborators): Worker<Call, CallInput, CallEffect> {
+  const machine = observed<Call, CallInput, CallEffect>(
+    callMachine(options),
+    others.observer,
+    (input) => `call ${input.kind === "event" ? input.event.kind : input.kind}`,
+  );
+  const lanes: Partial<Record<CallEffect["kind"], string>> = {
+    engage: "lines",
+    decide: "routing",
+    locate: "routing",
+    admit: "quota",
+    keepQuota: "quota",
+    freeQuota: "quota",
+  };
+  return {
+    machineFor: () => machine,
+    laneOf: ({ kind }) => lanes[kind] ?? "call",
+    perform: (effect, _key, isWanted) => perform(effect, isWanted, others),
+  };
+}

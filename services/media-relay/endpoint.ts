@@ -1,0 +1,180 @@
+/** One pair of ports, and the packets that cross it. This is the per-packet path: it needs nothing but memory. */
+import { randomInt } from "node:crypto";
+import type { RemoteInfo, Socket } from "node:dgram";
+import { performance } from "node:perf_hooks";
+import type {
+  Endpoint as Description,
+  Quality,
+  Remote,
+} from "../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
+import { sendUdp } from "../../lib/platform/udp.ts";
+import type { Address } from "../../lib/protocols/leg/media.ts";
+import { Converter, isEvent } from "../../lib/protocols/rtp/converter.ts";
+import { lawOf, SAMPLES_PER_MS } from "../../lib/protocols/rtp/g711.ts";
+import { encodePacket, isRtcp, isRtp, payloadTypeOf } from "../../lib/protocols/rtp/packet.ts";
+import { Reception } from "../../lib/protocols/rtp/reception.ts";
+import { ringback } from "../../lib/protocols/rtp/tones.ts";
+
+/** Ten times what 10 ms packets need. It also ends a loop, should two peers point endpoints at each other. */
+export const MAX_PACKETS_PER_SECOND = 1000;
+const MAX_PACKET_OCTETS = 1500;
+const MAX_CATCH_UP_MS = 200;
+
+/** Whom one socket listens to, and where it sends. */
+class Path {
+  source: Address | undefined;
+  destination: Address | undefined;
+
+  constructor(
+    private readonly remote: Remote,
+    private readonly port: number,
+  ) {
+    this.destination = remote.hidden || port > 65535 ? undefined : { host: remote.host, port };
+  }
+
+  /** The first source from one of the peer's addresses is kept. Only the very address that it signalled replaces it. */
+  accepts({ address, port }: RemoteInfo): boolean {
+    const { source, remote } = this;
+    if (source?.port === port && source.host === address) return true;
+    const isSignalled = address === remote.host && port === this.port;
+    if (!isSignalled && (source || (address !== remote.host && address !== remote.signallingHost))) return false;
+    this.source = { host: address, port };
+    if (remote.latch) this.destination = this.source;
+    return true;
+  }
+}
+
+export class Endpoint {
+  description: Description;
+  readonly reception = new Reception();
+  /** Packets that were refused: from a stranger, malformed, or too many. */
+  dropped = 0;
+  private budget = MAX_PACKETS_PER_SECOND;
+  private rtpPath: Path | undefined;
+  private rtcpPath: Path | undefined;
+  private listener: { endpoint: Endpoint; converter: Converter; signature: string } | undefined;
+  private tone: NodeJS.Timeout | undefined;
+
+  constructor(
+    id: string,
+    readonly port: number,
+    private readonly rtp: Socket,
+    private readonly rtcp: Socket,
+  ) {
+    this.description = { id, hears: "", ringback: false };
+    rtp.on("message", (packet, source) => this.receiveRtp(packet, source));
+    rtcp.on("message", (packet, source) => this.receiveRtcp(packet, source));
+  }
+
+  get quality(): Quality {
+    const { received, lost, jitterMs, digits } = this.reception;
+    return {
+      endpointId: this.description.id,
+      packetsReceived: received,
+      packetsLost: lost,
+      jitterMs: Math.round(100 * jitterMs) / 100,
+      digits,
+    };
+  }
+
+  describe(description: Description): void {
+    const before = this.description;
+    const { remote } = (this.description = description);
+    // Hold and resume leave the latch alone. A new address opens it again.
+    if (
+      remote?.host !== before.remote?.host ||
+      remote?.port !== before.remote?.port ||
+      remote?.signallingHost !== before.remote?.signallingHost
+    ) {
+      this.rtpPath = remote && new Path(remote, remote.port);
+      this.rtcpPath = remote && new Path(remote, remote.rtcpPort);
+    }
+    if (description.ringback !== before.ringback || description.format?.codec !== before.format?.codec) {
+      clearInterval(this.tone);
+      if (description.ringback) this.startRingback();
+    }
+  }
+
+  /** Names the endpoint that gets this one's audio. A converter that still fits is kept, with what it holds. */
+  feed(endpoint: Endpoint | undefined): void {
+    const [from, to] = [this.description.format, endpoint?.description.format];
+    const signature = JSON.stringify([from, to]);
+    if (this.listener?.endpoint === endpoint && this.listener?.signature === signature) return;
+    this.listener =
+      endpoint && from && to
+        ? { endpoint, signature, converter: new Converter(from, to, (packet) => endpoint.send(packet)) }
+        : undefined;
+  }
+
+  startSecond(): void {
+    this.budget = MAX_PACKETS_PER_SECOND;
+  }
+
+  close(): void {
+    clearInterval(this.tone);
+    this.rtpPath = this.rtcpPath = undefined;
+    this.rtp.close();
+    this.rtcp.close();
+  }
+
+  private send(packet: Buffer): void {
+    const destination = this.rtpPath?.destination;
+    if (destination && !this.description.remote?.held) sendUdp(this.rtp, destination, packet);
+  }
+
+  private receiveRtp(packet: Buffer, source: RemoteInfo): void {
+    const { format } = this.description;
+    if (
+      !format ||
+      packet.length > MAX_PACKET_OCTETS ||
+      !isRtp(packet) ||
+      !this.rtpPath?.accepts(source) ||
+      --this.budget < 0
+    ) {
+      this.dropped++;
+      return;
+    }
+    if (isEvent(format, payloadTypeOf(packet))) this.reception.noteEvent(packet);
+    else this.reception.noteAudio(packet, performance.now(), format.clockRate);
+    this.listener?.converter.convert(packet);
+  }
+
+  private receiveRtcp(packet: Buffer, source: RemoteInfo): void {
+    if (packet.length > MAX_PACKET_OCTETS || !isRtcp(packet) || !this.rtcpPath?.accepts(source) || --this.budget < 0) {
+      this.dropped++;
+      return;
+    }
+    const other = this.listener?.endpoint;
+    const destination = other?.rtcpPath?.destination;
+    if (other && destination) sendUdp(other.rtcp, destination, packet);
+  }
+
+  /** It has an SSRC of its own, so that the far end's audio can follow with timestamps of its own. */
+  private startRingback(): void {
+    const { format } = this.description;
+    const law = format && lawOf(format.codec);
+    if (!format || law === undefined) return;
+    const { payloadType, packetMs } = format;
+    const samples = packetMs * SAMPLES_PER_MS;
+    const [ssrc, firstSequence, startMs] = [randomInt(2 ** 32), randomInt(2 ** 15), performance.now()];
+    let [sent, slot] = [0, 0];
+    const play = (): void => {
+      const elapsedMs = performance.now() - startMs;
+      for (
+        slot = Math.max(slot, Math.floor((elapsedMs - MAX_CATCH_UP_MS) / packetMs));
+        slot * packetMs <= elapsedMs + 1;
+        slot++
+      ) {
+        const header = {
+          payloadType,
+          marker: sent === 0,
+          sequence: firstSequence + sent++,
+          timestamp: slot * samples,
+          ssrc,
+        };
+        this.send(encodePacket(header, ringback(law, slot * samples, samples)));
+      }
+    };
+    this.tone = setInterval(play, packetMs);
+  }
+}

@@ -1,0 +1,76 @@
+import { every, persist, systemClock } from "../../lib/platform/clock.ts";
+import { MediaRelayServiceService } from "../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
+import { answerQuestions } from "../../lib/platform/grpc/questions.ts";
+import { connectNats } from "../../lib/platform/nats.ts";
+import { jetstreamLog } from "../../lib/platform/partitions/jetstream-log.ts";
+import { poster } from "../../lib/platform/partitions/post.ts";
+import { runService } from "../../lib/platform/service.ts";
+import { isWildcard } from "../../lib/platform/settings.ts";
+import { fromStored, toStored } from "../../lib/platform/stored.ts";
+import { gauge } from "../../lib/platform/telemetry.ts";
+import type { RelayReport } from "../../lib/protocols/leg/messages.ts";
+import { Ports } from "./ports.ts";
+import { Relay, type Doubt, type Saved } from "./relay.ts";
+
+/** A report that cannot be posted in this time is dropped, since the next sweep makes another. */
+const REPORT_MS = 5000;
+
+runService("media-relay", async (context) => {
+  const { settings, redis, meter } = context;
+  const key = `relay:${settings.name}`;
+  const innerHost = isWildcard(settings.host) ? settings.innerHost : settings.host;
+  const relay = new Relay(new Ports(settings.host, settings.rtpPorts), { host: settings.advertisedHost, innerHost });
+  // Before anything else, since audio is interrupted until this is done.
+  const restored = await relay.restore(
+    Object.values(await redis.hgetall(key)).map((text) => fromStored(text) as Saved),
+  );
+
+  async function save(ids: readonly string[]): Promise<void> {
+    const kept = ids.flatMap((id) => (relay.saved(id) ? [id, toStored(relay.saved(id))] : []));
+    const gone = ids.filter((id) => !relay.saved(id));
+    await Promise.all([kept.length > 0 && redis.hset(key, kept), gone.length > 0 && redis.hdel(key, ...gone)]);
+  }
+
+  /** Redis may have missed writes, or lost them. Memory is right. */
+  const saveAll = (): void =>
+    void persist(
+      systemClock,
+      () => redis.status === "ready",
+      async () => save([...new Set([...(await redis.hkeys(key)), ...relay.ids])]),
+    );
+  redis.on("ready", saveAll);
+  saveAll();
+
+  answerQuestions(context.grpc, MediaRelayServiceService.update, async (question) => {
+    const answer = await relay.update(question);
+    // A port is told to nobody before it is stored. Closing waits for nothing, or a retry would lose the figures.
+    const saving = save([...question.set.map(({ id }) => id), ...question.close]);
+    if (question.set.length > 0) await saving;
+    else saving.catch(saveAll);
+    return answer;
+  });
+
+  const post = poster(
+    jetstreamLog(await connectNats(settings, context.log), "calls"),
+    settings.partitions,
+    systemClock,
+  );
+  function report(doubts: readonly Doubt[]): void {
+    const untilMs = Date.now() + REPORT_MS;
+    for (const doubt of doubts) {
+      const input: RelayReport = { kind: "relayReport", relay: settings.name, ...doubt };
+      void post(doubt.callId, systemClock.newId(), input, () => Date.now() < untilMs);
+    }
+  }
+  report(restored);
+  every(systemClock, 1000, () => report(relay.sweep(settings.silenceSeconds)));
+
+  gauge(meter, "centralka.relay.endpoints", "Pairs of ports in use", () => relay.size);
+  meter
+    .createObservableCounter("centralka.relay.packets", {
+      description: "RTP packets: received, lost on the way here, or dropped here",
+    })
+    .addCallback((result) => {
+      for (const [outcome, count] of Object.entries(relay.packets)) result.observe(count, { outcome });
+    });
+});

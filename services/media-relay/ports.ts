@@ -1,0 +1,47 @@
+import type { Socket } from "node:dgram";
+import { bindUdp } from "../../lib/platform/udp.ts";
+
+export interface PortPair {
+  port: number;
+  rtp: Socket;
+  rtcp: Socket;
+}
+
+/** How many pairs that other programs hold are passed over before the range counts as full. */
+const MAX_BIND_FAILURES = 100;
+
+/** Even ports with the odd one after each. The one that was free the longest goes first, so that late packets die. */
+export class Ports {
+  private readonly free = new Set<number>();
+
+  constructor(
+    private readonly host: string,
+    { first, last }: { first: number; last: number },
+  ) {
+    for (let port = first + (first % 2); port < last; port += 2) this.free.add(port);
+  }
+
+  async take(): Promise<PortPair | undefined> {
+    let failures = 0;
+    for (const port of this.free) {
+      const pair = await this.takeExactly(port);
+      if (pair || ++failures >= MAX_BIND_FAILURES) return pair;
+    }
+    return undefined;
+  }
+
+  async takeExactly(port: number): Promise<PortPair | undefined> {
+    if (!this.free.delete(port)) return undefined;
+    const [rtp, rtcp] = await Promise.all(
+      [port, port + 1].map((number) => bindUdp(this.host, number).catch(() => undefined)),
+    );
+    if (rtp && rtcp) return { port, rtp, rtcp };
+    (rtp ?? rtcp)?.close();
+    this.free.add(port);
+    return undefined;
+  }
+
+  giveBack(port: number): void {
+    this.free.add(port);
+  }
+}

@@ -1,0 +1,164 @@
+/** This relay's endpoints: opens, joins and closes them as call control says, and watches for ones that fall silent. */
+import type {
+  Endpoint as Description,
+  UpdateRequest,
+  UpdateResponse,
+} from "../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
+import type { Answer, Question } from "../../lib/platform/grpc/questions.ts";
+import { Endpoint } from "./endpoint.ts";
+import type { PortPair, Ports } from "./ports.ts";
+
+/** What a restarted relay needs to open an endpoint again. */
+export interface Saved {
+  callId: string;
+  revision: number;
+  port: number;
+  description: Description;
+}
+
+interface Entry {
+  callId: string;
+  revision: number;
+  endpoint: Endpoint;
+  /** The packet count at the last look, and for how many seconds it has stood. */
+  received: number;
+  quietSeconds: number;
+}
+
+export interface Doubt {
+  callId: string;
+  endpointId: string;
+  fellSilent: boolean;
+}
+
+export class Relay {
+  private readonly entries = new Map<string, Entry>();
+  private readonly byCall = new Map<string, Set<Endpoint>>();
+  private queue: Promise<unknown> = Promise.resolve();
+  /** Of endpoints that have closed. */
+  private readonly past = { received: 0, lost: 0, dropped: 0 };
+
+  constructor(
+    private readonly ports: Ports,
+    private readonly hosts: { host: string; innerHost: string },
+  ) {}
+
+  get size(): number {
+    return this.entries.size;
+  }
+
+  get packets(): { received: number; lost: number; dropped: number } {
+    const totals = { ...this.past };
+    for (const { endpoint } of this.entries.values()) addPackets(totals, endpoint);
+    return totals;
+  }
+
+  saved(id: string): Saved | undefined {
+    const entry = this.entries.get(id);
+    return (
+      entry && {
+        callId: entry.callId,
+        revision: entry.revision,
+        port: entry.endpoint.port,
+        description: entry.endpoint.description,
+      }
+    );
+  }
+
+  get ids(): string[] {
+    return [...this.entries.keys()];
+  }
+
+  /** One at a time, so that a repeated update cannot open a second port while the first is being bound. */
+  update(question: Question<UpdateRequest>): Promise<Answer<UpdateResponse>> {
+    const apply = (): Promise<Answer<UpdateResponse>> => this.apply(question);
+    return (this.queue = this.queue.then(apply, apply));
+  }
+
+  /** Gives the endpoints that are open again. Their calls may have ended meanwhile. */
+  async restore(all: readonly Saved[]): Promise<Doubt[]> {
+    const doubts: Doubt[] = [];
+    for (const { callId, revision, port, description } of all) {
+      const pair = await this.ports.takeExactly(port);
+      if (!pair) continue;
+      this.open(callId, description.id, pair, revision).endpoint.describe(description);
+      this.join(callId);
+      doubts.push({ callId, endpointId: description.id, fellSilent: false });
+    }
+    return doubts;
+  }
+
+  /** Runs once a second. Gives the endpoints that have had nothing for another `silenceSeconds`. */
+  sweep(silenceSeconds: number): Doubt[] {
+    const doubts: Doubt[] = [];
+    for (const [endpointId, entry] of this.entries) {
+      const { endpoint, callId } = entry;
+      const { received } = endpoint.reception;
+      endpoint.startSecond();
+      entry.quietSeconds = received === entry.received ? entry.quietSeconds + 1 : 0;
+      entry.received = received;
+      if (entry.quietSeconds > 0 && entry.quietSeconds % silenceSeconds === 0)
+        doubts.push({ callId, endpointId, fellSilent: received > 0 });
+    }
+    return doubts;
+  }
+
+  private async apply({ callId, revision, set, close }: Question<UpdateRequest>): Promise<Answer<UpdateResponse>> {
+    const closed = close.flatMap((id) =>
+      (this.entries.get(id)?.revision ?? Infinity) <= revision ? this.close(id) : [],
+    );
+    const opened: string[] = [];
+    for (const { id } of set.filter((description) => !this.entries.has(description.id))) {
+      const pair = await this.ports.take();
+      if (!pair) {
+        for (const other of opened) this.close(other);
+        this.join(callId);
+        return { ports: [], closed, full: true };
+      }
+      this.open(callId, id, pair, revision);
+      opened.push(id);
+    }
+    const ports = set.flatMap((description) => {
+      const entry = this.entries.get(description.id);
+      if (entry && entry.revision <= revision) {
+        entry.revision = revision;
+        entry.endpoint.describe(description);
+      }
+      return entry ? { endpointId: description.id, ...this.hosts, port: entry.endpoint.port } : [];
+    });
+    this.join(callId);
+    return { ports, closed, full: false };
+  }
+
+  private open(callId: string, id: string, { port, rtp, rtcp }: PortPair, revision: number): Entry {
+    const entry = { callId, revision, endpoint: new Endpoint(id, port, rtp, rtcp), received: 0, quietSeconds: 0 };
+    this.entries.set(id, entry);
+    this.byCall.set(callId, (this.byCall.get(callId) ?? new Set<Endpoint>()).add(entry.endpoint));
+    return entry;
+  }
+
+  private close(id: string): Answer<UpdateResponse>["closed"] {
+    const entry = this.entries.get(id);
+    if (!entry) return [];
+    const { endpoint, callId } = entry;
+    endpoint.close();
+    addPackets(this.past, endpoint);
+    this.ports.giveBack(endpoint.port);
+    this.entries.delete(id);
+    this.byCall.get(callId)?.delete(endpoint);
+    if (this.byCall.get(callId)?.size === 0) this.byCall.delete(callId);
+    return [endpoint.quality];
+  }
+
+  private join(callId: string): void {
+    const endpoints = [...(this.byCall.get(callId) ?? [])];
+    for (const source of endpoints)
+      source.feed(endpoints.find(({ description }) => description.hears === source.description.id));
+  }
+}
+
+function addPackets(totals: Relay["packets"], { reception, dropped }: Endpoint): void {
+  totals.received += reception.received;
+  totals.lost += reception.lost;
+  totals.dropped += dropped;
+}

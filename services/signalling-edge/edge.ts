@@ -1,0 +1,37 @@
+/** What the edge offers each protocol, and what it asks of one. A new protocol is a folder that exports a `Protocol`. */
+import type { Clock } from "../../lib/platform/clock.ts";
+import type { Directory } from "../../lib/platform/directory/directory.ts";
+import type { Traced } from "../../lib/platform/partitions/observed.ts";
+import type { Machine, Note } from "../../lib/protocols/machine.ts";
+
+export interface Edge {
+  clock: Clock;
+  directory(): Directory;
+  /** Takes an input to its machine, on whichever edge that is. False if the queue is full. */
+  deliver(key: string, input: Traced): boolean;
+  /** Why a new call for this tenant cannot be taken now, if it cannot. */
+  whyBusy(tenant: string): string | undefined;
+  note(note: Omit<Note, "kind">): void;
+}
+
+/** The side of a protocol that touches sockets. */
+export interface Wire<Input, Effect> {
+  /** The instance or the name of the edge whose socket an effect needs, if it needs a certain one. */
+  holderOf(effect: Effect): string | undefined;
+  /** Performs an effect on this edge's sockets. What it gives is the machine's next input. */
+  perform(effect: Effect, key: string): Promise<Input | undefined> | undefined;
+}
+
+export interface Protocol<State = unknown, Input extends Traced = Traced, Effect extends Traced = Traced> {
+  /** The keys of its machines start with this and a slash. */
+  name: string;
+  machine: Machine<State, Input, Effect>;
+  /** Names a span. */
+  describe(input: Input): string;
+  wire: Wire<Input, Effect>;
+}
+
+/** A call that is refused at the edge has no record, but it has a log line and a trace that name the rule. */
+export function noteRefusal(edge: Edge, count: string, text: string, tenant?: string): void {
+  edge.note({ level: "warn", text, tenant, count, callId: edge.clock.newId(), refusal: true });
+}

@@ -1,0 +1,128 @@
+/** ECMA-336, 10, and ETS 300 172, 7.3.9: which TCP connection carries which calls, and what its loss means. */
+import { ownCause, type CauseName } from "../../../lib/protocols/leg/cause.ts";
+import { isDue } from "../../../lib/protocols/machine.ts";
+import { callKeyOf } from "../../../lib/protocols/q931/interface.ts";
+import type { Message } from "../../../lib/protocols/q931/message.ts";
+import type { DChannel } from "./link-state.ts";
+import type { LinkTurn } from "./link-turn.ts";
+
+const REDIAL_MS = 1000;
+/** Beyond one per channel, for connections that are opening or closing. */
+const SPARE_CONNECTIONS = 32;
+
+const isShared = ({ link }: LinkTurn): boolean => link.connection === "semi-permanent";
+const isUp = (dChannel: DChannel): boolean => dChannel.connection !== undefined;
+const hasCalls = (dChannel: DChannel): boolean => Object.keys(dChannel.q931.calls).length > 0;
+
+function dial(turn: LinkTurn, dChannel: DChannel): void {
+  dChannel.redialAtMs = undefined;
+  if (turn.link.connect) turn.effects.push({ kind: "dial", dChannel: turn.idOf(dChannel), address: turn.link.connect });
+}
+
+/** Where a new outgoing call goes. `undefined` if the peer is not connected and we do not know where it is. */
+export function dChannelForCall(turn: LinkTurn): DChannel | undefined {
+  const isOpening = (dChannel: DChannel): boolean => dChannel.host === undefined;
+  const existing = isShared(turn) ? (turn.dChannels.findLast(isUp) ?? turn.dChannels.find(isOpening)) : undefined;
+  if (existing || !turn.link.connect) return existing;
+  const dChannel = turn.addDChannel();
+  dial(turn, dChannel);
+  return dChannel;
+}
+
+export function drop(turn: LinkTurn, dChannel: DChannel, cause: CauseName): void {
+  for (const { tag } of Object.values(dChannel.q931.calls))
+    turn.tell(tag, { kind: "released", cause: ownCause(cause) });
+  if (dChannel.connection !== undefined) turn.effects.push({ kind: "close", connection: dChannel.connection });
+  turn.remove(dChannel);
+}
+
+/** The calls of a failed connection go on over a live one. One whose reference is in use there again is lost. */
+function absorb(turn: LinkTurn, into: DChannel, from: DChannel): void {
+  const calls = { ...into.q931.calls };
+  for (const [key, call] of Object.entries(from.q931.calls)) {
+    if (key in calls) turn.tell(call.tag, { kind: "released", cause: ownCause("temporaryFailure") });
+    else calls[key] = call;
+  }
+  const hasClash =
+    Object.keys(calls).length < Object.keys(into.q931.calls).length + Object.keys(from.q931.calls).length;
+  into.q931 = { ...into.q931, calls };
+  turn.remove(from);
+  // A frame for a lost call would now hit the wrong one. The status enquiries make up for the others.
+  for (const octets of hasClash ? [] : from.unsent) turn.send(into, octets);
+  turn.run(into, { kind: "linkRestored" });
+}
+
+/** `dialledFor` is the D-channel for which we opened the connection. */
+export function connected(turn: LinkTurn, connection: string, host: string, dialledFor?: string): DChannel | undefined {
+  const known = turn.dChannels.find((dChannel) => dChannel.connection === connection);
+  if (known) return known;
+  if (turn.dChannels.length >= turn.link.channels + SPARE_CONNECTIONS) {
+    turn.note("warn", `a connection from ${host} was closed: the link has ${turn.dChannels.length} already`);
+    turn.effects.push({ kind: "close", connection });
+    return undefined;
+  }
+  const waiting = turn.dChannels.filter((other) => !isUp(other) && (isShared(turn) || turn.idOf(other) === dialledFor));
+  const isNeeded = dialledFor === undefined || waiting.length > 0;
+  if (!isNeeded) {
+    turn.effects.push({ kind: "close", connection });
+    return undefined;
+  }
+  const dChannel = Object.assign(turn.addDChannel(), { connection, host, dialled: dialledFor !== undefined });
+  if (isShared(turn)) turn.note("info", `connected with ${host}`);
+  for (const other of waiting) absorb(turn, dChannel, other);
+  return dChannel;
+}
+
+function fail(turn: LinkTurn, dChannel: DChannel): void {
+  dChannel.connection = undefined;
+  turn.run(dChannel, { kind: "linkFailed" });
+}
+
+export function disconnected(turn: LinkTurn, connection: string): void {
+  const dChannel = turn.dChannels.find((candidate) => candidate.connection === connection);
+  if (!dChannel) return;
+  if (!isShared(turn)) {
+    dChannel.connection = undefined;
+    drop(turn, dChannel, "destinationOutOfOrder");
+    return;
+  }
+  turn.note("info", `the connection with ${dChannel.host} has closed`);
+  fail(turn, dChannel);
+  const other = turn.dChannels.findLast(isUp);
+  if (other) absorb(turn, other, dChannel);
+  else if (hasCalls(dChannel)) dial(turn, dChannel);
+}
+
+export function dialFailed(turn: LinkTurn, id: string): void {
+  const dChannel = turn.state.dChannels[id];
+  if (!dChannel || isUp(dChannel)) return;
+  if (dChannel.host !== undefined) {
+    dChannel.redialAtMs = turn.world.nowMs + REDIAL_MS;
+    return;
+  }
+  turn.note("warn", "the peer does not take a connection");
+  drop(turn, dChannel, "destinationOutOfOrder");
+}
+
+/** A peer that speaks of a call on a new connection has given up the old one, though we have not seen that yet. */
+export function followCall(turn: LinkTurn, dChannel: DChannel, message: Message): void {
+  const key = callKeyOf(message);
+  if (!isShared(turn) || !dChannel.fresh || message.type === "setup" || key in dChannel.q931.calls) return;
+  const old = turn.dChannels.find((other) => other !== dChannel && key in other.q931.calls);
+  if (!old) return;
+  if (old.connection !== undefined) turn.effects.push({ kind: "close", connection: old.connection });
+  fail(turn, old);
+  absorb(turn, dChannel, old);
+}
+
+/** Ends each step: dials again where it is time, and lets go of what no call needs. */
+export function tidy(turn: LinkTurn): void {
+  for (const dChannel of turn.dChannels) {
+    if (hasCalls(dChannel)) {
+      dChannel.fresh = undefined;
+      if (isDue(dChannel.redialAtMs, turn.world.nowMs)) dial(turn, dChannel);
+    } else if (!isUp(dChannel) || (dChannel.dialled && !isShared(turn))) {
+      drop(turn, dChannel, "normalClearing");
+    }
+  }
+}

@@ -1,0 +1,86 @@
+/** An ISDN link as one machine: its connections, the Q.931 calls on each, and the leg that each call is. */
+import type { Rci } from "../../../lib/protocols/ecma-336/rci.ts";
+import type { Binding } from "../../../lib/protocols/leg/binding.ts";
+import type { Address } from "../../../lib/protocols/leg/media.ts";
+import type { CommandEnvelope, EventEnvelope } from "../../../lib/protocols/leg/messages.ts";
+import type { Machine, Note } from "../../../lib/protocols/machine.ts";
+import type { Call } from "../../../lib/protocols/q931/call.ts";
+import type { Interface } from "../../../lib/protocols/q931/interface.ts";
+
+/** A D-channel: the calls that share one TCP connection, or that wait for one. */
+export interface DChannel {
+  q931: Interface;
+  connection?: string;
+  /** The peer's address on the last connection. */
+  host?: string;
+  /** We opened the connection, so on an on-demand link we close it. */
+  dialled?: boolean;
+  /** When to try to connect again. */
+  redialAtMs?: number;
+  /** No call has used it yet. */
+  fresh?: boolean;
+  /** Frames that wait for a connection, in hex. */
+  unsent: string[];
+  lastFrame: number;
+}
+
+export interface IsdnLeg {
+  binding: Binding;
+  /** The codec and period of the SETUP, and our address once the peer has been told it. */
+  rci: Pick<Rci, "codecType" | "packetMs"> & Partial<Address>;
+  lastInvokeId: number;
+  /** Our SETUP has had no reply yet. */
+  awaitsRci?: boolean;
+  /** ETS 300 172, 8.5.3: digits that wait for SETUP ACKNOWLEDGE. */
+  held?: { digits: string; complete: boolean };
+}
+
+export interface LinkState {
+  dChannels: Record<string, DChannel>;
+  /** By leg id, which is also the tag of its Q.931 call. */
+  legs: Record<string, IsdnLeg>;
+  /** Shared by the D-channels, so that their calls can be put together after a reconnection. */
+  lastReference: number;
+}
+
+export type LinkInput =
+  /** `dChannel` is the one for which we dialled. */
+  | { kind: "connected"; connection: string; host: string; dChannel?: string }
+  | { kind: "frame"; connection: string; host: string; payload: string }
+  | { kind: "disconnected"; connection: string }
+  | { kind: "dialFailed"; dChannel: string }
+  | { kind: "audit" }
+  | CommandEnvelope;
+
+export type LinkEffect =
+  /** `number` rises on each connection, so that a frame is not sent twice after a takeover. */
+  | { kind: "frame"; connection: string; number: number; octets: string; callId?: string }
+  | { kind: "dial"; dChannel: string; address: Address }
+  | { kind: "close"; connection: string }
+  | EventEnvelope
+  | Note;
+
+/** Each call and each leg is stored by itself, so that a busy link does not rewrite them all at every message. */
+export const linkParts: NonNullable<Machine<LinkState, LinkInput, LinkEffect>["parts"]> = {
+  split({ dChannels, legs, lastReference }) {
+    const parts: Record<string, unknown> = {};
+    const bare: Record<string, DChannel> = {};
+    for (const [id, dChannel] of Object.entries(dChannels)) {
+      bare[id] = { ...dChannel, q931: { ...dChannel.q931, calls: {} } };
+      for (const key in dChannel.q931.calls) parts[`call ${id} ${key}`] = dChannel.q931.calls[key];
+    }
+    for (const id in legs) parts[`leg ${id}`] = legs[id];
+    parts.link = { dChannels: bare, legs: {}, lastReference } satisfies LinkState;
+    return parts;
+  },
+  join(parts) {
+    const state = structuredClone(parts.link) as LinkState;
+    for (const [name, part] of Object.entries(parts)) {
+      const [kind, id = "", key = ""] = name.split(" ");
+      const calls = state.dChannels[id]?.q931.calls;
+      if (kind === "leg") state.legs[id] = part as IsdnLeg;
+      else if (calls) calls[key] = part as Call;
+    }
+    return state;
+  },
+};

@@ -1,0 +1,142 @@
+import type { QsigLink } from "../../../lib/platform/directory/model.ts";
+import { frame } from "../../../lib/protocols/ecma-336/framing.ts";
+import { checkRci } from "../../../lib/protocols/ecma-336/rci.ts";
+import { report } from "../../../lib/protocols/leg/binding.ts";
+import type { LegEvent } from "../../../lib/protocols/leg/messages.ts";
+import type { World } from "../../../lib/protocols/machine.ts";
+import type { Call, Indication } from "../../../lib/protocols/q931/call.ts";
+import type { LinkProfile } from "../../../lib/protocols/q931/dialect.ts";
+import { stepInterface, type EngineInput } from "../../../lib/protocols/q931/engine.ts";
+import { idleInterface } from "../../../lib/protocols/q931/interface.ts";
+import { encodeMessage } from "../../../lib/protocols/q931/message.ts";
+import { qsig } from "../../../lib/protocols/qsig/dialect.ts";
+import type { DChannel, IsdnLeg, LinkEffect, LinkState } from "./link-state.ts";
+
+const MAX_UNSENT_FRAMES = 512;
+
+const callIdOf = (legId: string | undefined): string | undefined => legId?.split(".", 1)[0];
+
+export type IndicationHandler = (turn: LinkTurn, dChannel: DChannel, tag: string, indication: Indication) => void;
+
+/** One step of a link in the making. D-channels are copied for it; calls and legs are replaced, never changed. */
+export class LinkTurn {
+  readonly state: LinkState;
+  readonly effects: LinkEffect[] = [];
+  private readonly profile: LinkProfile;
+
+  constructor(
+    before: LinkState | undefined,
+    readonly tenant: string,
+    readonly link: QsigLink,
+    readonly world: World,
+    private readonly indicate: IndicationHandler,
+  ) {
+    const dChannels = Object.entries(before?.dChannels ?? {}).map(([id, dChannel]): [string, DChannel] => [
+      id,
+      { ...dChannel },
+    ]);
+    this.state = {
+      dChannels: Object.fromEntries(dChannels),
+      legs: { ...before?.legs },
+      lastReference: before?.lastReference ?? 0,
+    };
+    const { channels, exclusiveChannels, reportIgnoredElements, timers, side } = link;
+    this.profile = {
+      dialect: qsig,
+      channels,
+      sideA: side === "network",
+      exclusiveChannels,
+      reportIgnoredElements,
+      timerSeconds: timers,
+      checkMedia: checkRci,
+    };
+  }
+
+  get dChannels(): DChannel[] {
+    return Object.values(this.state.dChannels);
+  }
+
+  addDChannel(): DChannel {
+    return (this.state.dChannels[this.world.newId().slice(0, 8)] = {
+      q931: idleInterface,
+      unsent: [],
+      lastFrame: 0,
+      fresh: true,
+    });
+  }
+
+  idOf(dChannel: DChannel): string {
+    return Object.keys(this.state.dChannels).find((id) => this.state.dChannels[id] === dChannel) ?? "";
+  }
+
+  remove(dChannel: DChannel): void {
+    Reflect.deleteProperty(this.state.dChannels, this.idOf(dChannel));
+  }
+
+  find(legId: string): { dChannel: DChannel; call: Call } | undefined {
+    for (const dChannel of this.dChannels) {
+      const call = Object.values(dChannel.q931.calls).find(({ tag }) => tag === legId);
+      if (call) return { dChannel, call };
+    }
+    return undefined;
+  }
+
+  /** A copy of a leg, put in its place, for this step to edit. */
+  edit(legId: string): IsdnLeg | undefined {
+    const leg = this.state.legs[legId];
+    return leg && (this.state.legs[legId] = { ...leg, binding: { ...leg.binding } });
+  }
+
+  tell(legId: string, event: LegEvent): void {
+    const leg = this.edit(legId);
+    if (leg) this.effects.push(...report(leg.binding, this.world.key, event));
+    if (event.kind === "released") this.forget(legId);
+  }
+
+  forget(legId: string): void {
+    Reflect.deleteProperty(this.state.legs, legId);
+  }
+
+  note(level: "info" | "warn", text: string, legId?: string): void {
+    const count = level === "warn" ? "link_error" : undefined;
+    this.effects.push({
+      kind: "note",
+      level,
+      text: `link ${this.link.name}: ${text}`,
+      tenant: this.tenant,
+      callId: callIdOf(legId),
+      count,
+    });
+  }
+
+  /** Runs the Q.931 engine, sends what it says, and then passes on what it tells. */
+  run(dChannel: DChannel, input: EngineInput): void {
+    const context = { profile: this.profile, nowMs: this.world.nowMs, newTag: (): string => `${this.world.newId()}.0` };
+    const { state, outputs } = stepInterface(
+      { ...dChannel.q931, lastReference: this.state.lastReference },
+      input,
+      context,
+    );
+    dChannel.q931 = state;
+    this.state.lastReference = state.lastReference;
+    for (const output of outputs) {
+      if (output.kind === "complain") this.note("warn", output.text, output.tag);
+      if (output.kind !== "send") continue;
+      const { message, tag } = output;
+      this.send(dChannel, frame(encodeMessage(message), Buffer.from(message.media ?? "", "hex")).toString("hex"), tag);
+    }
+    for (const output of outputs)
+      if (output.kind === "tell") this.indicate(this, dChannel, output.tag, output.indication);
+  }
+
+  send(dChannel: DChannel, octets: string, legId?: string): void {
+    const { connection } = dChannel;
+    if (connection === undefined) {
+      dChannel.unsent = [...dChannel.unsent, octets].slice(-MAX_UNSENT_FRAMES);
+      return;
+    }
+    // Counting from the clock keeps the numbers rising even if Redis has lost the last of them.
+    dChannel.lastFrame = Math.max(dChannel.lastFrame + 1, Math.floor(this.world.nowMs) * 100);
+    this.effects.push({ kind: "frame", connection, number: dChannel.lastFrame, octets, callId: callIdOf(legId) });
+  }
+}

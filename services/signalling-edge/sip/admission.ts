@@ -1,0 +1,77 @@
+/** Who a request outside any dialog comes from: a trunk by its address, or an extension by its digest. */
+import { extensionOf, type Directory } from "../../../lib/platform/directory/directory.ts";
+import type { Extension, SipLink, Tenant } from "../../../lib/platform/directory/model.ts";
+import { challenge, credentialsIn, verify } from "../../../lib/protocols/sip/digest.ts";
+import type { Flow } from "../../../lib/protocols/sip/flow.ts";
+import { parseUri } from "../../../lib/protocols/sip/grammar.ts";
+import type { Admission, Peer } from "../../../lib/protocols/sip/leg/state.ts";
+import type { Request } from "../../../lib/protocols/sip/message.ts";
+import type { Refusal } from "../../../lib/protocols/sip/response.ts";
+
+export interface Gate {
+  directory: Directory;
+  /** Shared by all edges, so that any of them can check another's nonce. */
+  secret: string;
+  nowMs: number;
+}
+
+/** `count` names the counter. The first challenge has none, since it is no failure. */
+export type Denied = Refusal & { count?: string; tenant?: string };
+
+export const UNKNOWN_SOURCE: Denied = {
+  status: 403,
+  why: "no link admits this address, and no tenant has this domain",
+  count: "unknown_source",
+};
+
+export const phonePeer = ({ domain }: Tenant): Peer => ({ domain, trusted: false, isPhone: true });
+
+export function linkPeer({ trusted, ringback }: SipLink, domain: string): Peer {
+  return { domain, trusted, isPhone: false, needsRingback: ringback };
+}
+
+/** The tenant whose domain the sender claims. An anonymous From (RFC 3323) leaves only the Request-URI to go by. */
+export function tenantNamedBy({ method, from, to, uri }: Request, directory: Directory): Tenant | undefined {
+  const host = parseUri(method === "REGISTER" ? to.uri : from.uri)?.host ?? "";
+  return directory.tenantOfDomain(host === "anonymous.invalid" ? (parseUri(uri)?.host ?? "") : host);
+}
+
+/** A number that does not exist is challenged and refused like one that does, so that nobody can list extensions. */
+export function authenticate(
+  request: Request,
+  source: Flow,
+  { directory, secret, nowMs }: Gate,
+): { tenant: Tenant; extension: Extension } | Denied {
+  const tenant = tenantNamedBy(request, directory);
+  if (!tenant) return UNKNOWN_SOURCE;
+  const scope = { secret, source: source.host, callId: request.callId, nowMs };
+  const credentials = credentialsIn(request).find(({ realm }) => realm === tenant.domain);
+  const extension = extensionOf(tenant, credentials?.username ?? "");
+  const verdict = credentials && verify(credentials, request.method, extension?.passwordHash ?? secret, scope);
+  if (verdict === "valid" && extension?.passwordHash) return { tenant, extension };
+  if (verdict === "wrong")
+    return { status: 403, why: "the number or the password is wrong", count: "failed_login", tenant: tenant.name };
+  const [status, name] = request.method === "REGISTER" ? [401, "WWW-Authenticate"] : [407, "Proxy-Authenticate"];
+  return {
+    status,
+    why: "credentials are needed",
+    lines: [`${name}: ${challenge(tenant.domain, scope, verdict === "stale")}`],
+  };
+}
+
+export function admitInvite(invite: Request, source: Flow, gate: Gate): Pick<Admission, "origin" | "peer"> | Denied {
+  const admitted = gate.directory.admit("sip", source.host);
+  if (admitted?.link.protocol === "sip") {
+    const { tenant, link } = admitted;
+    const origin = tenant
+      ? { kind: "link" as const, tenant: tenant.name, link: link.name }
+      : { kind: "trunk" as const, trunk: link.name };
+    return { origin, peer: linkPeer(link, tenant?.domain ?? source.local) };
+  }
+  const caller = authenticate(invite, source, gate);
+  if ("status" in caller) return caller;
+  return {
+    origin: { kind: "extension", tenant: caller.tenant.name, number: caller.extension.number },
+    peer: phonePeer(caller.tenant),
+  };
+}

@@ -1,0 +1,154 @@
+/** Where each SIP message first lands. What needs no dialog is answered here; the rest goes to its leg's owner. */
+import type { LineRequest, LineResponse } from "../../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
+import type { Ask } from "../../../lib/platform/grpc/questions.ts";
+import { formatAddress } from "../../../lib/protocols/leg/media.ts";
+import type { Flow } from "../../../lib/protocols/sip/flow.ts";
+import { parseUri } from "../../../lib/protocols/sip/grammar.ts";
+import { inspect } from "../../../lib/protocols/sip/inspection.ts";
+import { examineInvite } from "../../../lib/protocols/sip/leg/incoming.ts";
+import { ownerKeyOf } from "../../../lib/protocols/sip/leg/machine.ts";
+import type { SipInput } from "../../../lib/protocols/sip/leg/state.ts";
+import {
+  isRequest,
+  parseMessage,
+  type Malformed,
+  type Message,
+  type Request,
+} from "../../../lib/protocols/sip/message.ts";
+import {
+  ACCEPT,
+  ALLOW,
+  refusalLines,
+  STATELESS_TAG,
+  statelessResponse,
+  SUPPORTED,
+  type Transmission,
+} from "../../../lib/protocols/sip/response.ts";
+import { noteRefusal, type Edge } from "../edge.ts";
+import { admitInvite, authenticate, tenantNamedBy, UNKNOWN_SOURCE, type Denied, type Gate } from "./admission.ts";
+import { register } from "./registrar.ts";
+
+/** Longer than a caller repeats an INVITE that has had no answer. */
+const REMEMBER_MS = 32_000;
+const MAX_REGISTERING = 2000;
+
+export class Reception {
+  /** The INVITEs admitted lately, in two generations. A repeat of one must not be refused for overload. */
+  private admitted = { sinceMs: 0, now: new Set<string>(), before: new Set<string>() };
+  private registering = 0;
+
+  constructor(
+    private readonly edge: Edge,
+    private readonly secret: string,
+    private readonly askRegistry: Ask<LineRequest, LineResponse>,
+    private readonly send: (transmission: Transmission) => void,
+  ) {}
+
+  receive(octets: Buffer, source: Flow): void {
+    // Phones keep a NAT open with a few blanks or zeros.
+    if (octets.length <= 4) return;
+    const message = parseMessage(octets);
+    if ("problem" in message) this.refuseMalformed(message, source);
+    else if (isRequest(message)) this.receiveRequest(message, source);
+    else this.pass(message, source);
+  }
+
+  refuseMalformed({ problem, answer }: Malformed, source: Flow): void {
+    this.edge.note({
+      level: "warn",
+      text: `malformed SIP from ${formatAddress(source)}: ${problem}`,
+      count: "malformed",
+    });
+    if (answer)
+      this.send(
+        statelessResponse(answer, source, answer.status, refusalLines({ status: answer.status, why: problem })),
+      );
+  }
+
+  private get gate(): Gate {
+    return { directory: this.edge.directory(), secret: this.secret, nowMs: this.edge.clock.nowMs() };
+  }
+
+  private pass(message: Message, source: Flow): void {
+    const input: SipInput = { kind: "received", message, source };
+    this.edge.deliver(ownerKeyOf(message), input);
+  }
+
+  private receiveRequest(request: Request, source: Flow): void {
+    const { tag } = request.to.parameters;
+    const fault = inspect(request);
+    if (request.method === "ACK" && tag === STATELESS_TAG) return;
+    if (fault) this.refuse(request, source, fault);
+    else if (request.method === "REGISTER") void this.receiveRegister(request, source);
+    else if (tag === undefined && request.method === "INVITE") this.receiveInvite(request, source);
+    else if (tag === undefined && request.method === "OPTIONS") this.receiveOptions(request, source);
+    else this.pass(request, source);
+  }
+
+  private refuse(request: Request, source: Flow, denied: Denied): void {
+    const { status, why, count, tenant } = denied;
+    const text = `${request.method} from ${formatAddress(source)} was refused with ${status}: ${why}`;
+    if (count && request.method === "INVITE") noteRefusal(this.edge, count, text, tenant);
+    else this.edge.note({ level: count ? "warn" : "debug", text, count, tenant });
+    this.send(statelessResponse(request, source, status, refusalLines(denied)));
+  }
+
+  private receiveInvite(invite: Request, source: Flow): void {
+    const caller = admitInvite(invite, source, this.gate);
+    if ("status" in caller) {
+      this.refuse(invite, source, caller);
+      return;
+    }
+    const { origin } = caller;
+    const tenant = origin.kind === "trunk" ? undefined : origin.tenant;
+    const verdict = examineInvite(invite);
+    if ("status" in verdict) {
+      this.refuse(invite, source, { ...verdict, count: "bad_invite", tenant });
+      return;
+    }
+    const key = ownerKeyOf(invite);
+    const isRepeat = this.admitted.now.has(key) || this.admitted.before.has(key);
+    const payer =
+      origin.kind === "trunk"
+        ? (this.edge.directory().tenantOfInward(origin.trunk, verdict.called)?.name ?? `@${origin.trunk}`)
+        : origin.tenant;
+    const busy = isRepeat ? undefined : this.edge.whyBusy(payer);
+    const input: SipInput = { kind: "received", message: invite, source, admission: { ...caller, ...verdict } };
+    if (busy === undefined && this.edge.deliver(key, input)) this.remember(key);
+    else if (!isRepeat)
+      this.refuse(invite, source, { status: 503, why: busy ?? "the queue is full", count: "overload", tenant });
+  }
+
+  private remember(key: string): void {
+    const nowMs = this.edge.clock.nowMs();
+    if (nowMs - this.admitted.sinceMs > REMEMBER_MS)
+      this.admitted = { sinceMs: nowMs, now: new Set(), before: this.admitted.now };
+    this.admitted.now.add(key);
+  }
+
+  /** RFC 3261, 11.2 */
+  private receiveOptions(request: Request, source: Flow): void {
+    const directory = this.edge.directory();
+    const isKnown =
+      directory.admit("sip", source.host) ??
+      tenantNamedBy(request, directory) ??
+      directory.tenantOfDomain(parseUri(request.uri)?.host ?? "");
+    if (isKnown) this.send(statelessResponse(request, source, 200, [ALLOW, SUPPORTED, ACCEPT]));
+    else this.refuse(request, source, UNKNOWN_SOURCE);
+  }
+
+  private async receiveRegister(request: Request, source: Flow): Promise<void> {
+    const caller = authenticate(request, source, this.gate);
+    if ("status" in caller || this.registering >= MAX_REGISTERING) {
+      const full = { status: 503, why: `more than ${MAX_REGISTERING} registrations are waiting`, count: "overload" };
+      this.refuse(request, source, "status" in caller ? caller : full);
+      return;
+    }
+    const tenant = caller.tenant.name;
+    this.registering++;
+    const outcome = await register(request, source, { tenant, number: caller.extension.number }, this.askRegistry);
+    this.registering--;
+    if ("status" in outcome) this.refuse(request, source, { ...outcome, count: "bad_register", tenant });
+    else this.send(statelessResponse(request, source, 200, outcome.lines));
+  }
+}

@@ -1,0 +1,105 @@
+/** SIP over UDP and TCP on this edge. */
+import type { Socket } from "node:dgram";
+import { listenError, type Settings } from "../../../lib/platform/settings.ts";
+import { bindUdp, sendUdp } from "../../../lib/platform/udp.ts";
+import { formatAddress } from "../../../lib/protocols/leg/media.ts";
+import type { Flow } from "../../../lib/protocols/sip/flow.ts";
+import type { SipEffect, SipInput } from "../../../lib/protocols/sip/leg/state.ts";
+import { isRequest, parseMessage } from "../../../lib/protocols/sip/message.ts";
+import type { Transmission } from "../../../lib/protocols/sip/response.ts";
+import { splitStream } from "../../../lib/protocols/sip/stream.ts";
+import { plainHost, type Connection, type Connections, type Reader } from "../connections.ts";
+import type { Wire } from "../edge.ts";
+import type { Reception } from "./reception.ts";
+
+const RECEIVE_BUFFER_OCTETS = 4 * 2 ** 20;
+/** A connection that says nothing at all is closed. Later, TCP keep-alive finds one whose peer has gone. */
+const FIRST_MESSAGE_MS = 60_000;
+
+export class SipSockets implements Wire<SipInput, SipEffect> {
+  readonly local: string;
+  private udp: Socket | undefined;
+  private reception: Reception | undefined;
+  /** The connections that we opened, by address, so that calls to one trunk share one. */
+  private readonly dialled = new Map<string, Promise<Connection | undefined>>();
+
+  constructor(
+    private readonly settings: Settings,
+    private readonly connections: Connections,
+  ) {
+    this.local = formatAddress({ host: settings.advertisedHost, port: settings.advertisedSipPort });
+  }
+
+  async listen(reception: Reception): Promise<void> {
+    const { host, sipPort, name } = this.settings;
+    try {
+      this.udp = await bindUdp(host, sipPort, RECEIVE_BUFFER_OCTETS);
+      await this.connections.listen(sipPort, (connection) => this.readerFor(connection));
+    } catch (error) {
+      throw listenError(error, "SIP", sipPort, "sipPort");
+    }
+    this.reception = reception;
+    this.udp.on("message", (octets, { address, port }) => {
+      reception.receive(octets, { transport: "udp", host: plainHost(address), port, local: this.local, edge: name });
+    });
+  }
+
+  holderOf(effect: SipEffect): string | undefined {
+    return effect.kind === "sip" ? effect.flow.edge : undefined;
+  }
+
+  perform(effect: SipEffect): Promise<SipInput | undefined> | undefined {
+    if (effect.kind !== "sip") return undefined;
+    const { flow, text } = effect;
+    if (flow.transport === "udp") {
+      if (this.udp)
+        sendUdp(
+          this.udp,
+          this.settings.host === "::" && !flow.host.includes(":") ? { ...flow, host: `::ffff:${flow.host}` } : flow,
+          text,
+        );
+      return undefined;
+    }
+    const connection = this.connections.get(flow.connection);
+    return connection && this.connections.write(connection, text) ? undefined : this.dialAndSend(effect);
+  }
+
+  private async dialAndSend({ flow, text }: Transmission): Promise<SipInput | undefined> {
+    const address = formatAddress(flow);
+    let dialling = this.dialled.get(address);
+    if (!dialling) {
+      dialling = this.connections.dial(flow, (connection) => ({
+        ...this.readerFor(connection),
+        closed: () => this.dialled.delete(address),
+      }));
+      this.dialled.set(address, dialling);
+    }
+    const connection = await dialling;
+    if (!connection) this.dialled.delete(address);
+    return connection && this.connections.write(connection, text) ? undefined : { kind: "undeliverable" };
+  }
+
+  private readerFor(connection: Connection): Reader {
+    const { host, port, id, socket } = connection;
+    const source: Flow = { transport: "tcp", host, port, local: this.local, edge: this.settings.name, connection: id };
+    socket.setTimeout(FIRST_MESSAGE_MS, () => socket.destroy());
+    return {
+      closed: () => undefined,
+      read: (octets) => {
+        const { messages, pings, rest, problem } = splitStream(octets);
+        if (messages.length > 0 && socket.timeout) socket.setTimeout(0);
+        if (pings > 0) this.connections.write(connection, "\r\n");
+        for (const message of messages) this.reception?.receive(message, source);
+        if (!problem) return rest;
+        const parsed = parseMessage(rest);
+        const request = "problem" in parsed ? parsed.answer : isRequest(parsed) ? parsed : undefined;
+        this.reception?.refuseMalformed(
+          { problem: problem.text, answer: request && { ...request, status: problem.status } },
+          source,
+        );
+        socket.end();
+        return rest;
+      },
+    };
+  }
+}

@@ -1,0 +1,31 @@
+/** Which independent peers this machine has. */
+import { existsSync } from "node:fs";
+import { delimiter, join } from "node:path";
+
+const onPath = (program) =>
+  [...process.env.PATH.split(delimiter), "/usr/sbin"].some((folder) => existsSync(join(folder, program)));
+
+const peers = {
+  libpri: { packages: "libpri-dev gcc", found: () => existsSync("/usr/include/libpri.h") && onPath("cc") },
+  sipp: { packages: "sip-tester", found: () => onPath("sipp") },
+  baresip: { packages: "baresip-core", found: () => onPath("baresip") },
+  tshark: { packages: "tshark", found: () => onPath("tshark") },
+  kamailio: { packages: "kamailio", found: () => onPath("kamailio") },
+  rtpengine: { packages: "rtpengine-daemon", found: () => onPath("rtpengine") },
+};
+
+/** The line that says what to install, if anything is missing. */
+export function missing(...names) {
+  const absent = names.filter((name) => !peers[name].found());
+  return absent.length > 0
+    ? `${absent.join(", ")} not found: apt-get install ${absent.map((name) => peers[name].packages).join(" ")}`
+    : undefined;
+}
+
+/** For `test.runIf`. Under CI a missing peer fails the run. */
+export function has(...names) {
+  const line = missing(...names);
+  if (line && process.env.CI === "true") throw new Error(line);
+  if (line) process.stderr.write(`Skipping tests. ${line}\n`);
+  return !line;
+}

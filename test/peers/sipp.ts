@@ -1,0 +1,54 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { existsSync, readFileSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { scratchFolder } from "../support/stack.ts";
+
+/** Runs SIPp with every socket on `host`. `done` gives its exit code, its counts and the messages, if traced. */
+export function sipp(host, args, { port = 5080, trace = false } = {}) {
+  const folder = scratchFolder();
+  const common = [
+    "-i",
+    host,
+    "-mi",
+    host,
+    "-ci",
+    host,
+    "-p",
+    port,
+    "-mp",
+    26000,
+    "-bind_local",
+    "-nostdin",
+    "-buff_size",
+    2 ** 22,
+  ];
+  const files = [
+    "-trace_stat",
+    "-stf",
+    "stats.csv",
+    "-trace_err",
+    "-error_file",
+    "errors.log",
+    ...(trace ? ["-trace_msg", "-message_file", "messages.log"] : []),
+  ];
+  const child = spawn("sipp", [...args, ...common, ...files].map(String), { cwd: folder, stdio: "ignore" });
+  const read = (name) => (existsSync(join(folder, name)) ? readFileSync(join(folder, name), "utf8") : "");
+  const done = once(child, "close").then(([code]) => {
+    const rows = read("stats.csv")
+      .trim()
+      .split("\n")
+      .map((line) => line.split(";"));
+    const count = (name) => Number(rows.at(-1)[rows[0].indexOf(name)]);
+    const result = {
+      code,
+      successful: count("SuccessfulCall(C)"),
+      failed: count("FailedCall(C)"),
+      errors: read("errors.log"),
+      messages: read("messages.log"),
+    };
+    rmSync(folder, { recursive: true });
+    return result;
+  });
+  return { done, close: () => (child.kill("SIGTERM"), done) };
+}

@@ -1,0 +1,62 @@
+/** Everything that the test peers receive from the product, for tshark to judge. */
+import { rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { run, scratchFolder } from "./stack.ts";
+
+const MAX_PER_DISSECTOR = 3000;
+const EXPORTED_PDU = 252;
+const DISSECTOR_NAME_TAG = 12;
+
+export const captured = { sip: [], q931: [], rtp: [], rtcp: [] };
+
+export function capture(dissector, octets) {
+  if (captured[dissector].length < MAX_PER_DISSECTOR) captured[dissector].push(octets);
+}
+
+function words(...values) {
+  return Buffer.from(new Uint32Array(values).buffer);
+}
+
+/** Each packet names its dissector, so no Ethernet, IP or TCP needs faking. tshark has none for ECMA-336 framing. */
+function pcapOf(packets) {
+  const records = packets.flatMap(([dissector, octets]) => {
+    const tags = Buffer.from([0, DISSECTOR_NAME_TAG, 0, 4, ...Buffer.from(dissector.padEnd(4, "\0")), 0, 0, 0, 0]);
+    const length = tags.length + octets.length;
+    return [words(0, 0, length, length), tags, octets];
+  });
+  return Buffer.concat([words(0xa1b2c3d4, 0x00040002, 0, 0, 65535, EXPORTED_PDU), ...records]);
+}
+
+export const everything = () =>
+  Object.entries(captured).flatMap(([dissector, packets]) => packets.map((octets) => [dissector, octets]));
+
+/** One row of `fields` per packet that passes the filter. */
+export async function tshark(packets, filter, fields) {
+  const folder = scratchFolder();
+  writeFileSync(join(folder, "sent.pcap"), pcapOf(packets));
+  const args = [
+    "-n",
+    "-r",
+    join(folder, "sent.pcap"),
+    "-Y",
+    filter,
+    "-T",
+    "fields",
+    ...fields.flatMap((field) => ["-e", field]),
+  ];
+  const { code, stdout, stderr } = await run("tshark", args);
+  rmSync(folder, { recursive: true });
+  if (code !== 0) throw new Error(stderr);
+  return stdout
+    .split("\n")
+    .slice(0, -1)
+    .map((line) => line.split("\t"));
+}
+
+/** The packets that tshark calls malformed, warns of, or does not take for what they are. */
+export function complaints(packets = everything()) {
+  return tshark(packets, "_ws.malformed || _ws.expert.severity >= warning || !(sip || q931 || rtp || rtcp)", [
+    "_ws.col.Info",
+    "_ws.expert.message",
+  ]);
+}
