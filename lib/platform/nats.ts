@@ -1,20 +1,12 @@
-import {
-  connect,
-  DiscardPolicy,
-  Events,
-  nanos,
-  StorageType,
-  type JetStreamClient,
-  type JetStreamManager,
-  type NatsConnection,
-} from "nats";
+import { connect, DiscardPolicy, Events, nanos, StorageType, type JetStreamManager, type NatsConnection } from "nats";
 import { persist, systemClock } from "./clock.ts";
+import { appender, type Append } from "./jetstream-append.ts";
 import type { Log } from "./log.ts";
 import { SettingError, type Settings } from "./settings.ts";
 
 export interface Nats {
   connection: NatsConnection;
-  jetstream: JetStreamClient;
+  append: Append;
   manager: JetStreamManager;
   isConnected(): boolean;
   /** For how long the connection has been down. */
@@ -25,7 +17,7 @@ export interface Nats {
 export const Stream = { calls: "CALLS", legs: "LEGS", records: "RECORDS" } as const;
 
 const MINUTE_MS = 60_000;
-const REQUEST_TIMEOUT_MS = 1000;
+const REQUEST_TIMEOUT_MS = 2000;
 const GIB = 2 ** 30;
 
 export const recordSubject = (tenant: string): string => `records.${tenant || "_"}`;
@@ -69,7 +61,7 @@ export async function connectNats(settings: Settings, log: Log): Promise<Nats> {
     pingInterval: 3000,
     noAsyncTraces: true,
   });
-  const manager = await connection.jetstreamManager({ timeout: 2 * REQUEST_TIMEOUT_MS, checkAPI: false });
+  const manager = await connection.jetstreamManager({ timeout: REQUEST_TIMEOUT_MS, checkAPI: false });
   let complained = false;
   const prepare = (): Promise<void> =>
     persist(
@@ -102,7 +94,7 @@ export async function connectNats(settings: Settings, log: Log): Promise<Nats> {
   return {
     connection,
     manager,
-    jetstream: connection.jetstream({ timeout: REQUEST_TIMEOUT_MS }),
+    append: appender(connection, () => downSinceMs === undefined),
     isConnected: () => downSinceMs === undefined,
     downMs: () => Date.now() - (downSinceMs ?? Date.now()),
     onReconnect: (listener) => void listeners.push(listener),

@@ -21,12 +21,10 @@ function createClient(url: string): RedisClient {
   const [, kind, password, hosts = "", name] =
     /^redis\+(sentinel|cluster):\/\/(?::([^@]*)@)?([^/]+)(?:\/(.+))?$/.exec(url) ?? [];
   if (!kind) return new Redis(url, single);
-  const nodes = hosts
-    .split(",")
-    .map((node) => ({
-      host: node.slice(0, node.lastIndexOf(":")),
-      port: Number(node.slice(node.lastIndexOf(":") + 1)),
-    }));
+  const nodes = hosts.split(",").map((node) => ({
+    host: node.slice(0, node.lastIndexOf(":")),
+    port: Number(node.slice(node.lastIndexOf(":") + 1)),
+  }));
   const login = password === undefined ? {} : { password: decodeURIComponent(password) };
   if (kind === "cluster") {
     const redisOptions = { ...options, ...login };

@@ -10,7 +10,7 @@ import type { Collaborators } from "./worker.ts";
 export function recordKeeper({ log, meter }: ServiceContext, nats: Nats): Collaborators["storeRecord"] {
   const ended = meter.createCounter("centralka.calls", { description: "Calls that have ended, by Q.850 cause" });
   return async (tenant, callId, record) => {
-    const { duplicate } = await nats.jetstream.publish(recordSubject(tenant), toStored(record), { msgID: callId });
+    const { duplicate } = await nats.append(recordSubject(tenant), callId, toStored(record));
     if (duplicate) return;
     const { call, cause, reason, endedBy } = CallRecord.fromJSON(record);
     const answered = call?.answerTime !== undefined;

@@ -104,6 +104,7 @@ export function callWorker(options: CallOptions, others: Collaborators): Worker<
   return {
     machineFor: () => machine,
     laneOf: ({ kind }) => lanes[kind] ?? "call",
+    isReadOnly: ({ kind }) => kind === "decide" || kind === "locate",
     perform: (effect, _key, isWanted) => perform(effect, isWanted, others),
   };
 }

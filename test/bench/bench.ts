@@ -12,13 +12,15 @@ import { meter } from "./cpu.ts";
 import { CALLEE, CALLER, startBaseline, startCentralka } from "./systems.ts";
 
 const text = (value) => ({ type: "string", default: value });
-const { values } = parseArgs({ options: { rate: text("150"), rounds: text("3"), only: text("") } });
+const { values } = parseArgs({ options: { rate: text("200"), rounds: text("3"), only: text("") } });
 const RATE = Number(values.rate);
 /** Longer than SIP's 32 s transaction timers, so that the measured time also pays for clearing up after earlier calls. */
 const WARM_UP_SECONDS = 35;
 const CALL_SECONDS = 15;
 const STREAMS = 400;
 const MEDIA_SECONDS = 8;
+/** Kamailio's two workers now and then deliver a 180 after its 200. */
+const TOLERANT = ["-default_behaviors", "all,-abortunexp"];
 const TARGETS = { call: 4, packet: 1.3 };
 
 const sum = (parts) => Object.values(parts).reduce((a, b) => a + b, 0);
@@ -42,6 +44,7 @@ async function callCost(system) {
     calls,
     "-timeout",
     120,
+    ...TOLERANT,
   ]);
   await sleep(1000 * WARM_UP_SECONDS);
   const [read, startMs] = [meter(system.everything), performance.now()];

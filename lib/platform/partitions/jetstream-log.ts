@@ -117,10 +117,7 @@ export function jetstreamLog(nats: Nats, family: Family): InputLog {
       if (Date.now() - (follower.lastHeardMs ?? Infinity) > SILENCE_MS) follower.restart();
   });
   return {
-    async append(partition, id, entry) {
-      if (!nats.isConnected()) throw new Error("NATS is unreachable");
-      return (await nats.jetstream.publish(`${family}.${partition}`, entry, { msgID: id })).seq;
-    },
+    append: async (partition, id, entry) => (await nats.append(`${family}.${partition}`, id, entry)).seq,
     follow(partition, position, deliver) {
       const follower = new Follower(nats, Stream[family], `${family}.${partition}`, position, deliver);
       followers.add(follower);

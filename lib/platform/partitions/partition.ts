@@ -11,6 +11,8 @@ export interface Worker<State, Input, Effect> {
   machineFor(key: string): Machine<State, Input, Effect>;
   /** One machine's effects in one lane are performed one after another. */
   laneOf(effect: Effect): string;
+  /** A question that changes nothing need not wait for a commit, and its answer can then share one with it. */
+  isReadOnly?(effect: Effect): boolean;
   /**
    * Must not fail, and must be harmless to repeat. What it gives is the machine's next input.
    * It keeps trying for as long as `isWanted`, which turns false when the partition is lost.
@@ -154,15 +156,19 @@ export class Partition<State, Input, Effect> {
     instance.state = step.state;
     // What is said from committed state alone, such as a repeated response, needs no write of its own.
     instance.unsaved ||= changed || !this.isLeaseCertain;
-    for (const effect of step.effects) instance.outbox.push({ effect, stage: instance.unsaved ? "new" : "committed" });
+    let canStart = false;
+    for (const effect of step.effects) {
+      const waits = instance.unsaved && !worker.isReadOnly?.(effect);
+      instance.outbox.push({ effect, stage: waits ? "new" : "committed" });
+      canStart ||= !waits;
+    }
     this.backlog += step.effects.length;
     if (instance.unsaved) {
       this.changed.add(instance);
       this.arm(instance);
       this.host.wantsCommit(this);
-    } else {
-      this.pump(instance);
     }
+    if (canStart) this.pump(instance);
     return changed;
   }
 
@@ -235,7 +241,7 @@ export class Partition<State, Input, Effect> {
     const { worker } = this.host;
     const busy = new Set<string>();
     for (const pending of [...instance.outbox]) {
-      if (this.phase === "closed" || pending.stage === "new" || pending.stage === "writing") break;
+      if (this.phase === "closed") break;
       const lane = worker.laneOf(pending.effect);
       if (pending.stage === "committed" && !busy.has(lane)) {
         pending.stage = "running";
