@@ -21,7 +21,7 @@ export interface ServiceContext {
   grpc: Server;
   isReady(): boolean;
   /** Runs once the others can see this process, and before it says that it is ready. */
-  onJoin(action: () => Promise<void>): void;
+  onJoin(action: () => Promise<unknown>): void;
   /** Runs on SIGTERM, after the others have been told. The last one added runs first. */
   onStop(action: () => Promise<void> | void): void;
 }
@@ -34,7 +34,7 @@ const STOP_LIMIT_MS = 8000;
 async function run(service: ServiceName, start: (context: ServiceContext) => Promise<void> | void): Promise<void> {
   const settings = readSettings();
   const log = createLog(service, settings.name, settings.logLevel);
-  const joins: (() => Promise<void>)[] = [];
+  const joins: (() => Promise<unknown>)[] = [];
   const stops: (() => Promise<void> | void)[] = [];
   let phase: "starting" | "ready" | "stopping" = "starting";
   let stopGracefully = (): Promise<void> => Promise.resolve();

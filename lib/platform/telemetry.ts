@@ -35,7 +35,8 @@ export async function startTelemetry(service: string, settings: Settings, isRead
   const readers: IMetricReader[] = [prometheus];
   if (exportsOtlp("METRICS")) {
     const { OTLPMetricExporter } = await import("@opentelemetry/exporter-metrics-otlp-proto");
-    readers.push(new PeriodicExportingMetricReader({ exporter: new OTLPMetricExporter() }));
+    const exportIntervalMillis = Number(process.env.OTEL_METRIC_EXPORT_INTERVAL) || 60_000;
+    readers.push(new PeriodicExportingMetricReader({ exporter: new OTLPMetricExporter(), exportIntervalMillis }));
   }
   const meters = new MeterProvider({ resource, readers });
   const providers: { shutdown(): Promise<void> }[] = [meters];

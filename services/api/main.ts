@@ -51,7 +51,7 @@ runService("api", async (context) => {
   server.addService(LineServiceService, lineService(api));
   server.addService(SystemServiceService, systemService(api));
   const health = addDiscovery(server);
-  context.onJoin(async () => void (await listen(server, settings.apiHost, settings.apiPort, "apiPort")));
+  context.onJoin(() => listen(server, settings.apiHost, settings.apiPort, "apiPort"));
   context.onStop(() => {
     health.setStatus("", "NOT_SERVING");
     return new Promise((resolve) => server.tryShutdown(() => resolve()));

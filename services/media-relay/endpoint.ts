@@ -20,6 +20,13 @@ export const MAX_PACKETS_PER_SECOND = 1000;
 const MAX_PACKET_OCTETS = 1500;
 const MAX_CATCH_UP_MS = 200;
 
+/** A program on this machine that has not bound its RTP socket sends from 127.0.0.1, whichever loopback address it names. */
+function isPeerAddress({ host, signallingHost }: Remote, address: string): boolean {
+  return (
+    address === host || address === signallingHost || (address === "127.0.0.1" && signallingHost.startsWith("127."))
+  );
+}
+
 /** Whom one socket listens to, and where it sends. */
 class Path {
   source: Address | undefined;
@@ -37,7 +44,7 @@ class Path {
     const { source, remote } = this;
     if (source?.port === port && source.host === address) return true;
     const isSignalled = address === remote.host && port === this.port;
-    if (!isSignalled && (source || (address !== remote.host && address !== remote.signallingHost))) return false;
+    if (!isSignalled && (source || !isPeerAddress(remote, address))) return false;
     this.source = { host: address, port };
     if (remote.latch) this.destination = this.source;
     return true;

@@ -87,7 +87,7 @@ export class Stack {
 
   /** As Ctrl-C does it: to the whole process group. */
   async halt() {
-    if (this.process.exitCode === null && this.process.signalCode === null) process.kill(-this.process.pid, "SIGINT");
+    if (this.process?.exitCode === null && this.process.signalCode === null) process.kill(-this.process.pid, "SIGINT");
     await this.exited;
   }
 

@@ -70,6 +70,7 @@ class Follower {
     const { name } = await this.nats.manager.consumers.add(this.stream, {
       ...start,
       filter_subject: this.subject,
+      // eslint-disable-next-line @typescript-eslint/no-deprecated -- a pull consumer costs a request for each batch
       deliver_subject: inbox,
       ack_policy: AckPolicy.None,
       flow_control: true,

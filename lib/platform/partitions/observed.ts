@@ -12,7 +12,7 @@ export interface Traced {
 
 export interface Observer {
   log: Log;
-  count(name: string): void;
+  count: (name: string) => void;
 }
 
 export function reportNote({ log, count }: Observer, note: Note, startMs: number): void {

@@ -80,6 +80,9 @@ function request(work: Work, tag: string, name: RequestName, content: Content): 
   if (handler) work.apply(handler(call, content, work.surroundings()));
 }
 
+/** These wait for an answer to our last message, which cannot come while the link is down. */
+const HELD_BY_T309: readonly TimerName[] = ["T305", "T308", "T313"];
+
 /** 7.3.9 */
 function linkFailed(work: Work): void {
   for (const call of work.calls) {
@@ -98,9 +101,12 @@ function linkRestored(work: Work): void {
     if (call.deadlinesMs.T309 === undefined) continue;
     // The peer may never have seen this call, and T303 sees to that.
     const next = call.state === "callInitiated" ? stay(call) : enquire(call);
+    const afresh = HELD_BY_T309.filter((timer) => call.deadlinesMs[timer] !== undefined).map(start);
     // A call that we have cleared must not keep its channel from the peer, which may have dropped it with the link.
     const isClearing = call.state === "disconnectRequest" || call.state === "releaseRequest";
-    work.apply(stay({ ...next.call, channel: isClearing ? undefined : call.channel }, stop("T309"), ...next.actions));
+    work.apply(
+      stay({ ...next.call, channel: isClearing ? undefined : call.channel }, stop("T309"), ...afresh, ...next.actions),
+    );
   }
 }
 
@@ -111,6 +117,7 @@ function expireTimers(work: Work, before: Call): void {
     if (!running || !isDue(running.deadlinesMs[timer], work.context.nowMs)) continue;
     const call = { ...running, deadlinesMs: { ...running.deadlinesMs, [timer]: undefined } };
     const handler = states[call.state][timer] ?? anyState[timer];
-    work.apply(handler ? handler(call, undefined, work.surroundings()) : stay(call));
+    if (call.deadlinesMs.T309 !== undefined && HELD_BY_T309.includes(timer)) work.apply(stay(call, start(timer)));
+    else work.apply(handler ? handler(call, undefined, work.surroundings()) : stay(call));
   }
 }

@@ -50,23 +50,19 @@ export function sdpIn(message: Message): string | undefined {
 
 const isPort = (port: unknown): port is number => Number.isInteger(port) && Number(port) > 0 && Number(port) < 65536;
 
+/** The parser turns any text that looks like a number into one, whatever its types say. */
+const textOf = (value: string | number | undefined): string => String(value ?? "");
+
 function codecsOf(stream: MediaDescription): Codec[] {
-  // The parser turns any text that looks like a number into one.
-  const payloadTypes = new Set(
-    String(stream.payloads as unknown)
-      .trim()
-      .split(/\s+/)
-      .map(Number),
-  );
+  const payloadTypes = new Set(textOf(stream.payloads).trim().split(/\s+/).map(Number));
   return [...payloadTypes].slice(0, MAX_CODECS).flatMap((payloadType) => {
     const map = stream.rtp.find(({ payload }) => payload === payloadType);
-    const name = map ? String(map.codec as unknown).toUpperCase() : staticTypes[payloadType];
-    const clockRate = Number(map?.rate ?? 8000);
+    const name = map ? textOf(map.codec).toUpperCase() : staticTypes[payloadType];
+    const clockRate = map?.rate ?? 8000;
     if (!name || !Number.isInteger(payloadType) || payloadType < 0 || payloadType > 127) return [];
     if (!Number.isInteger(clockRate) || clockRate < 1000 || clockRate > 384_000) return [];
-    const config: unknown = stream.fmtp.find(({ payload }) => payload === payloadType)?.config;
     const parameters =
-      typeof config === "string" || typeof config === "number" ? String(config).slice(0, 256) : undefined;
+      textOf(stream.fmtp.find(({ payload }) => payload === payloadType)?.config).slice(0, 256) || undefined;
     const channels = Number(map?.encoding) > 1 ? Number(map?.encoding) : undefined;
     return { name, payloadType, clockRate, channels, parameters };
   });

@@ -9,7 +9,7 @@ import { parseHostPort } from "../../../lib/protocols/sip/grammar.ts";
 
 type Field<Value> = z.ZodType<Value>;
 
-const expecting = (what: string) => ({
+const expecting = (what: string): { error: (issue: { input?: unknown }) => string } => ({
   error: ({ input }: { input?: unknown }): string => (input === undefined ? "is missing" : `must be ${what}`),
 });
 

@@ -16,9 +16,9 @@ const legsOf = (call: Call): Leg[] => (call.phase === "ending" ? [] : [call.call
 
 function placeLegs(turn: Turn): void {
   const { call, options, nowMs } = turn;
-  const unplaced = legsOf(call).filter(
-    (leg) => leg.relay === undefined && (leg.deferred.length > 0 || leg.told !== undefined),
-  );
+  // The caller gets its port along with the callees', in one update, though it may not be told for a while.
+  const needsPort = (leg: Leg): boolean => call.callees.length > 0 || leg.deferred.length > 0 || leg.told !== undefined;
+  const unplaced = legsOf(call).filter((leg) => leg.relay === undefined && needsPort(leg));
   if (unplaced.length === 0) return;
   const relays = options.relays().filter((relay) => !call.shunned?.relays.includes(relay));
   if (relays.length === 0) {

@@ -2,32 +2,11 @@
 import { CauseValue, Location, ownCause, type Cause } from "../../../lib/protocols/leg/cause.ts";
 import { isG711, type PeerMedia } from "../../../lib/protocols/leg/media.ts";
 import type { EventOf, LegEvent, Party } from "../../../lib/protocols/leg/messages.ts";
-import { analyse, partyFrom, partyToward, type Target } from "../dial-plan.ts";
 import { callerCodecs, joinCodecs } from "./codecs.ts";
-import { extensionParty, failed, receiveDigits } from "./routing.ts";
+import { calleeIdentity, callerIdentity } from "./parties.ts";
+import { failed, receiveDigits } from "./routing.ts";
 import type { Leg } from "./state.ts";
 import type { Turn } from "./turn.ts";
-
-function targetOf({ tenant, call, options }: Turn): Target | undefined {
-  const analysis = tenant && analyse(options.directory(), tenant, call.target, true, false);
-  return analysis?.kind === "routed" ? analysis.target : undefined;
-}
-
-/** The callee as the caller may know it, and whether the call has gone out to a public network. */
-function calleeIdentity(turn: Turn, reported: Party = {}): { party: Party; toPublic?: boolean } {
-  const { tenant, originLink, call } = turn;
-  const target = targetOf(turn);
-  const link = target?.kind === "extension" ? undefined : target?.link;
-  const party = link ? partyFrom(link, reported) : extensionParty(tenant, call.target, reported);
-  // Some protocols can show a name only beside a number.
-  if (party.name !== undefined) party.number ??= call.target;
-  if (!tenant || !originLink) return { party, toPublic: link?.public };
-  const back: Target =
-    call.origin.kind === "trunk"
-      ? { kind: "trunk", link: originLink, rewrite: { called: [], calling: [] } }
-      : { kind: "link", link: originLink };
-  return { party: partyToward(tenant, back, party), toPublic: link?.public };
-}
 
 function takeMedia(leg: Leg, media: PeerMedia | undefined): void {
   if (!media) return;
@@ -125,11 +104,9 @@ export function fromCallee(turn: Turn, leg: Leg, event: LegEvent): void {
 }
 
 function renamed(turn: Turn, { name, nameRestricted }: Party): void {
-  const { call, tenant } = turn;
+  const { call } = turn;
   Object.assign(call.calling, { name, nameRestricted: nameRestricted ?? call.calling.restricted });
-  const target = targetOf(turn);
-  const party =
-    tenant && target && target.kind !== "extension" ? partyToward(tenant, target, call.calling) : call.calling;
+  const party = callerIdentity(turn);
   for (const leg of call.callees) {
     const [offer] = leg.deferred;
     if (offer?.kind === "offer") offer.calling = party;

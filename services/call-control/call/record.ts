@@ -35,6 +35,6 @@ export function recordOf(call: Call, { atMs, cause, by, reason }: NonNullable<Ca
     cause: cause.value,
     endedBy: by,
     reason,
-    legs: call.quality,
+    legs: call.quality.toSorted((a, b) => b.role.localeCompare(a.role)),
   });
 }

@@ -1,13 +1,13 @@
 /** From the first digit to the offer: quota, dial plan, the services engine's say, and the devices to ring. */
-import { extensionOf } from "../../../lib/platform/directory/directory.ts";
-import { linkTraits, type Extension, type Tenant } from "../../../lib/platform/directory/model.ts";
+import { linkTraits, type Extension } from "../../../lib/platform/directory/model.ts";
 import { DecisionPoint } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import { CauseValue, Location, ownCause } from "../../../lib/protocols/leg/cause.ts";
 import { isG711 } from "../../../lib/protocols/leg/media.ts";
 import { isNumber, legOwnerKey, linkOwnerKey } from "../../../lib/protocols/leg/messages.ts";
-import type { Destination, EventEnvelope, EventOf, Party, SetupDetails } from "../../../lib/protocols/leg/messages.ts";
-import { analyse, numberFrom, numberToward, partyFrom, partyToward, type Analysis, type Target } from "../dial-plan.ts";
+import type { Destination, EventEnvelope, EventOf, SetupDetails } from "../../../lib/protocols/leg/messages.ts";
+import { analyse, numberFrom, numberToward, partyFrom, type Analysis, type Target } from "../dial-plan.ts";
 import { callerCodecs } from "./codecs.ts";
+import { calleeIdentity, callerIdentity, extensionParty, targetOf } from "./parties.ts";
 import type { Call, CallInput, CallOptions, Quota } from "./state.ts";
 import { Turn } from "./turn.ts";
 
@@ -67,15 +67,6 @@ export function begin(
     route(turn);
   }
   return turn;
-}
-
-/** A phone may ask for privacy, but who it is comes from the directory. */
-export function extensionParty(
-  tenant: Tenant | undefined,
-  number: string,
-  { restricted, nameRestricted }: Party = {},
-): Party {
-  return { number, name: tenant && extensionOf(tenant, number)?.name, verified: true, restricted, nameRestricted };
 }
 
 export function admitted(turn: Turn, quota: Quota | undefined): void {
@@ -196,14 +187,12 @@ export function unanswered(turn: Turn): void {
 }
 
 function seek(turn: Turn): void {
-  const { call, tenant, options } = turn;
-  // Digits may have come meanwhile, and the directory may have changed.
-  const analysis = tenant && analyse(options.directory(), tenant, call.target, true, false);
-  if (!tenant || analysis?.kind !== "routed") {
+  const { call } = turn;
+  const target = targetOf(turn);
+  if (!target) {
     turn.refuse("unallocatedNumber", `nothing has the number ${call.target}`);
     return;
   }
-  const { target } = analysis;
   call.destination = target.kind === "extension" ? `extension ${call.target}` : `${target.kind} ${target.link.name}`;
   turn.note(`${call.target} is routed to ${call.destination}`);
   if (target.kind === "extension") {
@@ -214,12 +203,12 @@ function seek(turn: Turn): void {
     const { link } = target;
     const destination: Destination =
       target.kind === "link" ? { kind: "link", link: link.name } : { kind: "trunk", trunk: link.name };
-    const shared = linkTraits(link).sharesSignalling ? linkOwnerKey(link.protocol, tenant.name, link.name) : undefined;
+    const shared = linkTraits(link).sharesSignalling ? linkOwnerKey(link.protocol, call.tenant, link.name) : undefined;
     addCallee(
       turn,
       link.protocol,
       destination,
-      { called: numberToward(target, call.target), calling: partyToward(tenant, target, call.calling) },
+      { called: numberToward(target, call.target), calling: callerIdentity(turn) },
       shared,
     );
   }
@@ -239,7 +228,7 @@ function seekExtension(turn: Turn, { number, echo }: Extension): void {
   }
   call.caller.codec ??= callerCodecs(call).find(isG711) ?? callerCodecs(call)[0];
   Object.assign(call, { phase: "answered", answeredMs: turn.nowMs, heard: call.caller.id });
-  turn.reply({ kind: "answer", party: extensionParty(turn.tenant, number) });
+  turn.reply({ kind: "answer", ...calleeIdentity(turn) });
 }
 
 export function located(turn: Turn, { round, answer }: Extract<CallInput, { kind: "located" }>): void {

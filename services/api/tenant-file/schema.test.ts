@@ -1,0 +1,88 @@
+import fc from "fast-check";
+import { expect, test } from "vitest";
+import { directoryOf } from "../../../test/support/directory.ts";
+import { tenantProblems, tenantWarnings } from "./conflicts.ts";
+import { readTenant } from "./schema.ts";
+import { FileError, Source } from "./source.ts";
+
+const HEAD = "tenant: acme\ndomain: Acme.test\n";
+const FILE = `${HEAD}extensions:\n  - { number: 0210, name: Żaneta, password: 007 }\nlinks:\n  - name: plant\n    protocol: qsig\n    peer: 127.0.0.11\n    numbers: [3XX]\nlimits:\n`;
+const others = directoryOf({
+  tenant: "globex",
+  domain: "globex.test",
+  links: [{ name: "l", protocol: "sip", peer: "127.0.9.0/24" }],
+});
+
+function read(contents) {
+  const source = new Source("acme.yaml", Buffer.from(contents));
+  const tenant = readTenant(source);
+  const problems = tenantProblems(tenant, others);
+  if (problems.length > 0) throw source.refuse(problems);
+  return tenant;
+}
+
+test("a number keeps its zero, and defaults are filled in", () => {
+  expect(read(FILE)).toMatchObject({
+    domain: "acme.test",
+    extensions: [{ number: "0210", name: "Żaneta" }],
+    links: [{ numbers: ["3xx"], channels: 30, side: "network" }],
+    limits: {},
+  });
+});
+
+test.each([
+  ["a byte-order mark", `\ufeff${FILE}`],
+  ["Windows line ends", FILE.replaceAll("\n", "\r\n")],
+  ["UTF-16", Buffer.from(`\ufeff${FILE}`, "utf16le")],
+  ["big-endian UTF-16 with no mark", Buffer.from(FILE, "utf16le").swap16()],
+])("a file with %s reads the same", (_form, contents) => expect(read(contents)).toEqual(read(FILE)));
+
+test.each([
+  ["", "acme.yaml:1: tenant is missing"],
+  ["- a\n", "acme.yaml:1: the file must be a set of keys and values"],
+  [`${HEAD}extensions:\n\t- a`, "acme.yaml:4: Tabs are not allowed"],
+  [`${HEAD}domain: x`, "acme.yaml:3: Map keys must be unique"],
+  [`${HEAD}---\n${HEAD}`, "acme.yaml:3: a file holds one tenant"],
+  [`${HEAD}extensions:\n  - number: *21`, "acme.yaml:4: Unresolved alias"],
+  [Buffer.from(FILE.replace("Ż", "\xaf"), "latin1"), "acme.yaml:4: this line is not UTF-8"],
+  [FILE.replace("numbers:", "nubmers:"), "acme.yaml:9: nubmers is not a known key; did you mean numbers?"],
+  [FILE.replace("0210", "21a"), 'acme.yaml:4: number must be up to 32 digits, * or #, not "21a"'],
+  [FILE.replace("Żaneta", '"a\\nb"'), "acme.yaml:4: name must be one line"],
+  [FILE.replace("qsig", "morse"), "acme.yaml:7: protocol must be sip or qsig"],
+  [FILE.replace("127.0.0.11", "127.1"), "acme.yaml:8: peer must be an IP address or a CIDR range"],
+  [FILE.replace("    peer: 127.0.0.11\n", ""), "acme.yaml:6: peer is missing"],
+  [FILE.replace("[3XX]", "3xx"), "acme.yaml:9: numbers must be a list"],
+  [FILE.replace("[3XX]", "[3.x]"), "acme.yaml:9: an entry of numbers must be a number in which x"],
+  [FILE.replace("links:", "  - number: '0210'\nlinks:"), "acme.yaml:5: 0210 is an extension already"],
+  [FILE.replace("Acme.test", "globex.test"), "acme.yaml:2: another tenant has the domain globex.test"],
+  [FILE.replace("qsig", "sip").replace("0.11", "9.7"), "acme.yaml:8: 127.0.9.7 is admitted to another tenant"],
+  [`${HEAD}inward:\n  - { number: "555", to: 2xx }`, "acme.yaml:4: to has an x or a ."],
+  [`${HEAD}trunks:\n  - name: telco`, 'acme.yaml:4: the operator has no shared trunk "telco"'],
+])("bad file %#", (contents, message) => expect(() => read(contents)).toThrow(message));
+
+test("a timer outside the standard's range is taken, with a warning", () => {
+  expect(tenantWarnings(read(FILE.replace("limits:", "    timers: { T303: 1 }")))).toEqual([
+    'link "plant": T303 is outside the standard\'s 4 to 6 s',
+  ]);
+});
+
+test("a damaged file is read, or refused with a file and a line", () => {
+  fc.assert(
+    fc.property(
+      fc.nat(FILE.length),
+      fc.nat(20),
+      fc.oneof(fc.string({ maxLength: 5 }), fc.constantFrom("\n", "[", "{", "&a ", "*a", "!!int ", "? ", "<<: ", "- ")),
+      (at, length, insert) => {
+        try {
+          read(FILE.slice(0, at) + insert + FILE.slice(at + length));
+        } catch (error) {
+          expect([error.constructor, error.message]).toEqual([
+            FileError,
+            expect.stringMatching(/^acme.yaml:[1-9]\d*: /),
+          ]);
+        }
+      },
+    ),
+    { numRuns: 2000 },
+  );
+});

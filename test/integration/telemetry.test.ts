@@ -1,0 +1,94 @@
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { afterAll, expect, test } from "vitest";
+import { At, useOffice } from "../support/office.ts";
+import { sdp } from "../support/sip-agent.ts";
+import { until } from "../support/wait.ts";
+
+const spans = [];
+const metricPosts = [];
+const receiver = createServer(async (request, response) => {
+  const body = Buffer.concat(await request.toArray());
+  if (request.url === "/v1/metrics") metricPosts.push(body);
+  for (const { resource, scopeSpans } of request.url === "/v1/traces" ? JSON.parse(body).resourceSpans : []) {
+    const service = resource.attributes.find(({ key }) => key === "service.name").value.stringValue;
+    spans.push(...scopeSpans.flatMap((scope) => scope.spans.map((span) => ({ ...span, service }))));
+  }
+  response.end();
+});
+afterAll(() => receiver.close());
+
+const office = useOffice(async () => {
+  await once(receiver.listen(0, "127.0.0.1"), "listening");
+  const endpoint = `http://127.0.0.1:${receiver.address().port}`;
+  return {
+    env: {
+      OTEL_EXPORTER_OTLP_ENDPOINT: endpoint,
+      OTEL_EXPORTER_OTLP_TRACES_PROTOCOL: "http/json",
+      OTEL_BSP_SCHEDULE_DELAY: "100",
+      OTEL_METRIC_EXPORT_INTERVAL: "500",
+    },
+  };
+});
+
+test("a call is one connected trace over five services, and its log line has the same ids", async () => {
+  const [plant, phone, audio] = [
+    await office.exchange("plant"),
+    await office.phone("201"),
+    await office.audio("plant"),
+  ];
+  const caller = plant.dial("201", audio);
+  const callee = await phone.incoming();
+  await callee.answer(sdp(await office.audio()));
+  await caller.answered();
+  await Promise.all([caller.hangUp(), callee.hungUp()]);
+  const { id } = (await office.stack.record("acme", () => true)).call;
+  const trace = () => spans.filter(({ traceId }) => traceId === id);
+  const parentOf = (span) => trace().find(({ spanId }) => spanId === span.parentSpanId);
+  await until(
+    () => `a whole trace: ${trace().map(({ name }) => name)}`,
+    () =>
+      new Set(trace().map(({ service }) => service)).size === 5 &&
+      trace().every((span) => span.name === "call" || parentOf(span)),
+  );
+  expect(new Set(spans.map(({ traceId }) => traceId))).toEqual(new Set([id]));
+  const ancestry = (span) => (span ? [...ancestry(parentOf(span)), span.name] : []);
+  expect(ancestry(trace().find(({ name }) => name === "sip offer"))).toEqual([
+    "call",
+    "qsig SETUP",
+    "call setup",
+    "call decided",
+    "call located",
+    "call mediaUpdated",
+    "sip offer",
+  ]);
+  expect(await office.stack.log(/^call ended$/)).toMatchObject({
+    service: "call-control",
+    tenant: "acme",
+    call_id: id,
+    trace_id: id,
+    cause: 16,
+  });
+});
+
+test("a call that is refused at the edge has a trace that names the rule", async () => {
+  await (await (await office.agent(At.stranger)).call("201", "")).refused();
+  const { trace_id } = await office.stack.log(/was refused with 403/);
+  const root = await until("its trace", () => spans.find(({ traceId }) => traceId === trace_id));
+  expect(JSON.stringify(root.attributes)).toContain("no link admits this address");
+});
+
+test("metrics go out over OTLP, and each service has a Prometheus endpoint and probes", async () => {
+  await (await (await office.trunk("gateway")).call("888", "")).refused();
+  await until(
+    "the call to be counted",
+    async () => (await office.stack.total("call-control", "centralka_calls_total", 'cause="1"')) === 1,
+  );
+  await until("an OTLP export", () => metricPosts.some((body) => body.includes("centralka.calls")));
+  for (const { metricsAddress } of office.stack.processes().filter(({ url }) => !url)) {
+    const statuses = await Promise.all(
+      ["metrics", "healthz", "readyz"].map(async (path) => (await fetch(`http://${metricsAddress}/${path}`)).status),
+    );
+    expect(statuses).toEqual([200, 200, 200]);
+  }
+});

@@ -1,0 +1,89 @@
+/** A real softphone. It plays a tone from a file, and writes what it hears to another. */
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { scratchFolder } from "../support/stack.ts";
+import { until } from "../support/wait.ts";
+
+const WAV_HEADER = 44;
+
+function toneFile(hertz, seconds) {
+  const samples = Int16Array.from(
+    { length: 8000 * seconds },
+    (_, n) => 8000 * Math.sin((2 * Math.PI * hertz * n) / 8000),
+  );
+  const words = (...values) => Buffer.from(new Uint32Array(values).buffer);
+  const format = words(16, 0x00010001, 8000, 16000, 0x00100002);
+  return Buffer.concat([
+    Buffer.from("RIFF"),
+    words(36 + samples.byteLength),
+    Buffer.from("WAVEfmt "),
+    format,
+    Buffer.from("data"),
+    words(samples.byteLength),
+    Buffer.from(samples.buffer),
+  ]);
+}
+
+export class Baresip {
+  folder = scratchFolder();
+  output = "";
+
+  static async start({ server, host, user, password, domain, hertz, codec, transport }) {
+    const phone = new Baresip();
+    const { folder } = phone;
+    const modules = ["stdio", "g711", "aufile", "aubridge", "sndfile"].map((name) => `module ${name}.so`);
+    const config = [
+      ...[
+        `sip_listen ${host}:0`,
+        `net_interface ${host}`,
+        `dns_server ${host}:53`,
+        "module_path /usr/lib/baresip/modules",
+      ],
+      ...[
+        `audio_source aufile,${folder}/tone.wav`,
+        "audio_player aubridge,speaker",
+        "audio_alert aubridge,bell",
+        `snd_path ${folder}`,
+      ],
+      ...[...modules, "module_tmp account.so", "module_app menu.so", ""],
+    ];
+    const outbound = `sip:${server.host}:${server.port};transport=${transport}`;
+    writeFileSync(join(folder, "config"), config.join("\n"));
+    writeFileSync(
+      join(folder, "accounts"),
+      `<sip:${user}@${domain};transport=${transport}>;auth_pass=${password};outbound="${outbound}";answermode=auto;audio_codecs=${codec}\n`,
+    );
+    writeFileSync(join(folder, "tone.wav"), toneFile(hertz, 60));
+    phone.child = spawn("baresip", ["-4", "-f", folder], { cwd: folder });
+    phone.exited = once(phone.child, "close");
+    for (const stream of [phone.child.stdout, phone.child.stderr])
+      stream.on("data", (chunk) => (phone.output += chunk));
+    return phone;
+  }
+
+  says(pattern) {
+    return until(
+      () => `${pattern} in: ${this.output}`,
+      () => pattern.test(this.output),
+    );
+  }
+
+  command(line) {
+    this.child.stdin.write(`/${line}\n`);
+  }
+
+  /** The decoded samples so far. */
+  heard() {
+    const name = readdirSync(this.folder).find((file) => file.endsWith("-dec.wav"));
+    const octets = name ? readFileSync(join(this.folder, name)).subarray(WAV_HEADER) : Buffer.alloc(0);
+    return Array.from({ length: octets.length >> 1 }, (_, n) => octets.readInt16LE(2 * n));
+  }
+
+  async close() {
+    this.child.kill();
+    await this.exited;
+    rmSync(this.folder, { recursive: true });
+  }
+}

@@ -1,0 +1,93 @@
+/** libpri as a QSIG exchange on ECMA-336. libpri makes and reads the messages; this adds the framing and the RCI. */
+import { execFileSync, spawn } from "node:child_process";
+import { once } from "node:events";
+import { mkdirSync } from "node:fs";
+import { connect } from "node:net";
+import { createInterface } from "node:readline";
+import { packagePath } from "../../lib/platform/package-path.ts";
+import { rci, readFrames, tpkt, TYPES } from "../support/qsig-agent.ts";
+import { Mailbox } from "../support/wait.ts";
+
+let program;
+
+function compiled() {
+  if (program) return program;
+  mkdirSync(packagePath("node_modules/.cache"), { recursive: true });
+  execFileSync("cc", [
+    "-O2",
+    "-o",
+    packagePath("node_modules/.cache/pri-peer"),
+    packagePath("test/peers/pri-peer.c"),
+    "-lpri",
+  ]);
+  return (program = packagePath("node_modules/.cache/pri-peer"));
+}
+
+export class Libpri {
+  events = new Mailbox();
+  /** Every message from the product, as the scripted agent reads them. */
+  received = [];
+  /** The RCI of each SETUP that awaits our first reply. */
+  offered = new Map();
+  unsent = [];
+
+  static async attach(server, host, audio) {
+    const peer = Object.assign(new Libpri(), { host, audio });
+    peer.child = spawn(compiled(), ["qsig", "user", "q931"], { stdio: ["pipe", "pipe", "ignore"] });
+    peer.child.stdin.on("error", () => {});
+    createInterface({ input: peer.child.stdout }).on("line", (line) => peer.fromLibpri(JSON.parse(line)));
+    await peer.expect("up");
+    await peer.connect(server);
+    // The answer shows that the product knows of the connection.
+    peer.command("restart 30");
+    await peer.expect("restart-ack");
+    return peer;
+  }
+
+  /** libpri's data link is inside pri-peer and never fails, so what it sends meanwhile waits here, as it would in LAPD. */
+  async connect(server) {
+    const socket = connect({ ...server, localAddress: this.host, noDelay: true });
+    await once(socket, "connect");
+    this.socket = socket;
+    readFrames(socket, (message) => {
+      if (!this.onEvent) this.received.push(message);
+      if (message.type === "SETUP") this.offered.set(message.reference | 0x8000, message.audio);
+      this.command(`rx ${message.hex}`);
+    });
+    for (const frame of this.unsent.splice(0)) socket.write(frame);
+  }
+
+  fromLibpri(line) {
+    if (!line.tx) return this.onEvent ? this.onEvent(line) : this.events.put(line);
+    const reference = parseInt(line.tx.slice(4, 8), 16);
+    const theirs = this.offered.get(reference);
+    this.offered.delete(reference);
+    const type = line.tx.slice(8, 10);
+    const media =
+      type === TYPES.SETUP
+        ? rci(this.audio)
+        : theirs && type !== TYPES["RELEASE COMPLETE"]
+          ? rci(this.audio, theirs.codec, theirs.packetMs)
+          : "";
+    const frame = Buffer.from(tpkt(line.tx, media), "hex");
+    return this.socket.writable ? this.socket.write(frame) : this.unsent.push(frame);
+  }
+
+  /** Where the product wants the latest call's audio. */
+  get farEnd() {
+    return this.received.findLast(({ audio }) => audio).audio;
+  }
+
+  command(line) {
+    this.child.stdin.write(`${line}\n`);
+  }
+
+  expect(event) {
+    return this.events.take(event, (line) => line.event === event);
+  }
+
+  close() {
+    this.socket.destroy();
+    this.child.kill();
+  }
+}
