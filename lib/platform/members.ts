@@ -1,6 +1,6 @@
 /** Which processes are alive, and where. Each one renews its own entry in Redis and reads the others' as it does. */
-import { every, systemClock } from "./clock.ts";
-import { defineScript, LUA_NOW, type RedisClient, type Script } from "./redis.ts";
+import { every, type Clock } from "./clock.ts";
+import { defineScript, LUA_NOW, type RedisClient } from "./redis.ts";
 import { fromStored, toStored } from "./stored.ts";
 
 export const serviceNames = [
@@ -43,22 +43,34 @@ redis.call('ZADD', KEYS[1], now + ARGV[2], ARGV[1])
 redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', now)
 return redis.call('ZRANGE', KEYS[1], 0, -1)`;
 
+/** Where the entries are kept. */
+export interface Board {
+  /** Puts an entry up for `lifeMs`, takes `replaced` down, and gives all that are up. */
+  renew(entry: string, lifeMs: number, replaced: string): Promise<string[]>;
+  remove(entry: string): Promise<unknown>;
+}
+
+export function redisBoard(redis: RedisClient): Board {
+  const heartbeat = defineScript<string[]>(redis, "heartbeat", 1, HEARTBEAT);
+  return { renew: (...args) => heartbeat([KEY], args), remove: (entry) => redis.zrem(KEY, entry) };
+}
+
 export class Membership implements Roster {
-  private readonly heartbeat: Script<string[]>;
   private readonly listeners: (() => void)[] = [];
   private byService = new Map<ServiceName, Member[]>();
   private entries: string[] = [];
   private written = "";
-  private lastBeatMs = Date.now();
+  private lastBeatMs: number;
   private settledAtMs = 0;
   private stopBeating: (() => void) | undefined;
 
   constructor(
-    private readonly redis: RedisClient,
+    private readonly board: Board,
+    private readonly clock: Clock,
     private self: Member,
     private readonly lifeMs: number,
   ) {
-    this.heartbeat = defineScript(redis, "heartbeat", 1, HEARTBEAT);
+    this.lastBeatMs = clock.nowMs();
   }
 
   of(service: ServiceName): readonly Member[] {
@@ -67,27 +79,34 @@ export class Membership implements Roster {
 
   /** Since Redis last answered. */
   silenceMs(): number {
-    return Date.now() - this.lastBeatMs;
+    return this.clock.nowMs() - this.lastBeatMs;
   }
 
   isSettled(): boolean {
-    return this.silenceMs() < this.lifeMs / 2 && Date.now() >= this.settledAtMs;
+    return this.silenceMs() < this.lifeMs / 2 && this.clock.nowMs() >= this.settledAtMs;
   }
 
   onChange(listener: () => void): void {
     this.listeners.push(listener);
   }
 
+  /** The instances that take a share of the partitions. `undefined` while that is in doubt. */
+  sharers(): string[] | undefined {
+    return this.isSettled()
+      ? this.of(this.self.service).flatMap(({ ready, instance }) => (ready ? instance : []))
+      : undefined;
+  }
+
   async announce(changes: Partial<Member>): Promise<void> {
     this.self = { ...this.self, ...changes };
-    if (!this.stopBeating) this.lastBeatMs = Date.now();
-    this.stopBeating ??= every(systemClock, this.lifeMs / 6, () => this.refresh());
+    if (!this.stopBeating) this.lastBeatMs = this.clock.nowMs();
+    this.stopBeating ??= every(this.clock, this.lifeMs / 6, () => this.refresh());
     await this.refresh();
   }
 
   async leave(): Promise<void> {
     this.stopBeating?.();
-    await this.redis.zrem(KEY, this.written).catch(() => 0);
+    await this.board.remove(this.written).catch(() => 0);
   }
 
   /** Renews our entry and reads the others, now. */
@@ -95,8 +114,8 @@ export class Membership implements Roster {
     const entry = toStored(this.self);
     const replaced = entry === this.written ? "" : this.written;
     this.written = entry;
-    const live = await this.heartbeat([KEY], [entry, this.lifeMs, replaced]).catch(() => undefined);
-    const nowMs = Date.now();
+    const live = await this.board.renew(entry, this.lifeMs, replaced).catch(() => undefined);
+    const nowMs = this.clock.nowMs();
     if (!live || nowMs - this.lastBeatMs > this.lifeMs / 2) this.settledAtMs = nowMs + this.lifeMs;
     if (!live) return;
     this.lastBeatMs = nowMs;

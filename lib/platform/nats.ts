@@ -9,7 +9,7 @@ export interface Nats {
   append: Append;
   manager: JetStreamManager;
   isConnected(): boolean;
-  /** For how long the connection has been down. */
+  /** For how long the connection has been down, or JetStream has taken nothing, as during an election. */
   downMs(): number;
   onReconnect(listener: () => void): void;
 }
@@ -91,12 +91,26 @@ export async function connectNats(settings: Settings, log: Log): Promise<Nats> {
       }
     }
   })();
+  const append = appender(connection, () => downSinceMs === undefined);
+  let failing: { sinceMs: number; lastMs: number } | undefined;
+  // Whoever had a failure keeps trying, so one that is not followed up is no longer news.
+  const isFailing = (): boolean => Date.now() - (failing?.lastMs ?? 0) < REQUEST_TIMEOUT_MS;
   return {
     connection,
     manager,
-    append: appender(connection, () => downSinceMs === undefined),
+    append: (...args) =>
+      append(...args).then(
+        (acknowledgement) => {
+          failing = undefined;
+          return acknowledgement;
+        },
+        (error: unknown) => {
+          failing = { sinceMs: isFailing() ? (failing?.sinceMs ?? 0) : Date.now(), lastMs: Date.now() };
+          throw error;
+        },
+      ),
     isConnected: () => downSinceMs === undefined,
-    downMs: () => Date.now() - (downSinceMs ?? Date.now()),
+    downMs: () => Date.now() - (downSinceMs ?? (isFailing() ? failing?.sinceMs : undefined) ?? Date.now()),
     onReconnect: (listener) => void listeners.push(listener),
   };
 }

@@ -5,7 +5,7 @@ import { HealthImplementation } from "grpc-health-check";
 import { sleep, systemClock } from "./clock.ts";
 import { listen, CHANNEL_OPTIONS } from "./grpc/server.ts";
 import { createLog, type Log } from "./log.ts";
-import { Membership, type ServiceName } from "./members.ts";
+import { Membership, redisBoard, type ServiceName } from "./members.ts";
 import { connectRedis, type RedisClient } from "./redis.ts";
 import { BAD_SETTING_EXIT, readSettings, SettingError, type Settings } from "./settings.ts";
 import { startTelemetry } from "./telemetry.ts";
@@ -57,7 +57,12 @@ async function run(service: ServiceName, start: (context: ServiceContext) => Pro
     pid: process.pid,
     metricsAddress: telemetry.address,
   };
-  const members = new Membership(redis, { ...self, grpcAddress: "", ready: false }, settings.leaseMs);
+  const members = new Membership(
+    redisBoard(redis),
+    systemClock,
+    { ...self, grpcAddress: "", ready: false },
+    settings.leaseMs,
+  );
   const grpc = new Server(CHANNEL_OPTIONS);
   const health = new HealthImplementation({ "": "SERVING" });
   health.addToServer(grpc);

@@ -1,4 +1,4 @@
-import { every, systemClock } from "../../lib/platform/clock.ts";
+import { systemClock } from "../../lib/platform/clock.ts";
 import { watchDirectory } from "../../lib/platform/directory/cache.ts";
 import { CallControlServiceService } from "../../lib/platform/gen/centralka/internal/v1/call_control.ts";
 import { LineRegistryServiceService } from "../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
@@ -15,7 +15,7 @@ import { viewOf } from "./call/record.ts";
 import type { CallOptions } from "./call/state.ts";
 import { redisQuotas } from "./quotas.ts";
 import { recordKeeper } from "./records.ts";
-import { RelayWatch } from "./relay-watch.ts";
+import { watchRelays } from "./relay-watch.ts";
 import { callWorker } from "./worker.ts";
 
 const AUDITS_PER_CLAIM = 3;
@@ -47,12 +47,7 @@ runService("call-control", async (context) => {
   });
   const host = await hostWorker(context, nats, "calls", governor, worker);
 
-  const watch = new RelayWatch(1000 * settings.relayAwaySeconds);
-  every(clock, 1000, () => {
-    if (!members.isSettled()) return;
-    const present = members.of("media-relay").map(({ name }) => name);
-    for (const input of watch.review(host.states(), present, clock.nowMs())) host.deliver(input.callId, input);
-  });
+  watchRelays(host, members, clock, 1000 * settings.relayAwaySeconds);
 
   answerQuestions(context.grpc, CallControlServiceService.ownedCalls, ({ tenant }) => ({
     calls: [...host.states()].flatMap(([, call]) =>

@@ -1,28 +1,28 @@
-import type { Call, CallInput } from "./call/state.ts";
+import { every, type Clock } from "../../lib/platform/clock.ts";
+import type { Roster } from "../../lib/platform/members.ts";
+import type { Host } from "../../lib/platform/partitions/host.ts";
+import type { Call, CallEffect, CallInput } from "./call/state.ts";
 
 /** Finds the calls on a relay that has stayed away. One that restarts in time takes its ports back, and is not missed. */
-export class RelayWatch {
-  private readonly missingSinceMs = new Map<string, number>();
-
-  constructor(private readonly awayMs: number) {}
-
-  review(
-    calls: Iterable<[string, Call]>,
-    present: readonly string[],
-    nowMs: number,
-  ): Extract<CallInput, { kind: "relayLost" }>[] {
-    const missing = new Set<string>();
-    const lost = [];
-    for (const [callId, call] of calls) {
+export function watchRelays(
+  host: Host<Call, CallInput, CallEffect>,
+  roster: Roster,
+  clock: Clock,
+  awayMs: number,
+): void {
+  let missingSinceMs = new Map<string, number>();
+  every(clock, 1000, () => {
+    if (!roster.isSettled()) return;
+    const present = roster.of("media-relay").map(({ name }) => name);
+    const missing = new Map<string, number>();
+    for (const [callId, call] of host.states()) {
       for (const relay of new Set([call.caller, ...call.callees].map((leg) => leg.relay))) {
         if (relay === undefined || present.includes(relay) || call.phase === "ending") continue;
-        missing.add(relay);
-        if (!this.missingSinceMs.has(relay)) this.missingSinceMs.set(relay, nowMs);
-        if (nowMs - (this.missingSinceMs.get(relay) ?? nowMs) >= this.awayMs)
-          lost.push({ kind: "relayLost" as const, callId, relay });
+        const sinceMs = missingSinceMs.get(relay) ?? clock.nowMs();
+        missing.set(relay, sinceMs);
+        if (clock.nowMs() - sinceMs >= awayMs) host.deliver(callId, { kind: "relayLost", callId, relay });
       }
     }
-    for (const relay of this.missingSinceMs.keys()) if (!missing.has(relay)) this.missingSinceMs.delete(relay);
-    return lost;
-  }
+    missingSinceMs = missing;
+  });
 }

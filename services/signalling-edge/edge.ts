@@ -31,6 +31,12 @@ export interface Protocol<State = unknown, Input extends Traced = Traced, Effect
   wire: Wire<Input, Effect>;
 }
 
+export function protocolOf(protocols: readonly Protocol[], key: string): Protocol {
+  const protocol = protocols.find(({ name }) => key.startsWith(name) && key[name.length] === "/");
+  if (!protocol) throw new Error(`No protocol has the machine ${key}`);
+  return protocol;
+}
+
 /** A call that is refused at the edge has no record, but it has a log line and a trace that name the rule. */
 export function noteRefusal(edge: Edge, count: string, text: string, tenant?: string): void {
   edge.note({ level: "warn", text, tenant, count, callId: edge.clock.newId(), refusal: true });

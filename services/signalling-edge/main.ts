@@ -1,30 +1,27 @@
-import { every, systemClock } from "../../lib/platform/clock.ts";
+import { systemClock } from "../../lib/platform/clock.ts";
 import { watchDirectory } from "../../lib/platform/directory/cache.ts";
 import { EdgeServiceService } from "../../lib/platform/gen/centralka/internal/v1/edge.ts";
 import { LineRegistryServiceService } from "../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
 import { answerQuestions, asker } from "../../lib/platform/grpc/questions.ts";
-import type { Member } from "../../lib/platform/members.ts";
 import { connectNats } from "../../lib/platform/nats.ts";
 import { Governor } from "../../lib/platform/overload.ts";
 import { jetstreamLog } from "../../lib/platform/partitions/jetstream-log.ts";
-import { reportNote, type Traced } from "../../lib/platform/partitions/observed.ts";
+import { reportNote } from "../../lib/platform/partitions/observed.ts";
 import { poster } from "../../lib/platform/partitions/post.ts";
 import { createObserver, hostWorker } from "../../lib/platform/partitions/start.ts";
 import type { RedisClient } from "../../lib/platform/redis.ts";
 import { runService } from "../../lib/platform/service.ts";
 import { fromStored, toStored } from "../../lib/platform/stored.ts";
-import { linkOwnerKey } from "../../lib/protocols/leg/messages.ts";
-import { Connections, holderOf } from "./connections.ts";
+import { Connections } from "./connections.ts";
 import type { Edge, Protocol } from "./edge.ts";
-import { orphanedConnections, qsigProtocol } from "./isdn/link-machine.ts";
-import type { LinkState } from "./isdn/link-state.ts";
+import { qsigProtocol } from "./isdn/link-machine.ts";
+import { watchLinks } from "./isdn/link-watch.ts";
 import { Ecma336Sockets } from "./isdn/sockets.ts";
+import { OtherEdges, performForOther } from "./other-edges.ts";
 import { sipProtocol } from "./sip/protocol.ts";
 import { Reception } from "./sip/reception.ts";
 import { SipSockets } from "./sip/sockets.ts";
-import { edgeWorker, protocolOf } from "./worker.ts";
-
-const OTHER_EDGE_WAIT_MS = 200;
+import { edgeWorker } from "./worker.ts";
 
 async function sharedNonceSecret(redis: RedisClient): Promise<string> {
   await redis.set("nonce-secret", toStored(systemClock.newId()), "NX");
@@ -62,25 +59,10 @@ runService("signalling-edge", async (context) => {
     qsigProtocol(edge, qsigSockets),
   ];
 
-  const edgeOf = (holder: string): Member | undefined =>
-    members.of("signalling-edge").find((member) => member.name === holder || member.instance === holder);
-  const askEdge = asker(members, "signalling-edge", EdgeServiceService.perform);
-  answerQuestions(grpc, EdgeServiceService.perform, async ({ key, effect }) => {
-    const input = await protocolOf(protocols, key).wire.perform(JSON.parse(effect) as Traced, key);
-    return { input: input && JSON.stringify(input) };
-  });
-  const worker = edgeWorker({
-    ...{ protocols, observer, clock },
-    postToCall: poster(jetstreamLog(nats, "calls"), settings.partitions, clock),
-    isElsewhere: (holder) => (edgeOf(holder)?.instance ?? instance) !== instance,
-    async performOn(holder, key, effect) {
-      const answer = await askEdge(
-        { key, effect: JSON.stringify(effect) },
-        { replica: edgeOf(holder)?.name ?? holder, withinMs: OTHER_EDGE_WAIT_MS },
-      );
-      return answer && { input: answer.input === undefined ? undefined : (JSON.parse(answer.input) as Traced) };
-    },
-  });
+  const otherEdges = new OtherEdges(members, instance, asker(members, "signalling-edge", EdgeServiceService.perform));
+  answerQuestions(grpc, EdgeServiceService.perform, (question) => performForOther(protocols, question));
+  const postToCall = poster(jetstreamLog(nats, "calls"), settings.partitions, clock);
+  const worker = edgeWorker({ protocols, observer, clock, postToCall, otherEdges });
 
   // These run after the partitions are handed over, so the sockets serve their new owners to the last.
   context.onStop(async () => {
@@ -89,16 +71,7 @@ runService("signalling-edge", async (context) => {
   });
   const host = await hostWorker(context, nats, "legs", governor, worker);
 
-  every(clock, settings.leaseMs / 4, () => {
-    if (!members.isSettled()) return;
-    const isHeld = (connection: string): boolean =>
-      (holderOf(connection) === instance ? connections.get(connection) : edgeOf(holderOf(connection))) !== undefined;
-    for (const { tenant, link } of directory.current.sharedSignalling) {
-      const key = linkOwnerKey(link.protocol, tenant.name, link.name);
-      const state = host.stateOf(key) as LinkState | undefined;
-      for (const input of state ? orphanedConnections(state, isHeld) : []) host.deliver(key, input);
-    }
-  });
+  watchLinks({ edge, roster: members, sockets: qsigSockets, otherEdges, stateOf: (key) => host.stateOf(key) });
 
   const askRegistry = asker(members, "line-registry", LineRegistryServiceService.line);
   await sipSockets.listen(

@@ -4,30 +4,22 @@ import { observed, type Observer, type Traced } from "../../lib/platform/partiti
 import type { Worker } from "../../lib/platform/partitions/partition.ts";
 import { messageId, type Post } from "../../lib/platform/partitions/post.ts";
 import type { CommandEnvelope, EventEnvelope } from "../../lib/protocols/leg/messages.ts";
-import type { Protocol } from "./edge.ts";
+import { protocolOf, type Protocol } from "./edge.ts";
+import type { OtherEdges } from "./other-edges.ts";
 
 export interface EdgeWorkerOptions {
   protocols: readonly Protocol[];
   observer: Observer;
   clock: Clock;
   postToCall: Post;
-  /** Whether a holder is another edge, and alive. */
-  isElsewhere: (holder: string) => boolean;
-  /** Has that edge perform an effect. `undefined` if it did not answer. */
-  performOn: (holder: string, key: string, effect: Traced) => Promise<{ input?: Traced } | undefined>;
+  otherEdges: OtherEdges;
 }
 
 const isEvent = (effect: Traced): effect is EventEnvelope => effect.kind === "event";
 const isCommand = (input: Traced): input is CommandEnvelope => input.kind === "command";
 
-export function protocolOf(protocols: readonly Protocol[], key: string): Protocol {
-  const protocol = protocols.find(({ name }) => key.startsWith(name) && key[name.length] === "/");
-  if (!protocol) throw new Error(`No protocol has the machine ${key}`);
-  return protocol;
-}
-
 export function edgeWorker(options: EdgeWorkerOptions): Worker<unknown, Traced, Traced> {
-  const { observer, clock, postToCall, isElsewhere, performOn } = options;
+  const { observer, clock, postToCall, otherEdges } = options;
   const protocols = options.protocols.map((protocol) => ({
     ...protocol,
     machine: observed(
@@ -44,10 +36,10 @@ export function edgeWorker(options: EdgeWorkerOptions): Worker<unknown, Traced, 
       if (isEvent(effect)) return postToCall(effect.callId, messageId(effect, clock), effect, isWanted);
       const { wire } = protocolOf(protocols, key);
       const holder = wire.holderOf(effect);
-      if (holder === undefined || !isElsewhere(holder)) return wire.perform(effect, key);
+      if (holder === undefined || !otherEdges.has(holder)) return wire.perform(effect, key);
       return (async (): Promise<Traced | undefined> => {
-        while (isWanted() && isElsewhere(holder)) {
-          const outcome = await performOn(holder, key, effect);
+        while (isWanted() && otherEdges.has(holder)) {
+          const outcome = await otherEdges.perform(holder, key, effect);
           if (outcome) return outcome.input;
         }
         // The holder has gone. This edge's own wire knows what that means for the protocol.

@@ -3,7 +3,7 @@ import { every, persist, sleep, type Clock } from "../clock.ts";
 import type { Log } from "../log.ts";
 import { toStored } from "../stored.ts";
 import { Partition, type Addressed, type PartitionHost, type Worker } from "./partition.ts";
-import { partitionOf, type InputLog, type Store } from "./ports.ts";
+import { hashOf, partitionOf, type InputLog, type Store } from "./ports.ts";
 
 export interface HostOptions<State, Input, Effect> {
   worker: Worker<State, Input, Effect>;
@@ -16,6 +16,8 @@ export interface HostOptions<State, Input, Effect> {
   leaseMs: number;
   /** The least time between two rounds of writes. What comes in between shares the next round. */
   batchMs: number;
+  /** Each machine gets the input `audit` this often. */
+  auditSeconds: number;
   /** The replicas that take work, in an order that all agree on. `undefined` while that is in doubt. */
   peers(): readonly string[] | undefined;
   noteDelay: (delayMs: number) => void;
@@ -40,6 +42,7 @@ export class Host<State, Input, Effect> {
   private readonly partitionHost: PartitionHost<State, Input, Effect>;
   private readonly stops: (() => void)[] = [];
   private lastRoundMs = 0;
+  private auditRound = 0;
   private isFirstRound = true;
   private stopping = false;
   private balancing: Promise<void> | undefined;
@@ -60,6 +63,7 @@ export class Host<State, Input, Effect> {
     this.stops.push(
       every(clock, leaseMs / 8, () => this.renew()),
       every(clock, leaseMs / 16, () => this.balance()),
+      every(clock, 1000, () => this.audit()),
     );
     await this.balance();
   }
@@ -139,6 +143,14 @@ export class Host<State, Input, Effect> {
     const { clock, leaseMs } = this.options;
     for (const partition of this.owned.values())
       if (clock.nowMs() - partition.lastWriteMs >= leaseMs / 5) partition.commit();
+  }
+
+  /** A slice of the machines each second. */
+  private audit(): void {
+    const { auditSeconds } = this.options;
+    const slice = this.auditRound++ % auditSeconds;
+    for (const partition of this.owned.values())
+      partition.audit((key) => hashOf(`audit ${key}`) % auditSeconds === slice);
   }
 
   private balance(): Promise<void> {

@@ -99,6 +99,12 @@ export class Partition<State, Input, Effect> {
     if (this.apply(key, input)) this.direct.push([key, input]);
   }
 
+  audit(isDue: (key: string) => boolean): void {
+    if (this.phase !== "running") return;
+    for (const { key, state } of [...this.instances.values()])
+      if (state !== undefined && isDue(key)) this.apply(key, { kind: "audit" } as Input);
+  }
+
   /** Stops taking input, so that what is under way can finish before the lease is given up. */
   drain(): void {
     this.phase = "draining";

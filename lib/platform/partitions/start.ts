@@ -1,5 +1,4 @@
-import { every, systemClock } from "../clock.ts";
-import type { ServiceName } from "../members.ts";
+import { systemClock } from "../clock.ts";
 import type { Nats } from "../nats.ts";
 import type { Governor } from "../overload.ts";
 import type { ServiceContext } from "../service.ts";
@@ -8,10 +7,7 @@ import { Host } from "./host.ts";
 import { jetstreamLog, type Family } from "./jetstream-log.ts";
 import type { Observer } from "./observed.ts";
 import type { Worker } from "./partition.ts";
-import { hashOf } from "./ports.ts";
 import { checkPartitionCount, redisStore } from "./redis-store.ts";
-
-const owners: Readonly<Record<Family, ServiceName>> = { calls: "call-control", legs: "signalling-edge" };
 
 export function createObserver({ log, meter }: ServiceContext): Observer {
   const counter = meter.createCounter("centralka.notes", {
@@ -27,8 +23,8 @@ export async function hostWorker<State, Input, Effect>(
   nats: Nats,
   family: Family,
   governor: Governor,
-  worker: Worker<State, Input | { kind: "audit" }, Effect>,
-): Promise<Host<State, Input | { kind: "audit" }, Effect>> {
+  worker: Worker<State, Input, Effect>,
+): Promise<Host<State, Input, Effect>> {
   const { settings, redis, members, meter, log, instance } = context;
   await checkPartitionCount(redis, settings.partitions);
   const host = new Host({
@@ -38,22 +34,12 @@ export async function hostWorker<State, Input, Effect>(
     partitions: settings.partitions,
     leaseMs: settings.leaseMs,
     batchMs: settings.batchMs,
+    auditSeconds: settings.auditSeconds,
     noteDelay: (delayMs) => governor.noteDelay(delayMs),
-    peers: () =>
-      members.isSettled()
-        ? members.of(owners[family]).flatMap((member) => (member.ready ? member.instance : []))
-        : undefined,
+    peers: () => members.sharers(),
   });
   context.onJoin(() => host.start());
   context.onStop(() => host.stop());
-
-  // Each machine is audited once a period, a slice of them each second.
-  let second = Math.floor(Date.now() / 1000);
-  every(systemClock, 1000, () => {
-    const slice = ++second % settings.auditSeconds;
-    for (const [key] of host.states())
-      if (hashOf(key) % settings.auditSeconds === slice) host.deliver(key, { kind: "audit" });
-  });
 
   gauge(meter, "centralka.partitions.owned", "Partitions that this replica owns", () => host.partitions.length);
   gauge(meter, "centralka.partitions.lag_ms", "How long inputs and writes wait", () =>

@@ -104,10 +104,3 @@ export function qsigProtocol(
 ): Protocol<LinkState, LinkInput, LinkEffect> {
   return { name: "qsig", machine: linkMachine(() => edge.directory()), describe, wire };
 }
-
-/** The connections of a link whose edge has died, and so cannot report their loss. */
-export function orphanedConnections(state: LinkState, isHeld: (connection: string) => boolean): LinkInput[] {
-  return Object.values(state.dChannels).flatMap(({ connection }) =>
-    connection === undefined || isHeld(connection) ? [] : { kind: "disconnected", connection },
-  );
-}

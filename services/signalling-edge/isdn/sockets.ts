@@ -15,7 +15,8 @@ import type { LinkEffect, LinkInput } from "./link-state.ts";
 const MAX_FRAMES_PER_SECOND = 5000;
 
 export class Ecma336Sockets implements Wire<LinkInput, LinkEffect> {
-  private readonly lastFrames = new WeakMap<Connection, number>();
+  /** By connection. */
+  private readonly held = new Map<string, { key: string; host: string; lastFrame: number }>();
 
   constructor(
     private readonly edge: Edge,
@@ -30,6 +31,15 @@ export class Ecma336Sockets implements Wire<LinkInput, LinkEffect> {
       });
   }
 
+  holds(connection: string): boolean {
+    return this.held.has(connection);
+  }
+
+  /** Tells the links' owners that these connections are still up. */
+  announceAll(): void {
+    for (const [connection, { key, host }] of this.held) this.deliver(key, { kind: "connected", connection, host });
+  }
+
   holderOf(effect: LinkEffect): string | undefined {
     return effect.kind === "frame" || effect.kind === "close" ? holderOf(effect.connection) : undefined;
   }
@@ -38,14 +48,14 @@ export class Ecma336Sockets implements Wire<LinkInput, LinkEffect> {
     if (effect.kind === "dial") return this.dial(effect, key);
     if (effect.kind === "close") this.connections.get(effect.connection)?.socket.destroySoon();
     if (effect.kind !== "frame") return undefined;
-    const connection = this.connections.get(effect.connection);
-    if (connection && effect.number <= (this.lastFrames.get(connection) ?? 0)) return undefined;
-    if (!connection || !this.connections.write(connection, Buffer.from(effect.octets, "hex"))) {
+    const [connection, held] = [this.connections.get(effect.connection), this.held.get(effect.connection)];
+    if (held && effect.number <= held.lastFrame) return undefined;
+    if (!connection || !held || !this.connections.write(connection, Buffer.from(effect.octets, "hex"))) {
       // The loss takes the same way as the frames that came before it.
       this.deliver(key, { kind: "disconnected", connection: effect.connection });
       return undefined;
     }
-    this.lastFrames.set(connection, effect.number);
+    held.lastFrame = effect.number;
     return undefined;
   }
 
@@ -66,8 +76,8 @@ export class Ecma336Sockets implements Wire<LinkInput, LinkEffect> {
       this.edge.note({ level: "warn", text, count: "unknown_source" });
       return undefined;
     }
-    const reader = this.readerFor(connection, key, () => this.keyFor(host) === key);
-    return this.deliver(key, { kind: "connected", connection: id, host }) ? reader : undefined;
+    if (!this.deliver(key, { kind: "connected", connection: id, host })) return undefined;
+    return this.readerFor(connection, key, () => this.keyFor(host) === key);
   }
 
   private async dial(
@@ -94,9 +104,13 @@ export class Ecma336Sockets implements Wire<LinkInput, LinkEffect> {
       });
       socket.destroy();
     };
+    this.held.set(id, { key, host, lastFrame: 0 });
     let window = { endsMs: 0, frames: 0 };
     return {
-      closed: () => this.deliver(key, { kind: "disconnected", connection: id }),
+      closed: () => {
+        this.held.delete(id);
+        this.deliver(key, { kind: "disconnected", connection: id });
+      },
       read: (octets) => {
         const { payloads, rest, problem } = splitTpkts(octets);
         const isPassed = (payload: Buffer): boolean =>

@@ -1,0 +1,43 @@
+/** An edge owns a machine by its partition, but a socket by where the peer happened to land. This bridges the two. */
+import type { PerformRequest, PerformResponse } from "../../lib/platform/gen/centralka/internal/v1/edge.ts";
+import type { Answer, Ask, Question } from "../../lib/platform/grpc/questions.ts";
+import type { Member, Roster } from "../../lib/platform/members.ts";
+import type { Traced } from "../../lib/platform/partitions/observed.ts";
+import { protocolOf, type Protocol } from "./edge.ts";
+
+/** Short, so that the holder's death is noticed between attempts. */
+const WAIT_MS = 200;
+
+export class OtherEdges {
+  constructor(
+    private readonly roster: Roster,
+    private readonly instance: string,
+    private readonly ask: Ask<PerformRequest, PerformResponse>,
+  ) {}
+
+  /** Whether a name or an instance is that of another edge, which is alive. */
+  has(holder: string): boolean {
+    return (this.find(holder)?.instance ?? this.instance) !== this.instance;
+  }
+
+  /** Has that edge perform an effect. `undefined` if it did not answer. */
+  async perform(holder: string, key: string, effect: Traced): Promise<{ input?: Traced } | undefined> {
+    const answer = await this.ask(
+      { key, effect: JSON.stringify(effect) },
+      { replica: this.find(holder)?.name ?? holder, withinMs: WAIT_MS },
+    );
+    return answer && { input: answer.input === undefined ? undefined : (JSON.parse(answer.input) as Traced) };
+  }
+
+  private find(holder: string): Member | undefined {
+    return this.roster.of("signalling-edge").find(({ name, instance }) => name === holder || instance === holder);
+  }
+}
+
+export async function performForOther(
+  protocols: readonly Protocol[],
+  { key, effect }: Question<PerformRequest>,
+): Promise<Answer<PerformResponse>> {
+  const input = await protocolOf(protocols, key).wire.perform(JSON.parse(effect) as Traced, key);
+  return { input: input && JSON.stringify(input) };
+}

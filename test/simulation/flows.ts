@@ -1,0 +1,112 @@
+/** The tenants, and the calls that a seed places. A feature adds its flows to FLOWS. */
+import { lineKey, stepLine } from "../../services/line-registry/line.ts";
+import { configure } from "../../services/supplementary-services/engine.ts";
+import { directoryOf } from "../support/directory.ts";
+import { SIP_ADDRESS } from "./network.ts";
+import { QsigPeer, SipPeer } from "./peers.ts";
+
+/** Both have the same numbers. */
+const TENANTS = ["acme", "globex"];
+const ROLES = ["gateway", "carrier", "desk", "mobile", "plant", "depot"];
+const isQsig = (role) => role === "plant" || role === "depot";
+const hostOf = (tenant, role) => `127.0.${10 + TENANTS.indexOf(tenant)}.${1 + ROLES.indexOf(role)}`;
+
+export const directory = directoryOf(
+  ...TENANTS.map((tenant) => ({
+    tenant,
+    domain: `${tenant}.test`,
+    extensions: [{ number: "201" }, { number: "202" }],
+    links: Object.entries({ gateway: "7xx", carrier: "6xx", plant: "3xx", depot: "4xx" }).map(([name, numbers]) => ({
+      name,
+      protocol: isQsig(name) ? "qsig" : "sip",
+      peer: hostOf(tenant, name),
+      numbers: [numbers],
+    })),
+    limits: tenant === "acme" ? { calls: 1000 } : {},
+  })),
+);
+
+/** What is dialled, and who must ring. */
+const FLOWS = [
+  { called: "601", rings: ["carrier"] },
+  { called: "401", rings: ["depot"] },
+  { called: "201", rings: ["desk", "mobile"] },
+  { called: "202", rings: ["carrier"] },
+];
+
+export function populate(world) {
+  const { redis } = world;
+  for (const tenant of TENANTS) {
+    const bindings = ["desk", "mobile"].map((role) => {
+      const [uri, flow] = [
+        `sip:201@${hostOf(tenant, role)}`,
+        { transport: "udp", host: hostOf(tenant, role), port: 5060, local: SIP_ADDRESS },
+      ];
+      return { uri, protocol: "sip", contact: JSON.stringify({ uri, flow }), expiresInSeconds: 3600 };
+    });
+    redis.change(lineKey({ tenant, number: "201" }), (line) =>
+      stepLine(line, { registration: { bindings } }, redis.nowMs()),
+    );
+    configure(redis, { tenant, number: "202", forwarding: { to: "602" } });
+  }
+  return TENANTS.flatMap((tenant) =>
+    ROLES.map((role) => new (isQsig(role) ? QsigPeer : SipPeer)(world, { tenant, role, host: hostOf(tenant, role) })),
+  );
+}
+
+/** One call and its script. Each party acts on what it sees, so a delay moves the script along with it. */
+export class Call {
+  callees = [];
+
+  constructor(world, number) {
+    const { random } = world;
+    Object.assign(this, {
+      world,
+      number,
+      name: `call ${number}`,
+      tenant: random.pick(TENANTS),
+      from: random.pick(["gateway", "plant"]),
+      ...random.pick(FLOWS),
+    });
+    this.ending = random.pick(["talk", "talk", "talk", "busy", "cancel"]);
+    this.hasQsig = [this.from, ...this.rings].some(isQsig);
+  }
+
+  place() {
+    const { world } = this;
+    this.startedMs = world.timeline.nowMs;
+    this.caller = world.network.peers.get(hostOf(this.tenant, this.from)).dial(this.called, this.name, ({ kind }) => {
+      if (kind === "alerting" || kind === "answered") this.rangMs ??= world.timeline.nowMs;
+      if (kind === "alerting" && this.ending === "cancel") this.hangUpAfter(0, 1500, () => this.caller);
+      if (kind === "answered" && this.ending !== "cancel")
+        this.hangUpAfter(2000, 7000, () => (world.random.chance(0.5) && this.answerer) || this.caller);
+    });
+  }
+
+  /** The callee that has the call. */
+  get answerer() {
+    return this.callees.find(({ hasAnswered, endedMs }) => hasAnswered && !endedMs);
+  }
+
+  ring(party) {
+    const { peer } = party;
+    this.callees.push(party);
+    party.do("proceed");
+    peer.after(peer.random.between(0, 100), () => party.do("alert", { inBand: peer.random.chance(0.3) }));
+    peer.after(peer.random.between(200, 3000), () => {
+      party.hasAnswered = this.ending !== "busy";
+      party.do(party.hasAnswered ? "answer" : "release", { cause: { value: 17, location: 0 } });
+    });
+  }
+
+  hangUpAfter(minMs, maxMs, who) {
+    this.caller.peer.after(this.world.random.between(minMs, maxMs), () => {
+      const { caller, answerer } = this;
+      this.wasUp = !caller.endedMs && (this.ending === "cancel" || answerer !== undefined);
+      for (const party of [caller, answerer]) party?.speak(this.number);
+      this.hadAudio = [caller, answerer].every((party) => party?.heard.has(this.number));
+      this.hungUpMs = this.world.timeline.nowMs;
+      who().do("release");
+    });
+  }
+}

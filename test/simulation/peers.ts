@@ -1,0 +1,173 @@
+/**
+ * The phones, trunks and exchanges. They run our own leg machines under a script, which gives them real timers and
+ * retransmissions. Independent peers are the business of the interoperability tests and the chaos run.
+ */
+import { splitTpkts } from "../../lib/protocols/ecma-336/framing.ts";
+import { PCMA } from "../../lib/protocols/leg/media.ts";
+import { examineInvite } from "../../lib/protocols/sip/leg/incoming.ts";
+import { ownerKeyOf, sipLegMachine } from "../../lib/protocols/sip/leg/machine.ts";
+import { parseMessage } from "../../lib/protocols/sip/message.ts";
+import { linkMachine } from "../../services/signalling-edge/isdn/link-machine.ts";
+import { directoryOf } from "../support/directory.ts";
+import { rtpPacket } from "../support/rtp-agent.ts";
+import { Process } from "./virtual-time.ts";
+
+/** One end of a call, as the person there sees it. */
+class Party {
+  story = [];
+  heard = new Set();
+  commands = 0;
+
+  constructor(peer, { callId, legId, owner }) {
+    Object.assign(this, { peer, callId, legId, owner });
+    this.media = { host: peer.host, port: (peer.lastPort += 2), codecs: [PCMA], telephoneEvents: [], packetMs: 20 };
+    peer.world.network.rtpSockets.set(`${peer.host}:${this.media.port}`, (packet) =>
+      this.heard.add(packet.readUInt32BE(8)),
+    );
+    peer.parties.set(legId, this);
+  }
+
+  do(kind, fields = {}) {
+    const { callId, legId, owner, media } = this;
+    if (this.endedMs) return;
+    if (kind === "release") this.endedMs = this.peer.nowMs();
+    this.peer.step(owner, {
+      kind: "command",
+      callId,
+      legId,
+      owner,
+      sequence: ++this.commands,
+      command: { kind, media, cause: { value: 16, location: 0 }, ...fields },
+    });
+  }
+
+  notice(event) {
+    this.peer.world.trace(`${this.peer.name} ${this.legId.slice(0, 8)}: ${event.kind} ${event.cause?.value ?? ""}`);
+    if (event.kind !== "media") this.story.push(event.kind);
+    this.farEnd = event.media ?? this.farEnd;
+    if (event.kind === "released") Object.assign(this, { endedMs: this.peer.nowMs(), cause: event.cause.value });
+    this.listener?.(event);
+  }
+
+  speak(ssrc) {
+    if (this.farEnd)
+      this.peer.world.network.rtp(
+        this.media,
+        this.farEnd,
+        rtpPacket({ sequence: 1, timestamp: 0, ssrc }, Buffer.alloc(160)),
+      );
+  }
+}
+
+class Peer extends Process {
+  states = new Map();
+  timers = new Map();
+  parties = new Map();
+  lastPort = 20_000;
+
+  constructor(world, { tenant, role, host }) {
+    super(world, `${tenant} ${role}`);
+    Object.assign(this, { world, tenant, role, host });
+    world.network.peers.set(host, this);
+  }
+
+  step(key, input) {
+    const { state, effects } = this.machine.step(this.states.get(key), input, {
+      key,
+      nowMs: this.nowMs(),
+      newId: () => this.newId(),
+    });
+    if (state) this.states.set(key, state);
+    else this.states.delete(key);
+    this.timers.get(key)?.();
+    const deadlineMs = state && this.machine.deadlineOf(state);
+    this.timers.set(key, deadlineMs && this.after(deadlineMs - this.nowMs(), () => this.step(key, { kind: "tick" })));
+    for (const effect of effects) if (effect.kind !== "event") this.perform(effect);
+    for (const envelope of effects.filter(({ kind }) => kind === "event")) {
+      if (envelope.event.kind === "setup") this.world.offered(new Party(this, envelope), envelope.event);
+      this.parties.get(envelope.legId).notice(envelope.event);
+    }
+  }
+
+  dial(called, name, listener) {
+    const legId = `${this.newId()}.1`;
+    const party = Object.assign(new Party(this, { callId: legId.slice(0, -2), legId, owner: this.ownerOf(legId) }), {
+      listener,
+    });
+    party.do("offer", { called, complete: true, calling: { number: "100", name } });
+    return party;
+  }
+}
+
+export class SipPeer extends Peer {
+  flow = { transport: "udp", host: "127.0.0.1", port: 5060, local: `${this.host}:5060` };
+  peer = { domain: "peer.test", trusted: false, isPhone: false };
+  machine = sipLegMachine({
+    ...{ t1Ms: 500, t2Ms: 4000, sessionSeconds: 90 },
+    resolve: (_tenant, _destination, called) => ({
+      peer: this.peer,
+      flow: { ...this.flow },
+      uri: `sip:${called}@127.0.0.1`,
+      to: `sip:${called}@127.0.0.1`,
+    }),
+  });
+
+  ownerOf(legId) {
+    return `sip/leg/${legId}`;
+  }
+
+  perform({ kind, text }) {
+    if (kind === "sip") this.world.network.toEdge(this.host, text);
+  }
+
+  receiveSip(text) {
+    const message = parseMessage(Buffer.from(text));
+    const isNew = message.uri && message.method === "INVITE" && !message.to.parameters.tag;
+    const admission = isNew ? { origin: { kind: "trunk" }, peer: this.peer, ...examineInvite(message) } : undefined;
+    this.step(ownerKeyOf(message), { kind: "received", message, source: this.flow, admission });
+  }
+
+  get isIdle() {
+    return this.states.size === 0;
+  }
+}
+
+const KEY = "qsig/link/acme/pbx";
+const ownDirectory = directoryOf({ links: [{ name: "pbx", protocol: "qsig", peer: "127.0.0.1", side: "user" }] });
+
+export class QsigPeer extends Peer {
+  machine = linkMachine(() => ownDirectory);
+  connections = 0;
+
+  ownerOf() {
+    return KEY;
+  }
+
+  connect() {
+    const edge = this.world.network.edge();
+    if (!edge?.ready) return this.after(200, () => this.connect());
+    const at = { connection: `peer/${++this.connections}`, host: "127.0.0.1" };
+    this.socket = edge.connections.connectFrom(this, {
+      read: (octets) =>
+        splitTpkts(octets).payloads.forEach((payload) =>
+          this.step(KEY, { kind: "frame", ...at, payload: payload.toString("hex") }),
+        ),
+      closed: () => {
+        this.step(KEY, { kind: "disconnected", ...at });
+        this.after(this.random.between(50, 1500), () => this.connect());
+      },
+    });
+    return this.step(KEY, { kind: "connected", ...at });
+  }
+
+  perform({ kind, octets, level, text }) {
+    if (kind === "frame") this.socket.write(Buffer.from(octets, "hex"));
+    if (level === "warn") this.world.logged(this.name, level, text);
+  }
+
+  get isIdle() {
+    return Object.values(this.states.get(KEY)?.dChannels ?? {}).every(
+      ({ q931 }) => Object.keys(q931.calls).length === 0,
+    );
+  }
+}

@@ -1,0 +1,224 @@
+/** Each service's production code, wired to the simulated world in place of sockets and servers. */
+import { every, sleep } from "../../lib/platform/clock.ts";
+import { Membership } from "../../lib/platform/members.ts";
+import { Host } from "../../lib/platform/partitions/host.ts";
+import { poster } from "../../lib/platform/partitions/post.ts";
+import { watchRelays } from "../../services/call-control/relay-watch.ts";
+import { callWorker } from "../../services/call-control/worker.ts";
+import { lineKey, stepLine } from "../../services/line-registry/line.ts";
+import { Relay } from "../../services/media-relay/relay.ts";
+import { qsigProtocol } from "../../services/signalling-edge/isdn/link-machine.ts";
+import { watchLinks } from "../../services/signalling-edge/isdn/link-watch.ts";
+import { Ecma336Sockets } from "../../services/signalling-edge/isdn/sockets.ts";
+import { OtherEdges, performForOther } from "../../services/signalling-edge/other-edges.ts";
+import { sipProtocol } from "../../services/signalling-edge/sip/protocol.ts";
+import { Reception } from "../../services/signalling-edge/sip/reception.ts";
+import { edgeWorker } from "../../services/signalling-edge/worker.ts";
+import { decide } from "../../services/supplementary-services/engine.ts";
+import { Connections, RelayPorts, SIP_ADDRESS } from "./network.ts";
+import { Process } from "./virtual-time.ts";
+
+export const SETTINGS = {
+  partitions: 4,
+  leaseMs: 2000,
+  batchMs: 4,
+  auditSeconds: 10,
+  claimSeconds: 30,
+  ringMs: 30_000,
+  relayAwayMs: 8000,
+  silenceSeconds: 10,
+};
+
+export class Replica extends Process {
+  stops = [];
+
+  constructor(world, service, name) {
+    super(world, name);
+    Object.assign(this, {
+      world,
+      service,
+      instance: `${name}~${this.newId().slice(0, 8)}`,
+      redis: world.redis.connect(this),
+    });
+    this.members = new Membership(
+      world.redis.board(this.redis),
+      this,
+      { service, name, instance: this.instance, startedMs: this.nowMs(), ready: false },
+      SETTINGS.leaseMs,
+    );
+    const write = (level) => (fields, text) => world.logged(name, level, text, fields);
+    this.log = { debug: write("debug"), info: write("info"), warn: write("warn"), error: write("error") };
+    this.observer = {
+      log: this.log,
+      count: (kind) => kind === "out_of_order" && world.diverged(`${name} saw a leg's messages out of order`),
+    };
+  }
+
+  async start() {
+    await assemble[this.service](this);
+    await this.members.announce({ ready: true });
+    await this.host?.start();
+    this.ready = true;
+  }
+
+  /** SIGTERM */
+  async stop() {
+    this.ready = false;
+    await this.members.announce({ ready: false });
+    for (const action of this.stops) await action();
+    await this.members.leave();
+    this.kill();
+  }
+
+  kill() {
+    this.alive = this.ready = false;
+    this.onKill?.();
+  }
+
+  post(family) {
+    return poster(this.world.nats.log(this, family), SETTINGS.partitions, this);
+  }
+
+  hostWorker(family, worker) {
+    const { world, instance, log } = this;
+    const ports = { store: world.redis.store(this.redis, family), inputs: world.nats.log(this, family), clock: this };
+    this.host = new Host({
+      ...SETTINGS,
+      ...ports,
+      worker,
+      instance,
+      log,
+      peers: () => this.members.sharers(),
+      noteDelay: () => {},
+    });
+    this.stops.unshift(() => this.host.stop());
+    return this.host;
+  }
+
+  /** A question can be lost on its way, and its answer on the way back; so it may be asked twice. */
+  asker(service) {
+    const { world, random } = this;
+    const attempt = ({ instance }, question) =>
+      new Promise((resolve) => {
+        const target = world.replicas.find((replica) => replica.instance === instance && replica.alive);
+        const cancel = this.after(target ? 1500 : 2, resolve);
+        const reply = (answer) =>
+          this.after(
+            random.between(1, 4),
+            () => (cancel(), resolve(random.chance(world.nats.lossRate) ? undefined : structuredClone(answer))),
+          );
+        target?.after(random.between(1, 4), () =>
+          target.answer(structuredClone(question)).then(reply, () => reply(undefined)),
+        );
+      });
+    return async (question, { replica, withinMs }) => {
+      for (const deadlineMs = this.nowMs() + withinMs; ; await sleep(this, 50)) {
+        const member = random.pick(
+          this.members.of(service).filter(({ name, ready }) => (replica === undefined ? ready : name === replica)),
+        );
+        const answer = member && (await attempt(member, question));
+        if (answer || this.nowMs() >= deadlineMs) return answer;
+      }
+    };
+  }
+}
+
+const assemble = {
+  "signalling-edge"(replica) {
+    const { world, members, instance, name, observer } = replica;
+    const edge = {
+      clock: replica,
+      directory: () => world.directory,
+      deliver: (key, input) => replica.host.deliver(key, input),
+      whyBusy: () => undefined,
+      note: ({ level, text }) => replica.log[level]({}, text),
+    };
+    const send = ({ flow, text }) => world.network.toPeer(flow.host, text);
+    replica.connections = new Connections(replica);
+    const sockets = new Ecma336Sockets(edge, replica.connections);
+    const sipWire = { holderOf: ({ flow }) => flow.edge, perform: (effect) => void send(effect) };
+    const protocols = [
+      sipProtocol(edge, { local: SIP_ADDRESS, t1Ms: 500, sessionSeconds: 90 }, sipWire),
+      qsigProtocol(edge, sockets),
+    ];
+    const otherEdges = new OtherEdges(members, instance, replica.asker("signalling-edge"));
+    replica.stops.push(
+      () => replica.connections.close(),
+      () => replica.host.flush(),
+    );
+    const host = replica.hostWorker(
+      "legs",
+      edgeWorker({ protocols, observer, clock: replica, postToCall: replica.post("calls"), otherEdges }),
+    );
+    watchLinks({ edge, roster: members, sockets, otherEdges, stateOf: (key) => host.stateOf(key) });
+    const reception = new Reception(edge, "secret", replica.asker("line-registry"), send);
+    replica.receiveSip = (from, text) =>
+      reception.receive(Buffer.from(text), {
+        transport: "udp",
+        host: from,
+        port: 5060,
+        local: SIP_ADDRESS,
+        edge: name,
+      });
+    replica.answer = (question) => performForOther(protocols, question);
+    replica.onKill = () => replica.connections.reset();
+    return sockets.listen(4029);
+  },
+
+  "call-control"(replica) {
+    const { world, members, observer } = replica;
+    const relays = () => members.of("media-relay").flatMap(({ name, ready }) => (ready ? name : []));
+    const nats = world.nats.connect(replica);
+    const worker = callWorker(
+      { ...SETTINGS, directory: () => world.directory, relays, admits: () => true, relayPerLeg: world.relayPerLeg },
+      {
+        ...{
+          clock: replica,
+          observer,
+          postToEdge: replica.post("legs"),
+          quotas: world.redis.quotaCounter(replica.redis, 1000 * SETTINGS.claimSeconds),
+        },
+        ...{
+          askServices: replica.asker("supplementary-services"),
+          askRegistry: replica.asker("line-registry"),
+          askRelay: replica.asker("media-relay"),
+        },
+        storeRecord: (_tenant, callId, record) =>
+          nats(() => world.nats.append("records", callId, JSON.stringify(record))),
+      },
+    );
+    watchRelays(replica.hostWorker("calls", worker), members, replica, SETTINGS.relayAwayMs);
+  },
+
+  "supplementary-services"(replica) {
+    const store = { change: (key, step) => replica.redis(() => replica.world.redis.change(key, step)) };
+    replica.answer = (question) => decide(store, question);
+  },
+
+  "line-registry"(replica) {
+    replica.answer = (question) =>
+      replica.redis(() =>
+        replica.world.redis.change(lineKey(question), (line) => stepLine(line, question, replica.nowMs())),
+      );
+  },
+
+  async "media-relay"(replica) {
+    const { world, name } = replica;
+    const host = `127.0.1.${name.at(-1)}`;
+    const relay = (replica.relay = new Relay(new RelayPorts(world.network, host), { host, innerHost: host }));
+    const post = replica.post("calls");
+    const report = (doubts) =>
+      doubts.forEach((doubt) =>
+        post(doubt.callId, replica.newId(), { kind: "relayReport", relay: name, ...doubt }, () => true),
+      );
+    replica.onKill = () => relay.update({ callId: "", revision: Infinity, set: [], close: relay.ids });
+    replica.answer = async (question) => {
+      const answer = await relay.update(question);
+      const saved = relay.ids.map((id) => relay.saved(id));
+      await replica.redis(() => world.redis.documents.set(name, saved));
+      return answer;
+    };
+    report(await relay.restore(world.redis.documents.get(name) ?? []));
+    every(replica, 1000, () => report(relay.sweep(SETTINGS.silenceSeconds)));
+  },
+};

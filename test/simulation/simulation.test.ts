@@ -1,0 +1,22 @@
+import { expect, test } from "vitest";
+import { simulate } from "./simulation.ts";
+
+const seeds = (count) => Array.from({ length: count }, (_, n) => n + 1);
+
+test("a quick batch of seeds keeps every promise", { timeout: 300_000 }, async () => {
+  for (const seed of seeds(100)) expect([seed, (await simulate(seed)).faults]).toEqual([seed, []]);
+});
+
+test("a seed replays exactly, and another does not", async () => {
+  const digests = [];
+  for (const seed of [7, 7, 8]) digests.push((await simulate(seed)).digest);
+  expect([digests[0] === digests[1], digests[0] === digests[2]]).toEqual([true, false]);
+});
+
+test("with fencing switched off, a paused owner's second history is caught", async () => {
+  const found = { true: [], false: [] };
+  for (const fencing of [true, false])
+    for (const seed of seeds(10)) found[fencing].push(...(await simulate(seed, { fencing, only: ["pause"] })).faults);
+  expect(found.true).toEqual([]);
+  expect(found.false).toContainEqual(expect.stringMatching(/^two different (messages|requests) were sent/));
+});

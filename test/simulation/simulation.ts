@@ -1,0 +1,114 @@
+/** One seeded run of the whole exchange in virtual time. docs/reliability.md says what it covers. */
+import { serviceNames } from "../../lib/platform/members.ts";
+import { hashOf } from "../../lib/platform/partitions/ports.ts";
+import { judge, leftovers } from "./checks.ts";
+import { SEVERE, SURVIVABLE } from "./faults.ts";
+import { Call, directory, populate } from "./flows.ts";
+import { Network } from "./network.ts";
+import { Replica, SETTINGS } from "./replicas.ts";
+import { JetStream, Redis } from "./servers.ts";
+import { Random, Timeline } from "./virtual-time.ts";
+
+const CALLS = 12;
+const BUSY_MS = 12_000;
+const SETTLE_LIMIT_MS = 400_000;
+
+class World {
+  timeline = new Timeline();
+  replicas = [];
+  disturbances = [];
+  faults = [];
+  /** Of all that was traced, so that two runs can be compared. */
+  digest = 0;
+  requests = new Map();
+  directory = directory;
+
+  constructor(seed, { fencing = true, print = undefined }) {
+    this.random = new Random(seed);
+    this.print = print;
+    this.redis = new Redis(this, { leaseMs: SETTINGS.leaseMs, fencing });
+    this.nats = new JetStream(this);
+    this.network = new Network(this);
+    this.isSevere = this.random.chance(0.25);
+    this.relayPerLeg = this.random.chance(0.3);
+  }
+
+  trace(text) {
+    this.digest = hashOf(`${this.digest} ${this.timeline.nowMs} ${text}`);
+    this.print?.(`${(this.timeline.nowMs / 1000).toFixed(3)} ${text}`);
+  }
+
+  logged(name, level, text, { err, call_id = "" } = {}) {
+    this.trace(`${name} ${level}: ${text} ${call_id.slice(0, 8)}`);
+    if (level === "error") this.faults.push(`${name}: ${text}: ${err?.stack}`);
+  }
+
+  /** Two histories of one machine have both been heard. Only a lost write excuses that. */
+  diverged(text) {
+    this.trace(text);
+    if (!this.lostWrites) this.faults.push(text);
+  }
+
+  /** A request may be repeated, but no two may share a CSeq. */
+  spoke(host, text) {
+    this.trace(`${host} is sent ${text.split("\r", 1)[0]}`);
+    if (/^(SIP|ACK)/.test(text)) return;
+    const key = text.match(/^(Call-ID|CSeq): .*/gm).join(" ");
+    if ((this.requests.get(key) ?? text) !== text) this.diverged(`two different requests were sent as ${key}`);
+    this.requests.set(key, text);
+  }
+
+  offered(party, { calling }) {
+    this.calls.find(({ name }) => name === calling.name).ring(party);
+  }
+
+  launch(service, name) {
+    const replica = new Replica(this, service, name);
+    this.replicas.push(replica);
+    replica.start();
+  }
+
+  disturb(service, forMs) {
+    // A peer takes a while to connect again, and the others to notice.
+    this.disturbances.push({ service, fromMs: this.timeline.nowMs, toMs: this.timeline.nowMs + forMs + 2500 });
+  }
+
+  wasDisturbed(service, fromMs, toMs) {
+    return this.disturbances.some((other) => other.service === service && other.fromMs <= toMs && other.toMs >= fromMs);
+  }
+
+  run(forMs) {
+    return this.timeline.runUntil(this.timeline.nowMs + forMs);
+  }
+}
+
+export async function simulate(seed, options = {}) {
+  const world = new World(seed, options);
+  const { random, timeline } = world;
+  for (const service of serviceNames.filter((name) => name !== "api"))
+    for (const n of [1, 2]) world.launch(service, `${service}-${n}`);
+  world.peers = populate(world);
+  await world.run(1000);
+  for (const peer of world.peers) peer.connect?.();
+  await world.run(500);
+
+  world.network.lossRate = world.nats.lossRate = world.redis.lossRate = random.pick([0, 0.005, 0.02]);
+  world.calls = Array.from({ length: CALLS }, (_, n) => new Call(world, n + 1));
+  for (const call of world.calls) timeline.at(timeline.nowMs + random.between(0, BUSY_MS), () => call.place());
+  const menu = Object.entries({ ...SURVIVABLE, ...(world.isSevere && SEVERE) }).filter(
+    ([name]) => options.only?.includes(name) ?? true,
+  );
+  for (const endMs = timeline.nowMs + BUSY_MS + 3000; timeline.nowMs < endMs;) {
+    await world.run(random.between(700, 2500));
+    const [name, fault] = random.pick(menu);
+    world.trace(`fault: ${name}`);
+    await world.run(fault(world));
+  }
+
+  const limitMs = timeline.nowMs + SETTLE_LIMIT_MS;
+  do await world.run(2000);
+  while (leftovers(world).length > 0 && timeline.nowMs < limitMs);
+  const verdict = judge(world);
+  for (const replica of world.replicas) replica.kill();
+  return { ...verdict, calls: CALLS, digest: world.digest };
+}
