@@ -1,5 +1,5 @@
 /** Which processes are alive, and where. Each one renews its own entry in Redis and reads the others' as it does. */
-import { every, type Clock } from "./clock.ts";
+import { every, sleep, type Clock } from "./clock.ts";
 import { defineScript, LUA_NOW, type RedisClient } from "./redis.ts";
 import { fromStored, toStored } from "./stored.ts";
 
@@ -32,6 +32,8 @@ export interface Roster {
   of(service: ServiceName): readonly Member[];
   /** False for a while after Redis was out of reach: whoever is missing may not have had the chance to renew. */
   isSettled(): boolean;
+  /** The part of that while in which Redis answers again. */
+  hasJustReturned(): boolean;
   onChange(listener: () => void): void;
 }
 
@@ -86,15 +88,22 @@ export class Membership implements Roster {
     return this.silenceMs() < this.lifeMs / 2 && this.clock.nowMs() >= this.settledAtMs;
   }
 
+  hasJustReturned(): boolean {
+    return this.silenceMs() < this.lifeMs / 2 && !this.isSettled();
+  }
+
+  /** Waits until the other replicas of this service have had the time to see this one. */
+  async untilKnown(): Promise<void> {
+    if (this.of(this.self.service).length > 1) await sleep(this.clock, this.lifeMs / 4);
+  }
+
   onChange(listener: () => void): void {
     this.listeners.push(listener);
   }
 
-  /** The instances that take a share of the partitions. `undefined` while that is in doubt. */
-  sharers(): string[] | undefined {
-    return this.isSettled()
-      ? this.of(this.self.service).flatMap(({ ready, instance }) => (ready ? instance : []))
-      : undefined;
+  /** The instances that take a share of the partitions, in an order that all agree on. */
+  sharers(): string[] {
+    return this.of(this.self.service).flatMap(({ ready, instance }) => (ready ? instance : []));
   }
 
   async announce(changes: Partial<Member>): Promise<void> {

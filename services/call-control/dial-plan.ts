@@ -6,6 +6,7 @@ import {
   applyRewrite,
   bySpecificity,
   compare,
+  isLiteral,
   isOpen,
   isWellFormed,
   matches,
@@ -90,14 +91,24 @@ export function partyFrom(link: Link, party: Party): Party {
   return { ...party, number, verified: (party.verified && isOwn) ?? undefined };
 }
 
-/** Toward a public network, a line goes by its direct inward number, if it has one. */
-export function partyToward(tenant: Tenant, target: Exclude<Target, { kind: "extension" }>, party: Party): Party {
+/**
+ * Toward a public network, a line goes by its direct inward number, if it has one. On a shared trunk a tenant may show
+ * only its own numbers, or that of a party in a public network: any other becomes the tenant's first.
+ */
+export function partyToward(
+  tenant: Tenant,
+  target: Exclude<Target, { kind: "extension" }>,
+  party: Party,
+  isPublicParty = false,
+): Party {
   if (party.number === undefined) return party;
   const trunk = target.kind === "trunk" ? target.link.name : undefined;
   const inward = target.link.public ? tenant.inward.filter((entry) => entry.trunk === trunk) : [];
   const outward = inward.map(({ from, to }) => ({ from: to, to: from })).filter(isWellFormed);
   const own = rewrite(target.kind === "trunk" ? target.rewrite.calling : [], rewrite(outward, party.number));
-  return { ...party, number: rewrite(target.link.rewrite.outgoing.calling, own) };
+  const mayShow = trunk === undefined || isPublicParty || inward.some(({ from }) => matches(from, own));
+  const shown = mayShow ? own : inward.find(({ from }) => isLiteral(from))?.from;
+  return { ...party, number: shown && rewrite(target.link.rewrite.outgoing.calling, shown) };
 }
 
 export function numberToward(target: Exclude<Target, { kind: "extension" }>, number: string): string {

@@ -2,54 +2,19 @@
 import { randomInt } from "node:crypto";
 import type { RemoteInfo, Socket } from "node:dgram";
 import { performance } from "node:perf_hooks";
-import type {
-  Endpoint as Description,
-  Quality,
-  Remote,
-} from "../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
+import type { Endpoint as Description, Quality } from "../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
 import { sendUdp } from "../../lib/platform/udp.ts";
-import type { Address } from "../../lib/protocols/leg/media.ts";
 import { Converter, isEvent } from "../../lib/protocols/rtp/converter.ts";
-import { lawOf, SAMPLES_PER_MS } from "../../lib/protocols/rtp/g711.ts";
-import { encodePacket, isRtcp, isRtp, payloadTypeOf } from "../../lib/protocols/rtp/packet.ts";
+import { isQuiet, lawOf, SAMPLES_PER_MS } from "../../lib/protocols/rtp/g711.ts";
+import { encodePacket, isRtcp, isRtp, payloadOf, payloadTypeOf } from "../../lib/protocols/rtp/packet.ts";
 import { Reception } from "../../lib/protocols/rtp/reception.ts";
 import { ringback } from "../../lib/protocols/rtp/tones.ts";
+import { Path } from "./path.ts";
 
 /** Ten times what 10 ms packets need. It also ends a loop, should two peers point endpoints at each other. */
 export const MAX_PACKETS_PER_SECOND = 1000;
 const MAX_PACKET_OCTETS = 1500;
 const MAX_CATCH_UP_MS = 200;
-
-/** A program on this machine that has not bound its RTP socket sends from 127.0.0.1, whichever loopback address it names. */
-function isPeerAddress({ host, signallingHost }: Remote, address: string): boolean {
-  return (
-    address === host || address === signallingHost || (address === "127.0.0.1" && signallingHost.startsWith("127."))
-  );
-}
-
-/** Whom one socket listens to, and where it sends. */
-class Path {
-  source: Address | undefined;
-  destination: Address | undefined;
-
-  constructor(
-    private readonly remote: Remote,
-    private readonly port: number,
-  ) {
-    this.destination = remote.hidden || port > 65535 ? undefined : { host: remote.host, port };
-  }
-
-  /** The first source from one of the peer's addresses is kept. Only the very address that it signalled replaces it. */
-  accepts({ address, port }: RemoteInfo): boolean {
-    const { source, remote } = this;
-    if (source?.port === port && source.host === address) return true;
-    const isSignalled = address === remote.host && port === this.port;
-    if (!isSignalled && (source || !isPeerAddress(remote, address))) return false;
-    this.source = { host: address, port };
-    if (remote.latch) this.destination = this.source;
-    return true;
-  }
-}
 
 export class Endpoint {
   description: Description;
@@ -87,17 +52,12 @@ export class Endpoint {
   describe(description: Description): void {
     const before = this.description;
     const { remote } = (this.description = description);
-    // Hold and resume leave the latch alone. A new address opens it again.
-    if (
-      remote?.host !== before.remote?.host ||
-      remote?.port !== before.remote?.port ||
-      remote?.signallingHost !== before.remote?.signallingHost
-    ) {
-      this.rtpPath = remote && new Path(remote, remote.port);
-      this.rtcpPath = remote && new Path(remote, remote.rtcpPort);
+    if (JSON.stringify(remote) !== JSON.stringify(before.remote)) {
+      this.rtpPath = remote && new Path(remote, remote.port, this.rtpPath);
+      this.rtcpPath = remote && new Path(remote, remote.rtcpPort, this.rtcpPath);
     }
     if (description.ringback !== before.ringback || description.format?.codec !== before.format?.codec) {
-      clearInterval(this.tone);
+      this.stopRingback();
       if (description.ringback) this.startRingback();
     }
   }
@@ -109,7 +69,7 @@ export class Endpoint {
     if (this.listener?.endpoint === endpoint && this.listener?.signature === signature) return;
     this.listener =
       endpoint && from && to
-        ? { endpoint, signature, converter: new Converter(from, to, (packet) => endpoint.send(packet)) }
+        ? { endpoint, signature, converter: new Converter(from, to, (packet) => endpoint.forward(packet)) }
         : undefined;
   }
 
@@ -118,10 +78,23 @@ export class Endpoint {
   }
 
   close(): void {
-    clearInterval(this.tone);
+    this.stopRingback();
     this.rtpPath = this.rtcpPath = undefined;
     this.rtp.close();
     this.rtcp.close();
+  }
+
+  private forward(packet: Buffer): void {
+    if (this.tone) {
+      if (isQuiet(payloadTypeOf(packet), payloadOf(packet))) return;
+      this.stopRingback();
+    }
+    this.send(packet);
+  }
+
+  private stopRingback(): void {
+    clearInterval(this.tone);
+    this.tone = undefined;
   }
 
   private send(packet: Buffer): void {

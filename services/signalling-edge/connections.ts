@@ -2,6 +2,7 @@
 import { once } from "node:events";
 import { connect, createServer, type Server, type Socket } from "node:net";
 import { isWildcard } from "../../lib/platform/settings.ts";
+import { plainHost } from "../../lib/platform/udp.ts";
 import type { Address } from "../../lib/protocols/leg/media.ts";
 
 export interface Connection extends Address {
@@ -24,10 +25,6 @@ const KEEPALIVE = { keepAlive: true, keepAliveInitialDelay: 30_000, noDelay: tru
 
 /** The instance of the edge that holds a connection. */
 export const holderOf = (connection: string): string => connection.slice(0, connection.indexOf("/"));
-
-/** A socket that listens on `::` gives IPv4 peers in mapped form. */
-export const plainHost = (host: string): string =>
-  host.startsWith("::ffff:") && host.includes(".") ? host.slice(7) : host;
 
 export class Connections {
   private readonly open = new Map<string, Connection>();

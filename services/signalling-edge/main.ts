@@ -77,5 +77,6 @@ runService("signalling-edge", async (context) => {
   await sipSockets.listen(
     new Reception(edge, await sharedNonceSecret(context.redis), askRegistry, (reply) => void sipSockets.perform(reply)),
   );
-  await qsigSockets.listen(settings.qsigPort);
+  // A link's owner would take a connection on an edge that it has not heard of for a dead one.
+  context.onJoin(() => members.untilKnown().then(() => qsigSockets.listen(settings.qsigPort)));
 });

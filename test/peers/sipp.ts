@@ -50,5 +50,6 @@ export function sipp(host, args, { port = 5080, trace = false } = {}) {
     rmSync(folder, { recursive: true });
     return result;
   });
-  return { done, close: () => (child.kill("SIGTERM"), done) };
+  // SIGUSR1 has it place no more calls, and end when those under way have.
+  return { done, finish: () => (child.kill("SIGUSR1"), done), close: () => (child.kill("SIGTERM"), done) };
 }

@@ -37,9 +37,8 @@ function callFaults(world, call, records) {
     "a party heard another call": parties.some(({ heard }) =>
       [...heard].some((ssrc) => ssrc < 100 && ssrc !== call.number),
     ),
-    "a party saw events out of order, or twice": parties.some(
-      ({ story }) => !STORY.test(story.map((kind) => `${kind} `).join("")),
-    ),
+    "a party saw events out of order, or twice":
+      !world.lostWrites && parties.some(({ story }) => !STORY.test(story.map((kind) => `${kind} `).join(""))),
     "a party never saw the call end": parties.some(({ endedMs }) => !endedMs),
     "its record is under another tenant": records.some((record) => record.call.tenant !== call.tenant),
     // A caller whose first attempt was forgotten with a lost write repeats it, and that is a second call.

@@ -75,9 +75,15 @@ export class Call {
   place() {
     const { world } = this;
     this.startedMs = world.timeline.nowMs;
-    this.caller = world.network.peers.get(hostOf(this.tenant, this.from)).dial(this.called, this.name, ({ kind }) => {
-      if (kind === "alerting" || kind === "answered") this.rangMs ??= world.timeline.nowMs;
-      if (kind === "alerting" && this.ending === "cancel") this.hangUpAfter(0, 1500, () => this.caller);
+    // Nobody lets a phone ring for ever, which matters where a lost write has left nobody to tell the caller anything.
+    world.timeline.at(
+      this.startedMs + 60_000,
+      () => this.caller.story.includes("answered") || this.caller.do("release"),
+    );
+    this.caller = world.network.peers.get(hostOf(this.tenant, this.from)).dial(this, ({ kind }) => {
+      const isFirstRing = (kind === "alerting" || kind === "answered") && !this.rangMs;
+      if (isFirstRing) this.rangMs = world.timeline.nowMs;
+      if (isFirstRing && this.ending === "cancel") this.hangUpAfter(0, 1500, () => this.caller);
       if (kind === "answered" && this.ending !== "cancel")
         this.hangUpAfter(2000, 7000, () => (world.random.chance(0.5) && this.answerer) || this.caller);
     });
@@ -90,7 +96,7 @@ export class Call {
 
   ring(party) {
     const { peer } = party;
-    this.callees.push(party);
+    this.callees.push(Object.assign(party, { call: this }));
     party.do("proceed");
     peer.after(peer.random.between(0, 100), () => party.do("alert", { inBand: peer.random.chance(0.3) }));
     peer.after(peer.random.between(200, 3000), () => {

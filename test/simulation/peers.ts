@@ -30,6 +30,7 @@ class Party {
   do(kind, fields = {}) {
     const { callId, legId, owner, media } = this;
     if (this.endedMs) return;
+    this.peer.world.trace(`${this.call.name} at ${this.peer.name} does: ${kind}`);
     if (kind === "release") this.endedMs = this.peer.nowMs();
     this.peer.step(owner, {
       kind: "command",
@@ -42,7 +43,7 @@ class Party {
   }
 
   notice(event) {
-    this.peer.world.trace(`${this.peer.name} ${this.legId.slice(0, 8)}: ${event.kind} ${event.cause?.value ?? ""}`);
+    this.peer.world.trace(`${this.call.name} at ${this.peer.name}: ${event.kind} ${event.cause?.value ?? ""}`);
     if (event.kind !== "media") this.story.push(event.kind);
     this.farEnd = event.media ?? this.farEnd;
     if (event.kind === "released") Object.assign(this, { endedMs: this.peer.nowMs(), cause: event.cause.value });
@@ -89,12 +90,13 @@ class Peer extends Process {
     }
   }
 
-  dial(called, name, listener) {
+  dial(call, listener) {
     const legId = `${this.newId()}.1`;
     const party = Object.assign(new Party(this, { callId: legId.slice(0, -2), legId, owner: this.ownerOf(legId) }), {
+      call,
       listener,
     });
-    party.do("offer", { called, complete: true, calling: { number: "100", name } });
+    party.do("offer", { called: call.called, complete: true, calling: { number: "100", name: call.name } });
     return party;
   }
 }

@@ -58,6 +58,7 @@ export class Replica extends Process {
     await assemble[this.service](this);
     await this.members.announce({ ready: true });
     await this.host?.start();
+    await this.members.untilKnown();
     this.ready = true;
   }
 
@@ -88,7 +89,7 @@ export class Replica extends Process {
       worker,
       instance,
       log,
-      peers: () => this.members.sharers(),
+      members: this.members,
       noteDelay: () => {},
     });
     this.stops.unshift(() => this.host.stop());

@@ -55,13 +55,13 @@ export class Redis extends Server {
   store(send, family) {
     const nameOf = (owner) => owner?.split("~")[0];
     return {
-      acquire: (number, owner, succeed) =>
+      acquire: (number, owner, claim) =>
         send(() => {
           const held = this.partition(`${family}:${number}`);
           if (
-            held.expiresMs > this.nowMs() &&
+            held.expiresMs > (claim === "released" ? 0 : this.nowMs()) &&
             held.owner !== owner &&
-            !(succeed && nameOf(held.owner) === nameOf(owner))
+            !(claim === "inherited" && nameOf(held.owner) === nameOf(owner))
           )
             return undefined;
           this.replace(`${family}:${number}`, {
@@ -85,7 +85,7 @@ export class Redis extends Server {
             revision: revision + 1,
             position,
             fields,
-            expiresMs: this.nowMs() + (release ? 0 : this.leaseMs),
+            expiresMs: release ? 0 : this.nowMs() + this.leaseMs,
           });
           return "done";
         }),

@@ -54,8 +54,9 @@ export interface QsigLink extends LinkBase {
 export type Link = SipLink | QsigLink;
 
 /** What call control needs to know of a link's protocol, without knowing the protocol. */
-export function linkTraits(link: Link): { sharesSignalling: boolean; takesOverlap: boolean } {
-  return { sharesSignalling: link.protocol !== "sip", takesOverlap: link.protocol !== "sip" };
+export function linkTraits(link: Link): Record<"sharesSignalling" | "takesOverlap" | "countsTransits", boolean> {
+  const isQsig = link.protocol === "qsig";
+  return { sharesSignalling: isQsig, takesOverlap: isQsig, countsTransits: isQsig };
 }
 
 /** A direct inward number: `from` is the public number, and `to` the tenant's own. */

@@ -1,6 +1,7 @@
 /** A replica's share of a service's partitions: takes and gives up leases, and brings each input to its owner. */
 import { every, persist, sleep, type Clock } from "../clock.ts";
 import type { Log } from "../log.ts";
+import type { Membership } from "../members.ts";
 import { toStored } from "../stored.ts";
 import { Partition, type Addressed, type PartitionHost, type Worker } from "./partition.ts";
 import { hashOf, partitionOf, type InputLog, type Store } from "./ports.ts";
@@ -18,8 +19,7 @@ export interface HostOptions<State, Input, Effect> {
   batchMs: number;
   /** Each machine gets the input `audit` this often. */
   auditSeconds: number;
-  /** The replicas that take work, in an order that all agree on. `undefined` while that is in doubt. */
-  peers(): readonly string[] | undefined;
+  members: Pick<Membership, "sharers" | "isSettled">;
   noteDelay: (delayMs: number) => void;
 }
 
@@ -33,7 +33,8 @@ interface Forwarding<Input> {
 const DRAIN_LIMIT_MS = 500;
 const MAX_BACKLOG = 20_000;
 const MAX_FORWARD_QUEUE = 2000;
-const MAX_FORWARD_BATCH = 16;
+/** An entry is closed once it has this many characters, which keeps it under NATS's default limit of 1 MiB. */
+const ENTRY_LENGTH = 64 * 1024;
 
 export class Host<State, Input, Effect> {
   private readonly owned = new Map<number, Partition<State, Input, Effect>>();
@@ -160,9 +161,9 @@ export class Host<State, Input, Effect> {
   /** Each replica works its share out for itself, and takes only free partitions, so few of them move. */
   private async moveTowardShare(): Promise<void> {
     const { partitions, instance } = this.options;
-    const peers = this.options.peers();
-    const rank = peers?.indexOf(instance) ?? -1;
-    if (!peers || rank < 0 || this.stopping) return;
+    const peers = this.options.members.sharers();
+    const rank = peers.indexOf(instance);
+    if (rank < 0 || this.stopping) return;
     const share = Math.floor(partitions / peers.length) + (rank < partitions % peers.length ? 1 : 0);
     await Promise.all([...this.owned.values()].slice(share).map((partition) => this.handOver(partition)));
     const start = Math.floor((rank * partitions) / peers.length);
@@ -176,9 +177,11 @@ export class Host<State, Input, Effect> {
   }
 
   private async acquire(number: number): Promise<void> {
-    const { store, instance, log, clock } = this.options;
+    const { store, instance, log, clock, members } = this.options;
+    // After an outage every lease has run out, and its holder gets a grace period to renew it.
+    const claim = !members.isSettled() ? "released" : this.isFirstRound ? "inherited" : "expired";
     const askedAtMs = clock.nowMs();
-    const snapshot = await store.acquire(number, instance, this.isFirstRound).catch(() => undefined);
+    const snapshot = await store.acquire(number, instance, claim).catch(() => undefined);
     if (!snapshot) return;
     const partition = new Partition(this.partitionHost, snapshot, askedAtMs);
     this.owned.set(number, partition);
@@ -212,7 +215,10 @@ export class Host<State, Input, Effect> {
     const { clock, inputs } = this.options;
     forwarding.busy = true;
     while (forwarding.queue.length > 0) {
-      const [id, entry] = [clock.newId(), toStored(forwarding.queue.splice(0, MAX_FORWARD_BATCH))];
+      let length = 0;
+      const count =
+        forwarding.queue.findIndex((addressed) => (length += JSON.stringify(addressed).length) > ENTRY_LENGTH) + 1;
+      const [id, entry] = [clock.newId(), toStored(forwarding.queue.splice(0, count || Infinity))];
       forwarding.lastSequence =
         (await persist(
           clock,

@@ -35,9 +35,14 @@ export interface Write {
   release: boolean;
 }
 
+/**
+ * Which partitions may be taken. Each claim includes the one before it: one that was given up, one whose lease has run
+ * out, and one that an earlier process of the same name still holds.
+ */
+export type Claim = "released" | "expired" | "inherited";
+
 export interface Store {
-  /** Takes a free partition. With `succeed`, also one that an earlier process of the same name still holds. */
-  acquire(partition: number, owner: string, succeed: boolean): Promise<Snapshot | undefined>;
+  acquire(partition: number, owner: string, claim: Claim): Promise<Snapshot | undefined>;
   /** `fenced`: somebody else has a later lease. `behind`: the store has lost writes that it acknowledged. */
   write(lease: Lease, write: Write): Promise<"done" | "fenced" | "behind">;
 }

@@ -6,8 +6,8 @@ import { LOG_START, type Position, type Store } from "./ports.ts";
 
 const ACQUIRE = `${LUA_NOW}
 local owner, expires, revision, position = unpack(redis.call('HMGET', KEYS[1], 'owner', 'expires', 'revision', 'position'))
-local succeeds = owner and (owner == ARGV[1] or (ARGV[3] == '1' and owner:match('^[^~]*') == ARGV[1]:match('^[^~]*')))
-if expires and tonumber(expires) > now and not succeeds then return {} end
+local succeeds = owner and (owner == ARGV[1] or (ARGV[3] == 'inherited' and owner:match('^[^~]*') == ARGV[1]:match('^[^~]*')))
+if tonumber(expires or 0) > (ARGV[3] == 'released' and 0 or now) and not succeeds then return {} end
 local epoch = redis.call('HINCRBY', KEYS[1], 'epoch', 1)
 redis.call('HSET', KEYS[1], 'format', 1, 'owner', ARGV[1], 'expires', now + ARGV[2])
 return { epoch, revision or '0', position or '', redis.call('HGETALL', KEYS[2]) }`;
@@ -22,7 +22,7 @@ elseif ahead < 0 or tonumber(revision or 0) < tonumber(ARGV[3]) then return 'beh
 for at = 7, #ARGV, 2 do
   if ARGV[at + 1] == '' then redis.call('HDEL', KEYS[2], ARGV[at]) else redis.call('HSET', KEYS[2], ARGV[at], ARGV[at + 1]) end
 end
-redis.call('HSET', KEYS[1], 'epoch', ARGV[1], 'owner', ARGV[2], 'revision', ARGV[3] + 1, 'position', ARGV[4], 'expires', now + ARGV[5])
+redis.call('HSET', KEYS[1], 'epoch', ARGV[1], 'owner', ARGV[2], 'revision', ARGV[3] + 1, 'position', ARGV[4], 'expires', ARGV[5] == '0' and 0 or now + ARGV[5])
 return 'done'`;
 
 const WAIT_MS = 1000;
@@ -48,8 +48,8 @@ export function redisStore(
     throw new SettingError("PBX_REDIS_WAIT_REPLICAS works with one master or Sentinel, not with Redis Cluster");
 
   return {
-    async acquire(partition, owner, succeed) {
-      const reply = await acquire(keysOf(partition), [owner, leaseMs, Number(succeed)]);
+    async acquire(partition, owner, claim) {
+      const reply = await acquire(keysOf(partition), [owner, leaseMs, claim]);
       if (reply.length === 0) return undefined;
       const [epoch, revision, position, flat] = reply;
       const fields = new Map<string, string>();

@@ -36,7 +36,7 @@ export async function hostWorker<State, Input, Effect>(
     batchMs: settings.batchMs,
     auditSeconds: settings.auditSeconds,
     noteDelay: (delayMs) => governor.noteDelay(delayMs),
-    peers: () => members.sharers(),
+    members,
   });
   context.onJoin(() => host.start());
   context.onStop(() => host.stop());

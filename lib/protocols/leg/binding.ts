@@ -33,10 +33,10 @@ export function audit({ callId, legId, over }: Binding, owner: string): EventEnv
   return over ? [] : [{ kind: "event", callId, legId, owner, sequence: 0, event: { kind: "present" } }];
 }
 
-/** A release counts whatever its number, since a sender that has lost state may reuse one. */
+/** An answer or a release counts whatever its number: a sender that has lost state reuses numbers, and a repeat is harmless. */
 export function isFresh(binding: Binding, { sequence, command }: CommandEnvelope): boolean {
   if (binding.over || (command.kind === "check" && !command.askPeer)) return false;
-  return sequence === 0 || sequence > binding.commandsSeen || command.kind === "release";
+  return sequence === 0 || sequence > binding.commandsSeen || command.kind === "answer" || command.kind === "release";
 }
 
 /** Records a fresh command as seen. Edits `binding`, which must be the step's own copy. */

@@ -43,6 +43,8 @@ export interface SetupDetails {
   calling: Party;
   /** How many more exchanges the call may cross. */
   hopsLeft?: number;
+  /** It may end here or leave by a gateway, but may go no further through the private network. */
+  atTransitLimit?: boolean;
   /** The caller is in a public network. */
   fromPublic?: boolean;
   carried?: Carried;

@@ -22,6 +22,8 @@ export interface Call {
   repeated?: boolean;
   /** The cause in our clearing message. */
   clearing?: Element;
+  /** When T309 would have run out. It runs on from there if the link fails again before the peer has said a word. */
+  linkDueMs?: number;
   /** An unanswered STATUS ENQUIRY: how often it was sent, and our states since. */
   enquiry?: { attempts: number; states: StateName[] };
 }

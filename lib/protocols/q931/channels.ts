@@ -28,13 +28,14 @@ export function channelElement(channels: number[], exclusive: boolean): Element 
   });
 }
 
-const holders = (use: ChannelUse): Call[] => Object.values(use.calls).filter((call) => call.channel !== undefined);
+export const channelsInUse = (use: ChannelUse): number[] =>
+  Object.values(use.calls).flatMap(({ channel }) => channel ?? []);
 
 /** Side A looks from the lowest channel up, and side B from the highest down. */
 export function freeChannel(use: ChannelUse, profile: LinkProfile): number | undefined {
-  const calls = holders(use);
-  if (calls.length >= profile.channels) return undefined;
-  const taken = new Set([...use.blocked, ...calls.map((call) => call.channel)]);
+  const inUse = channelsInUse(use);
+  if (inUse.length >= profile.channels) return undefined;
+  const taken = new Set([...use.blocked, ...inUse]);
   for (let n = 1; n <= profile.channels; n++) {
     const channel = profile.sideA ? n : profile.channels + 1 - n;
     if (!taken.has(channel)) return channel;
@@ -52,10 +53,9 @@ export function isAvailable(use: ChannelUse, profile: LinkProfile, channel: numb
 export type Grant = { channel: number; takenFrom?: Call } | { refusal: CauseName };
 
 export function grantChannel(use: ChannelUse, profile: LinkProfile, wanted: number, exclusive: boolean): Grant {
-  const calls = holders(use);
-  const rival = calls.find((call) => call.channel === wanted && call.state === "callInitiated");
+  const rival = Object.values(use.calls).find((call) => call.channel === wanted && call.state === "callInitiated");
   const weWin = exclusive === profile.exclusiveChannels ? profile.sideA : profile.exclusiveChannels;
-  const hasRoom = rival !== undefined || calls.length < profile.channels;
+  const hasRoom = rival !== undefined || channelsInUse(use).length < profile.channels;
   if (hasRoom && isAvailable(use, profile, wanted) && !(rival && weWin)) return { channel: wanted, takenFrom: rival };
   if (exclusive) return { refusal: "requestedChannelUnavailable" };
   const channel = freeChannel(use, profile);

@@ -20,7 +20,8 @@ export interface Checked {
 
 const MAX_DIAGNOSTICS = 16;
 
-const needsComprehension = (element: Element): boolean => element.id < 0x10;
+/** Tables 24 and 37. Codesets 6 and 7 are the manufacturers' own. */
+const needsComprehension = ({ id, codeset }: Element): boolean => id < 0x10 && codeset < 6;
 
 function fault(fatal: boolean, name: CauseName, culprits: readonly { id: number }[]): Fault | undefined {
   if (culprits.length === 0) return undefined;

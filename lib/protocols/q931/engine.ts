@@ -3,7 +3,7 @@ import { ownCause } from "../leg/cause.ts";
 import { isDue } from "../machine.ts";
 import { enter, released, sendBody, start, stay, stop, type Call, type Content, type RequestName } from "./call.ts";
 import { channelElement, freeChannel } from "./channels.ts";
-import type { TimerName } from "./dialect.ts";
+import { timerMs, type TimerName } from "./dialect.ts";
 import { callKey, Work, type Context, type Interface, type Output } from "./interface.ts";
 import type { Body, Message } from "./message.ts";
 import { receive } from "./receive.ts";
@@ -12,7 +12,8 @@ import { enquire } from "./status.ts";
 
 export type EngineInput =
   | { kind: "received"; message: Message }
-  | { kind: "originate"; tag: string; content: Content }
+  /** `avoid`: channels of calls that are elsewhere now, and will join this interface. */
+  | { kind: "originate"; tag: string; content: Content; avoid: number[] }
   | { kind: "request"; tag: string; request: RequestName; content: Content }
   | { kind: "linkFailed" }
   | { kind: "linkRestored" }
@@ -29,7 +30,7 @@ export function stepInterface(
       receive(work, input.message);
       break;
     case "originate":
-      originate(work, input.tag, input.content);
+      originate(work, input);
       break;
     case "request":
       request(work, input.tag, input.request, input.content);
@@ -48,9 +49,9 @@ export function stepInterface(
 }
 
 /** 8.1.1 */
-function originate(work: Work, tag: string, content: Content): void {
+function originate(work: Work, { tag, content, avoid }: Extract<EngineInput, { kind: "originate" }>): void {
   const { state, profile } = work;
-  const channel = freeChannel(state, profile);
+  const channel = freeChannel({ ...state, blocked: [...state.blocked, ...avoid] }, profile);
   if (channel === undefined) {
     work.outputs.push({ kind: "tell", tag, indication: { kind: "released", cause: ownCause("noChannelAvailable") } });
     return;
@@ -89,7 +90,11 @@ function linkFailed(work: Work): void {
     if (!work.profile.dialect.survivesLinkFailure(call.state)) {
       work.apply(enter(call, "null", released(ownCause("temporaryFailure"))));
     } else if (call.deadlinesMs.T309 === undefined) {
-      work.apply(stay({ ...call, enquiry: undefined }, stop("T322"), start("T309")));
+      const deadlinesMs = {
+        ...call.deadlinesMs,
+        T309: call.linkDueMs ?? work.context.nowMs + timerMs(work.profile, "T309"),
+      };
+      work.apply(stay({ ...call, deadlinesMs, enquiry: undefined }, stop("T322")));
     }
   }
 }
@@ -105,7 +110,12 @@ function linkRestored(work: Work): void {
     // A call that we have cleared must not keep its channel from the peer, which may have dropped it with the link.
     const isClearing = call.state === "disconnectRequest" || call.state === "releaseRequest";
     work.apply(
-      stay({ ...next.call, channel: isClearing ? undefined : call.channel }, stop("T309"), ...afresh, ...next.actions),
+      stay(
+        { ...next.call, linkDueMs: call.deadlinesMs.T309, channel: isClearing ? undefined : call.channel },
+        stop("T309"),
+        ...afresh,
+        ...next.actions,
+      ),
     );
   }
 }

@@ -20,7 +20,7 @@ export function receive(work: Work, message: Message): void {
   if (message.referenceLength === 0)
     work.complain(`${messageName(message.type)} on the dummy call reference was ignored`);
   else if (message.reference === 0) receiveGlobal(work, message);
-  else if (call) receiveForCall(work, call, message);
+  else if (call) receiveForCall(work, { ...call, linkDueMs: undefined }, message);
   else receiveInNull(work, message);
 }
 

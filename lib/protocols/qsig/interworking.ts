@@ -106,8 +106,10 @@ export function announcesInBand(message: Body): boolean {
   );
 }
 
-export function digitsIn(message: Body): string {
-  return ie.CalledNumber.in(message)?.digits ?? "";
+/** The number's type goes with its first digits. */
+export function digitsIn(message: Body, areFirst: boolean): string {
+  const fields = ie.CalledNumber.in(message);
+  return fields && areFirst ? numberOf(fields) : (fields?.digits ?? "");
 }
 
 /** ECMA-336, 7: only speech and 3.1 kHz audio cross an IP link. */
@@ -123,7 +125,7 @@ export function readSetup(message: Body): SetupDetails | { refusal: CauseName } 
     called,
     complete: ie.SendingComplete.in(message) !== undefined,
     calling: partyIn(message, ie.CallingNumber),
-    hopsLeft: counter && TRANSIT_LIMIT - counter.count,
+    atTransitLimit: counter && counter.count >= TRANSIT_LIMIT,
     carried: carry(message),
   };
 }
@@ -153,12 +155,14 @@ export function digitElements(digits: string, complete: boolean, received?: Numb
   ];
 }
 
-export function setupElements(offer: CommandOf<"offer">, codec: Codec, invokeId: number): Element[] {
+export function setupElements(offer: CommandOf<"offer">, codec: Codec, invokeId: number, toPublic: boolean): Element[] {
+  // 8.10.1 c
+  const withheld = [ie.BearerCapability, ...(toPublic && offer.calling.restricted ? [ie.CallingSubaddress] : [])];
   const carried = carriedMessage(offer.carried);
   const counter = carried && ie.TransitCounter.in(carried);
   return [
     bearer(codec, carried),
-    ...(carried?.elements.filter((element) => among(passedOn)(element) && !ie.BearerCapability.matches(element)) ?? []),
+    ...(carried?.elements.filter((element) => among(passedOn)(element) && !among(withheld)(element)) ?? []),
     ...(offer.fromPublic ? [progressElement(ie.Progress.publicNetwork)] : []),
     ...nameElements("callingName", offer.calling, invokeId),
     ...partyNumber(ie.CallingNumber, offer.calling, carried),

@@ -23,6 +23,7 @@ export interface Format {
 }
 
 const COMFORT_NOISE = 13;
+const END_OF_EVENT = 0x80;
 const TEN_MS = 10 * SAMPLES_PER_MS;
 /** The most tone that one event packet is turned into, however long a duration it claims. */
 const MAX_TONE_SAMPLES = 200 * SAMPLES_PER_MS;
@@ -43,7 +44,9 @@ export class Converter {
   private last: Header | undefined;
   private held: Buffer = Buffer.alloc(0);
   private heldTimestamp = 0;
-  private tone: { timestamp: number; samples: number } | undefined;
+  private tone: { timestamp: number; samples: number; ended: boolean } | undefined;
+  /** The timestamp after the last audio packet that was taken. */
+  private audioEnd = 0;
 
   constructor(
     private readonly from: Format,
@@ -68,8 +71,12 @@ export class Converter {
       if ((isG711 ? type : this.fromLaw) !== toLaw) convertTo(toLaw, payloadOf(packet));
       const samples = packet.length - HEADER_OCTETS;
       const misfits = samples !== this.packetSamples && (from.packetMs !== to.packetMs || samples % TEN_MS === 0);
-      if (this.isUnderTone(packet)) this.shift--;
-      else if (misfits || this.held.length > 0) this.repack(headerOf(packet), payloadOf(packet));
+      if (this.isUnderTone(packet)) {
+        this.shift--;
+        return;
+      }
+      this.audioEnd = packet.readUInt32BE(4) + samples;
+      if (misfits || this.held.length > 0) this.repack(headerOf(packet), payloadOf(packet));
       else this.pass(packet, to.payloadType);
     } else if (from.codec === to.codec && (type === from.receivePayloadType || type === from.payloadType)) {
       this.pass(packet, to.payloadType);
@@ -90,14 +97,22 @@ export class Converter {
   private isUnderTone(packet: Buffer): boolean {
     if (!this.tone) return false;
     const offset = (packet.readUInt32BE(4) - this.tone.timestamp) | 0;
-    return offset >= 0 && offset < this.tone.samples;
+    return offset >= 0 && offset < this.tone.samples + (this.tone.ended ? 0 : MAX_TONE_SAMPLES);
   }
 
   /** RFC 4733, 2.3: each packet gives the key's duration so far, and the new part of it is played as audio. */
   private playEvent(packet: Buffer, law: Law): void {
     const header = headerOf(packet);
     const payload = payloadOf(packet);
-    if (this.tone?.timestamp !== header.timestamp) this.tone = { timestamp: header.timestamp, samples: 0 };
+    if (this.tone?.timestamp !== header.timestamp) {
+      const taken = (this.audioEnd - header.timestamp) | 0;
+      this.tone = {
+        timestamp: header.timestamp,
+        samples: taken > 0 && taken < MAX_TONE_SAMPLES ? taken : 0,
+        ended: false,
+      };
+    }
+    this.tone.ended ||= ((payload[1] ?? 0) & END_OF_EVENT) !== 0;
     const event = payload.length < 4 ? DTMF_KEYS.length : payload.readUInt8(0);
     const duration = event < DTMF_KEYS.length ? payload.readUInt16BE(2) : 0;
     const first = Math.max(this.tone.samples, duration - MAX_TONE_SAMPLES);

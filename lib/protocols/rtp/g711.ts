@@ -17,6 +17,17 @@ const everyOctet = Uint8Array.from({ length: 256 }, (_, octet) => octet);
 const toALaw = encode(A_LAW, decode(MU_LAW, everyOctet));
 const toMuLaw = encode(MU_LAW, decode(A_LAW, everyOctet));
 
+/** About -45 dBm0. */
+const QUIET_PEAK = 128;
+
+/** True also for what is not G.711 audio at all. */
+export function isQuiet(payloadType: number, payload: Uint8Array): boolean {
+  return (
+    (payloadType !== A_LAW && payloadType !== MU_LAW) ||
+    decode(payloadType, payload).every((sample) => Math.abs(sample) <= QUIET_PEAK)
+  );
+}
+
 /** Converts from the other law, in place. */
 export function convertTo(law: Law, payload: Uint8Array): void {
   const table = law === A_LAW ? toALaw : toMuLaw;

@@ -10,16 +10,18 @@ const md5 = (...parts: (string | undefined)[]): string => hash("md5", parts.join
 /** All that is stored of a password. */
 export const passwordHash = (user: string, realm: string, password: string): string => md5(user, realm, password);
 
-/** What a nonce is good for: one Call-ID from one address, for a minute. A copied header is no use elsewhere. */
+/** What a nonce is good for: one method and Request-URI from one address, for a minute. */
 export interface NonceScope {
   secret: string;
   source: string;
-  callId: string;
+  request: Pick<Request, "method" | "uri">;
   nowMs: number;
 }
 
-function nonceAt(issuedMs: number, { secret, source, callId }: NonceScope): string {
-  const mac = createHmac("sha256", secret).update(`${issuedMs} ${source} ${callId}`).digest("hex");
+function nonceAt(issuedMs: number, { secret, source, request }: NonceScope): string {
+  const mac = createHmac("sha256", secret)
+    .update(`${issuedMs} ${source} ${request.method} ${request.uri}`)
+    .digest("hex");
   return `${issuedMs.toString(16)}.${mac.slice(0, 32)}`;
 }
 
@@ -51,14 +53,9 @@ function same(a: string, b: string): boolean {
   return left.length === right.length && timingSafeEqual(left, right);
 }
 
-export function verify(
-  credentials: Parameters,
-  method: string,
-  storedHash: string,
-  scope: NonceScope,
-): "valid" | "stale" | "wrong" {
+export function verify(credentials: Parameters, storedHash: string, scope: NonceScope): "valid" | "stale" | "wrong" {
   const { nonce = "", response = "" } = credentials;
-  if (!same(response.toLowerCase(), digestResponse(storedHash, method, credentials))) return "wrong";
+  if (!same(response.toLowerCase(), digestResponse(storedHash, scope.request.method, credentials))) return "wrong";
   const issuedMs = parseInt(nonce, 16);
   return Math.abs(scope.nowMs - issuedMs) <= NONCE_LIFE_MS && same(nonce, nonceAt(issuedMs, scope)) ? "valid" : "stale";
 }

@@ -46,6 +46,8 @@ export interface Malformed {
 export type Line = string | false | undefined;
 
 export const MAX_MESSAGE_OCTETS = 16 * 1024;
+export const CR = 0x0d;
+export const LF = 0x0a;
 const MAX_CALL_ID_LENGTH = 256;
 
 const compactNames = new Map(
@@ -90,8 +92,8 @@ export function parseHeaders(lines: readonly string[]): { headers: Headers; badL
   for (const line of lines) {
     const colon = line.indexOf(":");
     const written = line.slice(0, Math.max(colon, 0)).trimEnd().toLowerCase();
-    // A carriage return on its own would start a new line when the value is copied into a response.
-    if (/^[\w.!%*+`'~-]+$/.test(written) && !line.includes("\r") && !line.includes("\0")) {
+    // No control characters: a carriage return on its own would start a new line when the value is copied into a response.
+    if (/^[\w.!%*+`'~-]+$/.test(written) && !/[^\t -\uffff]/.test(line)) {
       (headers[compactNames.get(written) ?? written] ??= []).push(line.slice(colon + 1).trim());
     } else {
       badLine ??= line;
@@ -102,10 +104,11 @@ export function parseHeaders(lines: readonly string[]): { headers: Headers; badL
 
 /** Where the header ends and the body begins. Bare line feeds are tolerated. */
 export function findBlankLine(octets: Buffer): { headEnd: number; bodyStart: number } | undefined {
-  const strict = octets.indexOf("\r\n\r\n");
-  if (strict >= 0) return { headEnd: strict, bodyStart: strict + 4 };
-  const loose = octets.indexOf("\n\n");
-  return loose < 0 ? undefined : { headEnd: loose, bodyStart: loose + 2 };
+  for (let at = octets.indexOf(LF); at >= 0; at = octets.indexOf(LF, at + 1)) {
+    const next = octets[at + 1] === CR ? at + 2 : at + 1;
+    if (octets[next] === LF) return { headEnd: at, bodyStart: next + 1 };
+  }
+  return undefined;
 }
 
 export function parseMessage(octets: Buffer): Message | Malformed {

@@ -57,7 +57,12 @@ function codecsOf(stream: MediaDescription): Codec[] {
   const payloadTypes = new Set(textOf(stream.payloads).trim().split(/\s+/).map(Number));
   return [...payloadTypes].slice(0, MAX_CODECS).flatMap((payloadType) => {
     const map = stream.rtp.find(({ payload }) => payload === payloadType);
-    const name = map ? textOf(map.codec).toUpperCase() : staticTypes[payloadType];
+    // Some phones write G729a, which is the same bit stream.
+    const name = map
+      ? textOf(map.codec)
+          .toUpperCase()
+          .replace(/^G729[AB]+$/, "G729")
+      : staticTypes[payloadType];
     const clockRate = map?.rate ?? 8000;
     if (!name || !Number.isInteger(payloadType) || payloadType < 0 || payloadType > 127) return [];
     if (!Number.isInteger(clockRate) || clockRate < 1000 || clockRate > 384_000) return [];

@@ -1,5 +1,5 @@
 /** RFC 3261, 18.3: finds the messages in a TCP stream. */
-import { findBlankLine, MAX_MESSAGE_OCTETS } from "./message.ts";
+import { CR, findBlankLine, LF, MAX_MESSAGE_OCTETS } from "./message.ts";
 
 export interface StreamPieces {
   messages: Buffer[];
@@ -9,9 +9,6 @@ export interface StreamPieces {
   /** The stream cannot be delimited any further. `rest` starts with the message at fault. */
   problem?: { text: string; status: number };
 }
-
-const CR = 0x0d;
-const LF = 0x0a;
 
 export function splitStream(stream: Buffer): StreamPieces {
   const pieces: StreamPieces = { messages: [], pings: 0, rest: stream };

@@ -33,6 +33,8 @@ interface Transaction {
 export interface ServerTransaction extends Transaction {
   /** The lines that each response repeats, until the final one is sent. */
   head: string;
+  /** Our 2xx has an offer in it, so its ACK must have the answer. */
+  hasOffer?: boolean;
 }
 
 export interface ClientTransaction extends Transaction {

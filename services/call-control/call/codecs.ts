@@ -25,7 +25,8 @@ export function joinCodecs(call: Call, { codec }: Leg): boolean {
   const { caller } = call;
   const joined =
     codec && (codecToJoin(caller.codec ? [caller.codec] : [], codec) ?? codecToJoin(callerCodecs(call), codec));
-  if (joined) caller.codec = joined;
+  if (joined)
+    caller.codec = sameCodec(joined, codec) ? { ...joined, parameters: codec.parameters ?? joined.parameters } : joined;
   return joined !== undefined;
 }
 

@@ -13,7 +13,7 @@ import type { Call, CallInput, CallOptions, CallOutput, Leg } from "./state.ts";
 import { Turn } from "./turn.ts";
 
 /** Above any revision that a call reaches, so that the relay obeys. */
-const FINAL_REVISION = 2 ** 32 - 1;
+const FINAL_REVISION = Number.MAX_SAFE_INTEGER;
 
 export function callMachine(options: CallOptions): Machine<Call, CallInput, CallOutput> {
   return {
@@ -73,8 +73,8 @@ function step(
     if (!before && event.kind === "setup") return finish(begin(input, event, nowMs, options));
     const leg = liveLegs(before).find(({ id }) => id === legId);
     if (!leg) return unchanged(stray(input));
-    // A release counts whatever its number, since an edge that has lost state may reuse one.
-    if (sequence <= leg.eventsSeen && event.kind !== "released") return unchanged();
+    // An answer or a release counts whatever its number, since an edge that has lost state reuses numbers.
+    if (sequence <= leg.eventsSeen && event.kind !== "answered" && event.kind !== "released") return unchanged();
   }
   if (!before || (input.kind === "mediaUpdated" && !isNews(before, input))) return unchanged();
   if (input.kind === "audit") return unchanged(audit(before, options));

@@ -1,6 +1,6 @@
 /** The relay endpoints that a call needs as it now stands. */
 import type { Endpoint, Remote } from "../../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
-import type { PeerMedia } from "../../../lib/protocols/leg/media.ts";
+import { isG711, type PeerMedia } from "../../../lib/protocols/leg/media.ts";
 import { formatOf } from "./codecs.ts";
 import { playsRingback } from "./progress.ts";
 import type { Call, Leg } from "./state.ts";
@@ -56,13 +56,16 @@ export function planMedia(call: Call): Planned[] {
   const { caller, callees, heard, phase } = call;
   if (phase === "ending") return [];
   const isAnswered = phase === "answered";
-  const callee = callees.find(({ id }) => id === heard);
+  const ringback = playsRingback(call);
+  // ETS 300 172, 8.5.5: the backward path is through from ALERTING on, though the callee has announced no audio.
+  const mayBeHeard = ({ codec }: Leg): boolean => ringback && codec !== undefined && isG711(codec);
+  const callee = callees.find((leg) => leg.id === heard || mayBeHeard(leg));
   const others = callees.filter((leg) => leg !== callee).flatMap((leg) => facing({ ...leg, codec: undefined }));
-  if (!callee) return [...facing(caller, heard, playsRingback(call)), ...others];
+  if (!callee) return [...facing(caller, heard, ringback), ...others];
   if (callee.relay === caller.relay)
-    return [...facing(caller, callee.id), ...facing(callee, isAnswered ? caller.id : ""), ...others];
+    return [...facing(caller, callee.id, ringback), ...facing(callee, isAnswered ? caller.id : ""), ...others];
   return [
-    ...facing(caller, bridgeId(caller)),
+    ...facing(caller, bridgeId(caller), ringback),
     ...bridge(call, caller, callee, isAnswered),
     ...bridge(call, callee, caller, true),
     ...facing(callee, bridgeId(callee)),

@@ -3,7 +3,7 @@ import { CauseValue, Location, ownCause, type Cause } from "../../../lib/protoco
 import { isG711, type PeerMedia } from "../../../lib/protocols/leg/media.ts";
 import type { EventOf, LegEvent, Party } from "../../../lib/protocols/leg/messages.ts";
 import { callerCodecs, joinCodecs } from "./codecs.ts";
-import { calleeIdentity, callerIdentity } from "./parties.ts";
+import { calleeIdentity, callerIdentity, withName } from "./parties.ts";
 import { failed, receiveDigits } from "./routing.ts";
 import type { Leg } from "./state.ts";
 import type { Turn } from "./turn.ts";
@@ -43,7 +43,7 @@ function ringing(turn: Turn, leg: Leg, event: EventOf<"progress" | "alerting">):
   else if (inBand && !said.inBand) turn.reply({ kind: "progress", inBand });
   said.inBand ||= inBand;
   // RFC 4497, 8.3.3: the announcement of a failure ends with that failure's cause.
-  if (event.kind === "progress" && event.cause) call.failure = event.cause;
+  call.announced = event.kind === "progress" ? (event.cause ?? call.announced) : undefined;
 }
 
 function answered(turn: Turn, leg: Leg, event: EventOf<"answered">): void {
@@ -54,7 +54,7 @@ function answered(turn: Turn, leg: Leg, event: EventOf<"answered">): void {
     return;
   }
   turn.releaseCallees(ownCause("answeredElsewhere"), leg);
-  Object.assign(call, { phase: "answered", answeredMs: turn.nowMs, failure: undefined });
+  Object.assign(call, { phase: "answered", answeredMs: turn.nowMs, failure: undefined, connected: event.party });
   turn.reply({ kind: "answer", ...calleeIdentity(turn, event.party), carried: event.carried });
 }
 
@@ -87,7 +87,10 @@ export function fromCallee(turn: Turn, leg: Leg, event: LegEvent): void {
   } else if (event.kind === "media") {
     takeMedia(leg, event.media);
   } else if (event.kind === "identity") {
-    turn.command(call.caller, { kind: "identity", party: calleeIdentity(turn, event.party).party });
+    turn.command(call.caller, {
+      kind: "identity",
+      party: calleeIdentity(turn, withName(call.connected ?? {}, event.party)).party,
+    });
   } else if (event.kind === "progress" && isAnswered) {
     turn.reply({ kind: "progress", inBand: event.inBand, cause: event.cause, carried: event.carried });
   } else if (isAnswered) {
@@ -103,9 +106,9 @@ export function fromCallee(turn: Turn, leg: Leg, event: LegEvent): void {
   }
 }
 
-function renamed(turn: Turn, { name, nameRestricted }: Party): void {
+function renamed(turn: Turn, named: Party): void {
   const { call } = turn;
-  Object.assign(call.calling, { name, nameRestricted: nameRestricted ?? call.calling.restricted });
+  call.calling = withName(call.calling, named);
   const party = callerIdentity(turn);
   for (const leg of call.callees) {
     const [offer] = leg.deferred;

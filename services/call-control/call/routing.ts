@@ -17,7 +17,7 @@ export function begin(
   nowMs: number,
   options: CallOptions,
 ): Turn {
-  const { origin, traits, called, complete, calling, hopsLeft, carried, media } = setup;
+  const { origin, traits, called, complete, calling, hopsLeft, atTransitLimit, carried, media } = setup;
   const call: Call = {
     ...{
       id: callId,
@@ -31,6 +31,7 @@ export function begin(
       target: "",
       forwardedBy: [],
       hopsLeft,
+      atTransitLimit,
       carried,
     },
     caller: { id: legId, owner, eventsSeen: 1, commandsSent: 0, deferred: [], peer: media },
@@ -159,7 +160,7 @@ export function decided(turn: Turn, { round, answer }: Extract<CallInput, { kind
   if (answer?.why) turn.note(answer.why);
   if (answer?.forwardTo !== undefined) {
     call.forwardedBy.push(call.target);
-    Object.assign(call, { failure: undefined, complete: true, destination: undefined });
+    Object.assign(call, { failure: undefined, announced: undefined, complete: true, destination: undefined });
     route(turn, answer.forwardTo);
   } else if (answer?.refuseCause !== undefined) {
     turn.end({ value: answer.refuseCause, location: Location.privateLocal }, "exchange", answer.why);
@@ -181,7 +182,7 @@ export function failed(turn: Turn): void {
 
 export function unanswered(turn: Turn): void {
   const { call } = turn;
-  call.failure = ownCause(call.said.alert ? "noAnswer" : "noUserResponding");
+  call.failure = call.announced ?? ownCause(call.said.alert ? "noAnswer" : "noUserResponding");
   turn.releaseCallees(call.failure);
   ask(turn, DecisionPoint.NO_REPLY);
 }
@@ -197,7 +198,7 @@ function seek(turn: Turn): void {
   turn.note(`${call.target} is routed to ${call.destination}`);
   if (target.kind === "extension") {
     seekExtension(turn, target.extension);
-  } else if ((call.hopsLeft ?? 1) <= 0) {
+  } else if (call.hopsLeft === 0 || (call.atTransitLimit && linkTraits(target.link).countsTransits)) {
     turn.refuse("routingError", "the call has crossed too many exchanges");
   } else {
     const { link } = target;

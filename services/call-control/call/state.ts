@@ -76,18 +76,23 @@ export interface Call {
   overlaps?: boolean;
   forwardedBy: string[];
   hopsLeft?: number;
+  atTransitLimit?: boolean;
   carried?: Carried;
 
   caller: Leg;
   /** All the devices that ring, and then the one that answered. */
   callees: Leg[];
   legsMade: number;
+  /** The callee as it gave itself when it answered. */
+  connected?: Party;
   /** What the caller has been told so far. */
   said: { collect?: boolean; proceed?: boolean; alert?: boolean; inBand?: boolean };
   /** The leg whose audio the caller gets. It is the caller's own in an echo test. */
   heard?: string;
   /** The most telling cause among the callees that have gone. */
   failure?: Cause;
+  /** The cause of a failure that the callee is announcing in the audio. */
+  announced?: Cause;
   /** Tells the answer to the latest question from those to earlier ones. */
   round: number;
   ringUntilMs?: number;

@@ -90,6 +90,8 @@ export function disconnected(turn: LinkTurn, connection: string): void {
   fail(turn, dChannel);
   const other = turn.dChannels.findLast(isUp);
   if (other) absorb(turn, other, dChannel);
+  // A proxy with nothing behind it takes each connection and closes it at once.
+  else if (dChannel.silent) dChannel.redialAtMs = turn.world.nowMs + REDIAL_MS;
   else if (hasCalls(dChannel)) dial(turn, dChannel);
 }
 
@@ -104,22 +106,25 @@ export function dialFailed(turn: LinkTurn, id: string): void {
   drop(turn, dChannel, "destinationOutOfOrder");
 }
 
-/** A peer that speaks of a call on a new connection has given up the old one, though we have not seen that yet. */
-export function followCall(turn: LinkTurn, dChannel: DChannel, message: Message): void {
-  const key = callKeyOf(message);
-  if (!isShared(turn) || !dChannel.fresh || message.type === "setup" || key in dChannel.q931.calls) return;
-  const old = turn.dChannels.find((other) => other !== dChannel && key in other.q931.calls);
-  if (!old) return;
-  if (old.connection !== undefined) turn.effects.push({ kind: "close", connection: old.connection });
-  fail(turn, old);
-  absorb(turn, dChannel, old);
+/** A peer that speaks of an older connection's calls has given that one up, though we have not seen it close yet. */
+export function noteMessage(turn: LinkTurn, dChannel: DChannel, message: Message): void {
+  const [key, isFirst] = [callKeyOf(message), dChannel.silent];
+  dChannel.silent = undefined;
+  // A late RELEASE COMPLETE may be for a call that this connection had itself.
+  const saysNothing = message.type === "setup" || (message.type === "releaseComplete" && !isFirst);
+  if (!isShared(turn) || saysNothing || key in dChannel.q931.calls) return;
+  for (const old of turn.dChannels.slice(0, turn.dChannels.indexOf(dChannel))) {
+    if (!(message.type === "restart" ? hasCalls(old) : key in old.q931.calls)) continue;
+    if (old.connection !== undefined) turn.effects.push({ kind: "close", connection: old.connection });
+    fail(turn, old);
+    absorb(turn, dChannel, old);
+  }
 }
 
 /** Ends each step: dials again where it is time, and lets go of what no call needs. */
 export function tidy(turn: LinkTurn): void {
   for (const dChannel of turn.dChannels) {
     if (hasCalls(dChannel)) {
-      dChannel.fresh = undefined;
       if (isDue(dChannel.redialAtMs, turn.world.nowMs)) dial(turn, dChannel);
     } else if (!isUp(dChannel) || (dChannel.dialled && !isShared(turn))) {
       drop(turn, dChannel, "normalClearing");

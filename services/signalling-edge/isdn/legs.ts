@@ -19,6 +19,7 @@ import {
   type Indication,
   type RequestName,
 } from "../../../lib/protocols/q931/call.ts";
+import { channelsInUse } from "../../../lib/protocols/q931/channels.ts";
 import { CauseElement, SendingComplete } from "../../../lib/protocols/q931/elements.ts";
 import type { Body } from "../../../lib/protocols/q931/message.ts";
 import * as qsig from "../../../lib/protocols/qsig/interworking.ts";
@@ -55,11 +56,13 @@ function clear(turn: LinkTurn, tag: string, cause: Cause): void {
   request(turn, tag, "clear", { elements: [causeElement(cause)] });
 }
 
-const isFull = ({ state, link }: LinkTurn): boolean => Object.keys(state.legs).length >= link.channels;
+/** Over all the link's connections. */
+const spareChannels = ({ dChannels, link }: LinkTurn): number =>
+  link.channels - dChannels.flatMap(({ q931 }) => channelsInUse(q931)).length;
 
 function receiveSetup(turn: LinkTurn, dChannel: DChannel, legId: string, message: Body): void {
   const callId = legId.slice(0, legId.indexOf("."));
-  const details = isFull(turn) ? { refusal: "noChannelAvailable" as const } : qsig.readSetup(message);
+  const details = spareChannels(turn) < 0 ? { refusal: "noChannelAvailable" as const } : qsig.readSetup(message);
   const rci = decodeRci(Buffer.from(message.media ?? "", "hex"));
   if ("refusal" in details || !rci) {
     const cause = ownCause("refusal" in details ? details.refusal : "invalidElementContents");
@@ -80,6 +83,7 @@ function receiveSetup(turn: LinkTurn, dChannel: DChannel, legId: string, message
     binding: incomingBinding(callId, turn.tenant),
     rci: { codecType: rci.codecType, packetMs: rci.packetMs },
     lastInvokeId: 0,
+    awaitsDigits: details.called === "" || undefined,
   };
   turn.tell(legId, {
     kind: "setup",
@@ -90,11 +94,16 @@ function receiveSetup(turn: LinkTurn, dChannel: DChannel, legId: string, message
   });
 }
 
-function sendHeldDigits(turn: LinkTurn, legId: string): void {
-  const leg = turn.edit(legId);
-  if (!leg?.held || turn.find(legId)?.call.state === "callInitiated") return;
-  request(turn, legId, "sendDigits", { elements: qsig.digitElements(leg.held.digits, leg.held.complete) });
-  leg.held = undefined;
+/** Sends the digits and the name that were waiting, once our SETUP has had its first reply. */
+function sendHeld(turn: LinkTurn, legId: string): void {
+  const [leg, call] = [turn.edit(legId), turn.find(legId)?.call];
+  if (!leg || !call || call.state === "callInitiated") return;
+  const { held, heldName } = leg;
+  leg.held = leg.heldName = undefined;
+  const operation = call.outgoing ? "callingName" : call.state === "callReceived" ? "calledName" : "connectedName";
+  const names = nameElements(operation, heldName, ++leg.lastInvokeId);
+  if (held) request(turn, legId, "sendDigits", { elements: qsig.digitElements(held.digits, held.complete) });
+  if (names.length > 0) request(turn, legId, "sendFacility", { elements: names });
 }
 
 export function indicate(turn: LinkTurn, dChannel: DChannel, legId: string, indication: Indication): void {
@@ -109,21 +118,23 @@ export function indicate(turn: LinkTurn, dChannel: DChannel, legId: string, indi
   const { kind, message } = indication;
   // Only the first reply's RCI has been checked against ours, and only it counts (ECMA-336, 9.1).
   const media = turn.state.legs[legId]?.awaitsRci ? mediaIn(message, dChannel) : undefined;
-  if (media) Object.assign(turn.edit(legId) ?? {}, { awaitsRci: undefined });
+  if (media) {
+    Object.assign(turn.edit(legId) ?? {}, { awaitsRci: undefined });
+    sendHeld(turn, legId);
+  }
   switch (kind) {
     case "setup":
       receiveSetup(turn, dChannel, legId, message);
       break;
-    case "information":
-      turn.tell(legId, {
-        kind: "digits",
-        digits: qsig.digitsIn(message),
-        complete: SendingComplete.in(message) !== undefined,
-      });
+    case "information": {
+      const leg = turn.edit(legId);
+      const digits = qsig.digitsIn(message, leg?.awaitsDigits ?? false);
+      if (leg && digits !== "") leg.awaitsDigits = undefined;
+      turn.tell(legId, { kind: "digits", digits, complete: SendingComplete.in(message) !== undefined });
       break;
+    }
     case "setupAcknowledge":
       if (media) turn.tell(legId, { kind: "media", media });
-      sendHeldDigits(turn, legId);
       break;
     case "proceeding":
       turn.tell(legId, { kind: "proceeding", media });
@@ -156,7 +167,7 @@ function codecFor({ link }: LinkTurn, { media, carried }: CommandOf<"offer">): C
 export function offer(turn: LinkTurn, envelope: CommandEnvelope, command: CommandOf<"offer">): void {
   const { legId } = envelope;
   const codec = codecFor(turn, command);
-  const refusal = !codec ? "bearerNotImplemented" : isFull(turn) ? "noChannelAvailable" : undefined;
+  const refusal = !codec ? "bearerNotImplemented" : spareChannels(turn) <= 0 ? "noChannelAvailable" : undefined;
   const packetMs =
     turn.link.packetMs ??
     (command.carried?.q931 ? command.media.packetMs : codec?.name === "G723" ? 30 : DEFAULT_PACKET_MS);
@@ -168,8 +179,12 @@ export function offer(turn: LinkTurn, envelope: CommandEnvelope, command: Comman
     turn.tell(legId, { kind: "released", cause: ownCause(refusal ?? "destinationOutOfOrder") });
     return;
   }
-  const content = { elements: qsig.setupElements(command, codec, leg.lastInvokeId), media: ourRci(leg, command.media) };
-  turn.run(dChannel, { kind: "originate", tag: legId, content });
+  const content = {
+    elements: qsig.setupElements(command, codec, leg.lastInvokeId, turn.link.public),
+    media: ourRci(leg, command.media),
+  };
+  const avoid = turn.dChannels.flatMap((other) => (other === dChannel ? [] : channelsInUse(other.q931)));
+  turn.run(dChannel, { kind: "originate", tag: legId, content, avoid });
 }
 
 const replyRequests = { progress: "sendProgress", alert: "alert", answer: "answer" } as const;
@@ -189,22 +204,17 @@ export function obey(turn: LinkTurn, envelope: CommandEnvelope): void {
       break;
     case "digits":
       leg.held = { digits: (leg.held?.digits ?? "") + command.digits, complete: command.complete };
-      sendHeldDigits(turn, legId);
+      sendHeld(turn, legId);
       break;
     case "progress":
     case "alert":
     case "answer":
       request(turn, legId, replyRequests[command.kind], { elements: qsig.replyElements(command, ++leg.lastInvokeId) });
       break;
-    case "identity": {
-      const elements = nameElements(
-        turn.find(legId)?.call.outgoing ? "callingName" : "connectedName",
-        command.party,
-        ++leg.lastInvokeId,
-      );
-      if (elements.length > 0) request(turn, legId, "sendFacility", { elements });
+    case "identity":
+      leg.heldName = command.party;
+      sendHeld(turn, legId);
       break;
-    }
     case "check":
       request(turn, legId, "enquire");
       break;

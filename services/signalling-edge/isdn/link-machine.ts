@@ -6,7 +6,7 @@ import { earliest, isDue, type Machine, type Step, type Tick, type World } from 
 import { interfaceDeadline } from "../../../lib/protocols/q931/interface.ts";
 import { decodeMessage, messageName, type Message } from "../../../lib/protocols/q931/message.ts";
 import type { Edge, Protocol, Wire } from "../edge.ts";
-import { connected, dialFailed, disconnected, followCall, tidy } from "./d-channels.ts";
+import { connected, dialFailed, disconnected, noteMessage, tidy } from "./d-channels.ts";
 import { indicate, obey, offer } from "./legs.ts";
 import { linkParts, type LinkEffect, type LinkInput, type LinkState } from "./link-state.ts";
 import { LinkTurn } from "./link-turn.ts";
@@ -23,7 +23,7 @@ function receiveFrame(turn: LinkTurn, { connection, host, payload }: Extract<Lin
   if ("problem" in message) {
     turn.note("warn", `a message was ignored: ${message.problem}`);
   } else if (dChannel) {
-    followCall(turn, dChannel, message);
+    noteMessage(turn, dChannel, message);
     turn.run(dChannel, { kind: "received", message });
   }
 }

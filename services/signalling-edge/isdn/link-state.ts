@@ -2,7 +2,7 @@
 import type { Rci } from "../../../lib/protocols/ecma-336/rci.ts";
 import type { Binding } from "../../../lib/protocols/leg/binding.ts";
 import type { Address } from "../../../lib/protocols/leg/media.ts";
-import type { CommandEnvelope, EventEnvelope } from "../../../lib/protocols/leg/messages.ts";
+import type { CommandEnvelope, EventEnvelope, Party } from "../../../lib/protocols/leg/messages.ts";
 import type { Machine, Note } from "../../../lib/protocols/machine.ts";
 import type { Call } from "../../../lib/protocols/q931/call.ts";
 import type { Interface } from "../../../lib/protocols/q931/interface.ts";
@@ -17,8 +17,8 @@ export interface DChannel {
   dialled?: boolean;
   /** When to try to connect again. */
   redialAtMs?: number;
-  /** No call has used it yet. */
-  fresh?: boolean;
+  /** The peer has sent nothing on this connection yet. */
+  silent?: boolean;
   /** Frames that wait for a connection, in hex. */
   unsent: string[];
   lastFrame: number;
@@ -29,6 +29,10 @@ export interface IsdnLeg {
   /** The codec and period of the SETUP, and our address once the peer has been told it. */
   rci: Pick<Rci, "codecType" | "packetMs"> & Partial<Address>;
   lastInvokeId: number;
+  /** The SETUP had no digit in it, and none has come since. */
+  awaitsDigits?: boolean;
+  /** A name that waits for the first reply to our SETUP, before which FACILITY may not be sent. */
+  heldName?: Party;
   /** Our SETUP has had no reply yet. */
   awaitsRci?: boolean;
   /** ETS 300 172, 8.5.3: digits that wait for SETUP ACKNOWLEDGE. */
@@ -36,6 +40,7 @@ export interface IsdnLeg {
 }
 
 export interface LinkState {
+  /** Oldest first. No key looks like a number, which would be put ahead of the others. */
   dChannels: Record<string, DChannel>;
   /** By leg id, which is also the tag of its Q.931 call. */
   legs: Record<string, IsdnLeg>;

@@ -57,11 +57,11 @@ export class LinkTurn {
   }
 
   addDChannel(): DChannel {
-    return (this.state.dChannels[this.world.newId().slice(0, 8)] = {
+    return (this.state.dChannels[`d${this.world.newId().slice(0, 8)}`] = {
       q931: idleInterface,
       unsent: [],
       lastFrame: 0,
-      fresh: true,
+      silent: true,
     });
   }
 

@@ -20,12 +20,10 @@ export interface LinkWatch {
 }
 
 export function watchLinks({ edge, roster, sockets, otherEdges, stateOf }: LinkWatch): void {
-  let wasInDoubt = false;
   every(edge.clock, INTERVAL_MS, () => {
-    const isInDoubt = !roster.isSettled();
-    if (wasInDoubt && !isInDoubt) sockets.announceAll();
-    wasInDoubt = isInDoubt;
-    if (isInDoubt) return;
+    // The others may have taken this edge for dead, and each learns better at a moment of its own.
+    if (roster.hasJustReturned()) sockets.announceAll();
+    if (!roster.isSettled()) return;
     for (const { tenant, link } of edge.directory().sharedSignalling) {
       const key = linkOwnerKey(link.protocol, tenant.name, link.name);
       for (const { connection } of Object.values((stateOf(key) as LinkState | undefined)?.dChannels ?? {})) {

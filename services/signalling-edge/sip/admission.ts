@@ -44,10 +44,10 @@ export function authenticate(
 ): { tenant: Tenant; extension: Extension } | Denied {
   const tenant = tenantNamedBy(request, directory);
   if (!tenant) return UNKNOWN_SOURCE;
-  const scope = { secret, source: source.host, callId: request.callId, nowMs };
+  const scope = { secret, source: source.host, request, nowMs };
   const credentials = credentialsIn(request).find(({ realm }) => realm === tenant.domain);
   const extension = extensionOf(tenant, credentials?.username ?? "");
-  const verdict = credentials && verify(credentials, request.method, extension?.passwordHash ?? secret, scope);
+  const verdict = credentials && verify(credentials, extension?.passwordHash ?? secret, scope);
   if (verdict === "valid" && extension?.passwordHash) return { tenant, extension };
   if (verdict === "wrong")
     return { status: 403, why: "the number or the password is wrong", count: "failed_login", tenant: tenant.name };

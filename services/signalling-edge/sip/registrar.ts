@@ -5,7 +5,7 @@ import type {
   LineResponse,
 } from "../../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
 import type { Ask } from "../../../lib/platform/grpc/questions.ts";
-import { isBehindNat, type Flow } from "../../../lib/protocols/sip/flow.ts";
+import { isBehindNat, responseFlow, type Flow } from "../../../lib/protocols/sip/flow.ts";
 import { parseCount, parseNameAddress, parseUri } from "../../../lib/protocols/sip/grammar.ts";
 import { header, headerList, type Line, type Request } from "../../../lib/protocols/sip/message.ts";
 import type { Refusal } from "../../../lib/protocols/sip/response.ts";
@@ -35,7 +35,7 @@ function bindingsIn(request: Request, source: Flow): Binding[] | Refusal {
     const asked = parseCount(address.parameters.expires) ?? parseCount(header(request, "expires")) ?? Seconds.max;
     if (asked > 0 && asked < Seconds.min)
       return { status: 423, why: "the interval is too short", lines: [`Min-Expires: ${Seconds.min}`] };
-    const contact = JSON.stringify({ uri: address.uri, flow: source } satisfies Contact);
+    const contact = JSON.stringify({ uri: address.uri, flow: responseFlow(request.via, source) } satisfies Contact);
     bindings.push({ uri: address.uri, protocol: "sip", contact, expiresInSeconds: Math.min(asked, longest) });
   }
   return bindings;

@@ -1,14 +1,14 @@
 /** SIP over UDP and TCP on this edge. */
 import type { Socket } from "node:dgram";
 import { listenError, type Settings } from "../../../lib/platform/settings.ts";
-import { bindUdp, sendUdp } from "../../../lib/platform/udp.ts";
+import { bindUdp, plainHost, sendUdp } from "../../../lib/platform/udp.ts";
 import { formatAddress } from "../../../lib/protocols/leg/media.ts";
 import type { Flow } from "../../../lib/protocols/sip/flow.ts";
 import type { SipEffect, SipInput } from "../../../lib/protocols/sip/leg/state.ts";
 import { isRequest, parseMessage } from "../../../lib/protocols/sip/message.ts";
 import type { Transmission } from "../../../lib/protocols/sip/response.ts";
 import { splitStream } from "../../../lib/protocols/sip/stream.ts";
-import { plainHost, type Connection, type Connections, type Reader } from "../connections.ts";
+import type { Connection, Connections, Reader } from "../connections.ts";
 import type { Wire } from "../edge.ts";
 import type { Reception } from "./reception.ts";
 
@@ -52,12 +52,7 @@ export class SipSockets implements Wire<SipInput, SipEffect> {
     if (effect.kind !== "sip") return undefined;
     const { flow, text } = effect;
     if (flow.transport === "udp") {
-      if (this.udp)
-        sendUdp(
-          this.udp,
-          this.settings.host === "::" && !flow.host.includes(":") ? { ...flow, host: `::ffff:${flow.host}` } : flow,
-          text,
-        );
+      if (this.udp) sendUdp(this.udp, flow, text);
       return undefined;
     }
     const connection = this.connections.get(flow.connection);

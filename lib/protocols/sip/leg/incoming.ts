@@ -4,7 +4,7 @@ import { CauseValue, Location, ownCause, type Cause } from "../../leg/cause.ts";
 import type { CommandOf } from "../../leg/messages.ts";
 import { isDue, type World } from "../../machine.ts";
 import { reasonLine, statusFor } from "../causes.ts";
-import type { Flow } from "../flow.ts";
+import { responseFlow, type Flow } from "../flow.ts";
 import { parseCount } from "../grammar.ts";
 import { identityLines, numberIn, partyIn } from "../identity.ts";
 import { contactOf, hasToken, header, type Request } from "../message.ts";
@@ -41,7 +41,7 @@ export function beginIncoming(
   const leg: SipLeg = {
     binding: incomingBinding(world.newId(), origin.kind === "trunk" ? undefined : origin.tenant),
     peer,
-    flow: { ...source },
+    flow: { ...responseFlow(invite.via, source) },
     phase: "inviting",
     dialog: dialogFromInvite(invite, world.newId().slice(0, 16)),
     session: {
@@ -111,6 +111,7 @@ function sendReply(turn: Turn, invitation: Invitation, command: CommandOf<"progr
     ...identityLines(command.party, leg.peer.domain, leg.peer.trusted),
   ];
   if (isFinal) {
+    invite.hasOffer = leg.session.offer === "ours";
     turn.respond(invite, 200, [...lines, SUPPORTED, ...invitation.timerLines], sdp);
     Object.assign(leg, { phase: "accepted", invitation: undefined });
     restartTimer(leg, turn.nowMs);

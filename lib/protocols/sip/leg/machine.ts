@@ -10,7 +10,14 @@ import * as transactions from "../transactions.ts";
 import { CALLER_TAG, followSource } from "./dialog.ts";
 import { beginIncoming, HUNG_UP, receiveCancel, receivePrack, reject, repeatProvisional, reply } from "./incoming.ts";
 import { acknowledge, beginOutgoing, cancelIfPossible, dismissFork, receiveInviteResponse } from "./outgoing.ts";
-import { acceptAnswer, canRefresh, finishRefresh, receiveRefresh, refreshIfNeeded } from "./renegotiation.ts";
+import {
+  acceptAnswer,
+  canRefresh,
+  finishRefresh,
+  receiveRefresh,
+  refreshIfNeeded,
+  reportingChange,
+} from "./renegotiation.ts";
 import type { SipEffect, SipInput, SipLeg, SipOptions } from "./state.ts";
 import { Turn } from "./turn.ts";
 
@@ -145,7 +152,7 @@ function receiveRequest(turn: Turn, request: Request, source: Flow): void {
     turn.refuse(transaction, { status: 500, why: "CSeq is not above that of an earlier request" });
   } else {
     leg.dialog.remoteSeq = request.cseq;
-    followSource(leg, source);
+    reportingChange(turn, () => followSource(leg, transaction.flow));
     if (method === "INVITE" || method === "UPDATE") receiveRefresh(turn, request, transaction);
     else if (method === "PRACK") receivePrack(turn, request, transaction);
     else if (method === "BYE") receiveBye(turn, transaction);
@@ -175,7 +182,7 @@ function receiveAck(turn: Turn, ack: Request): void {
   if (invite.status >= 300 || leg.phase === "ended") return;
   leg.phase = "confirmed";
   if (leg.farewell) turn.hangUp(leg.farewell);
-  else if (leg.session.offer === "ours" && !acceptAnswer(turn, ack)) turn.hangUp(ownCause("bearerNotImplemented"));
+  else if (invite.hasOffer && !acceptAnswer(turn, ack)) turn.hangUp(ownCause("bearerNotImplemented"));
 }
 
 function receiveResponse(turn: Turn, response: Response): void {
@@ -195,7 +202,7 @@ function receiveResponse(turn: Turn, response: Response): void {
     receiveInviteResponse(turn, leg.attempt, transaction, response);
   } else if (isFinal) {
     if (transaction.method === "INVITE") transaction.text = acknowledge(turn, transaction, response, leg.dialog);
-    if (leg.refreshing === transaction.cseq && leg.phase !== "ended") finishRefresh(turn, response);
+    if (leg.refreshing?.cseq === transaction.cseq && leg.phase !== "ended") finishRefresh(turn, response);
   }
 }
 
@@ -204,7 +211,7 @@ function failClient(turn: Turn, transaction: transactions.ClientTransaction, cau
   leg.clients = leg.clients.filter((other) => other !== transaction);
   if (leg.phase === "ended") return;
   if (transaction.method === "INVITE" && leg.attempt) turn.end(cause);
-  else if (leg.refreshing === transaction.cseq) finishRefresh(turn, undefined);
+  else if (leg.refreshing?.cseq === transaction.cseq) finishRefresh(turn, undefined);
 }
 
 /** 8.1.3.1 */

@@ -72,6 +72,7 @@ export function makeOffer(session: Session): string | undefined {
   const { wanted, codec, remote } = session;
   if (!wanted) return undefined;
   session.offer = "ours";
+  session.ambiguous = undefined;
   const keeps = codec && remote && wanted.codecs.some((candidate) => sameCodec(candidate, codec));
   return describe(session, keeps ? narrowed(wanted, remote, codec) : wanted, "sendrecv");
 }
@@ -85,14 +86,23 @@ export function makeAnswer(session: Session, offer: Description): string | undef
   // The peer has dropped the agreed codec for the other G.711 law, which the relay converts.
   if (!sameCodec(codec, preferred)) session.wanted = { ...wanted, codecs: [codec] };
   Object.assign(session, { remote: offer, codec });
-  return describe(session, narrowed(wanted, offer, codec), mirrored[offer.direction]);
+  // Audio that is passed through comes as the other end has set it up.
+  const parameters = wanted.codecs.find((ours) => sameCodec(ours, codec))?.parameters ?? codec.parameters;
+  return describe(session, narrowed(wanted, offer, { ...codec, parameters }), mirrored[offer.direction]);
 }
 
 /** Takes the answer to our offer, if it names a codec that we offered. */
 export function takeAnswer(session: Session, answer: Description | undefined): answer is Description {
   const offered = session.wanted?.codecs ?? [];
-  const codec = answer?.codecs.find((candidate) => offered.some((ours) => sameCodec(ours, candidate)));
-  if (codec) Object.assign(session, { remote: answer, codec });
+  const [codec, ...others] =
+    answer?.codecs.filter((candidate) => offered.some((ours) => sameCodec(ours, candidate))) ?? [];
+  const wasOffered = (other: Codec): boolean => session.told?.codecs.some((ours) => sameCodec(ours, other)) ?? false;
+  if (codec)
+    Object.assign(session, {
+      remote: answer,
+      codec,
+      ambiguous: others.some((other) => wasOffered(other) && !codecToJoin([other], codec)),
+    });
   return codec !== undefined;
 }
 

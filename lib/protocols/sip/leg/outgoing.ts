@@ -13,7 +13,7 @@ import { CALLER_TAG, dialogFromResponse, refreshTarget } from "./dialog.ts";
 import { descriptionIn, makeOffer, peerMedia, takeAnswer } from "./offer-answer.ts";
 import { raiseInterval, restartTimer, takeTimer, timerRequestLines } from "./session-timer.ts";
 import type { Attempt, Dialog, SipLeg, SipOptions } from "./state.ts";
-import { Turn } from "./turn.ts";
+import { MAX_TRANSACTIONS, Turn } from "./turn.ts";
 
 const MAX_FORKS = 16;
 
@@ -26,7 +26,8 @@ export function beginOutgoing(
   const resolved = options.resolve(offer.tenant, offer.destination, offer.called);
   if (!resolved) return undefined;
   const { peer, flow, uri } = resolved;
-  const localTag = CALLER_TAG + world.newId().slice(0, 16);
+  // From the leg's id, so that an offer that is replayed after a lost write is a retransmission and rings nothing twice.
+  const localTag = CALLER_TAG + envelope.legId.slice(-18);
   const to = `<${resolved.to}>`;
   const lines = [
     `Max-Forwards: ${offer.hopsLeft ?? 70}`,
@@ -116,7 +117,7 @@ function receiveProvisional(turn: Turn, attempt: Attempt, response: Response): v
   const fork = forkOf(attempt, response);
   if (!fork) return;
   const rseq = hasToken(response, "require", "100rel") ? parseCount(header(response, "rseq")) : undefined;
-  if (rseq !== undefined && fork.rseq !== undefined && rseq !== fork.rseq + 1) return;
+  if (rseq !== undefined && (leg.clients.length >= MAX_TRANSACTIONS || rseq !== (fork.rseq ?? rseq - 1) + 1)) return;
   if (fork.tag !== "") leg.dialog = dialogFromResponse(leg.dialog, response);
   leg.allowsUpdate ||= hasToken(response, "allow", "update");
   if (rseq !== undefined) {
@@ -181,5 +182,5 @@ export function receiveInviteResponse(
 export function dismissFork(turn: Turn, transaction: ClientTransaction, response: Response): void {
   const dialog = dialogFromResponse(turn.leg.dialog, response);
   acknowledge(turn, transaction, response, dialog);
-  if (turn.leg.clients.length < MAX_FORKS) turn.request("BYE", { dialog });
+  if (turn.leg.clients.length < MAX_TRANSACTIONS) turn.request("BYE", { dialog });
 }

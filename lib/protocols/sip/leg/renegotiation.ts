@@ -2,7 +2,7 @@
 import { ownCause } from "../../leg/cause.ts";
 import { isDue } from "../../machine.ts";
 import { identityLines } from "../identity.ts";
-import type { Message, Request, Response } from "../message.ts";
+import { header, type Message, type Request, type Response } from "../message.ts";
 import { ALLOW, SUPPORTED, type Refusal } from "../response.ts";
 import { sdpIn } from "../sdp.ts";
 import { isPending, type ServerTransaction } from "../transactions.ts";
@@ -26,8 +26,11 @@ import {
 } from "./session-timer.ts";
 import type { Turn } from "./turn.ts";
 
+const MAX_RETRIES = 5;
+const MAX_RETRY_SECONDS = 30;
+
 /** Runs `negotiate`, and tells call control if the peer's media is no longer what it was. */
-function reportingChange<Result>(turn: Turn, negotiate: () => Result): Result {
+export function reportingChange<Result>(turn: Turn, negotiate: () => Result): Result {
   const { leg } = turn;
   const current = (): string => JSON.stringify(leg.session.remote ? peerMedia(leg, leg.session.remote) : null);
   const before = current();
@@ -81,6 +84,7 @@ export function receiveRefresh(turn: Turn, request: Request, transaction: Server
     turn.refuse(transaction, NO_COMMON_MEDIA);
     return;
   }
+  transaction.hasOffer = !hasOffer && sdp !== undefined;
   refreshTarget(leg, request);
   const timerLines = leg.phase === "inviting" ? [] : grantTimer(leg, request, turn.options.sessionSeconds);
   turn.respond(transaction, 200, [turn.contact, ALLOW, SUPPORTED, ...timerLines], sdp);
@@ -103,20 +107,34 @@ export function refreshIfNeeded(turn: Turn): void {
   }
   if (isDue(leg.retryAtMs, nowMs)) leg.retryAtMs = undefined;
   if (!canRefresh(leg) || leg.retryAtMs !== undefined) return;
-  const needsOffer = isOutdated(session);
+  const needsOffer = isOutdated(session) || session.ambiguous === true;
   if (!needsOffer && !leg.identity && !leg.doubted && !(timer.weRefresh && isDue(timer.dueMs, nowMs))) return;
-  const lines = [turn.contact, ALLOW, SUPPORTED, ...timerRequestLines(leg), ...identity];
-  leg.toldBefore = session.told;
-  leg.refreshing =
-    leg.allowsUpdate && !needsOffer
-      ? turn.request("UPDATE", { lines })
-      : turn.request("INVITE", { lines, sdp: makeOffer(session) });
+  // Without 100rel: there is nothing to gain from reliable responses here.
+  const lines = [turn.contact, ALLOW, "Supported: timer", ...timerRequestLines(leg), ...identity];
+  const toldBefore = session.told;
+  const sdp = leg.allowsUpdate && !needsOffer ? undefined : makeOffer(session);
+  leg.refreshing = {
+    cseq: turn.request(sdp ? "INVITE" : "UPDATE", { lines, sdp }),
+    toldBefore: sdp ? toldBefore : undefined,
+  };
+}
+
+/** How long to wait before a refused request is sent again, if it should be. */
+function backOffMs(turn: Turn, response: Response): number | undefined {
+  const { dialog, retries = 0 } = turn.leg;
+  if (retries >= MAX_RETRIES) return undefined;
+  // 14.1: the side that made the Call-ID waits longer.
+  if (response.status === 491)
+    return dialog.localTag.startsWith(CALLER_TAG) ? 2100 + 10 * turn.random(191) : 10 * turn.random(201);
+  const seconds = parseInt(header(response, "retry-after") ?? "");
+  return response.status >= 500 && seconds >= 0 ? 1000 * Math.min(seconds, MAX_RETRY_SECONDS) : undefined;
 }
 
 /** The final response to our re-INVITE or UPDATE; none, if the transaction timed out. */
 export function finishRefresh(turn: Turn, response: Response | undefined): void {
   const { leg, nowMs } = turn;
-  const offered = leg.session.offer === "ours";
+  const { session } = leg;
+  const toldBefore = leg.refreshing?.toldBefore;
   leg.refreshing = undefined;
   if (!response || response.status === 408 || response.status === 481) {
     turn.hangUp(ownCause(response?.status === 481 ? "temporaryFailure" : "timerExpiry"));
@@ -125,23 +143,22 @@ export function finishRefresh(turn: Turn, response: Response | undefined): void 
   if (response.status < 300) {
     refreshTarget(leg, response);
     takeTimer(leg, response);
-    if (offered) acceptAnswer(turn, response);
+    if (toldBefore) acceptAnswer(turn, response);
   } else {
-    Object.assign(leg.session, { offer: undefined, told: leg.toldBefore });
+    if (toldBefore) Object.assign(session, { offer: undefined, told: toldBefore });
     if (raiseInterval(leg, response)) return;
+    const waitMs = backOffMs(turn, response);
+    if (waitMs !== undefined) {
+      Object.assign(leg, { retryAtMs: nowMs + waitMs, retries: (leg.retries ?? 0) + 1 });
+      return;
+    }
   }
-  if (response.status === 491) {
-    // 14.1: the side that made the Call-ID waits longer.
-    leg.retryAtMs =
-      nowMs + (leg.dialog.localTag.startsWith(CALLER_TAG) ? 2100 + 10 * turn.random(191) : 10 * turn.random(201));
-  } else if (
-    isOutdated(leg.session) &&
-    (response.status >= 300 || leg.session.told?.port === leg.session.wanted?.port)
-  ) {
+  // A 2xx to an offer that call control has overtaken meanwhile is followed by another offer.
+  if (toldBefore && isOutdated(session) && (response.status >= 300 || session.told?.port === session.wanted?.port)) {
     turn.hangUp(ownCause("bearerNotAvailable"));
-  } else {
-    // Even a refusal shows that the peer is there.
-    leg.identity = leg.doubted = undefined;
-    restartTimer(leg, nowMs);
+    return;
   }
+  // Even a refusal shows that the peer is there.
+  leg.identity = leg.doubted = leg.retries = undefined;
+  restartTimer(leg, nowMs);
 }

@@ -49,6 +49,8 @@ export interface Session {
   remote?: Description;
   /** The codec agreed on. */
   codec?: Codec;
+  /** The answer left the peer free to send a codec that we cannot pass on (RFC 3264, 10.2). */
+  ambiguous?: boolean;
   direction: Direction;
 }
 
@@ -97,12 +99,11 @@ export interface SipLeg {
   identity?: Party;
   /** Call control wants to know that the peer is still there. */
   doubted?: boolean;
-  /** The CSeq of our re-INVITE or UPDATE that is under way. */
-  refreshing?: number;
-  /** What stands if that request is refused. */
-  toldBefore?: Media;
-  /** RFC 3261, 14.1: the back-off after a 491. */
+  /** Our re-INVITE or UPDATE that is under way. If it has an offer, `toldBefore` is what stands should that be refused. */
+  refreshing?: { cseq: number; toldBefore?: Media };
+  /** The back-off after a 491 or a Retry-After, and how many there have been in a row. */
   retryAtMs?: number;
+  retries?: number;
 }
 
 /** The edge's verdict on an INVITE that starts a call. */

@@ -10,7 +10,8 @@ import { formatResponse, refusalLines, responseHead, type Refusal } from "../res
 import { branchOf, isPending, noteSent, startClient, type ServerTransaction } from "../transactions.ts";
 import type { Dialog, SipEffect, SipLeg, SipOptions } from "./state.ts";
 
-const MAX_SERVER_TRANSACTIONS = 16;
+/** Of each kind, so that a peer cannot make a leg grow. */
+export const MAX_TRANSACTIONS = 16;
 
 export interface Outgoing {
   lines?: Line[];
@@ -53,7 +54,7 @@ export class Turn {
 
   serve(request: Request, source: Flow): ServerTransaction {
     const { servers, dialog } = this.leg;
-    if (servers.length >= MAX_SERVER_TRANSACTIONS) {
+    if (servers.length >= MAX_TRANSACTIONS) {
       const settled = servers.findIndex((transaction) => !isPending(transaction));
       // The first one may be the INVITE that is still ringing.
       servers.splice(settled < 0 ? 1 : settled, 1);

@@ -1,0 +1,53 @@
+import type { RemoteInfo } from "node:dgram";
+import type { Remote } from "../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
+import { plainHost } from "../../lib/platform/udp.ts";
+import type { Address } from "../../lib/protocols/leg/media.ts";
+
+/** After a renegotiation, a source must send this many packets before it is the only one. */
+const PROBATION_PACKETS = 25;
+
+/** A program on this machine with an unbound socket sends from 127.0.0.1, whichever loopback address it names. */
+function isPeerAddress({ host, signallingHost }: Remote, address: string): boolean {
+  return (
+    address === host || address === signallingHost || (address === "127.0.0.1" && signallingHost.startsWith("127."))
+  );
+}
+
+/** Whom one socket listens to, and where it sends. */
+export class Path {
+  destination: Address | undefined;
+  private source: Address | undefined;
+  /** A straggler from the old port may come first, and a NAT may have forgotten a held call's port. */
+  private probation: number;
+
+  constructor(
+    private readonly remote: Remote,
+    private readonly port: number,
+    before: Path | undefined,
+  ) {
+    const isSamePlace =
+      before?.port === port &&
+      before.remote.host === remote.host &&
+      before.remote.signallingHost === remote.signallingHost;
+    this.destination = isSamePlace
+      ? before.destination
+      : remote.hidden || port > 65535
+        ? undefined
+        : { host: remote.host, port };
+    this.probation = before ? PROBATION_PACKETS : 0;
+  }
+
+  /** The first source from one of the peer's addresses is kept. Only the very address that it signalled replaces it. */
+  accepts({ address, port }: RemoteInfo): boolean {
+    const { source, remote } = this;
+    if (source?.port === port && source.host === address) {
+      if (this.probation > 0) this.probation--;
+      return true;
+    }
+    const isSignalled = plainHost(address) === remote.host && port === this.port;
+    if (!isSignalled && ((source && this.probation === 0) || !isPeerAddress(remote, plainHost(address)))) return false;
+    this.source = { host: address, port };
+    if (remote.latch) this.destination = this.source;
+    return true;
+  }
+}
