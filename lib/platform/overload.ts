@@ -6,13 +6,19 @@
 import { every, type Clock } from "./clock.ts";
 
 const ROUND_MS = 100;
-/** A takeover or a restart brings one burst of late work, which is not overload. */
-const PATIENCE_ROUNDS = 5;
+/** Overload makes the delay rise round after round. A takeover or a pause brings one burst, after which it falls. */
+const PATIENCE_ROUNDS = 4;
+/** The cap is lifted after this many rounds with no refusal and little delay. */
+const RELEASE_ROUNDS = 30;
+/** Once there is a cap, it steers for this share of the delay that brought it about. */
+const TARGET_SHARE = 0.15;
 const MIN_CALLS_PER_SECOND = 5;
-const DECREASE = 0.8;
+/** By the time that a flood is noticed, its rate is far above what can be served. */
+const FIRST_DECREASE = 0.4;
+const DECREASE = 0.85;
 const INCREASE = 1.03;
 /** How much of a tenant's measured rate each new round makes up. */
-const SMOOTHING = 0.2;
+const SMOOTHING = 0.3;
 
 interface Usage {
   admitted: number;
@@ -20,32 +26,40 @@ interface Usage {
   credit: number;
 }
 
+/** Where work waits: in the log, for a write, for another service, or in a socket's buffer. */
+export type Queue = "log" | "store" | "effects" | "socket";
+
 export class Governor {
-  /** The mean delay of the last round. */
+  /** The mean delay of the slowest queue, in the last round. */
   delayMs = 0;
   private cap = Infinity;
-  private delaySum = 0;
-  private delayCount = 0;
-  private lateRounds = 0;
+  private readonly delays = new Map<Queue, { sumMs: number; count: number }>();
+  private risingRounds = 0;
+  private roundBeganMs: number;
+  private calmRounds = 0;
   private readonly tenants = new Map<string, Usage>();
 
   constructor(
-    clock: Clock,
+    private readonly clock: Clock,
     private readonly maxDelayMs: number,
   ) {
+    this.roundBeganMs = clock.nowMs();
     every(clock, ROUND_MS, () => this.endRound());
   }
 
-  noteDelay(delayMs: number): void {
-    this.delaySum += delayMs;
-    this.delayCount++;
+  noteDelay(queue: Queue, delayMs: number): void {
+    const { sumMs = 0, count = 0 } = this.delays.get(queue) ?? {};
+    this.delays.set(queue, { sumMs: sumMs + delayMs, count: count + 1 });
   }
 
   admits(tenant: string): boolean {
     const usage = this.tenants.get(tenant) ?? { admitted: 0, perSecond: 0, credit: MIN_CALLS_PER_SECOND };
     this.tenants.set(tenant, usage);
     if (this.cap < Infinity) {
-      if (usage.credit < 1) return false;
+      if (usage.credit < 1) {
+        this.calmRounds = 0;
+        return false;
+      }
       usage.credit--;
     }
     usage.admitted++;
@@ -53,26 +67,37 @@ export class Governor {
   }
 
   private endRound(): void {
+    const elapsedMs = Math.max(ROUND_MS, this.clock.nowMs() - this.roundBeganMs);
+    this.roundBeganMs = this.clock.nowMs();
     let busiest = 0;
     for (const [tenant, usage] of this.tenants) {
-      usage.perSecond += SMOOTHING * ((usage.admitted * 1000) / ROUND_MS - usage.perSecond);
+      usage.perSecond += SMOOTHING * ((usage.admitted * 1000) / elapsedMs - usage.perSecond);
       usage.admitted = 0;
-      if (this.cap < Infinity)
-        usage.credit = Math.min(
-          usage.credit + (this.cap * ROUND_MS) / 1000,
-          Math.max(this.cap / 2, MIN_CALLS_PER_SECOND),
-        );
+      const earned =
+        this.cap < Infinity ? ((this.isDraining() ? MIN_CALLS_PER_SECOND : this.cap) * elapsedMs) / 1000 : 0;
+      usage.credit = Math.min(usage.credit + earned, Math.max(earned, MIN_CALLS_PER_SECOND));
       busiest = Math.max(busiest, usage.perSecond);
       if (usage.perSecond < 0.01) this.tenants.delete(tenant);
     }
-    if (this.delayCount === 0) return;
-    this.delayMs = this.delaySum / this.delayCount;
-    this.delaySum = this.delayCount = 0;
-    this.lateRounds = this.delayMs > this.maxDelayMs ? this.lateRounds + 1 : 0;
-    if (this.lateRounds >= (this.cap < Infinity ? 1 : PATIENCE_ROUNDS)) {
-      this.cap = Math.max(MIN_CALLS_PER_SECOND, DECREASE * Math.min(this.cap, busiest));
-    } else {
-      this.cap = this.cap > 3 * Math.max(busiest, MIN_CALLS_PER_SECOND) ? Infinity : this.cap * INCREASE + 0.5;
+    if (this.delays.size > 0) this.steer(busiest);
+  }
+
+  private steer(busiest: number): void {
+    const before = this.delayMs;
+    this.delayMs = Math.max(...Array.from(this.delays.values(), ({ sumMs, count }) => sumMs / count));
+    this.delays.clear();
+    this.risingRounds = this.delayMs >= before ? this.risingRounds + 1 : 0;
+    const isCapped = this.cap < Infinity;
+    if (this.delayMs <= this.maxDelayMs * (isCapped ? TARGET_SHARE : 1)) {
+      if (this.calmRounds === 0) this.cap = this.cap * INCREASE + 1;
+      if (++this.calmRounds >= RELEASE_ROUNDS) this.cap = Infinity;
+    } else if (this.risingRounds >= (isCapped ? 1 : PATIENCE_ROUNDS) && !this.isDraining(before)) {
+      this.cap = Math.max(MIN_CALLS_PER_SECOND, isCapped ? DECREASE * this.cap : FIRST_DECREASE * busiest);
     }
+  }
+
+  /** Far behind, it takes next to nothing until it has caught up, and leaves the cap for afterwards. */
+  private isDraining(delayMs = this.delayMs): boolean {
+    return this.cap < Infinity && delayMs > this.maxDelayMs;
   }
 }

@@ -18,6 +18,7 @@ import { qsigProtocol } from "./isdn/link-machine.ts";
 import { watchLinks } from "./isdn/link-watch.ts";
 import { Ecma336Sockets } from "./isdn/sockets.ts";
 import { OtherEdges, performForOther } from "./other-edges.ts";
+import { watchOutages } from "./outage.ts";
 import { sipProtocol } from "./sip/protocol.ts";
 import { Reception } from "./sip/reception.ts";
 import { SipSockets } from "./sip/sockets.ts";
@@ -42,8 +43,8 @@ runService("signalling-edge", async (context) => {
     deliver: (key, input) => host.deliver(key, input),
     note: (note) => reportNote(observer, { kind: "note", ...note }, clock.nowMs()),
     whyBusy(tenant) {
-      if (Math.max(host.stallMs, members.silenceMs()) > settings.outageMs) return "Redis is out of reach";
-      if (nats.downMs() > settings.outageMs) return "NATS is out of reach";
+      const server = serverInOutage();
+      if (server) return `${server} is out of reach`;
       return governor.admits(tenant) ? undefined : "the exchange is overloaded";
     },
   };
@@ -71,12 +72,20 @@ runService("signalling-edge", async (context) => {
   });
   const host = await hostWorker(context, nats, "legs", governor, worker);
 
+  const serverInOutage = watchOutages(clock, settings.outageMs, {
+    Redis: () => Math.max(host.stallMs, members.silenceMs()),
+    NATS: () => nats.downMs(),
+  });
   watchLinks({ edge, roster: members, sockets: qsigSockets, otherEdges, stateOf: (key) => host.stateOf(key) });
 
   const askRegistry = asker(members, "line-registry", LineRegistryServiceService.line);
-  await sipSockets.listen(
-    new Reception(edge, await sharedNonceSecret(context.redis), askRegistry, (reply) => void sipSockets.perform(reply)),
+  const reception = new Reception(
+    edge,
+    await sharedNonceSecret(context.redis),
+    askRegistry,
+    (reply) => void sipSockets.perform(reply),
   );
+  await sipSockets.listen(reception, (delayMs) => governor.noteDelay("socket", delayMs));
   // A link's owner would take a connection on an edge that it has not heard of for a dead one.
   context.onJoin(() => members.untilKnown().then(() => qsigSockets.listen(settings.qsigPort)));
 });

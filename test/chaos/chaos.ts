@@ -15,11 +15,14 @@ const { values } = parseArgs({
     log: { type: "string" },
   },
 });
-const LINK_DOWN = 27;
+const [LINK_DOWN, CONGESTION] = [27, 42];
 const CALM_MS = 6000;
 const MAX_STALL_MS = 3000;
 /** A QSIG call this young when its edge fails has had no reply yet, and one that starts soon after finds the link down. */
 const SETTING_UP_MS = 300;
+
+/** New calls may be refused while Redis or NATS is away, but not for one of our own processes. */
+const isOurs = (name) => !/redis|nats|jetstream/i.test(name);
 
 function report(periods, traffic, records, { isStandingHeard, sipToSip, sipToQsig }) {
   const { probes, dialled, taken } = traffic;
@@ -39,13 +42,14 @@ function report(periods, traffic, records, { isStandingHeard, sipToSip, sipToQsi
     ...recorded("sipToQsig")
       .filter(({ cause }) => cause === LINK_DOWN)
       .map((call) => ({ ...call, isUnsettledQsig: true })),
-    ...dialled.map((call) => ({ ...call, isUnsettledQsig: !call.proceeded })),
+    ...dialled.map((call) => ({ ...call, isUnsettledQsig: !call.proceeded, isRefused: call.cause === CONGESTION })),
     ...probes.map((probe) => ({ ...probe, isRefused: probe.status === 503 })),
   ];
   const rows = periods.map(({ name, fromMs, toMs }) => {
     const within = ({ startMs }) => startMs >= fromMs - SETTING_UP_MS && startMs < toMs - SETTING_UP_MS;
     const failed = calls.filter(within).filter(({ completed }) => !completed);
-    const isExcused = (call) => call.isRefused || (call.isUnsettledQsig && name.includes("signalling-edge"));
+    const isExcused = (call) =>
+      (call.isRefused && !isOurs(name)) || (call.isUnsettledQsig && name.includes("signalling-edge"));
     const stallMs = Math.max(...probes.filter(within).map(({ tookMs }) => tookMs ?? 0));
     return {
       name,
@@ -68,7 +72,6 @@ function report(periods, traffic, records, { isStandingHeard, sipToSip, sipToQsi
     `SIPp completed ${sipToSip.successful} and ${sipToQsig.successful}; the edge refused ${refusedAtEdge("sipToSip", sipToSip) + refusedAtEdge("sipToQsig", sipToQsig)} of its calls.`,
   );
   if (values.log) writeFileSync(`${values.log}.sipp`, sipToSip.errors + sipToQsig.errors);
-  const isOurs = (name) => !/redis|nats|jetstream/i.test(name);
   return [
     sum("lost") > 0 && "calls were lost",
     !isStandingHeard && "a standing call has no audio",

@@ -173,13 +173,14 @@ export class Traffic {
       for (const verb of ["proceed", "alert"]) depot.command(`${verb} ${call}`);
       setTimeout(() => depot.command(`answer ${call}`), RING_MS);
     };
-    plant.onEvent = ({ event, call }) => {
+    plant.onEvent = ({ event, call, cause }) => {
       if (event === "dialled") this.dialled.push({ call, startMs: Date.now() });
       const placed = this.dialled.find((other) => other.call === call) ?? {};
       if (event === "connect")
         setTimeout(() => ((placed.completed = !placed.ended), plant.command(`hangup ${call}`)), TALK_MS);
       if (event === "proceeding") placed.proceeded = true;
-      if (event === "disconnect" || event === "released") placed.ended = true;
+      if (event === "disconnect" || event === "released")
+        Object.assign(placed, { ended: true, cause: placed.cause ?? cause });
     };
     this.every(1000 / RATES.qsigToSip, () => plant.command("dial 301 602 load"));
 

@@ -104,6 +104,37 @@ test("8.8.2: the caller hears ringback where the far end gives none, until the a
   await Promise.all([caller.hangUp(), callee.hungUp()]);
 });
 
+test("8.5.5: in transit, ringback outlasts the far end's silence, and gives way to its audio", async () => {
+  const { plant, depot, a, b } = await sites();
+  const caller = plant.dial("401", a);
+  const callee = await depot.incoming();
+  callee.proceed(b);
+  callee.send("ALERTING");
+  await caller.expect("ALERTING");
+  b.send(callee.setup.audio, Buffer.alloc(160, 0xd5));
+  expect((await a.receive(5)).some(({ ssrc }) => ssrc === b.ssrc)).toBe(false);
+  await b.reaches(callee.setup.audio, a, 8, Buffer.alloc(160, 0xaa));
+  await Promise.all([caller.hangUp(), callee.hungUp()]);
+});
+
+test("8.10.1: a gateway ignores the transit counter", async () => {
+  const { caller, callee } = await toSip({ last: [ie.transit(31)] });
+  expect(callee.invite.header("Max-Forwards")).toBe("70");
+  callee.respond(callee.invite, 486);
+  await caller.hungUp();
+});
+
+test("a connected name that comes later does not give a restricted number away", async () => {
+  const { caller, callee } = await fromSip();
+  await callee.answer([ie.connected("3777777", "a3")]);
+  await caller.answered();
+  callee.send("FACILITY", [ie.name(2, "Secret")]);
+  const update = await caller.expect("INVITE");
+  expect([update.header("Privacy"), update.header("P-Asserted-Identity")]).toEqual(["id", undefined]);
+  caller.respond(update, 488);
+  await Promise.all([caller.hangUp(), callee.hungUp()]);
+});
+
 test("8.1.3: digits are collected until the dial plan has the whole number", async () => {
   const [plant, phone, a] = [await office.exchange("plant"), await office.phone("201"), await office.audio("plant")];
   const caller = plant.dial("2", a, { complete: false });

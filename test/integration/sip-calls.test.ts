@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { testWithTshark, useOffice } from "../support/office.ts";
+import { ie } from "../support/qsig-agent.ts";
 import { sdp } from "../support/sip-agent.ts";
 
 const office = useOffice({ env: { PBX_RING_SECONDS: "6" } });
@@ -60,6 +61,20 @@ test("a call that rings too long is cleared with 480", async () => {
   callee.respond(callee.invite, 180);
   await callee.cancelled();
   expect((await caller.refused()).header("Reason")).toBe("Q.850;cause=19");
+});
+
+test("RFC 4497, 8.3.3: a failure that is only announced ends the call with its cause", async () => {
+  const [gateway, plant, audio] = [
+    await office.trunk("gateway"),
+    await office.exchange("plant"),
+    await office.audio("plant"),
+  ];
+  const caller = await gateway.call("301", sdp(audio));
+  const callee = await plant.incoming();
+  callee.proceed(audio);
+  callee.send("PROGRESS", [ie.cause(1), ie.progress(8)]);
+  await callee.hungUp();
+  expect((await caller.refused()).status).toBe(404);
 });
 
 test("early media reaches the caller, and the caller's audio waits for the answer", async () => {

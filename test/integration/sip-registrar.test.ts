@@ -26,7 +26,7 @@ test("a wrong password and a number that does not exist are refused alike, and l
   expect(await failedLogins()).toBe(2);
 });
 
-test("credentials copied into another call, or sent from another address, are challenged again", async () => {
+test("credentials copied into a call to another number, or sent from another address, are challenged again", async () => {
   const phone = await office.agent(At.phones, account);
   const first = phone.dialog("202");
   first.request("INVITE");
@@ -38,7 +38,7 @@ test("credentials copied into another call, or sent from another address, are ch
     ),
   };
   const thief = await office.agent(At.stranger, account);
-  for (const dialog of [phone.dialog("202"), thief.dialog("202", { callId: first.callId })]) {
+  for (const dialog of [phone.dialog("601"), thief.dialog("202", { callId: first.callId })]) {
     dialog.request("INVITE", stolen);
     expect((await dialog.refused()).header("Proxy-Authenticate")).toContain("stale=true");
   }
@@ -163,6 +163,28 @@ test("a phone behind NAT is reached at its source, and its audio is latched", as
   await a.reaches(ok.audio, b);
   expect([intruder.packets, a.packets.filter(({ ssrc }) => ssrc === intruder.ssrc)]).toEqual([[], []]);
   await Promise.all([caller.hangUp(), callee.hungUp()]);
+});
+
+test("a phone that sends from one port and listens on another is called where it listens", async () => {
+  const listener = await office.phone("201");
+  const sender = await office.agent(At.phones, account);
+  listener.sendTo = sender.sendTo;
+  await listener.register();
+  const caller = await (await office.trunk("gateway")).call("201", "");
+  const callee = await listener.incoming();
+  callee.respond(callee.invite, 486);
+  await caller.refused();
+});
+
+test("a phone whose NAT has given it another port is heard again after a re-INVITE", async () => {
+  const [phone, before, after] = [await office.phone("201"), await office.audio(), await office.audio()];
+  const hidden = (...attributes) => sdp({ host: "192.168.7.7", port: 4000 }, [8], ...attributes);
+  const call = await phone.call("299", hidden());
+  const { audio } = await call.answered();
+  await before.reaches(audio, before);
+  for (const body of [hidden("a=inactive"), hidden()]) await (call.request("INVITE", {}, body), call.answered());
+  await after.reaches(audio, after);
+  await call.hangUp();
 });
 
 test("an unknown source is refused and logged", async () => {

@@ -99,6 +99,10 @@ test("on a shared trunk the called number selects the tenant, and a line calls o
     expect.stringContaining("sip:+48221001@"),
   ]);
   await refuse(caller, callee);
+  const posing = await (await office.trunk("gateway", { user: "+48229999" })).call("0601", sdp(audio));
+  const posed = await telco.incoming();
+  expect(posed.invite.text).not.toContain("48229999");
+  await refuse(posing, posed);
   await expect(
     office.stack.apply(globex({ inward: [{ number: "+48221050", to: "201", trunk: "telco" }] })),
   ).rejects.toThrow("another tenant has +48221050");

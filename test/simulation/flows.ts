@@ -113,6 +113,8 @@ export class Call {
       this.hadAudio = [caller, answerer].every((party) => party?.heard.has(this.number));
       this.hungUpMs = this.world.timeline.nowMs;
       who().do("release");
+      // After a lost write, a device may believe that it has the call when another does.
+      if (this.world.lostWrites) caller.peer.after(40_000, () => caller.do("release"));
     });
   }
 }

@@ -21,7 +21,7 @@ import { Process } from "./virtual-time.ts";
 export const SETTINGS = {
   partitions: 4,
   leaseMs: 2000,
-  batchMs: 4,
+  batchMs: () => 4,
   auditSeconds: 10,
   claimSeconds: 30,
   ringMs: 30_000,

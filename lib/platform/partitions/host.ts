@@ -2,6 +2,7 @@
 import { every, persist, sleep, type Clock } from "../clock.ts";
 import type { Log } from "../log.ts";
 import type { Membership } from "../members.ts";
+import type { Queue } from "../overload.ts";
 import { toStored } from "../stored.ts";
 import { Partition, type Addressed, type PartitionHost, type Worker } from "./partition.ts";
 import { hashOf, partitionOf, type InputLog, type Store } from "./ports.ts";
@@ -16,11 +17,11 @@ export interface HostOptions<State, Input, Effect> {
   partitions: number;
   leaseMs: number;
   /** The least time between two rounds of writes. What comes in between shares the next round. */
-  batchMs: number;
+  batchMs: () => number;
   /** Each machine gets the input `audit` this often. */
   auditSeconds: number;
   members: Pick<Membership, "sharers" | "isSettled">;
-  noteDelay: (delayMs: number) => void;
+  noteDelay: (queue: Queue, delayMs: number) => void;
 }
 
 /** Inputs on their way to a partition through the log. */
@@ -128,8 +129,9 @@ export class Host<State, Input, Effect> {
   }
 
   private scheduleCommit(partition: Partition<State, Input, Effect>): void {
-    const { clock, batchMs } = this.options;
+    const { clock } = this.options;
     if (this.wanting.size === 0) {
+      const batchMs = this.options.batchMs();
       clock.after(Math.min(batchMs, this.lastRoundMs + batchMs - clock.nowMs()), () => {
         this.lastRoundMs = clock.nowMs();
         const round = [...this.wanting];

@@ -2,6 +2,7 @@
 import type { Machine, Tick } from "../../protocols/machine.ts";
 import { persist, type Clock } from "../clock.ts";
 import type { Log } from "../log.ts";
+import type { Queue } from "../overload.ts";
 import { fromStored } from "../stored.ts";
 import { Instance, type Pending } from "./instance.ts";
 import type { InputLog, Lease, Position, Snapshot, Store } from "./ports.ts";
@@ -30,7 +31,7 @@ export interface PartitionHost<State, Input, Effect> {
   log: Log;
   leaseMs: number;
   /** How long an input or a write took to get through. */
-  noteDelay(delayMs: number): void;
+  noteDelay(queue: Queue, delayMs: number): void;
   /** The partition has changes to commit. */
   wantsCommit(partition: Partition<State, Input, Effect>): void;
   /** The partition is somebody else's. `orphans` came straight from a socket, and were never committed. */
@@ -74,7 +75,7 @@ export class Partition<State, Input, Effect> {
     this.unfollow = host.inputs.follow(this.lease.partition, this.position, (entry, position) => {
       if (this.phase !== "running") return;
       this.position = position;
-      host.noteDelay(host.clock.nowMs() - position.timeMs);
+      host.noteDelay("log", host.clock.nowMs() - position.timeMs);
       for (const [key, input] of this.read(entry)) this.apply(key, input);
     });
   }
@@ -223,7 +224,7 @@ export class Partition<State, Input, Effect> {
     }
     this.revision++;
     this.lastWriteMs = beganMs;
-    this.host.noteDelay(clock.nowMs() - beganMs);
+    this.host.noteDelay("store", clock.nowMs() - beganMs);
     this.writingSinceMs = undefined;
     if (outcome === "fenced" || release) {
       this.close();
@@ -244,7 +245,7 @@ export class Partition<State, Input, Effect> {
 
   /** Starts each committed effect that has nothing before it in its lane. */
   private pump(instance: Instance<State, Effect>): void {
-    const { worker } = this.host;
+    const { worker, clock } = this.host;
     const busy = new Set<string>();
     for (const pending of [...instance.outbox]) {
       if (this.phase === "closed") break;
@@ -256,8 +257,10 @@ export class Partition<State, Input, Effect> {
           this.done(instance, pending);
           continue;
         }
+        const beganMs = clock.nowMs();
         void running.then((answer) => {
           if (this.phase === "closed") return;
+          this.host.noteDelay("effects", clock.nowMs() - beganMs);
           this.done(instance, pending);
           if (answer !== undefined) this.apply(instance.key, answer);
           this.pump(instance);

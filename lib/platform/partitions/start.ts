@@ -9,6 +9,8 @@ import type { Observer } from "./observed.ts";
 import type { Worker } from "./partition.ts";
 import { checkPartitionCount, redisStore } from "./redis-store.ts";
 
+const MAX_EXTRA_BATCH_MS = 50;
+
 export function createObserver({ log, meter }: ServiceContext): Observer {
   const counter = meter.createCounter("centralka.notes", {
     description: "Refusals, protocol errors and sequence gaps, by kind",
@@ -33,9 +35,10 @@ export async function hostWorker<State, Input, Effect>(
     inputs: jetstreamLog(nats, family),
     partitions: settings.partitions,
     leaseMs: settings.leaseMs,
-    batchMs: settings.batchMs,
+    // Fewer and larger rounds leave a process that is behind more time for its sockets.
+    batchMs: () => settings.batchMs + Math.min(MAX_EXTRA_BATCH_MS, Math.floor(governor.delayMs / 4)),
     auditSeconds: settings.auditSeconds,
-    noteDelay: (delayMs) => governor.noteDelay(delayMs),
+    noteDelay: (queue, delayMs) => governor.noteDelay(queue, delayMs),
     members,
   });
   context.onJoin(() => host.start());

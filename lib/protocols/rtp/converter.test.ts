@@ -82,6 +82,28 @@ test("between any two packet times, across both wraps, the samples come out in o
   );
 });
 
+test("RFC 4733: audio that goes on during a key does not cut into its tone", () => {
+  const event = (sequence, duration) =>
+    rtpPacket(
+      { type: 101, sequence, timestamp: 0, ssrc: 1 },
+      Buffer.from([5, duration === 1600 ? 0x8a : 0x0a, duration >> 8, duration & 0xff]),
+    );
+  const voice = (sequence, timestamp) => rtpPacket({ sequence, timestamp, ssrc: 1 }, Buffer.alloc(160));
+  const packets = [
+    voice(1, 0),
+    voice(2, 160),
+    event(3, 400),
+    voice(4, 480),
+    event(5, 800),
+    voice(6, 960),
+    event(7, 1600),
+    voice(8, 1600),
+  ];
+  expect(
+    converted(format("PCMA", 20, 101), format("PCMA", 20), packets).map(({ timestamp }) => timestamp / 160),
+  ).toEqual([0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10]);
+});
+
 test("a lost packet still shows after repacking", () => {
   expect(converted(format("PCMA", 20), format("PCMA", 10), audio([1, 3])).map(({ sequence }) => sequence)).toEqual([
     1, 2, 4, 5,

@@ -116,6 +116,32 @@ describe("channels", () => {
     },
   );
 
+  test("8.3: side A gets the last channel", () => {
+    const link = linkIn("callInitiated", { side: "user", channels: 1 });
+    link.setup(ie.channel(1));
+    expect(reply(link)).toBe(1);
+  });
+
+  test("a name waits for the first reply to our SETUP", () => {
+    const link = linkIn("callInitiated");
+    link.command("identity", { party: { name: "Ann" } });
+    link.receive("CALL PROCEEDING", [ie.channel(1)], RCI);
+    expect(link.sent()).toEqual(["FACILITY"]);
+  });
+
+  test("8.10.1: the subaddress of a restricted caller does not go to a public network", () => {
+    const subaddresses = [false, true].map((isPublic) => {
+      const link = Object.assign(qsigLink({ public: isPublic }), { legId: "call.1" });
+      link.command("offer", {
+        called: "1",
+        calling: { restricted: true },
+        carried: { q931: [{ codeset: 0, id: 0x6d, contents: "805037" }] },
+      });
+      return "6d" in link.messages()[0].elements;
+    });
+    expect(subaddresses).toEqual([true, false]);
+  });
+
   test("8.3: the call that lost its channel goes on with the one that the peer gives it", () => {
     const link = linkIn("callInitiated", { side: "user" });
     link.setup(ie.channel(30));
@@ -295,7 +321,8 @@ describe("errors", () => {
     ["DISCONNECT", [tlv("08", "018091")], "RELEASE", 17],
     ["RELEASE", [], "RELEASE COMPLETE #96", 31],
     ["RELEASE", [tlv("08", "81")], "RELEASE COMPLETE #100", 31],
-    ["RELEASE", [ie.cause(17), "9e", tlv("08", "00")], "RELEASE COMPLETE #96", 31],
+    ["RELEASE", [ie.cause(17), "9d", tlv("08", "00")], "RELEASE COMPLETE #96", 31],
+    ["RELEASE", [ie.cause(17), "9e", tlv("08", "00")], "RELEASE COMPLETE #99", 17],
     ["RELEASE", [ie.cause(17), "96", tlv("28", "00")], "RELEASE COMPLETE #99", 17],
     ["RELEASE COMPLETE", [], undefined, 31],
   ])("7.3.5 to 7.3.7: %s with %j", (type, elements, answer, cause) => {
@@ -442,6 +469,31 @@ describe("status and link failure", () => {
       "STATUS ENQUIRY",
       1,
     ]);
+  });
+
+  test("7.3.9: connections that close without a word do not keep a call beyond T309", () => {
+    const link = linkIn("active");
+    for (let n = 2; n < 100; n++) {
+      link.drop();
+      link.advanceSeconds(1);
+      link.connect(`edge/${n}`);
+    }
+    expect(link.told()).toEqual(["released #27"]);
+  });
+
+  test("a new call does not take the channel of one that waits under T309", () => {
+    const link = linkIn("active", { connect: "127.0.0.11" });
+    link.drop();
+    link.dial("301");
+    link.connect("edge/2");
+    expect(link.messages().find(({ type }) => type === "SETUP").channel).toBe(2);
+  });
+
+  test("9.1.2: RESTART on a new connection clears the calls of one that is half open", () => {
+    const link = linkIn("active");
+    link.connect("edge/2");
+    link.receive("RESTART", [tlv("79", "87")], "", 0);
+    expect(link.told()).toEqual(["released #41"]);
   });
 
   test("a peer that speaks of a call on a new connection takes the call there", () => {

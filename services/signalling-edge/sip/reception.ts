@@ -4,6 +4,7 @@ import type { Ask } from "../../../lib/platform/grpc/questions.ts";
 import { formatAddress } from "../../../lib/protocols/leg/media.ts";
 import type { Flow } from "../../../lib/protocols/sip/flow.ts";
 import { parseUri } from "../../../lib/protocols/sip/grammar.ts";
+import { numberIn } from "../../../lib/protocols/sip/identity.ts";
 import { inspect } from "../../../lib/protocols/sip/inspection.ts";
 import { examineInvite } from "../../../lib/protocols/sip/leg/incoming.ts";
 import { ownerKeyOf } from "../../../lib/protocols/sip/leg/machine.ts";
@@ -47,6 +48,8 @@ export class Reception {
   receive(octets: Buffer, source: Flow): void {
     // Phones keep a NAT open with a few blanks or zeros.
     if (octets.length <= 4) return;
+    // The ACK for a challenge or a refusal is half of a flood, and is not worth parsing.
+    if (octets.toString("latin1", 0, 4) === "ACK " && octets.includes(`tag=${STATELESS_TAG}`)) return;
     const message = parseMessage(octets);
     if ("problem" in message) this.refuseMalformed(message, source);
     else if (isRequest(message)) this.receiveRequest(message, source);
@@ -77,7 +80,6 @@ export class Reception {
   private receiveRequest(request: Request, source: Flow): void {
     const { tag } = request.to.parameters;
     const fault = inspect(request);
-    if (request.method === "ACK" && tag === STATELESS_TAG) return;
     if (fault) this.refuse(request, source, fault);
     else if (request.method === "REGISTER") void this.receiveRegister(request, source);
     else if (tag === undefined && request.method === "INVITE") this.receiveInvite(request, source);
@@ -100,23 +102,23 @@ export class Reception {
       return;
     }
     const { origin } = caller;
-    const tenant = origin.kind === "trunk" ? undefined : origin.tenant;
-    const verdict = examineInvite(invite);
-    if ("status" in verdict) {
-      this.refuse(invite, source, { ...verdict, count: "bad_invite", tenant });
-      return;
-    }
+    const tenant =
+      origin.kind === "trunk"
+        ? this.edge.directory().tenantOfInward(origin.trunk, numberIn(invite.uri) ?? "")?.name
+        : origin.tenant;
     const key = ownerKeyOf(invite);
     const isRepeat = this.admitted.now.has(key) || this.admitted.before.has(key);
-    const payer =
-      origin.kind === "trunk"
-        ? (this.edge.directory().tenantOfInward(origin.trunk, verdict.called)?.name ?? `@${origin.trunk}`)
-        : origin.tenant;
-    const busy = isRepeat ? undefined : this.edge.whyBusy(payer);
+    const overloaded = (why: string): Denied => ({ status: 503, why, count: "overload" });
+    // Before the SDP is read, so that a refusal costs little.
+    const busy = isRepeat ? undefined : this.edge.whyBusy(tenant ?? "");
+    const verdict = busy === undefined ? examineInvite(invite) : overloaded(busy);
+    if ("status" in verdict) {
+      this.refuse(invite, source, { count: "bad_invite", ...verdict, tenant });
+      return;
+    }
     const input: SipInput = { kind: "received", message: invite, source, admission: { ...caller, ...verdict } };
-    if (busy === undefined && this.edge.deliver(key, input)) this.remember(key);
-    else if (!isRepeat)
-      this.refuse(invite, source, { status: 503, why: busy ?? "the queue is full", count: "overload", tenant });
+    if (this.edge.deliver(key, input)) this.remember(key);
+    else if (!isRepeat) this.refuse(invite, source, { ...overloaded("the queue is full"), tenant });
   }
 
   private remember(key: string): void {

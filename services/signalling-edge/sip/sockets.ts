@@ -10,6 +10,7 @@ import type { Transmission } from "../../../lib/protocols/sip/response.ts";
 import { splitStream } from "../../../lib/protocols/sip/stream.ts";
 import type { Connection, Connections, Reader } from "../connections.ts";
 import type { Wire } from "../edge.ts";
+import { probeQueue } from "./queue-probe.ts";
 import type { Reception } from "./reception.ts";
 
 const RECEIVE_BUFFER_OCTETS = 4 * 2 ** 20;
@@ -30,7 +31,7 @@ export class SipSockets implements Wire<SipInput, SipEffect> {
     this.local = formatAddress({ host: settings.advertisedHost, port: settings.advertisedSipPort });
   }
 
-  async listen(reception: Reception): Promise<void> {
+  async listen(reception: Reception, noteDelay: (delayMs: number) => void): Promise<void> {
     const { host, sipPort, name } = this.settings;
     try {
       this.udp = await bindUdp(host, sipPort, RECEIVE_BUFFER_OCTETS);
@@ -39,6 +40,7 @@ export class SipSockets implements Wire<SipInput, SipEffect> {
       throw listenError(error, "SIP", sipPort, "sipPort");
     }
     this.reception = reception;
+    probeQueue(this.udp, noteDelay);
     this.udp.on("message", (octets, { address, port }) => {
       reception.receive(octets, { transport: "udp", host: plainHost(address), port, local: this.local, edge: name });
     });

@@ -221,6 +221,52 @@ describe("dialogs", () => {
   });
 });
 
+describe("offers and answers", () => {
+  test("a BYE that gets 500 is sent once more, with a far higher CSeq", () => {
+    const leg = established();
+    leg.command("release");
+    for (let n = 0; n < 2; n++) leg.peer.respond(leg.last("BYE"), 500);
+    leg.messages();
+    expect(leg.history.filter(({ label }) => label === "BYE").map(({ cseq }) => cseq)).toEqual([1, 102]);
+  });
+
+  test("RFC 3264, 10.2: an answer with codecs that we cannot convert between is narrowed to one", () => {
+    const leg = new SipLeg();
+    leg.command("offer", {
+      called: "601",
+      calling: {},
+      media: { ...media, codecs: [{ name: "G722", payloadType: 9, clockRate: 8000 }, PCMA] },
+    });
+    leg.peer.respond(leg.last("INVITE"), 200, {}, sdp({ host: "127.0.0.14", port: 4000 }, [8, 9]));
+    const narrowed = leg.last("INVITE");
+    leg.peer.respond(narrowed, 200, {}, AUDIO);
+    expect([narrowed.audio.types, leg.sent()]).toEqual([[8], ["ACK"]]);
+  });
+
+  test("13.2.1: a late ACK is not taken for the answer to a later offer", () => {
+    const leg = called();
+    leg.command("answer");
+    leg.peer.request("INVITE");
+    leg.peer.request("ACK", { CSeq: "1 ACK" });
+    leg.peer.request("ACK", {}, sdp({ host: "127.0.0.14", port: 5000 }, [8]));
+    expect(leg.take("event").map(({ event }) => event.media?.port)).toEqual([5000]);
+  });
+
+  test("a re-INVITE that is refused with Retry-After is sent again then", () => {
+    const leg = established();
+    leg.command("renegotiate", { media: { ...media, port: 12000 } });
+    leg.peer.respond(leg.last("INVITE"), 500, { "Retry-After": 2 });
+    expect(leg.schedule(2)).toEqual(["0 ACK", "2 INVITE"]);
+  });
+
+  test("a callee cannot make the leg grow with reliable responses whose PRACKs it ignores", () => {
+    const leg = calling();
+    const invite = leg.last("INVITE");
+    for (let RSeq = 1; RSeq < 100; RSeq++) leg.peer.respond(invite, 183, { Require: "100rel", RSeq });
+    expect(leg.state.clients).toHaveLength(16);
+  });
+});
+
 describe("reliable provisional responses", () => {
   test("RFC 3262, 3: one is repeated with no cap, and after 32 s the INVITE fails", () => {
     const leg = called({ Supported: "100rel" });

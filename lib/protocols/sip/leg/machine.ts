@@ -21,6 +21,7 @@ import {
 import type { SipEffect, SipInput, SipLeg, SipOptions } from "./state.ts";
 import { Turn } from "./turn.ts";
 
+const CSEQ_LEAP = 100;
 const NO_DIALOG: Refusal = { status: 481, why: "there is no such dialog or transaction" };
 
 /** The machine that a message is for. A call that we placed has its leg id as Call-ID. */
@@ -203,7 +204,16 @@ function receiveResponse(turn: Turn, response: Response): void {
   } else if (isFinal) {
     if (transaction.method === "INVITE") transaction.text = acknowledge(turn, transaction, response, leg.dialog);
     if (leg.refreshing?.cseq === transaction.cseq && leg.phase !== "ended") finishRefresh(turn, response);
+    if (transaction.method === "BYE" && response.status === 500 && leg.phase === "ended") repeatBye(turn);
   }
+}
+
+/** 12.2.2: a 500 may mean that the peer has seen a higher CSeq, in a request that Redis has since forgotten. */
+function repeatBye(turn: Turn): void {
+  if (turn.leg.byeRepeated) return;
+  turn.leg.byeRepeated = true;
+  turn.leg.dialog.localSeq += CSEQ_LEAP;
+  turn.request("BYE");
 }
 
 function failClient(turn: Turn, transaction: transactions.ClientTransaction, cause: Cause): void {

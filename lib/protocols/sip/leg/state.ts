@@ -92,6 +92,7 @@ export interface SipLeg {
   attempt?: Attempt;
   /** Call control has released the leg, and the peer cannot be told yet. */
   farewell?: Cause;
+  byeRepeated?: boolean;
   allowsUpdate: boolean;
   /** RFC 4028. `dueMs` is when we refresh, or when we give up on the peer's refresh. */
   timer: { seconds: number; minSeconds?: number; weRefresh: boolean; dueMs?: number };
