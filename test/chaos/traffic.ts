@@ -167,7 +167,8 @@ export class Traffic {
 
     depot.onEvent = ({ event, call, cause }) => {
       const taken = this.taken.find((other) => other.call === call);
-      if (taken && event === "disconnect") taken.completed = cause === 16;
+      // Where our DISCONNECT was lost with the link, the call ends with RELEASE.
+      if (taken && (event === "disconnect" || event === "released")) taken.completed ??= cause === 16;
       if (event !== "setup") return;
       this.taken.push({ call, startMs: Date.now() });
       for (const verb of ["proceed", "alert"]) depot.command(`${verb} ${call}`);

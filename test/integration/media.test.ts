@@ -3,6 +3,7 @@ import { expect, test } from "vitest";
 import { testWithTshark, useOffice } from "../support/office.ts";
 import { expand, samplesOf, shareOf, tone } from "../support/rtp-agent.ts";
 import { sdp } from "../support/sip-agent.ts";
+import { Stack } from "../support/stack.ts";
 import { until } from "../support/wait.ts";
 
 const office = useOffice({ env: { PBX_SILENCE_SECONDS: "3", PBX_RTP_PORTS: "10000-10007" } });
@@ -199,6 +200,21 @@ test("a peer whose audio stops is asked whether it is there, and cleared if it h
   await a.reaches(toA, b);
   caller.respond(await caller.expect("INVITE"), 481);
   expect((await callee.hungUp()).header("Reason")).toBe("Q.850;cause=41");
+});
+
+test("the address that peers are told can differ from the one that is bound", async () => {
+  const stack = new Stack();
+  const [outside, audio] = [stack.address(2), await office.audio()];
+  try {
+    await stack.launch({ env: { PBX_ADVERTISED_HOST: outside, PBX_ADVERTISED_SIP_PORT: "5070" } });
+    await stack.apply(office.tenant());
+    const call = await (await office.trunk("gateway", { server: stack.sip() })).call("299", sdp(audio));
+    const ok = await call.answered();
+    expect([ok.header("Contact"), ok.audio.host]).toEqual([`<sip:${outside}:5070>`, outside]);
+    await audio.reaches({ host: stack.host, port: ok.audio.port }, audio);
+  } finally {
+    await stack.stop();
+  }
 });
 
 testWithTshark();

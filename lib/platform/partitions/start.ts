@@ -38,7 +38,10 @@ export async function hostWorker<State, Input, Effect>(
     // Fewer and larger rounds leave a process that is behind more time for its sockets.
     batchMs: () => settings.batchMs + Math.min(MAX_EXTRA_BATCH_MS, Math.floor(governor.delayMs / 4)),
     auditSeconds: settings.auditSeconds,
-    noteDelay: (queue, delayMs) => governor.noteDelay(queue, delayMs),
+    noteDelay(queue, delayMs) {
+      // What has waited for a server to come back says nothing about load.
+      if (members.isSettled() && delayMs < settings.leaseMs) governor.noteDelay(queue, delayMs);
+    },
     members,
   });
   context.onJoin(() => host.start());
