@@ -5,7 +5,7 @@ import { Governor } from "./overload.ts";
 /** A server of a fixed capacity behind a governor. Gives the share of each tenant's calls admitted, and the last delay. */
 async function serve(capacity, rates, seconds, backlog = 0) {
   const timeline = new Timeline();
-  const governor = new Governor(new Process({ timeline, random: new Random(1) }, "test"), 200);
+  const governor = new Governor(new Process({ timeline, random: new Random(1) }, "test"), 1000);
   const admitted = rates.map(() => 0);
   for (let tick = 0; tick < 100 * seconds; tick++) {
     rates.forEach((rate, tenant) => {

@@ -11,7 +11,7 @@ const PATIENCE_ROUNDS = 4;
 /** The cap is lifted after this many rounds with no refusal and little delay. */
 const RELEASE_ROUNDS = 30;
 /** Once there is a cap, it steers for this share of the delay that brought it about. */
-const TARGET_SHARE = 0.15;
+const TARGET_SHARE = 0.05;
 const MIN_CALLS_PER_SECOND = 5;
 /** By the time that a flood is noticed, its rate is far above what can be served. */
 const FIRST_DECREASE = 0.4;

@@ -70,7 +70,7 @@ export const settingTable = {
   partitions: whole("PBX_PARTITIONS", 32, 1, 1024),
   leaseMs: whole("PBX_LEASE_MS", 2000, 500, 60_000),
   batchMs: whole("PBX_BATCH_MS", 4, 0, 100),
-  maxLagMs: whole("PBX_MAX_LAG_MS", 300, 10, 60_000),
+  maxLagMs: whole("PBX_MAX_LAG_MS", 1000, 10, 60_000),
   outageMs: whole("PBX_OUTAGE_MS", 3000, 500, 60_000),
   auditSeconds: whole("PBX_AUDIT_SECONDS", 300, 1, 86_400),
   ringSeconds: whole("PBX_RING_SECONDS", 120, 1, 170),

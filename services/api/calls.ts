@@ -1,5 +1,5 @@
 import { status } from "@grpc/grpc-js";
-import type { MsgRequest, NatsError } from "nats";
+import { AckPolicy, DeliverPolicy, nanos } from "nats";
 import { sleep, systemClock } from "../../lib/platform/clock.ts";
 import { CallControlServiceService } from "../../lib/platform/gen/centralka/internal/v1/call_control.ts";
 import {
@@ -15,27 +15,37 @@ import { SERVICE_WAIT_MS, tenantFor, type Api } from "./api.ts";
 import { RpcError, unavailable } from "./rpc.ts";
 
 const PageSize = { usual: 100, max: 1000 };
-const NO_MESSAGE_FOUND = 10037;
 const RETRY_MS = 100;
 
+/** Through a consumer of its own, which knows how many records there are and sends a page in one go. */
 async function readRecords(
   { nats }: Api,
   tenant: string,
-  count: number,
+  size: number,
   from: number,
 ): Promise<ListCallRecordsResponse> {
+  const { name, num_pending: available } = await nats.manager.consumers.add(Stream.records, {
+    filter_subject: recordSubject(tenant),
+    deliver_policy: DeliverPolicy.StartSequence,
+    opt_start_seq: from,
+    ack_policy: AckPolicy.Explicit,
+    max_ack_pending: PageSize.max,
+    inactive_threshold: nanos(SERVICE_WAIT_MS),
+    mem_storage: true,
+    num_replicas: 1,
+  });
+  const consumer = await nats.connection.jetstream().consumers.get(Stream.records, name);
   const records: CallRecord[] = [];
-  for (let seq = from; ;) {
-    const message = await nats.manager.streams
-      .getMessage(Stream.records, { seq, next_by_subj: recordSubject(tenant) } as MsgRequest)
-      .catch((error: unknown) => {
-        if ((error as NatsError).api_error?.err_code === NO_MESSAGE_FOUND) return undefined;
-        throw error;
-      });
-    if (!message || records.length === count) return { records, nextPageToken: message ? String(message.seq) : "" };
+  let next = from;
+  const wanted = Math.min(size, available);
+  for await (const message of wanted > 0
+    ? await consumer.fetch({ max_messages: wanted, expires: SERVICE_WAIT_MS })
+    : []) {
     records.push(CallRecord.fromJSON(fromStored(message.string())));
-    seq = message.seq + 1;
+    next = message.seq + 1;
   }
+  consumer.delete().catch(() => false);
+  return { records, nextPageToken: records.length < available ? String(next) : "" };
 }
 
 export function callService(api: Api): CallServiceServer {

@@ -15,9 +15,13 @@ const At = { plant: 11, depot: 12, sipToSip: 21, sipToQsig: 22, callee: 23, prob
 /** A repeated or late provisional response does not fail a call. One that does not complete does. */
 const SIPP_RULES = ["-default_behaviors", "all,-abortunexp", "-recv_timeout", 40_000];
 
-/** Sends until `done` settles, as a transaction over UDP does, but more often. */
+/** Sends until `done` settles, as a transaction over UDP does, but more often while the timing matters. */
 async function insist(dialog, text, done) {
-  const timer = setInterval(() => dialog.transmit(text), 100);
+  let ticks = 0;
+  const timer = setInterval(
+    () => (++ticks <= 30 || ticks % 10 === 0) && !dialog.agent.isClosed && dialog.transmit(text),
+    100,
+  );
   return done.finally(() => clearInterval(timer));
 }
 

@@ -3,8 +3,8 @@ import { useOffice } from "../support/office.ts";
 import { sdp } from "../support/sip-agent.ts";
 import { sleep, until } from "../support/wait.ts";
 
-// Each leg goes to a relay of its own. Shedding is off: this is about order, however slow the machine.
-const office = useOffice({ replicas: 2, env: { PBX_RELAY_PLACEMENT: "leg", PBX_MAX_LAG_MS: "60000" } });
+// Each leg goes to a relay of its own.
+const office = useOffice({ replicas: 2, env: { PBX_RELAY_PLACEMENT: "leg" } });
 
 const STANDING = { sip: 900, qsig: 100 };
 const RACES = 200;

@@ -89,9 +89,10 @@ export class Call {
     });
   }
 
-  /** The callee that has the call. */
+  /** The callee that has the call. One that answered second may not have been told yet that it lost. */
   get answerer() {
-    return this.callees.find(({ hasAnswered, endedMs }) => hasAnswered && !endedMs);
+    const answered = this.callees.filter(({ hasAnswered, endedMs }) => hasAnswered && !endedMs);
+    return answered.find(({ heard }) => heard.has(this.number)) ?? answered[0];
   }
 
   ring(party) {
@@ -107,9 +108,10 @@ export class Call {
 
   hangUpAfter(minMs, maxMs, who) {
     this.caller.peer.after(this.world.random.between(minMs, maxMs), () => {
+      this.caller.speak(this.number);
       const { caller, answerer } = this;
       this.wasUp = !caller.endedMs && (this.ending === "cancel" || answerer !== undefined);
-      for (const party of [caller, answerer]) party?.speak(this.number);
+      answerer?.speak(this.number);
       this.hadAudio = [caller, answerer].every((party) => party?.heard.has(this.number));
       this.hungUpMs = this.world.timeline.nowMs;
       who().do("release");

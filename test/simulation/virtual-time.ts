@@ -89,7 +89,8 @@ export class Process {
   pause(forMs) {
     this.backlog = [];
     this.timeline.at(this.nowMs() + forMs, () => {
-      for (const run of this.backlog) this.timeline.at(0, run);
+      // Ahead of what else is due now, which came later.
+      this.timeline.events.push(...this.backlog.reverse().map((action) => ({ atMs: this.nowMs(), action })));
       this.backlog = undefined;
     });
   }

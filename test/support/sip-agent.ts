@@ -340,6 +340,7 @@ export class SipAgent {
   }
 
   close() {
+    this.isClosed = true;
     this.shut?.();
     for (const socket of this.sockets) socket.destroy();
   }
