@@ -10,7 +10,10 @@ async function serve(capacity, rates, seconds, backlog = 0) {
   for (let tick = 0; tick < 100 * seconds; tick++) {
     rates.forEach((rate, tenant) => {
       for (let n = Math.floor((tick * rate) / 100); n < Math.floor(((tick + 1) * rate) / 100); n++)
-        if (governor.admits(`${tenant}`)) (admitted[tenant]++, backlog++);
+        if (governor.admits(`${tenant}`)) {
+          admitted[tenant]++;
+          backlog++;
+        }
     });
     backlog = Math.max(0, backlog - capacity / 100);
     governor.noteDelay("log", (1000 * backlog) / capacity);

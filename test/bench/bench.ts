@@ -12,7 +12,7 @@ import { meter } from "./cpu.ts";
 import { CALLEE, CALLER, startBaseline, startCentralka } from "./systems.ts";
 
 const text = (value) => ({ type: "string", default: value });
-const { values } = parseArgs({ options: { rate: text("200"), rounds: text("3"), only: text("") } });
+const { values } = parseArgs({ options: { rate: text("100"), rounds: text("3"), only: text("") } });
 const RATE = Number(values.rate);
 /** Longer than SIP's 32 s transaction timers, so that the measured time also pays for clearing up after earlier calls. */
 const WARM_UP_SECONDS = 35;

@@ -119,7 +119,8 @@ try {
   periods.at(-1).toMs = Infinity;
   const outcome = await traffic.finish();
   await traffic.phone.register({ Contact: "*", Expires: 0 });
-  for (const exchange of [traffic.plant, traffic.depot]) ((traffic.isClosed = true), exchange.socket.end());
+  traffic.isClosed = true;
+  for (const exchange of [traffic.plant, traffic.depot]) exchange.socket.end();
   let left;
   await until(
     "nothing to be left",
