@@ -3,7 +3,7 @@
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 process.chdir(fileURLToPath(new URL("..", import.meta.url)));
@@ -20,7 +20,7 @@ function run(command, ...args) {
 function sourcesIn(folder) {
   return readdirSync(folder, { recursive: true, encoding: "utf8" })
     .map((name) => join(folder, name))
-    .filter((path) => /(?<!\.test)\.(ts|proto)$/.test(path) && !path.startsWith("lib/platform/gen"))
+    .filter((path) => /(?<!\.test)\.(ts|proto|c)$/.test(path) && !path.startsWith("lib/platform/gen"))
     .sort();
 }
 
@@ -32,6 +32,14 @@ function whenChanged(stamp, inputs, action) {
   if (existsSync(stamp) && readFileSync(stamp, "utf8") === digest) return;
   action();
   writeFileSync(stamp, digest);
+}
+
+/** The relay works without it, at about twice the cost for each packet. */
+function buildFastPath() {
+  const headers = join(dirname(process.execPath), "../include/node");
+  const args = ["-O2", "-shared", "-fPIC", `-I${headers}`, "services/media-relay/fast-path.c"];
+  if (process.platform !== "linux" || spawnSync("cc", [...args, "-o", "dist/fast-path.node"]).status !== 0)
+    console.error("The relay's fast path was not built: it needs Linux, a C compiler and Node's headers");
 }
 
 whenChanged("node_modules/.installed", ["package-lock.json"], () => {
@@ -47,5 +55,6 @@ whenChanged("dist/.built", ["tsconfig.json", "buf.gen.yaml", "package-lock.json"
   rmSync("dist", { recursive: true, force: true });
   run("node_modules/.bin/buf", "generate");
   run("node_modules/.bin/tsc", "--noCheck");
+  buildFastPath();
   chmodSync("dist/cli/main.js", 0o755);
 });

@@ -16,6 +16,16 @@ import { natsServer, redisServer } from "./servers.ts";
 export const REPLICA_PORT_STEP = 100;
 const START_LIMIT_MS = 90_000;
 
+/**
+ * A service works in short bursts, for which fewer collections on one thread cost less. V8 11 (Node 20) also has no
+ * middle tier, so it is told to optimise sooner; later versions have dropped that flag.
+ */
+const NODE_FLAGS = [
+  "--min-semi-space-size=16",
+  "--no-parallel-scavenge",
+  ...(process.versions.v8.startsWith("11.") ? ["--interrupt-budget=20000"] : []),
+];
+
 const reachable = (host: string, port: number): Address => ({ host: isWildcard(host) ? "127.0.0.1" : host, port });
 
 function serviceSpec(
@@ -42,7 +52,7 @@ function serviceSpec(
       settings.metricsPort && settings.metricsPort + replica * serviceNames.length + serviceNames.indexOf(service),
     ),
   };
-  const args = [packagePath(`dist/services/${service}/main.js`)];
+  const args = [...NODE_FLAGS, packagePath(`dist/services/${service}/main.js`)];
   return {
     service,
     name,

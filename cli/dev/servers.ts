@@ -57,11 +57,13 @@ export function redisServer(dataFolder: string): Promise<ChildSpec> {
   );
 }
 
-export function natsServer(dataFolder: string): Promise<ChildSpec> {
-  return server(
+export async function natsServer(dataFolder: string): Promise<ChildSpec> {
+  const spec = await server(
     "nats",
     dataFolder,
     (port, folder) => ["--port", port, "--addr", HOST, "--jetstream", "--store_dir", folder],
     ["", "INFO"],
   );
+  // One thread carries more than the services can send, and several spend a third of their time waking each other.
+  return { ...spec, environment: { GOMAXPROCS: process.env.GOMAXPROCS ?? "1", ...spec.environment } };
 }

@@ -24,7 +24,7 @@ else redis.call('SET', KEYS[1], ARGV[2], 'PX', ARGV[3]) end
 return 1`;
 
 export function redisDocuments<Value>(redis: RedisClient): Documents<Value> {
-  const swap = defineScript<number>(redis, "swapDocument", 1, SWAP);
+  const swap = defineScript<number>(redis, "swapDocument", SWAP);
   /** This replica's own changes to one key go in turn, so that they do not spoil each other's attempts. */
   const turns = new Map<string, Promise<unknown>>();
 

@@ -53,7 +53,7 @@ export interface Board {
 }
 
 export function redisBoard(redis: RedisClient): Board {
-  const heartbeat = defineScript<string[]>(redis, "heartbeat", 1, HEARTBEAT);
+  const heartbeat = defineScript<string[]>(redis, "heartbeat", HEARTBEAT);
   return { renew: (...args) => heartbeat([KEY], args), remove: (entry) => redis.zrem(KEY, entry) };
 }
 

@@ -17,7 +17,7 @@ function createClient(url: string): RedisClient {
     socketTimeout: 5000,
     connectTimeout: 2000,
   } satisfies RedisOptions;
-  const single = { ...options, enableOfflineQueue: false, enableAutoPipelining: true, retryStrategy: () => RETRY_MS };
+  const single = { ...options, enableOfflineQueue: false, retryStrategy: () => RETRY_MS };
   const [, kind, password, hosts = "", name] =
     /^redis\+(sentinel|cluster):\/\/(?::([^@]*)@)?([^/]+)(?:\/(.+))?$/.exec(url) ?? [];
   if (!kind) return new Redis(url, single);
@@ -74,13 +74,12 @@ export const LUA_NOW = "local time = redis.call('TIME') local now = time[1] * 10
 export function defineScript<Result>(
   redis: RedisClient,
   name: string,
-  numberOfKeys: number,
   lua: string,
 ): Script<Result> {
-  redis.defineCommand(name, { numberOfKeys, lua });
+  redis.defineCommand(name, { lua });
   const commands = redis as unknown as Record<string, (...args: unknown[]) => Promise<Result>>;
   const command = commands[name];
   if (!command) throw new Error(`ioredis did not define ${name}`);
   // ioredis flattens the arrays, and a spread would overflow the stack on a large write.
-  return (keys, args) => command.call(redis, keys[0] ?? "", keys.slice(1), args);
+  return (keys, args) => command.call(redis, keys.length, keys, args);
 }

@@ -72,7 +72,7 @@ async function spread({ members, nats }: Api): Promise<void> {
 
 export function tenantService(api: Api, keys: Keys): TenantServiceServer {
   const { directory, guarded } = api;
-  const write = defineScript<number>(api.redis, "writeDirectory", 3, WRITE);
+  const write = defineScript<number>(api.redis, "writeDirectory", WRITE);
   let lastStore: Promise<unknown> = Promise.resolve();
 
   async function store(source: Source, proposal: Proposal, dryRun: boolean): Promise<string[]> {

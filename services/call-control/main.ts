@@ -1,4 +1,5 @@
 import { systemClock } from "../../lib/platform/clock.ts";
+import { DelayMeter } from "../../lib/platform/delay-meter.ts";
 import { watchDirectory } from "../../lib/platform/directory/cache.ts";
 import { CallControlServiceService } from "../../lib/platform/gen/centralka/internal/v1/call_control.ts";
 import { LineRegistryServiceService } from "../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
@@ -6,10 +7,10 @@ import { MediaRelayServiceService } from "../../lib/platform/gen/centralka/inter
 import { SupplementaryServiceService } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import { answerQuestions, asker } from "../../lib/platform/grpc/questions.ts";
 import { connectNats } from "../../lib/platform/nats.ts";
-import { Governor } from "../../lib/platform/overload.ts";
 import { jetstreamLog } from "../../lib/platform/partitions/jetstream-log.ts";
 import { poster } from "../../lib/platform/partitions/post.ts";
 import { createObserver, hostWorker } from "../../lib/platform/partitions/start.ts";
+import { tellPressure } from "../../lib/platform/pressure.ts";
 import { runService } from "../../lib/platform/service.ts";
 import { viewOf } from "./call/record.ts";
 import type { CallOptions } from "./call/state.ts";
@@ -25,12 +26,12 @@ runService("call-control", async (context) => {
   const clock = systemClock;
   const nats = await connectNats(settings, context.log);
   const directory = await watchDirectory(context, nats);
-  const governor = new Governor(clock, settings.maxLagMs);
+  const delays = new DelayMeter(clock);
+  tellPressure(nats, delays, settings.name);
 
   const options: CallOptions = {
     directory: () => directory.current,
     relays: () => members.of("media-relay").flatMap(({ name, ready }) => (ready ? name : [])),
-    admits: (tenant) => governor.admits(tenant),
     relayPerLeg: settings.relayPlacement === "leg",
     ringMs: 1000 * settings.ringSeconds,
     claimSeconds: Math.max(60, AUDITS_PER_CLAIM * settings.auditSeconds),
@@ -45,7 +46,7 @@ runService("call-control", async (context) => {
     askRelay: asker(members, "media-relay", MediaRelayServiceService.update),
     storeRecord: recordKeeper(context, nats),
   });
-  const host = await hostWorker(context, nats, "calls", governor, worker);
+  const host = await hostWorker(context, nats, "calls", delays, worker);
 
   watchRelays(host, members, clock, 1000 * settings.relayAwaySeconds);
 

@@ -25,8 +25,8 @@ ${HOLD}
 return 'granted'`;
 
 export function redisQuotas(redis: RedisClient, claimSeconds: number): Quotas {
-  const admit = defineScript<Quota>(redis, "admitCall", 2, ADMIT);
-  const keep = defineScript(redis, "keepCall", 1, `${LUA_NOW} ${HOLD}`);
+  const admit = defineScript<Quota>(redis, "admitCall", ADMIT);
+  const keep = defineScript(redis, "keepCall", `${LUA_NOW} ${HOLD}`);
   const key = (tenant: string, what: "calls" | "rate"): string => `{quota:${tenant}}:${what}`;
   return {
     admit: (tenant, callId, { calls, callsPerSecond }) =>

@@ -1,15 +1,15 @@
 /** One pair of ports, and the packets that cross it. This is the per-packet path: it needs nothing but memory. */
 import { randomInt } from "node:crypto";
-import type { RemoteInfo, Socket } from "node:dgram";
 import { performance } from "node:perf_hooks";
 import type { Endpoint as Description, Quality } from "../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
 import { sendUdp } from "../../lib/platform/udp.ts";
-import { Converter, isEvent } from "../../lib/protocols/rtp/converter.ts";
+import { Converter, isEvent, type Passage } from "../../lib/protocols/rtp/converter.ts";
 import { isQuiet, lawOf, SAMPLES_PER_MS } from "../../lib/protocols/rtp/g711.ts";
 import { encodePacket, isRtcp, isRtp, payloadOf, payloadTypeOf } from "../../lib/protocols/rtp/packet.ts";
 import { Reception } from "../../lib/protocols/rtp/reception.ts";
 import { ringback } from "../../lib/protocols/rtp/tones.ts";
 import { Path } from "./path.ts";
+import type { MediaSocket, Source } from "./socket.ts";
 
 /** Ten times what 10 ms packets need. It also ends a loop, should two peers point endpoints at each other. */
 export const MAX_PACKETS_PER_SECOND = 1000;
@@ -25,13 +25,16 @@ export class Endpoint {
   private rtpPath: Path | undefined;
   private rtcpPath: Path | undefined;
   private listener: { endpoint: Endpoint; converter: Converter; signature: string } | undefined;
+  /** The endpoint whose fast-path run leaves by this one, and whether this one has a run of its own. */
+  private runner: Endpoint | undefined;
+  private isRunning = false;
   private tone: NodeJS.Timeout | undefined;
 
   constructor(
     id: string,
     readonly port: number,
-    private readonly rtp: Socket,
-    private readonly rtcp: Socket,
+    private readonly rtp: MediaSocket,
+    private readonly rtcp: MediaSocket,
   ) {
     this.description = { id, hears: "", ringback: false };
     rtp.on("message", (packet, source) => this.receiveRtp(packet, source));
@@ -51,6 +54,8 @@ export class Endpoint {
 
   describe(description: Description): void {
     const before = this.description;
+    this.endRun();
+    this.runner?.endRun();
     const { remote } = (this.description = description);
     if (JSON.stringify(remote) !== JSON.stringify(before.remote)) {
       this.rtpPath = remote && new Path(remote, remote.port, this.rtpPath);
@@ -67,17 +72,22 @@ export class Endpoint {
     const [from, to] = [this.description.format, endpoint?.description.format];
     const signature = JSON.stringify([from, to]);
     if (this.listener?.endpoint === endpoint && this.listener?.signature === signature) return;
+    this.endRun();
     this.listener =
       endpoint && from && to
         ? { endpoint, signature, converter: new Converter(from, to, (packet) => endpoint.forward(packet)) }
         : undefined;
   }
 
+  /** Also brings `reception` up to date. */
   startSecond(): void {
+    this.endRun();
     this.budget = MAX_PACKETS_PER_SECOND;
   }
 
   close(): void {
+    this.endRun();
+    this.runner?.endRun();
     this.stopRingback();
     this.rtpPath = this.rtcpPath = undefined;
     this.rtp.close();
@@ -102,8 +112,10 @@ export class Endpoint {
     if (destination && !this.description.remote?.held) sendUdp(this.rtp, destination, packet);
   }
 
-  private receiveRtp(packet: Buffer, source: RemoteInfo): void {
+  private receiveRtp(packet: Buffer, source: Source): void {
     const { format } = this.description;
+    const destination = this.rtpPath?.destination;
+    this.endRun();
     if (
       !format ||
       packet.length > MAX_PACKET_OCTETS ||
@@ -114,12 +126,34 @@ export class Endpoint {
       this.dropped++;
       return;
     }
+    if (this.rtpPath.destination !== destination) this.runner?.endRun();
     if (isEvent(format, payloadTypeOf(packet))) this.reception.noteEvent(packet);
     else this.reception.noteAudio(packet, performance.now(), format.clockRate);
-    this.listener?.converter.convert(packet);
+    const isSteady = this.rtpPath.isSettled && this.reception.isLatest(packet);
+    const passage = this.listener?.converter.convert(packet);
+    if (passage && isSteady) this.startRun(passage, format.clockRate);
   }
 
-  private receiveRtcp(packet: Buffer, source: RemoteInfo): void {
+  private startRun(passage: Passage, clockRate: number): void {
+    const other = this.listener?.endpoint;
+    const destination = other?.rtpPath?.destination;
+    if (!this.rtp.startRun || !destination || other.tone || other.description.remote?.held) return;
+    const { budget, reception } = this;
+    this.rtp.startRun({ ...passage, to: other.rtp, destination, clockRate, budget, jitterMs: reception.jitterMs });
+    this.isRunning = true;
+    other.runner = this;
+  }
+
+  private endRun(): void {
+    const run = this.isRunning ? this.rtp.endRun?.() : undefined;
+    this.isRunning = false;
+    if (!run) return;
+    this.budget -= run.packets;
+    const samples = this.reception.noteRun(run);
+    this.listener?.converter.skip(samples);
+  }
+
+  private receiveRtcp(packet: Buffer, source: Source): void {
     if (packet.length > MAX_PACKET_OCTETS || !isRtcp(packet) || !this.rtcpPath?.accepts(source) || --this.budget < 0) {
       this.dropped++;
       return;

@@ -8,9 +8,12 @@ import { runService } from "../../lib/platform/service.ts";
 import { isWildcard } from "../../lib/platform/settings.ts";
 import { fromStored, toStored } from "../../lib/platform/stored.ts";
 import { gauge } from "../../lib/platform/telemetry.ts";
+import { bindUdp } from "../../lib/platform/udp.ts";
 import type { RelayReport } from "../../lib/protocols/leg/messages.ts";
+import { loadFastPath } from "./fast-path.ts";
 import { Ports } from "./ports.ts";
 import { Relay, type Doubt, type Saved } from "./relay.ts";
+import type { Bind } from "./socket.ts";
 
 /** A report that cannot be posted in this time is dropped, since the next sweep makes another. */
 const REPORT_MS = 5000;
@@ -19,7 +22,9 @@ runService("media-relay", async (context) => {
   const { settings, redis, meter } = context;
   const key = `relay:${settings.name}`;
   const innerHost = isWildcard(settings.host) ? settings.innerHost : settings.host;
-  const relay = new Relay(new Ports(settings.host, settings.rtpPorts), { host: settings.advertisedHost, innerHost });
+  const fastPath = settings.fastPath === "on" ? loadFastPath() : undefined;
+  const bind: Bind = fastPath ?? ((host, port) => bindUdp(host, port).catch(() => undefined));
+  const relay = new Relay(new Ports(settings.host, settings.rtpPorts, bind), { host: settings.advertisedHost, innerHost });
   // Before anything else, since audio is interrupted until this is done.
   const restored = await relay.restore(
     Object.values(await redis.hgetall(key)).map((text) => fromStored(text) as Saved),
@@ -66,6 +71,7 @@ runService("media-relay", async (context) => {
   every(systemClock, 1000, () => report(relay.sweep(settings.silenceSeconds)));
 
   gauge(meter, "centralka.relay.endpoints", "Pairs of ports in use", () => relay.size);
+  gauge(meter, "centralka.relay.fast_path", "1 if the native fast path is in use", () => Number(fastPath !== undefined));
   meter
     .createObservableCounter("centralka.relay.packets", {
       description: "RTP packets: received, lost on the way here, or dropped here",

@@ -1,7 +1,7 @@
-import type { RemoteInfo } from "node:dgram";
 import type { Remote } from "../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
 import { plainHost } from "../../lib/platform/udp.ts";
 import type { Address } from "../../lib/protocols/leg/media.ts";
+import type { Source } from "./socket.ts";
 
 /** After a renegotiation, a source must send this many packets before it is the only one. */
 const PROBATION_PACKETS = 25;
@@ -37,8 +37,12 @@ export class Path {
     this.probation = before ? PROBATION_PACKETS : 0;
   }
 
+  get isSettled(): boolean {
+    return this.probation === 0;
+  }
+
   /** The first source from one of the peer's addresses is kept. Only the very address that it signalled replaces it. */
-  accepts({ address, port }: RemoteInfo): boolean {
+  accepts({ address, port }: Source): boolean {
     const { source, remote } = this;
     if (source?.port === port && source.host === address) {
       if (this.probation > 0) this.probation--;

@@ -1,10 +1,9 @@
-import type { Socket } from "node:dgram";
-import { bindUdp } from "../../lib/platform/udp.ts";
+import type { Bind, MediaSocket } from "./socket.ts";
 
 export interface PortPair {
   port: number;
-  rtp: Socket;
-  rtcp: Socket;
+  rtp: MediaSocket;
+  rtcp: MediaSocket;
 }
 
 /** How many pairs that other programs hold are passed over before the range counts as full. */
@@ -17,6 +16,7 @@ export class Ports {
   constructor(
     private readonly host: string,
     { first, last }: { first: number; last: number },
+    private readonly bind: Bind,
   ) {
     for (let port = first + (first % 2); port < last; port += 2) this.free.add(port);
   }
@@ -32,9 +32,7 @@ export class Ports {
 
   async takeExactly(port: number): Promise<PortPair | undefined> {
     if (!this.free.delete(port)) return undefined;
-    const [rtp, rtcp] = await Promise.all(
-      [port, port + 1].map((number) => bindUdp(this.host, number).catch(() => undefined)),
-    );
+    const [rtp, rtcp] = [await this.bind(this.host, port), await this.bind(this.host, port + 1)];
     if (rtp && rtcp) return { port, rtp, rtcp };
     (rtp ?? rtcp)?.close();
     this.free.add(port);

@@ -93,8 +93,8 @@ export class Relay {
     const doubts: Doubt[] = [];
     for (const [endpointId, entry] of this.entries) {
       const { endpoint, callId } = entry;
-      const { received } = endpoint.reception;
       endpoint.startSecond();
+      const { received } = endpoint.reception;
       entry.quietSeconds = received === entry.received ? entry.quietSeconds + 1 : 0;
       entry.received = received;
       if (entry.quietSeconds > 0 && entry.quietSeconds % silenceSeconds === 0)

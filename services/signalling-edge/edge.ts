@@ -11,6 +11,8 @@ export interface Edge {
   deliver(key: string, input: Traced): boolean;
   /** Why a new call for this tenant cannot be taken now, if it cannot. */
   whyBusy(tenant: string): string | undefined;
+  /** The same for a call that can wait its turn: `decide` is called once, now or within a few seconds. */
+  admit(tenant: string, decide: (whyBusy: string | undefined) => void): void;
   note(note: Omit<Note, "kind">): void;
 }
 

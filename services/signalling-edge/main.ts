@@ -1,19 +1,22 @@
 import { systemClock } from "../../lib/platform/clock.ts";
+import { DelayMeter } from "../../lib/platform/delay-meter.ts";
 import { watchDirectory } from "../../lib/platform/directory/cache.ts";
 import { EdgeServiceService } from "../../lib/platform/gen/centralka/internal/v1/edge.ts";
 import { LineRegistryServiceService } from "../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
 import { answerQuestions, asker } from "../../lib/platform/grpc/questions.ts";
 import { connectNats } from "../../lib/platform/nats.ts";
-import { Governor } from "../../lib/platform/overload.ts";
 import { jetstreamLog } from "../../lib/platform/partitions/jetstream-log.ts";
 import { reportNote } from "../../lib/platform/partitions/observed.ts";
 import { poster } from "../../lib/platform/partitions/post.ts";
 import { createObserver, hostWorker } from "../../lib/platform/partitions/start.ts";
+import { hearPressure } from "../../lib/platform/pressure.ts";
 import type { RedisClient } from "../../lib/platform/redis.ts";
 import { runService } from "../../lib/platform/service.ts";
 import { fromStored, toStored } from "../../lib/platform/stored.ts";
+import { gauge } from "../../lib/platform/telemetry.ts";
 import { Connections } from "./connections.ts";
 import type { Edge, Protocol } from "./edge.ts";
+import { Governor } from "./governor.ts";
 import { qsigProtocol } from "./isdn/link-machine.ts";
 import { watchLinks } from "./isdn/link-watch.ts";
 import { Ecma336Sockets } from "./isdn/sockets.ts";
@@ -23,6 +26,8 @@ import { sipProtocol } from "./sip/protocol.ts";
 import { Reception } from "./sip/reception.ts";
 import { SipSockets } from "./sip/sockets.ts";
 import { edgeWorker } from "./worker.ts";
+
+const OVERLOADED = "the exchange is overloaded";
 
 async function sharedNonceSecret(redis: RedisClient): Promise<string> {
   await redis.set("nonce-secret", toStored(systemClock.newId()), "NX");
@@ -35,17 +40,21 @@ runService("signalling-edge", async (context) => {
   const nats = await connectNats(settings, context.log);
   const directory = await watchDirectory(context, nats);
   const observer = createObserver(context);
+  const delays = new DelayMeter(clock);
   const governor = new Governor(clock, settings.maxLagMs);
+  hearPressure(nats, delays);
+  delays.onRound((delayMs) => governor.steer(delayMs));
+  gauge(context.meter, "centralka.calls.waiting", "New calls that wait for their turn", () => governor.waiting);
 
   const edge: Edge = {
     clock,
     directory: () => directory.current,
     deliver: (key, input) => host.deliver(key, input),
     note: (note) => reportNote(observer, { kind: "note", ...note }, clock.nowMs()),
-    whyBusy(tenant) {
-      const server = serverInOutage();
-      if (server) return `${server} is out of reach`;
-      return governor.admits(tenant) ? undefined : "the exchange is overloaded";
+    whyBusy: (tenant) => outage() ?? (governor.admitsNow(tenant) ? undefined : OVERLOADED),
+    admit(tenant, decide) {
+      if (outage()) decide(outage());
+      else governor.apply(tenant, { proceed: () => decide(undefined), refuse: () => decide(OVERLOADED) });
     },
   };
   const connections = new Connections(instance, settings.host);
@@ -70,9 +79,9 @@ runService("signalling-edge", async (context) => {
     await connections.close();
     await host.flush();
   });
-  const host = await hostWorker(context, nats, "legs", governor, worker);
+  const host = await hostWorker(context, nats, "legs", delays, worker);
 
-  const serverInOutage = watchOutages(clock, settings.outageMs, {
+  const outage = watchOutages(clock, settings.outageMs, {
     Redis: () => Math.max(host.stallMs, members.silenceMs()),
     NATS: () => nats.downMs(),
   });
@@ -85,7 +94,7 @@ runService("signalling-edge", async (context) => {
     askRegistry,
     (reply) => void sipSockets.perform(reply),
   );
-  await sipSockets.listen(reception, (delayMs) => governor.noteDelay("socket", delayMs));
+  await sipSockets.listen(reception, (delayMs) => delays.note("socket", delayMs));
   // A link's owner would take a connection on an edge that it has not heard of for a dead one.
   context.onJoin(() => members.untilKnown().then(() => qsigSockets.listen(settings.qsigPort)));
 });

@@ -9,10 +9,10 @@ import { rtpPacket } from "../support/rtp-agent.ts";
 import { sdp, SipAgent } from "../support/sip-agent.ts";
 import { sleep } from "../support/wait.ts";
 import { meter } from "./cpu.ts";
-import { CALLEE, CALLER, startBaseline, startCentralka } from "./systems.ts";
+import { CALLEE, CALLER, startBaseline, startCentralka, startWithoutFastPath } from "./systems.ts";
 
 const text = (value) => ({ type: "string", default: value });
-const { values } = parseArgs({ options: { rate: text("100"), rounds: text("3"), only: text("") } });
+const { values } = parseArgs({ options: { rate: text("200"), rounds: text("3"), only: text("") } });
 const RATE = Number(values.rate);
 /** Longer than SIP's 32 s transaction timers, so that the measured time also pays for clearing up after earlier calls. */
 const WARM_UP_SECONDS = 35;
@@ -108,13 +108,13 @@ async function packetCost(system) {
   return cost;
 }
 
-/** Each system is started afresh for each measurement, and the two take turns. */
+/** Each system is started afresh for each measurement, and they take turns. */
 async function compare(what, measure) {
   const ratios = [];
   for (let round = 1; round <= Number(values.rounds); round++) {
     console.log(`CPU per ${what}, round ${round}`);
     const costs = [];
-    for (const start of [startBaseline, startCentralka]) {
+    for (const start of [startBaseline, startCentralka, ...(what === "packet" ? [startWithoutFastPath] : [])]) {
       const system = await start();
       costs.push(await measure(system).finally(() => system.stop()));
     }

@@ -35,8 +35,13 @@ export async function startBaseline() {
   };
 }
 
-export async function startCentralka() {
-  const stack = await Stack.start();
+export const startWithoutFastPath = async () => ({
+  ...(await startCentralka({ PBX_FAST_PATH: "off" })),
+  name: "Centralka without its fast path",
+});
+
+export async function startCentralka(env = {}) {
+  const stack = await Stack.start({ env });
   const links = [
     { name: "caller", protocol: "sip", peer: CALLER },
     { name: "callee", protocol: "sip", peer: CALLEE.host, connect: `${CALLEE.host}:${CALLEE.port}`, numbers: ["6xx"] },

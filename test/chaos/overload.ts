@@ -93,7 +93,8 @@ try {
     "-l",
     total,
     "-timeout",
-    3 * SECONDS,
+    SECONDS + 10,
+"-timeout_error",
   ]);
   open.push(flood);
   const onset = quietCalls(caller, callee, ONSET_SECONDS);
@@ -102,13 +103,8 @@ try {
   console.log(`| ${values.rate} calls a second from another tenant, the first ${ONSET_SECONDS} s | ${await onset} |`);
   console.log(`| The same, the next ${SECONDS - ONSET_SECONDS} s | ${rest} |`);
   const { successful } = await flood.done;
-  const refusals = [
-    await stack.total("signalling-edge", "centralka_notes_total", "overload"),
-    await stack.total("call-control", "centralka_calls_total", 'cause="42"'),
-  ];
-  console.log(
-    `Of the flood's ${total} calls, ${successful} completed; the edge refused ${refusals[0]} and call control ${refusals[1]}.`,
-  );
+  const refused = await stack.total("signalling-edge", "centralka_notes_total", "overload");
+  console.log(`Of the flood's ${total} calls, ${successful} completed and the edge refused ${refused}.`);
 } finally {
   await Promise.all(open.map((peer) => peer.close()));
   await stack.stop();

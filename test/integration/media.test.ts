@@ -1,12 +1,15 @@
 import { randomBytes } from "node:crypto";
-import { expect, test } from "vitest";
+import { existsSync } from "node:fs";
+import { describe, expect, test } from "vitest";
+import { packagePath } from "../../lib/platform/package-path.ts";
 import { testWithTshark, useOffice } from "../support/office.ts";
 import { expand, samplesOf, shareOf, tone } from "../support/rtp-agent.ts";
 import { sdp } from "../support/sip-agent.ts";
 import { Stack } from "../support/stack.ts";
-import { until } from "../support/wait.ts";
+import { sleep, until } from "../support/wait.ts";
 
-const office = useOffice({ env: { PBX_SILENCE_SECONDS: "3", PBX_RTP_PORTS: "10000-10007" } });
+describe.each(["on", "off"])("with the fast path %s", (fastPath) => {
+const office = useOffice({ env: { PBX_SILENCE_SECONDS: "3", PBX_RTP_PORTS: "10000-10007", PBX_FAST_PATH: fastPath } });
 
 const steps = (values) => values.slice(1).map((value, n) => value - values[n]);
 const lastRecord = async () => {
@@ -202,6 +205,36 @@ test("a peer whose audio stops is asked whether it is there, and cleared if it h
   expect((await callee.hungUp()).header("Reason")).toBe("Q.850;cause=41");
 });
 
+test("the fast path is in use as the setting says, wherever it could be built", async () => {
+  const isBuilt = Boolean(process.env.CI) || existsSync(packagePath("dist/fast-path.node"));
+  expect(await office.stack.total("media-relay", "centralka_relay_fast_path")).toBe(Number(fastPath === "on" && isBuilt));
+});
+
+test("a steady stream follows a hold and a change of address at once, and every packet is counted", async () => {
+  const { a, b, toA, callee, end } = await office.sipCall();
+  await noteCall();
+  const moved = await office.audio("carrier");
+  const stream = () => Array.from({ length: 40 }, () => a.send(toA, Buffer.alloc(160)));
+  const counted = (packets) => until("the count", async () => (await received()) === before + packets);
+  const received = () => office.stack.total("media-relay", "centralka_relay_packets_total", "received");
+  const renegotiate = async (...offer) => {
+    callee.request("INVITE", {}, sdp(...offer));
+    await callee.answered();
+    await sleep(300);
+  };
+  const before = await received();
+  stream();
+  expect(new Set(steps((await b.receive(40)).map(({ sequence }) => sequence)))).toEqual(new Set([1]));
+  await renegotiate(b, [8], "a=sendonly");
+  stream();
+  await counted(80);
+  await renegotiate(moved, [8]);
+  stream();
+  expect([(await moved.receive(40)).length, b.packets.length]).toEqual([40, 40]);
+  await end();
+  expect((await lastRecord()).legs[0]).toMatchObject({ packetsReceived: 120, packetsLost: 0 });
+});
+
 test("the address that peers are told can differ from the one that is bound", async () => {
   const stack = new Stack();
   const [outside, audio] = [stack.address(2), await office.audio()];
@@ -215,6 +248,8 @@ test("the address that peers are told can differ from the one that is bound", as
   } finally {
     await stack.stop();
   }
+});
+
 });
 
 testWithTshark();

@@ -13,7 +13,7 @@ export function leftovers({ redis, replicas, peers, timeline }) {
     ...[...redis.documents].flatMap(([key, line]) => (line.engagements?.some(isLive) ? `busy: ${key}` : [])),
     ...[...redis.quotas].flatMap(([callId, expiresMs]) => (isLive({ expiresMs }) ? `quota: ${callId}` : [])),
     ...live.flatMap(({ relay }) => relay?.ids.map((id) => `port: ${id}`) ?? []),
-    ...live.flatMap(({ host, name }) => (host?.load.timers ? `timers in ${name}` : [])),
+    ...live.flatMap(({ host, name }) => (host?.total("timers") ? `timers in ${name}` : [])),
     ...peers.flatMap(({ isIdle, name }) => (isIdle ? [] : `a call at ${name}`)),
   ];
 }

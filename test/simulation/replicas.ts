@@ -132,6 +132,7 @@ const assemble = {
       directory: () => world.directory,
       deliver: (key, input) => replica.host.deliver(key, input),
       whyBusy: () => undefined,
+ admit: (_tenant, decide) => decide(undefined),
       note: ({ level, text }) => replica.log[level]({}, text),
     };
     const send = ({ flow, text }) => world.network.toPeer(flow.host, text);
@@ -171,7 +172,7 @@ const assemble = {
     const relays = () => members.of("media-relay").flatMap(({ name, ready }) => (ready ? name : []));
     const nats = world.nats.connect(replica);
     const worker = callWorker(
-      { ...SETTINGS, directory: () => world.directory, relays, admits: () => true, relayPerLeg: world.relayPerLeg },
+      { ...SETTINGS, directory: () => world.directory, relays, relayPerLeg: world.relayPerLeg },
       {
         ...{
           clock: replica,

@@ -2,10 +2,10 @@
 import { every, persist, sleep, type Clock } from "../clock.ts";
 import type { Log } from "../log.ts";
 import type { Membership } from "../members.ts";
-import type { Queue } from "../overload.ts";
+import type { Queue } from "../delay-meter.ts";
 import { toStored } from "../stored.ts";
 import { Partition, type Addressed, type PartitionHost, type Worker } from "./partition.ts";
-import { hashOf, partitionOf, type InputLog, type Store } from "./ports.ts";
+import { partitionOf, type InputLog, type Store } from "./ports.ts";
 
 export interface HostOptions<State, Input, Effect> {
   worker: Worker<State, Input, Effect>;
@@ -113,11 +113,9 @@ export class Host<State, Input, Effect> {
     return [...this.owned].filter(([, { phase }]) => phase === "running").map(([number]) => number);
   }
 
-  /** Machines in memory, timers set, and effects not yet done. */
-  get load(): { machines: number; timers: number; backlog: number } {
-    const instances = [...this.owned.values()].flatMap((partition) => [...partition.instances.values()]);
-    const backlog = instances.reduce((sum, { outbox }) => sum + outbox.length, 0);
-    return { machines: instances.length, timers: instances.filter(({ timer }) => timer).length, backlog };
+  /** A count summed over the partitions that are owned. */
+  total(what: "machines" | "timers" | "backlog"): number {
+    return [...this.owned.values()].reduce((sum, partition) => sum + partition[what], 0);
   }
 
   /** The longest that a write is waiting. */
@@ -145,7 +143,7 @@ export class Host<State, Input, Effect> {
   private renew(): void {
     const { clock, leaseMs } = this.options;
     for (const partition of this.owned.values())
-      if (clock.nowMs() - partition.lastWriteMs >= leaseMs / 5) partition.commit();
+      if (partition.hasChanges || clock.nowMs() - partition.lastWriteMs >= leaseMs / 5) partition.commit();
   }
 
   /** A slice of the machines each second. */
@@ -153,7 +151,7 @@ export class Host<State, Input, Effect> {
     const { auditSeconds } = this.options;
     const slice = this.auditRound++ % auditSeconds;
     for (const partition of this.owned.values())
-      partition.audit((key) => hashOf(`audit ${key}`) % auditSeconds === slice);
+      partition.audit(({ auditHash }) => auditHash % auditSeconds === slice);
   }
 
   private balance(): Promise<void> {

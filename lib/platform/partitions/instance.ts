@@ -1,6 +1,7 @@
 /** One machine's state and outbox, and their form in the partition's store. */
 import type { Machine } from "../../protocols/machine.ts";
 import { fromStored, toStored } from "../stored.ts";
+import { hashOf } from "./ports.ts";
 
 export interface Pending<Effect> {
   effect: Effect;
@@ -23,13 +24,17 @@ export class Instance<State, Effect> {
   /** The last step is not committed yet. */
   unsaved = false;
   timer: { atMs: number; cancel(): void } | undefined;
+  /** Spreads the audits over time, whichever partition the key is in. */
+  readonly auditHash: number;
   private storedParts: Record<string, unknown> = {};
   private hasStoredOutbox = false;
 
   constructor(
     readonly key: string,
     private readonly parts: Parts<State> | undefined,
-  ) {}
+  ) {
+    this.auditHash = hashOf(`audit ${key}`);
+  }
 
   static loadAll<State, Effect>(
     fields: Map<string, string>,

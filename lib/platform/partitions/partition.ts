@@ -2,7 +2,7 @@
 import type { Machine, Tick } from "../../protocols/machine.ts";
 import { persist, type Clock } from "../clock.ts";
 import type { Log } from "../log.ts";
-import type { Queue } from "../overload.ts";
+import type { Queue } from "../delay-meter.ts";
 import { fromStored } from "../stored.ts";
 import { Instance, type Pending } from "./instance.ts";
 import type { InputLog, Lease, Position, Snapshot, Store } from "./ports.ts";
@@ -32,7 +32,7 @@ export interface PartitionHost<State, Input, Effect> {
   leaseMs: number;
   /** How long an input or a write took to get through. */
   noteDelay(queue: Queue, delayMs: number): void;
-  /** The partition has changes to commit. */
+  /** The partition has effects that wait for a commit. */
   wantsCommit(partition: Partition<State, Input, Effect>): void;
   /** The partition is somebody else's. `orphans` came straight from a socket, and were never committed. */
   lost(partition: Partition<State, Input, Effect>, orphans: Addressed<Input>[]): void;
@@ -51,6 +51,8 @@ export class Partition<State, Input, Effect> {
   private changed = new Set<Instance<State, Effect>>();
   /** Their stored outboxes are done. Deleting those can wait for a write that is needed anyway. */
   private readonly untidy = new Set<Instance<State, Effect>>();
+  /** An effect waits for the next write. Changes that hold nothing up wait for one that is needed anyway. */
+  private isAwaited = false;
   private direct: Addressed<Input>[] = [];
   private writing: Promise<void> | undefined;
   private writingSinceMs: number | undefined;
@@ -85,6 +87,14 @@ export class Partition<State, Input, Effect> {
     for (const instance of [...this.instances.values()]) this.pump(instance);
   }
 
+  get machines(): number {
+    return this.instances.size;
+  }
+
+  get timers(): number {
+    return [...this.instances.values()].filter(({ timer }) => timer).length;
+  }
+
   /** For how long the current write has waited. */
   stallMs(nowMs: number): number {
     return nowMs - (this.writingSinceMs ?? nowMs);
@@ -100,10 +110,10 @@ export class Partition<State, Input, Effect> {
     if (this.apply(key, input)) this.direct.push([key, input]);
   }
 
-  audit(isDue: (key: string) => boolean): void {
+  audit(isDue: (instance: Instance<State, Effect>) => boolean): void {
     if (this.phase !== "running") return;
-    for (const { key, state } of [...this.instances.values()])
-      if (state !== undefined && isDue(key)) this.apply(key, { kind: "audit" } as Input);
+    for (const { key, state } of [...this.instances.values()].filter(isDue))
+      if (state !== undefined) this.apply(key, { kind: "audit" } as Input);
   }
 
   /** Stops taking input, so that what is under way can finish before the lease is given up. */
@@ -114,7 +124,11 @@ export class Partition<State, Input, Effect> {
   }
 
   get isQuiet(): boolean {
-    return this.backlog === 0 && this.changed.size === 0;
+    return this.backlog === 0;
+  }
+
+  get hasChanges(): boolean {
+    return this.changed.size > 0;
   }
 
   /** Writes what has changed, which also renews the lease. One write is under way at a time. */
@@ -122,7 +136,7 @@ export class Partition<State, Input, Effect> {
     if (this.writing || this.phase === "closed") return;
     this.writing = this.write(false).then(() => {
       this.writing = undefined;
-      if (this.changed.size > 0) this.host.wantsCommit(this);
+      if (this.isAwaited) this.host.wantsCommit(this);
     });
   }
 
@@ -168,12 +182,13 @@ export class Partition<State, Input, Effect> {
       const waits = instance.unsaved && !worker.isReadOnly?.(effect);
       instance.outbox.push({ effect, stage: waits ? "new" : "committed" });
       canStart ||= !waits;
+      this.isAwaited ||= waits;
     }
     this.backlog += step.effects.length;
     if (instance.unsaved) {
       this.changed.add(instance);
       this.arm(instance);
-      this.host.wantsCommit(this);
+      if (this.isAwaited) this.host.wantsCommit(this);
     }
     if (canStart) this.pump(instance);
     return changed;
@@ -211,6 +226,7 @@ export class Partition<State, Input, Effect> {
         written.add(instance);
       }
       this.changed.clear();
+      this.isAwaited = false;
       this.untidy.clear();
       orphans.push(...this.direct.splice(0));
       const write = { revision: this.revision, position: this.position, fields, whole, release };

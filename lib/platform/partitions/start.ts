@@ -1,6 +1,6 @@
 import { systemClock } from "../clock.ts";
+import type { DelayMeter } from "../delay-meter.ts";
 import type { Nats } from "../nats.ts";
-import type { Governor } from "../overload.ts";
 import type { ServiceContext } from "../service.ts";
 import { gauge } from "../telemetry.ts";
 import { Host } from "./host.ts";
@@ -24,7 +24,7 @@ export async function hostWorker<State, Input, Effect>(
   context: ServiceContext,
   nats: Nats,
   family: Family,
-  governor: Governor,
+  delays: DelayMeter,
   worker: Worker<State, Input, Effect>,
 ): Promise<Host<State, Input, Effect>> {
   const { settings, redis, members, meter, log, instance } = context;
@@ -36,11 +36,11 @@ export async function hostWorker<State, Input, Effect>(
     partitions: settings.partitions,
     leaseMs: settings.leaseMs,
     // Fewer and larger rounds leave a process that is behind more time for its sockets.
-    batchMs: () => settings.batchMs + Math.min(MAX_EXTRA_BATCH_MS, Math.floor(governor.delayMs / 4)),
+    batchMs: () => settings.batchMs + Math.min(MAX_EXTRA_BATCH_MS, Math.floor(delays.delayMs / 4)),
     auditSeconds: settings.auditSeconds,
     noteDelay(queue, delayMs) {
       // What has waited for a server to come back says nothing about load.
-      if (members.isSettled() && delayMs < settings.leaseMs) governor.noteDelay(queue, delayMs);
+      if (members.isSettled() && delayMs < settings.leaseMs) delays.note(queue, delayMs);
     },
     members,
   });
@@ -49,10 +49,10 @@ export async function hostWorker<State, Input, Effect>(
 
   gauge(meter, "centralka.partitions.owned", "Partitions that this replica owns", () => host.partitions.length);
   gauge(meter, "centralka.partitions.lag_ms", "How long inputs and writes wait", () =>
-    Math.max(host.stallMs, governor.delayMs),
+    Math.max(host.stallMs, delays.delayMs),
   );
-  gauge(meter, "centralka.machines", "State machines in memory", () => host.load.machines);
-  gauge(meter, "centralka.timers", "State machines with a timer running", () => host.load.timers);
-  gauge(meter, "centralka.effects.pending", "Effects that are not done yet", () => host.load.backlog);
+  gauge(meter, "centralka.machines", "State machines in memory", () => host.total("machines"));
+  gauge(meter, "centralka.timers", "State machines with a timer running", () => host.total("timers"));
+  gauge(meter, "centralka.effects.pending", "Effects that are not done yet", () => host.total("backlog"));
   return host;
 }

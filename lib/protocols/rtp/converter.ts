@@ -22,6 +22,15 @@ export interface Format {
   receiveEventType?: number | undefined;
 }
 
+/** How a packet's successors can be passed on with only their headers changed. */
+export interface Passage {
+  payloadType: number;
+  /** Is added to the sequence number. */
+  shift: number;
+  /** One of another length might need repacking. */
+  isFixedLength: boolean;
+}
+
 const COMFORT_NOISE = 13;
 const END_OF_EVENT = 0x80;
 const TEN_MS = 10 * SAMPLES_PER_MS;
@@ -59,7 +68,7 @@ export class Converter {
   }
 
   /** May edit `packet`. */
-  convert(packet: Buffer): void {
+  convert(packet: Buffer): Passage | undefined {
     const { from, to, toLaw } = this;
     const type = payloadTypeOf(packet);
     const isG711 = type === A_LAW || type === MU_LAW;
@@ -68,23 +77,36 @@ export class Converter {
       else if (toLaw === undefined) this.shift--;
       else this.playEvent(packet, toLaw);
     } else if (toLaw !== undefined && (isG711 || (this.fromLaw !== undefined && type === from.receivePayloadType))) {
-      if ((isG711 ? type : this.fromLaw) !== toLaw) convertTo(toLaw, payloadOf(packet));
+      const isOtherLaw = (isG711 ? type : this.fromLaw) !== toLaw;
+      if (isOtherLaw) convertTo(toLaw, payloadOf(packet));
       const samples = packet.length - HEADER_OCTETS;
       const misfits = samples !== this.packetSamples && (from.packetMs !== to.packetMs || samples % TEN_MS === 0);
       if (this.isUnderTone(packet)) {
         this.shift--;
-        return;
+        return undefined;
       }
       this.audioEnd = packet.readUInt32BE(4) + samples;
-      if (misfits || this.held.length > 0) this.repack(headerOf(packet), payloadOf(packet));
-      else this.pass(packet, to.payloadType);
+      if (misfits || this.held.length > 0) {
+        this.repack(headerOf(packet), payloadOf(packet));
+        return undefined;
+      }
+      this.pass(packet, to.payloadType);
+      const isBeforeTone = this.tone !== undefined && ((this.audioEnd - this.tone.timestamp) | 0) <= samples;
+      if (!isOtherLaw && !isBeforeTone) return { payloadType: to.payloadType, shift: this.shift, isFixedLength: true };
     } else if (from.codec === to.codec && (type === from.receivePayloadType || type === from.payloadType)) {
       this.pass(packet, to.payloadType);
+      return { payloadType: to.payloadType, shift: this.shift, isFixedLength: false };
     } else if (type === COMFORT_NOISE) {
       this.pass(packet, type);
     } else {
       this.shift--;
     }
+    return undefined;
+  }
+
+  /** So much audio has gone by on a passage. */
+  skip(samples: number): void {
+    this.audioEnd += samples;
   }
 
   private pass(packet: Buffer, payloadType: number): void {

@@ -4,6 +4,15 @@
 const MAX_DROPOUT = 3000;
 const MAX_MISORDER = 100;
 
+/** Audio packets that followed the latest one in sequence, and were counted elsewhere. */
+export interface Run {
+  packets: number;
+  /** Of the last of them. */
+  timestamp: number;
+  arrivalMs: number;
+  jitterMs: number;
+}
+
 export class Reception {
   received = 0;
   /** Keys pressed, however many RFC 4733 packets told of each. */
@@ -31,6 +40,22 @@ export class Reception {
     if (!Number.isNaN(drift)) this.jitter += (Math.abs(drift) - this.jitter) / 16;
     this.lastArrivalMs = arrivalMs;
     this.lastTimestamp = timestamp;
+  }
+
+  isLatest(packet: Buffer): boolean {
+    return packet.readUInt16BE(2) === this.highest;
+  }
+
+  /** Gives how far the timestamp has moved. */
+  noteRun({ packets, timestamp, arrivalMs, jitterMs }: Run): number {
+    const samples = (timestamp - this.lastTimestamp) | 0;
+    this.received += packets;
+    this.expected += packets;
+    this.highest = (this.highest + packets) & 0xffff;
+    this.lastTimestamp = timestamp;
+    this.lastArrivalMs = arrivalMs;
+    this.jitter = jitterMs;
+    return samples;
   }
 
   /** All the packets of one event share a timestamp (RFC 4733, 2.5.1.2), so they say nothing about jitter. */

@@ -59,8 +59,6 @@ export function begin(
 
   if (!tenant) {
     turn.refuse("unallocatedNumber", `no tenant has the number ${called}`);
-  } else if (!options.admits(tenant.name)) {
-    turn.refuse("congestion", "call control is overloaded");
   } else if (tenant.limits.calls !== undefined || tenant.limits.callsPerSecond !== undefined) {
     call.counted = true;
     turn.effects.push({ kind: "admit", callId, tenant: tenant.name, limits: tenant.limits });

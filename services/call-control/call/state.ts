@@ -152,7 +152,6 @@ export interface CallOptions {
   directory(): Directory;
   /** The relays that take new legs. */
   relays(): readonly string[];
-  admits(tenant: string): boolean;
   /** Spreads a call's legs over relays, rather than keep them on one. */
   relayPerLeg: boolean;
   ringMs: number;

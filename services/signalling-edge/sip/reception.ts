@@ -36,6 +36,8 @@ const MAX_REGISTERING = 2000;
 export class Reception {
   /** The INVITEs admitted lately, in two generations. A repeat of one must not be refused for overload. */
   private admitted = { sinceMs: 0, now: new Set<string>(), before: new Set<string>() };
+  /** Those that wait for their turn. They get no 100, so that the caller goes on repeating them should this edge die. */
+  private readonly waiting = new Set<string>();
   private registering = 0;
 
   constructor(
@@ -109,16 +111,24 @@ export class Reception {
     const key = ownerKeyOf(invite);
     const isRepeat = this.admitted.now.has(key) || this.admitted.before.has(key);
     const overloaded = (why: string): Denied => ({ status: 503, why, count: "overload" });
-    // Before the SDP is read, so that a refusal costs little.
-    const busy = isRepeat ? undefined : this.edge.whyBusy(tenant ?? "");
-    const verdict = busy === undefined ? examineInvite(invite) : overloaded(busy);
-    if ("status" in verdict) {
-      this.refuse(invite, source, { count: "bad_invite", ...verdict, tenant });
-      return;
+    const decide = (busy: string | undefined): void => {
+      this.waiting.delete(key);
+      // Before the SDP is read, so that a refusal costs little.
+      const verdict = busy === undefined ? examineInvite(invite) : overloaded(busy);
+      if ("status" in verdict) {
+        this.refuse(invite, source, { count: "bad_invite", ...verdict, tenant });
+        return;
+      }
+      const input: SipInput = { kind: "received", message: invite, source, admission: { ...caller, ...verdict } };
+      if (this.edge.deliver(key, input)) this.remember(key);
+      else if (!isRepeat) this.refuse(invite, source, { ...overloaded("the queue is full"), tenant });
+    };
+    if (isRepeat) {
+      decide(undefined);
+    } else if (!this.waiting.has(key)) {
+      this.waiting.add(key);
+      this.edge.admit(tenant ?? "", decide);
     }
-    const input: SipInput = { kind: "received", message: invite, source, admission: { ...caller, ...verdict } };
-    if (this.edge.deliver(key, input)) this.remember(key);
-    else if (!isRepeat) this.refuse(invite, source, { ...overloaded("the queue is full"), tenant });
   }
 
   private remember(key: string): void {
