@@ -32,7 +32,8 @@ export class DelayMeter {
 
   private aboveBase(delayMs: number): number {
     const sinceMs = this.clock.nowMs();
-    if (sinceMs - this.base.sinceMs > BASE_PERIOD_MS) this.base = { sinceMs, nowMs: delayMs, beforeMs: this.base.nowMs };
+    if (sinceMs - this.base.sinceMs > BASE_PERIOD_MS)
+      this.base = { sinceMs, nowMs: delayMs, beforeMs: this.base.nowMs };
     this.base.nowMs = Math.min(this.base.nowMs, delayMs);
     return delayMs - Math.min(this.base.nowMs, this.base.beforeMs);
   }

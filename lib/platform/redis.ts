@@ -71,11 +71,7 @@ export type Script<Result> = (keys: string[], args: (string | number)[]) => Prom
 /** Redis's own clock, so that leases do not depend on the clocks of their holders. */
 export const LUA_NOW = "local time = redis.call('TIME') local now = time[1] * 1000 + math.floor(time[2] / 1000)";
 
-export function defineScript<Result>(
-  redis: RedisClient,
-  name: string,
-  lua: string,
-): Script<Result> {
+export function defineScript<Result>(redis: RedisClient, name: string, lua: string): Script<Result> {
   redis.defineCommand(name, { lua });
   const commands = redis as unknown as Record<string, (...args: unknown[]) => Promise<Result>>;
   const command = commands[name];

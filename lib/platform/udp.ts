@@ -26,6 +26,10 @@ export async function bindUdp(host: string, port: number, recvBufferSize?: numbe
 }
 
 /** Port 0 can be the source of a datagram, and Node throws when it is the destination. */
-export function sendUdp<Data>(socket: { send(data: Data, port: number, host: string): void }, { host, port }: Address, data: Data): void {
+export function sendUdp<Data>(
+  socket: { send(data: Data, port: number, host: string): void },
+  { host, port }: Address,
+  data: Data,
+): void {
   if (port !== 0) socket.send(data, port, host);
 }

@@ -24,7 +24,10 @@ runService("media-relay", async (context) => {
   const innerHost = isWildcard(settings.host) ? settings.innerHost : settings.host;
   const fastPath = settings.fastPath === "on" ? loadFastPath() : undefined;
   const bind: Bind = fastPath ?? ((host, port) => bindUdp(host, port).catch(() => undefined));
-  const relay = new Relay(new Ports(settings.host, settings.rtpPorts, bind), { host: settings.advertisedHost, innerHost });
+  const relay = new Relay(new Ports(settings.host, settings.rtpPorts, bind), {
+    host: settings.advertisedHost,
+    innerHost,
+  });
   // Before anything else, since audio is interrupted until this is done.
   const restored = await relay.restore(
     Object.values(await redis.hgetall(key)).map((text) => fromStored(text) as Saved),
@@ -71,7 +74,9 @@ runService("media-relay", async (context) => {
   every(systemClock, 1000, () => report(relay.sweep(settings.silenceSeconds)));
 
   gauge(meter, "centralka.relay.endpoints", "Pairs of ports in use", () => relay.size);
-  gauge(meter, "centralka.relay.fast_path", "1 if the native fast path is in use", () => Number(fastPath !== undefined));
+  gauge(meter, "centralka.relay.fast_path", "1 if the native fast path is in use", () =>
+    Number(fastPath !== undefined),
+  );
   meter
     .createObservableCounter("centralka.relay.packets", {
       description: "RTP packets: received, lost on the way here, or dropped here",

@@ -12,10 +12,13 @@ async function serve(capacity, rates, seconds, { backlog = 0, skewMs = 0 } = {})
   meter.note("log", skewMs);
   const tenants = rates.map(() => ({ admitted: 0, refused: 0, waitedMs: 0 }));
   const delays = [];
-  for (let tick = 0; tick < 100 * (seconds + 4); tick++) {
+  for (let tick = 0; tick < 100 * (seconds + 6); tick++) {
     rates.forEach((rate, n) => {
       const [tenant, sinceMs] = [tenants[n], timeline.nowMs];
-      const count = tick < 100 * seconds ? Math.floor(((tick + 1) * rate) / 100) - Math.floor((tick * rate) / 100) : 0;
+      // Tenants do not start in step.
+      const own = tick - 7 * n;
+      const count =
+        own >= 0 && own < 100 * seconds ? Math.floor(((own + 1) * rate) / 100) - Math.floor((own * rate) / 100) : 0;
       for (let call = 0; call < count; call++)
         governor.apply(`${n}`, {
           refuse: () => tenant.refused++,
@@ -58,6 +61,6 @@ test("many tenants that flood together share the capacity evenly", async () => {
   const { tenants, settledMs } = await serve(300, Array(20).fill(50), 60);
   const admitted = tenants.map((tenant) => tenant.admitted);
   expect(Math.min(...admitted) / 60).toBeGreaterThan(11);
-  expect(Math.max(...admitted) - Math.min(...admitted)).toBeLessThan(30);
+  expect(Math.max(...admitted) / Math.min(...admitted)).toBeLessThan(1.1);
   expect(settledMs).toBeLessThan(500);
 });

@@ -11,7 +11,11 @@ export function watchOutages(
   limitMs: number,
   waits: Record<string, () => number>,
 ): () => string | undefined {
-  const servers = Object.entries(waits).map(([name, waitedMs]) => ({ complaint: `${name} is out of reach`, waitedMs, seenMs: 0 }));
+  const servers = Object.entries(waits).map(([name, waitedMs]) => ({
+    complaint: `${name} is out of reach`,
+    waitedMs,
+    seenMs: 0,
+  }));
   every(clock, LOOK_MS, () => {
     for (const server of servers) server.seenMs = Math.min(server.waitedMs(), server.seenMs + 1.5 * LOOK_MS);
   });

@@ -14,8 +14,8 @@ import { CALLEE, CALLER, startBaseline, startCentralka, startWithoutFastPath } f
 const text = (value) => ({ type: "string", default: value });
 const { values } = parseArgs({ options: { rate: text("200"), rounds: text("3"), only: text("") } });
 const RATE = Number(values.rate);
-/** Longer than SIP's 32 s transaction timers, so that the measured time also pays for clearing up after earlier calls. */
-const WARM_UP_SECONDS = 35;
+/** The ramp and SIP's 32 s transaction timers, so that the measured time also pays for clearing up after earlier calls. */
+const WARM_UP_SECONDS = 42;
 const CALL_SECONDS = 15;
 const STREAMS = 400;
 const MEDIA_SECONDS = 8;
@@ -27,7 +27,7 @@ const sum = (parts) => Object.values(parts).reduce((a, b) => a + b, 0);
 const median = (figures) => figures.toSorted((a, b) => a - b)[Math.floor(figures.length / 2)];
 
 async function callCost(system) {
-  const calls = RATE * (WARM_UP_SECONDS + CALL_SECONDS + 1);
+  const calls = RATE * (WARM_UP_SECONDS + CALL_SECONDS - 3);
   const callee = sipp(CALLEE.host, ["-sn", "uas"], { port: CALLEE.port });
   await sleep(500);
   const caller = sipp(CALLER, [
@@ -36,8 +36,8 @@ async function callCost(system) {
     `${system.sip.host}:${system.sip.port}`,
     "-s",
     600,
-    "-r",
-    RATE,
+    // A process that has just started runs unoptimised code, so the rate comes up in four steps.
+    ...["-r", RATE / 4, "-rate_increase", RATE / 4, "-rate_interval", 3, "-rate_max", RATE, "-no_rate_quit"],
     "-l",
     calls,
     "-m",

@@ -94,7 +94,7 @@ try {
     total,
     "-timeout",
     SECONDS + 10,
-"-timeout_error",
+    "-timeout_error",
   ]);
   open.push(flood);
   const onset = quietCalls(caller, callee, ONSET_SECONDS);

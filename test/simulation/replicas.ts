@@ -132,7 +132,7 @@ const assemble = {
       directory: () => world.directory,
       deliver: (key, input) => replica.host.deliver(key, input),
       whyBusy: () => undefined,
- admit: (_tenant, decide) => decide(undefined),
+      admit: (_tenant, decide) => decide(undefined),
       note: ({ level, text }) => replica.log[level]({}, text),
     };
     const send = ({ flow, text }) => world.network.toPeer(flow.host, text);

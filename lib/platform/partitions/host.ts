@@ -150,8 +150,7 @@ export class Host<State, Input, Effect> {
   private audit(): void {
     const { auditSeconds } = this.options;
     const slice = this.auditRound++ % auditSeconds;
-    for (const partition of this.owned.values())
-      partition.audit(({ auditHash }) => auditHash % auditSeconds === slice);
+    for (const partition of this.owned.values()) partition.audit(({ auditHash }) => auditHash % auditSeconds === slice);
   }
 
   private balance(): Promise<void> {

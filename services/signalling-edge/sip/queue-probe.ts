@@ -5,6 +5,7 @@ import { sendUdp } from "../../../lib/platform/udp.ts";
 
 const INTERVAL_MS = 25;
 const OCTETS = 4;
+const MAX_PROBES = 200;
 
 /**
  * Measures how long a datagram waits in a socket's buffer, by sending the socket one of its own now and then. Node reads
@@ -13,16 +14,19 @@ const OCTETS = 4;
 export function probeQueue(socket: Socket, noteDelay: (delayMs: number) => void): void {
   const { address, port } = socket.address();
   const self = { host: isWildcard(address) ? "127.0.0.1" : address, port };
-  let [sent, received] = [0, 0];
+  /** Oldest first. One that comes out has outlived those before it, which were lost. */
+  let queued: { number: number; sentMs: number }[] = [];
+  let count = 0;
   socket.on("message", (octets, source) => {
     if (octets.length === OCTETS && source.port === port && source.address.endsWith(self.host))
-      received = octets.readUInt32BE();
+      queued = queued.slice(queued.findIndex(({ number }) => number === octets.readUInt32BE()) + 1);
   });
-  // Counting the probes that are still in the queue tells of a long one at once, not when the first of them comes out.
+  // The age of the oldest tells of a long queue at once, not when that probe comes out.
   every(systemClock, INTERVAL_MS, () => {
-    noteDelay(INTERVAL_MS * ((sent - received) >>> 0));
-    const probe = Buffer.alloc(OCTETS);
-    probe.writeUInt32BE((sent = (sent + 1) >>> 0));
+    const [sentMs, probe] = [Date.now(), Buffer.alloc(OCTETS)];
+    noteDelay(sentMs - (queued[0]?.sentMs ?? sentMs));
+    probe.writeUInt32BE((count = (count + 1) >>> 0));
+    queued = [...queued.slice(-MAX_PROBES), { number: count, sentMs }];
     sendUdp(socket, self, probe);
   });
 }
