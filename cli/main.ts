@@ -37,6 +37,7 @@ withJson("apply", "make a tenant, or the shared trunks, match a file")
 withJson("status", "list the processes, and whether each is ready").action(manage.status);
 withJson("calls <tenant>", "list a tenant's live calls").action(manage.calls);
 withJson("records <tenant>", "list a tenant's call records").action(manage.records);
+withJson("links <tenant>", "list a tenant's links, and how each stands").action(manage.links);
 withJson("line <tenant> <number>", "show a line's state, devices and forwarding").action(manage.line);
 pbx
   .command("forward <tenant> <number> <to>")

@@ -1,6 +1,7 @@
 /** The commands that are one or two calls to the API. */
 import { CallServiceService, type Call, type CallRecord } from "../lib/platform/gen/centralka/v1/calls.ts";
 import { ForwardingCondition, LineServiceService } from "../lib/platform/gen/centralka/v1/lines.ts";
+import { LinkServiceService, LinkState, type Link } from "../lib/platform/gen/centralka/v1/links.ts";
 import { SystemServiceService } from "../lib/platform/gen/centralka/v1/system.ts";
 import { TenantServiceService } from "../lib/platform/gen/centralka/v1/tenants.ts";
 import { ApiClient } from "./api-client.ts";
@@ -86,6 +87,30 @@ export async function records(tenant: string, { json }: Json): Promise<void> {
   });
   if (json) printJson(all.map(({ call, ...rest }) => ({ ...(call && plainCall(call)), ...rest })));
   else printTable(all.map(row), `Tenant ${tenant} has no call records.`);
+}
+
+export async function links(tenant: string, { json }: Json): Promise<void> {
+  const list = (await api().call(LinkServiceService.listLinks, { tenant })).links;
+  const stateOf = ({ state }: Link): string => (state === LinkState.UNSPECIFIED ? "not probed" : word(state));
+  const row = (link: Link): Record<string, string | number> => ({
+    ...{
+      link: link.name,
+      protocol: link.protocol,
+      transport: link.transport,
+      state: stateOf(link),
+      peer: link.peerAddress,
+    },
+    calls: link.channels > 0 ? `${link.calls} of ${link.channels}` : "",
+    remarks: [
+      link.terminals.length > 0 && `TEIs ${link.terminals.join(", ")}`,
+      link.blockedChannels.length > 0 && `blocked channels ${link.blockedChannels.join(", ")}`,
+      link.gatewayFault,
+    ]
+      .filter(Boolean)
+      .join("; "),
+  });
+  if (json) printJson(list.map((link) => ({ ...link, state: stateOf(link) })));
+  else printTable(list.map(row), `Tenant ${tenant} has no links.`);
 }
 
 export async function line(tenant: string, number: string, { json }: Json): Promise<void> {

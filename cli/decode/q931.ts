@@ -1,4 +1,5 @@
-import { decodeQpkt, splitTpkts } from "../../lib/protocols/ecma-336/framing.ts";
+import { decodeQpkt } from "../../lib/protocols/ecma-336/framing.ts";
+import { splitTpkts } from "../../lib/protocols/tpkt.ts";
 import { codecOf, decodeRci } from "../../lib/protocols/ecma-336/rci.ts";
 import { formatAddress } from "../../lib/protocols/leg/media.ts";
 import type { AnyElementType } from "../../lib/protocols/q931/element-type.ts";

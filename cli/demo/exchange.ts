@@ -1,7 +1,8 @@
 /** Just enough of a QSIG exchange to take one call over ECMA-336. */
 import { once } from "node:events";
 import { connect, type Socket } from "node:net";
-import { decodeQpkt, frame, splitTpkts } from "../../lib/protocols/ecma-336/framing.ts";
+import { decodeQpkt, frame } from "../../lib/protocols/ecma-336/framing.ts";
+import { splitTpkts } from "../../lib/protocols/tpkt.ts";
 import { decodeRci, encodeRci } from "../../lib/protocols/ecma-336/rci.ts";
 import { formatAddress, type Address } from "../../lib/protocols/leg/media.ts";
 import { channelElement } from "../../lib/protocols/q931/channels.ts";
@@ -60,7 +61,7 @@ export class Exchange {
     this.reference = setup.reference;
     this.send(
       "callProceeding",
-      [channelElement(ChannelIdentification.in(setup)?.channels ?? [1], true)],
+      [channelElement(ChannelIdentification.in(setup)?.channels[0] ?? 1, true)],
       encodeRci({ ...rci, ...audio }),
     );
     this.send("alerting");

@@ -1,9 +1,11 @@
 import { status } from "@grpc/grpc-js";
+import { sleep, systemClock } from "../../lib/platform/clock.ts";
 import type { DirectoryCache } from "../../lib/platform/directory/cache.ts";
 import type { Tenant } from "../../lib/platform/directory/model.ts";
+import type { Answer, Ask, Question } from "../../lib/platform/grpc/questions.ts";
 import type { Nats } from "../../lib/platform/nats.ts";
 import type { ServiceContext } from "../../lib/platform/service.ts";
-import { requireAccess, RpcError, type Caller, type Guard } from "./rpc.ts";
+import { requireAccess, RpcError, unavailable, type Caller, type Guard } from "./rpc.ts";
 
 /** What each group of RPCs is built from. */
 export interface Api extends ServiceContext {
@@ -19,4 +21,23 @@ export function tenantFor({ directory }: Api, caller: Caller, name: string): Ten
   const tenant = directory.current.tenant(name);
   if (!tenant) throw new RpcError(status.NOT_FOUND, `there is no tenant ${JSON.stringify(name.slice(0, 64))}`);
   return tenant;
+}
+
+const RETRY_MS = 100;
+
+/** Each replica's answer, once every partition has had its say, so that nothing is missing from them. */
+export async function askOwners<Request, Response extends { partitions: number[] }>(
+  { members, settings }: Api,
+  service: "call-control" | "signalling-edge",
+  ask: Ask<Request, Response>,
+  question: Question<Request>,
+): Promise<Answer<Response>[]> {
+  for (const untilMs = Date.now() + SERVICE_WAIT_MS; Date.now() < untilMs; await sleep(systemClock, RETRY_MS)) {
+    const asked = await Promise.all(
+      members.of(service).map(({ name }) => ask(question, { replica: name, withinMs: 0 })),
+    );
+    const answers = asked.filter((answer) => answer !== undefined);
+    if (new Set(answers.flatMap(({ partitions }): number[] => partitions)).size >= settings.partitions) return answers;
+  }
+  return unavailable(service === "call-control" ? "call control" : "the signalling edge");
 }

@@ -1,6 +1,5 @@
 import { status } from "@grpc/grpc-js";
 import { AckPolicy, DeliverPolicy, nanos } from "nats";
-import { sleep, systemClock } from "../../lib/platform/clock.ts";
 import { CallControlServiceService } from "../../lib/platform/gen/centralka/internal/v1/call_control.ts";
 import {
   CallRecord,
@@ -11,11 +10,10 @@ import {
 import { asker } from "../../lib/platform/grpc/questions.ts";
 import { recordSubject, Stream } from "../../lib/platform/nats.ts";
 import { fromStored } from "../../lib/platform/stored.ts";
-import { SERVICE_WAIT_MS, tenantFor, type Api } from "./api.ts";
-import { RpcError, unavailable } from "./rpc.ts";
+import { askOwners, SERVICE_WAIT_MS, tenantFor, type Api } from "./api.ts";
+import { RpcError } from "./rpc.ts";
 
 const PageSize = { usual: 100, max: 1000 };
-const RETRY_MS = 100;
 
 /** Through a consumer of its own, which knows how many records there are and sends a page in one go. */
 async function readRecords(
@@ -49,20 +47,13 @@ async function readRecords(
 }
 
 export function callService(api: Api): CallServiceServer {
-  const { members, settings, guarded } = api;
+  const { members, guarded } = api;
   const askControl = asker(members, "call-control", CallControlServiceService.ownedCalls);
 
-  /** A list is given only when every partition has had its say, so that no call is missing from it. */
   async function liveCalls(tenant: string): Promise<Call[]> {
-    for (const untilMs = Date.now() + SERVICE_WAIT_MS; Date.now() < untilMs; await sleep(systemClock, RETRY_MS)) {
-      const answers = await Promise.all(
-        members.of("call-control").map(({ name }) => askControl({ tenant }, { replica: name, withinMs: 0 })),
-      );
-      if (new Set(answers.flatMap((answer) => answer?.partitions ?? [])).size < settings.partitions) continue;
-      const calls = new Map(answers.flatMap((answer) => answer?.calls ?? []).map((call) => [call.id, call]));
-      return [...calls.values()].sort((a, b) => Number(a.startTime) - Number(b.startTime));
-    }
-    return unavailable("call control");
+    const answers = await askOwners(api, "call-control", askControl, { tenant });
+    const calls = new Map(answers.flatMap((answer) => answer.calls).map((call) => [call.id, call]));
+    return [...calls.values()].sort((a, b) => Number(a.startTime) - Number(b.startTime));
   }
 
   return {

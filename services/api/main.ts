@@ -7,6 +7,7 @@ import { HealthImplementation, protoPath as healthProto } from "grpc-health-chec
 import { watchDirectory } from "../../lib/platform/directory/cache.ts";
 import { CallServiceService } from "../../lib/platform/gen/centralka/v1/calls.ts";
 import { LineServiceService } from "../../lib/platform/gen/centralka/v1/lines.ts";
+import { LinkServiceService } from "../../lib/platform/gen/centralka/v1/links.ts";
 import { SystemServiceService } from "../../lib/platform/gen/centralka/v1/system.ts";
 import { TenantServiceService } from "../../lib/platform/gen/centralka/v1/tenants.ts";
 import { CHANNEL_OPTIONS, listen } from "../../lib/platform/grpc/server.ts";
@@ -18,6 +19,7 @@ import type { Api } from "./api.ts";
 import { callService } from "./calls.ts";
 import { Keys } from "./keys.ts";
 import { lineService } from "./lines.ts";
+import { linkService } from "./links.ts";
 import { guard } from "./rpc.ts";
 import { systemService } from "./system.ts";
 import { tenantService } from "./tenants.ts";
@@ -49,6 +51,7 @@ runService("api", async (context) => {
   server.addService(TenantServiceService, tenantService(api, keys));
   server.addService(CallServiceService, callService(api));
   server.addService(LineServiceService, lineService(api));
+  server.addService(LinkServiceService, linkService(api));
   server.addService(SystemServiceService, systemService(api));
   const health = addDiscovery(server);
   context.onJoin(() => listen(server, settings.apiHost, settings.apiPort, "apiPort"));

@@ -1,20 +1,22 @@
 /** One pair of ports, and the packets that cross it. This is the per-packet path: it needs nothing but memory. */
-import { randomInt } from "node:crypto";
 import { performance } from "node:perf_hooks";
 import type { Endpoint as Description, Quality } from "../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
 import { sendUdp } from "../../lib/platform/udp.ts";
 import { Converter, isEvent, type Passage } from "../../lib/protocols/rtp/converter.ts";
-import { isQuiet, lawOf, SAMPLES_PER_MS } from "../../lib/protocols/rtp/g711.ts";
-import { encodePacket, isRtcp, isRtp, payloadOf, payloadTypeOf } from "../../lib/protocols/rtp/packet.ts";
+import { isQuiet } from "../../lib/protocols/rtp/g711.ts";
+import { isRtcp, isRtp, payloadOf, payloadTypeOf } from "../../lib/protocols/rtp/packet.ts";
 import { Reception } from "../../lib/protocols/rtp/reception.ts";
-import { ringback } from "../../lib/protocols/rtp/tones.ts";
+import { DTMF_KEYS, isToneName, type ToneName } from "../../lib/protocols/rtp/tones.ts";
 import { Path } from "./path.ts";
+import { Player } from "./player.ts";
 import type { MediaSocket, Source } from "./socket.ts";
 
 /** Ten times what 10 ms packets need. It also ends a loop, should two peers point endpoints at each other. */
 export const MAX_PACKETS_PER_SECOND = 1000;
 const MAX_PACKET_OCTETS = 1500;
-const MAX_CATCH_UP_MS = 200;
+
+const toneOf = ({ ringback, tone = "" }: Description): ToneName | undefined =>
+  ringback ? "ringback" : isToneName(tone) ? tone : undefined;
 
 export class Endpoint {
   description: Description;
@@ -28,13 +30,14 @@ export class Endpoint {
   /** The endpoint whose fast-path run leaves by this one, and whether this one has a run of its own. */
   private runner: Endpoint | undefined;
   private isRunning = false;
-  private tone: NodeJS.Timeout | undefined;
+  private player: Player | undefined;
 
   constructor(
     id: string,
     readonly port: number,
     private readonly rtp: MediaSocket,
     private readonly rtcp: MediaSocket,
+    private readonly reportKey: (key: string) => void,
   ) {
     this.description = { id, hears: "", ringback: false };
     rtp.on("message", (packet, source) => this.receiveRtp(packet, source));
@@ -61,10 +64,18 @@ export class Endpoint {
       this.rtpPath = remote && new Path(remote, remote.port, this.rtpPath);
       this.rtcpPath = remote && new Path(remote, remote.rtcpPort, this.rtcpPath);
     }
-    if (description.ringback !== before.ringback || description.format?.codec !== before.format?.codec) {
-      this.stopRingback();
-      if (description.ringback) this.startRingback();
+    const isSameFormat = JSON.stringify(description.format) === JSON.stringify(before.format);
+    if (!isSameFormat) {
+      this.player?.stop();
+      this.player = undefined;
     }
+    const tone = toneOf(description);
+    if (tone !== (isSameFormat ? toneOf(before) : undefined)) this.ownPlayer()?.playTone(tone);
+  }
+
+  press(keys: string): void {
+    this.runner?.endRun();
+    this.ownPlayer()?.press(keys);
   }
 
   /** Names the endpoint that gets this one's audio. A converter that still fits is kept, with what it holds. */
@@ -88,23 +99,23 @@ export class Endpoint {
   close(): void {
     this.endRun();
     this.runner?.endRun();
-    this.stopRingback();
+    this.player?.stop();
     this.rtpPath = this.rtcpPath = undefined;
     this.rtp.close();
     this.rtcp.close();
   }
 
-  private forward(packet: Buffer): void {
-    if (this.tone) {
-      if (isQuiet(payloadTypeOf(packet), payloadOf(packet))) return;
-      this.stopRingback();
-    }
-    this.send(packet);
+  private ownPlayer(): Player | undefined {
+    const { format } = this.description;
+    return (this.player ??= format && new Player(format, (packet) => this.send(packet)));
   }
 
-  private stopRingback(): void {
-    clearInterval(this.tone);
-    this.tone = undefined;
+  private forward(packet: Buffer): void {
+    if (this.player?.isPlaying) {
+      if (this.player.isPressing || isQuiet(payloadTypeOf(packet), payloadOf(packet))) return;
+      this.player.stop();
+    }
+    this.send(packet);
   }
 
   private send(packet: Buffer): void {
@@ -127,17 +138,28 @@ export class Endpoint {
       return;
     }
     if (this.rtpPath.destination !== destination) this.runner?.endRun();
-    if (isEvent(format, payloadTypeOf(packet))) this.reception.noteEvent(packet);
-    else this.reception.noteAudio(packet, performance.now(), format.clockRate);
+    if (isEvent(format, payloadTypeOf(packet))) {
+      this.receiveEvent(packet);
+      return;
+    }
+    this.reception.noteAudio(packet, performance.now(), format.clockRate);
     const isSteady = this.rtpPath.isSettled && this.reception.isLatest(packet);
     const passage = this.listener?.converter.convert(packet);
     if (passage && isSteady) this.startRun(passage, format.clockRate);
   }
 
+  private receiveEvent(packet: Buffer): void {
+    const key = this.reception.noteEvent(packet) && DTMF_KEYS[payloadOf(packet)[0] ?? -1];
+    const { reportsKeys } = this.description;
+    if (reportsKeys) this.listener?.converter.drop();
+    else this.listener?.converter.convert(packet);
+    if (reportsKeys && key) this.reportKey(key);
+  }
+
   private startRun(passage: Passage, clockRate: number): void {
     const other = this.listener?.endpoint;
     const destination = other?.rtpPath?.destination;
-    if (!this.rtp.startRun || !destination || other.tone || other.description.remote?.held) return;
+    if (!this.rtp.startRun || !destination || other.player?.isPlaying || other.description.remote?.held) return;
     const { budget, reception } = this;
     this.rtp.startRun({ ...passage, to: other.rtp, destination, clockRate, budget, jitterMs: reception.jitterMs });
     this.isRunning = true;
@@ -161,34 +183,5 @@ export class Endpoint {
     const other = this.listener?.endpoint;
     const destination = other?.rtcpPath?.destination;
     if (other && destination) sendUdp(other.rtcp, destination, packet);
-  }
-
-  /** It has an SSRC of its own, so that the far end's audio can follow with timestamps of its own. */
-  private startRingback(): void {
-    const { format } = this.description;
-    const law = format && lawOf(format.codec);
-    if (!format || law === undefined) return;
-    const { payloadType, packetMs } = format;
-    const samples = packetMs * SAMPLES_PER_MS;
-    const [ssrc, firstSequence, startMs] = [randomInt(2 ** 32), randomInt(2 ** 15), performance.now()];
-    let [sent, slot] = [0, 0];
-    const play = (): void => {
-      const elapsedMs = performance.now() - startMs;
-      for (
-        slot = Math.max(slot, Math.floor((elapsedMs - MAX_CATCH_UP_MS) / packetMs));
-        slot * packetMs <= elapsedMs + 1;
-        slot++
-      ) {
-        const header = {
-          payloadType,
-          marker: sent === 0,
-          sequence: firstSequence + sent++,
-          timestamp: slot * samples,
-          ssrc,
-        };
-        this.send(encodePacket(header, ringback(law, slot * samples, samples)));
-      }
-    };
-    this.tone = setInterval(play, packetMs);
   }
 }

@@ -24,10 +24,17 @@ runService("media-relay", async (context) => {
   const innerHost = isWildcard(settings.host) ? settings.innerHost : settings.host;
   const fastPath = settings.fastPath === "on" ? loadFastPath() : undefined;
   const bind: Bind = fastPath ?? ((host, port) => bindUdp(host, port).catch(() => undefined));
-  const relay = new Relay(new Ports(settings.host, settings.rtpPorts, bind), {
-    host: settings.advertisedHost,
-    innerHost,
-  });
+  const relay = new Relay(
+    new Ports(settings.host, settings.rtpPorts, bind),
+    {
+      host: settings.advertisedHost,
+      innerHost,
+    },
+    (doubts) => report(doubts),
+  );
+  // Audio comes back before NATS is connected, and a key in that moment is lost.
+  let report: (doubts: readonly Doubt[]) => void = () => undefined;
+
   // Before anything else, since audio is interrupted until this is done.
   const restored = await relay.restore(
     Object.values(await redis.hgetall(key)).map((text) => fromStored(text) as Saved),
@@ -63,13 +70,13 @@ runService("media-relay", async (context) => {
     settings.partitions,
     systemClock,
   );
-  function report(doubts: readonly Doubt[]): void {
+  report = (doubts): void => {
     const untilMs = Date.now() + REPORT_MS;
     for (const doubt of doubts) {
       const input: RelayReport = { kind: "relayReport", relay: settings.name, ...doubt };
       void post(doubt.callId, systemClock.newId(), input, () => Date.now() < untilMs);
     }
-  }
+  };
   report(restored);
   every(systemClock, 1000, () => report(relay.sweep(settings.silenceSeconds)));
 

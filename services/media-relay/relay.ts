@@ -23,12 +23,15 @@ interface Entry {
   /** The packet count at the last look, and for how many seconds it has stood. */
   received: number;
   quietSeconds: number;
+  /** The revision of the last keys that it played. */
+  pressed?: number;
 }
 
 export interface Doubt {
   callId: string;
   endpointId: string;
   fellSilent: boolean;
+  key?: string;
 }
 
 export class Relay {
@@ -41,6 +44,7 @@ export class Relay {
   constructor(
     private readonly ports: Ports,
     private readonly hosts: { host: string; innerHost: string },
+    private readonly report: (doubts: Doubt[]) => void,
   ) {}
 
   get size(): number {
@@ -103,7 +107,13 @@ export class Relay {
     return doubts;
   }
 
-  private async apply({ callId, revision, set, close }: Question<UpdateRequest>): Promise<Answer<UpdateResponse>> {
+  private async apply({
+    callId,
+    revision,
+    set,
+    close,
+    press,
+  }: Question<UpdateRequest>): Promise<Answer<UpdateResponse>> {
     const closed = close.flatMap((id) =>
       (this.entries.get(id)?.revision ?? Infinity) <= revision ? this.close(id) : [],
     );
@@ -127,11 +137,23 @@ export class Relay {
       return entry ? { endpointId: description.id, ...this.hosts, port: entry.endpoint.port } : [];
     });
     this.join(callId);
+    const pressed = press && this.entries.get(press.endpointId);
+    if (pressed && (pressed.pressed ?? 0) < revision) {
+      pressed.pressed = revision;
+      pressed.endpoint.press(press.keys);
+    }
     return { ports, closed, full: false };
   }
 
   private open(callId: string, id: string, { port, rtp, rtcp }: PortPair, revision: number): Entry {
-    const entry = { callId, revision, endpoint: new Endpoint(id, port, rtp, rtcp), received: 0, quietSeconds: 0 };
+    const reportKey = (key: string): void => this.report([{ callId, endpointId: id, fellSilent: false, key }]);
+    const entry = {
+      callId,
+      revision,
+      endpoint: new Endpoint(id, port, rtp, rtcp, reportKey),
+      received: 0,
+      quietSeconds: 0,
+    };
     this.entries.set(id, entry);
     this.byCall.set(callId, (this.byCall.get(callId) ?? new Set<Endpoint>()).add(entry.endpoint));
     return entry;

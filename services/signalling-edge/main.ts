@@ -12,14 +12,18 @@ import { createObserver, hostWorker } from "../../lib/platform/partitions/start.
 import { hearPressure } from "../../lib/platform/pressure.ts";
 import type { RedisClient } from "../../lib/platform/redis.ts";
 import { runService } from "../../lib/platform/service.ts";
+import { listenError } from "../../lib/platform/settings.ts";
 import { fromStored, toStored } from "../../lib/platform/stored.ts";
 import { gauge } from "../../lib/platform/telemetry.ts";
+import { bindUdp, plainHost, sendUdp } from "../../lib/platform/udp.ts";
 import { Connections } from "./connections.ts";
 import type { Edge, Protocol } from "./edge.ts";
 import { Governor } from "./governor.ts";
-import { qsigProtocol } from "./isdn/link-machine.ts";
+import { isdnProtocols } from "./isdn/link-machine.ts";
+import { reportLinks } from "./isdn/link-reports.ts";
 import { watchLinks } from "./isdn/link-watch.ts";
-import { Ecma336Sockets } from "./isdn/sockets.ts";
+import { MgcpReception } from "./isdn/mgcp-reception.ts";
+import { IsdnSockets } from "./isdn/sockets.ts";
 import { OtherEdges, performForOther } from "./other-edges.ts";
 import { watchOutages } from "./outage.ts";
 import { sipProtocol } from "./sip/protocol.ts";
@@ -59,14 +63,18 @@ runService("signalling-edge", async (context) => {
   };
   const connections = new Connections(instance, settings.host);
   const sipSockets = new SipSockets(settings, connections);
-  const qsigSockets = new Ecma336Sockets(edge, connections);
+  const mgcpSocket = await bindUdp(settings.host, settings.mgcpPort).catch((error: unknown) => {
+    throw listenError(error, "MGCP", settings.mgcpPort, "mgcpPort");
+  });
+  const mgcp = new MgcpReception(edge, (address, text) => sendUdp(mgcpSocket, address, text));
+  const isdnSockets = new IsdnSockets(edge, connections, mgcp.send);
   const protocols: Protocol[] = [
     sipProtocol(
       edge,
       { local: sipSockets.local, t1Ms: settings.sipT1Ms, sessionSeconds: settings.sessionSeconds },
       sipSockets,
     ),
-    qsigProtocol(edge, qsigSockets),
+    ...isdnProtocols(edge, isdnSockets),
   ];
 
   const otherEdges = new OtherEdges(members, instance, asker(members, "signalling-edge", EdgeServiceService.perform));
@@ -85,7 +93,9 @@ runService("signalling-edge", async (context) => {
     Redis: () => Math.max(host.stallMs, members.silenceMs()),
     NATS: () => nats.downMs(),
   });
-  watchLinks({ edge, roster: members, sockets: qsigSockets, otherEdges, stateOf: (key) => host.stateOf(key) });
+  watchLinks({ edge, roster: members, sockets: isdnSockets, otherEdges, host });
+  reportLinks(context, edge, host);
+  mgcpSocket.on("message", (octets, { address, port }) => mgcp.receive(octets, { host: plainHost(address), port }));
 
   const askRegistry = asker(members, "line-registry", LineRegistryServiceService.line);
   const reception = new Reception(
@@ -96,5 +106,5 @@ runService("signalling-edge", async (context) => {
   );
   await sipSockets.listen(reception, (delayMs) => delays.note("socket", delayMs));
   // A link's owner would take a connection on an edge that it has not heard of for a dead one.
-  context.onJoin(() => members.untilKnown().then(() => qsigSockets.listen(settings.qsigPort)));
+  context.onJoin(() => members.untilKnown().then(() => isdnSockets.listen(settings)));
 });

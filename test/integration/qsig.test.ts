@@ -384,7 +384,8 @@ test("each malformed message gets the answer of 7.3, and a call beside them goes
     ["RELEASE COMPLETE #96", "SETUP", setup],
     ["RELEASE COMPLETE #100", "SETUP", setup, rci(a, 0x77)],
     ["RELEASE COMPLETE #100", "SETUP", [ie.speech, tlv("18", "a3"), ie.called("401")], rci(a)],
-    ["RELEASE COMPLETE #65", "SETUP", [tlv("04", "8890"), ...setup.slice(2)], rci(a)],
+    ["RELEASE COMPLETE #65", "SETUP", [tlv("04", "8890"), ...setup.slice(2)], rci(a, 0x0a)],
+    ["RELEASE COMPLETE #65", "SETUP", [tlv("04", "8893"), ...setup.slice(2)], rci(a)],
   ];
   for (const [answer, ...message] of cases) {
     const call = plant.call();

@@ -2,6 +2,7 @@
 import { pipe } from "./virtual-time.ts";
 
 export const SIP_ADDRESS = "127.0.0.1:5060";
+export const PORTS = { qsigPort: 4029, jjPort: 4030, lapdPort: 4031, iuaPort: 9900 };
 
 export class Network {
   /** By address. */
@@ -51,18 +52,19 @@ export class Network {
 /** One edge's TCP connections, with the interface of the real ones. */
 export class Connections {
   open = new Map();
+  listeners = new Map();
   count = 0;
 
   constructor(replica) {
     this.replica = replica;
   }
 
-  async listen(_port, accept) {
-    this.accept = accept;
+  async listen(port, accept) {
+    this.listeners.set(port, accept);
   }
 
   /** A peer connects. It gets the means to write. */
-  connectFrom(peer, listener) {
+  connectFrom(peer, port, listener) {
     const [toEdge, toPeer] = [pipe(this.replica), pipe(peer)];
     const id = `${this.replica.instance}/${++this.count}`;
     let reader;
@@ -79,7 +81,7 @@ export class Connections {
       write: (octets) => toPeer(() => listener.read(octets)),
     };
     this.open.set(id, connection);
-    toEdge(() => this.open.has(id) && (reader = this.accept(connection)));
+    toEdge(() => this.open.has(id) && (reader = this.listeners.get(port)(connection)));
     return { write: (octets) => toEdge(() => this.open.has(id) && reader.read(octets)) };
   }
 

@@ -2,7 +2,7 @@
  * The phones, trunks and exchanges. They run our own leg machines under a script, which gives them real timers and
  * retransmissions. Independent peers are the business of the interoperability tests and the chaos run.
  */
-import { splitTpkts } from "../../lib/protocols/ecma-336/framing.ts";
+import { splitTpkts } from "../../lib/protocols/tpkt.ts";
 import { PCMA } from "../../lib/protocols/leg/media.ts";
 import { examineInvite } from "../../lib/protocols/sip/leg/incoming.ts";
 import { ownerKeyOf, sipLegMachine } from "../../lib/protocols/sip/leg/machine.ts";
@@ -149,7 +149,7 @@ export class QsigPeer extends Peer {
     const edge = this.world.network.edge();
     if (!edge?.ready) return this.after(200, () => this.connect());
     const at = { connection: `peer/${++this.connections}`, host: "127.0.0.1" };
-    this.socket = edge.connections.connectFrom(this, {
+    this.socket = edge.connections.connectFrom(this, 4029, {
       read: (octets) =>
         splitTpkts(octets).payloads.forEach((payload) =>
           this.step(KEY, { kind: "frame", ...at, payload: payload.toString("hex") }),

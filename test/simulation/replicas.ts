@@ -7,15 +7,16 @@ import { watchRelays } from "../../services/call-control/relay-watch.ts";
 import { callWorker } from "../../services/call-control/worker.ts";
 import { lineKey, stepLine } from "../../services/line-registry/line.ts";
 import { Relay } from "../../services/media-relay/relay.ts";
-import { qsigProtocol } from "../../services/signalling-edge/isdn/link-machine.ts";
+import { isdnProtocols } from "../../services/signalling-edge/isdn/link-machine.ts";
 import { watchLinks } from "../../services/signalling-edge/isdn/link-watch.ts";
-import { Ecma336Sockets } from "../../services/signalling-edge/isdn/sockets.ts";
+import { MgcpReception } from "../../services/signalling-edge/isdn/mgcp-reception.ts";
+import { IsdnSockets } from "../../services/signalling-edge/isdn/sockets.ts";
 import { OtherEdges, performForOther } from "../../services/signalling-edge/other-edges.ts";
 import { sipProtocol } from "../../services/signalling-edge/sip/protocol.ts";
 import { Reception } from "../../services/signalling-edge/sip/reception.ts";
 import { edgeWorker } from "../../services/signalling-edge/worker.ts";
 import { decide } from "../../services/supplementary-services/engine.ts";
-import { Connections, RelayPorts, SIP_ADDRESS } from "./network.ts";
+import { Connections, PORTS, RelayPorts, SIP_ADDRESS } from "./network.ts";
 import { Process } from "./virtual-time.ts";
 
 export const SETTINGS = {
@@ -137,11 +138,13 @@ const assemble = {
     };
     const send = ({ flow, text }) => world.network.toPeer(flow.host, text);
     replica.connections = new Connections(replica);
-    const sockets = new Ecma336Sockets(edge, replica.connections);
+    const mgcp = new MgcpReception(edge, ({ host }, text) => world.network.toGateway(replica, host, text));
+    replica.receiveMgcp = (host, text) => mgcp.receive(Buffer.from(text), { host, port: 2427 });
+    const sockets = new IsdnSockets(edge, replica.connections, mgcp.send);
     const sipWire = { holderOf: ({ flow }) => flow.edge, perform: (effect) => void send(effect) };
     const protocols = [
       sipProtocol(edge, { local: SIP_ADDRESS, t1Ms: 500, sessionSeconds: 90 }, sipWire),
-      qsigProtocol(edge, sockets),
+      ...isdnProtocols(edge, sockets),
     ];
     const otherEdges = new OtherEdges(members, instance, replica.asker("signalling-edge"));
     replica.stops.push(
@@ -152,7 +155,7 @@ const assemble = {
       "legs",
       edgeWorker({ protocols, observer, clock: replica, postToCall: replica.post("calls"), otherEdges }),
     );
-    watchLinks({ edge, roster: members, sockets, otherEdges, stateOf: (key) => host.stateOf(key) });
+    watchLinks({ edge, roster: members, sockets, otherEdges, host });
     const reception = new Reception(edge, "secret", replica.asker("line-registry"), send);
     replica.receiveSip = (from, text) =>
       reception.receive(Buffer.from(text), {
@@ -164,7 +167,7 @@ const assemble = {
       });
     replica.answer = (question) => performForOther(protocols, question);
     replica.onKill = () => replica.connections.reset();
-    return sockets.listen(4029);
+    return sockets.listen(PORTS);
   },
 
   "call-control"(replica) {
@@ -207,12 +210,12 @@ const assemble = {
   async "media-relay"(replica) {
     const { world, name } = replica;
     const host = `127.0.1.${name.at(-1)}`;
-    const relay = (replica.relay = new Relay(new RelayPorts(world.network, host), { host, innerHost: host }));
     const post = replica.post("calls");
     const report = (doubts) =>
       doubts.forEach((doubt) =>
         post(doubt.callId, replica.newId(), { kind: "relayReport", relay: name, ...doubt }, () => true),
       );
+    const relay = (replica.relay = new Relay(new RelayPorts(world.network, host), { host, innerHost: host }, report));
     replica.onKill = () => relay.update({ callId: "", revision: Infinity, set: [], close: relay.ids });
     replica.answer = async (question) => {
       const answer = await relay.update(question);

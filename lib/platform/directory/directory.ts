@@ -1,12 +1,25 @@
 /** One moment's tenants and shared trunks, with the look-ups that the call path needs. */
 import ipaddr from "ipaddr.js";
 import { bySpecificity, isLiteral, matches } from "../../protocols/numbering/pattern.ts";
-import { linkTraits, type Extension, type Link, type SipLink, type Tenant } from "./model.ts";
+import {
+  isIsdn,
+  type Extension,
+  type IsdnLink,
+  type IsdnTransport,
+  type Link,
+  type SipLink,
+  type Tenant,
+} from "./model.ts";
 
 /** A link with no tenant is a shared trunk. */
 export interface Admitted {
   tenant?: Tenant;
   link: Link;
+}
+
+export interface TenantsLink {
+  tenant: Tenant;
+  link: IsdnLink;
 }
 
 type Range = [ipaddr.IPv4 | ipaddr.IPv6, number];
@@ -34,8 +47,8 @@ export function extensionOf(tenant: Tenant, number: string): Extension | undefin
 }
 
 export class Directory {
-  /** The links whose calls share one machine in the edge. */
-  readonly sharedSignalling: Required<Admitted>[] = [];
+  readonly isdnLinks: TenantsLink[] = [];
+  private readonly byGateway = new Map<string, TenantsLink[]>();
   private readonly byName = new Map<string, Tenant>();
   private readonly byDomain = new Map<string, Tenant>();
   private readonly byAddress = new Map<string, Admitted>();
@@ -53,7 +66,10 @@ export class Directory {
       this.byDomain.set(tenant.domain, tenant);
       for (const link of tenant.links) {
         this.addLink({ tenant, link });
-        if (linkTraits(link).sharesSignalling) this.sharedSignalling.push({ tenant, link });
+        if (!isIsdn(link)) continue;
+        const host = link.gateway?.address.host;
+        this.isdnLinks.push({ tenant, link });
+        if (host !== undefined) this.byGateway.set(host, [...this.linksOfGateway(host), { tenant, link }]);
       }
       for (const { trunk, from } of tenant.inward) {
         if (trunk === undefined) continue;
@@ -81,8 +97,12 @@ export class Directory {
     return this.trunks.find((trunk) => trunk.name === name);
   }
 
+  linksOfGateway(host: string): readonly TenantsLink[] {
+    return this.byGateway.get(host) ?? [];
+  }
+
   /** The link that a source address is admitted to. The narrowest claim wins. */
-  admit(transport: "sip" | "ecma-336", host: string): Admitted | undefined {
+  admit(transport: "sip" | IsdnTransport, host: string): Admitted | undefined {
     const exact = this.byAddress.get(`${transport} ${host}`);
     if (exact || this.byRange.length === 0 || !ipaddr.isValid(host)) return exact;
     const source = rangeOf(host);
@@ -105,6 +125,6 @@ export class Directory {
 }
 
 /** The listener on which a link's peer address is claimed. */
-export function admissionOf(link: Link): "sip" | "ecma-336" {
+export function admissionOf(link: Link): "sip" | IsdnTransport {
   return link.protocol === "sip" ? "sip" : link.transport;
 }

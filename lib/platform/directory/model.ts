@@ -36,27 +36,67 @@ export interface SipLink extends LinkBase {
   ringback: boolean;
 }
 
-export interface QsigLink extends LinkBase {
-  protocol: "qsig";
-  transport: "ecma-336";
+export const isdnProtocolNames = ["qsig", "dss1", "ecma-106"] as const;
+export type IsdnProtocol = (typeof isdnProtocolNames)[number];
+
+/** Each transport, with its usual port. */
+export const isdnPorts = { "ecma-336": 4029, "jj-20.24": 4030, lapd: 4031, iua: 9900 } as const;
+export type IsdnTransport = keyof typeof isdnPorts;
+
+/** docs/tenant-file.md gives the meanings, and the defaults of what is optional. */
+export interface IsdnLink extends LinkBase {
+  protocol: IsdnProtocol;
+  transport: IsdnTransport;
   connection: "semi-permanent" | "on-demand";
-  /** `network` is side A of a channel collision. */
+  /** Ours. `network` is side A of a channel collision. */
   side: "network" | "user";
+  rate?: "primary" | "basic";
+  multipoint?: boolean;
   channels: number;
+  channelNumbers?: "slots" | "logical";
   exclusiveChannels: boolean;
   reportIgnoredElements: boolean;
   /** Without these, a transit call keeps the caller's, and any other gets A-law and 20 ms. */
   codec?: "pcma" | "pcmu";
   packetMs?: number;
-  timers: Partial<Record<TimerName, number>>;
+  digital?: boolean;
+  gateway?: { address: Address; endpoint: string };
+  iuaInterface?: number;
+  window?: number;
+  n200?: number;
+  defaultNumber?: string;
+  display?: boolean;
+  /** A time zone. */
+  dateTime?: string;
+  inBandDisconnect?: boolean;
+  transitNetworks?: string[];
+  dtmf?: "signalled" | "in-band";
+  tpktLength?: "whole" | "payload";
+  timers: Partial<Record<TimerName | "T200" | "T201" | "T202" | "T203", number>>;
 }
 
-export type Link = SipLink | QsigLink;
+export type Link = SipLink | IsdnLink;
+
+export const isIsdn = (link: Link): link is IsdnLink => link.protocol !== "sip";
+
+/** Its B-channels are time slots, which only a gateway can reach. */
+export const usesGateway = ({ transport }: IsdnLink): boolean => transport === "lapd" || transport === "iua";
+
+export const isMultipoint = (link: IsdnLink): boolean =>
+  link.multipoint ?? (link.rate === "basic" && link.protocol !== "qsig" && usesGateway(link));
+
+type Trait = "sharesSignalling" | "takesOverlap" | "countsTransits" | "takesSignallingOnly";
 
 /** What call control needs to know of a link's protocol, without knowing the protocol. */
-export function linkTraits(link: Link): Record<"sharesSignalling" | "takesOverlap" | "countsTransits", boolean> {
-  const isQsig = link.protocol === "qsig";
-  return { sharesSignalling: isQsig, takesOverlap: isQsig, countsTransits: isQsig };
+export function linkTraits(link: Link): Record<Trait, boolean> {
+  const { protocol } = link;
+  const isBus = isIsdn(link) && isMultipoint(link) && link.side === "network";
+  return {
+    sharesSignalling: isIsdn(link),
+    takesOverlap: (protocol === "qsig" || protocol === "dss1") && !isBus,
+    countsTransits: protocol === "qsig",
+    takesSignallingOnly: protocol === "ecma-106",
+  };
 }
 
 /** A direct inward number: `from` is the public number, and `to` the tenant's own. */

@@ -105,6 +105,10 @@ export class Host<State, Input, Effect> {
     }
   }
 
+  owns(key: string): boolean {
+    return this.owned.get(partitionOf(key, this.options.partitions))?.phase === "running";
+  }
+
   stateOf(key: string): State | undefined {
     return this.owned.get(partitionOf(key, this.options.partitions))?.instances.get(key)?.state;
   }

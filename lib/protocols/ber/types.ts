@@ -35,6 +35,15 @@ export const integer: Asn1<number> = primitive(
   },
 );
 
+export const boolean: Asn1<boolean> = primitive(
+  0x01,
+  (octets) => {
+    if (octets.length !== 1) throw new BerError("a boolean is not one octet");
+    return octets[0] !== 0;
+  },
+  (value) => Buffer.from([value ? 0xff : 0]),
+);
+
 export const octetString: Asn1<Buffer> = primitive(
   0x04,
   (octets) => octets,

@@ -1,6 +1,7 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { decodeQpkt, frame, splitTpkts } from "./framing.ts";
+import { splitTpkts } from "../tpkt.ts";
+import { decodeQpkt, frame } from "./framing.ts";
 import { decodeRci, encodeRci } from "./rci.ts";
 
 const octets = (options) => fc.uint8Array(options).map((array) => Buffer.from(array));

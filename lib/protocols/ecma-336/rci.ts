@@ -28,7 +28,7 @@ const PROTOCOL_AND_VERSION = 0x0001;
 const AddressType = { ipv4: 0, ipv6: 2 } as const;
 const FIXED_OCTETS = 11;
 
-export function codecOf({ codecType }: Rci): Codec {
+export function codecOf({ codecType }: Pick<Rci, "codecType">): Codec {
   return codecTypes.get(codecType) ?? PCMA;
 }
 

@@ -4,10 +4,13 @@ export interface Cause {
   location: number;
   /** The final response that a SIP peer gave, so that another SIP peer can be given the same. */
   sipStatus?: number;
+  /** What the clearing message had for a peer of the same protocol family. */
+  carried?: Record<string, unknown>;
 }
 
 export const CauseValue = {
   unallocatedNumber: 1,
+  noRouteToTransitNetwork: 2,
   noRouteToDestination: 3,
   channelUnacceptable: 6,
   normalClearing: 16,
@@ -29,15 +32,22 @@ export const CauseValue = {
   networkOutOfOrder: 38,
   temporaryFailure: 41,
   congestion: 42,
+  accessInformationDiscarded: 43,
   requestedChannelUnavailable: 44,
   resourceUnavailable: 47,
   bearerNotAvailable: 58,
   serviceUnavailable: 63,
   bearerNotImplemented: 65,
+  facilityNotImplemented: 69,
   serviceNotImplemented: 79,
   invalidCallReference: 81,
   channelDoesNotExist: 82,
+  otherCallSuspended: 83,
+  callIdentityInUse: 84,
+  noCallSuspended: 85,
+  suspendedCallCleared: 86,
   incompatibleDestination: 88,
+  invalidTransitNetwork: 91,
   mandatoryElementMissing: 96,
   messageNotImplemented: 97,
   elementNotImplemented: 99,

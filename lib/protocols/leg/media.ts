@@ -27,6 +27,8 @@ export interface PeerMedia extends Media {
   rtcpPort?: number;
   /** The peer has asked not to be sent audio. */
   held?: boolean;
+  /** It takes keys as `inform` commands, and not in its RTP. */
+  signalsKeys?: boolean;
   /** Audio is accepted from here as well as from `host`. */
   signallingHost: string;
   /**
@@ -38,6 +40,8 @@ export interface PeerMedia extends Media {
 
 export const PCMA: Codec = { name: "PCMA", payloadType: 8, clockRate: 8000 };
 export const PCMU: Codec = { name: "PCMU", payloadType: 0, clockRate: 8000 };
+/** RFC 4040: 64 kbit/s, bit for bit. */
+export const CLEARMODE: Codec = { name: "CLEARMODE", payloadType: 97, clockRate: 8000 };
 export const G711: readonly Codec[] = [PCMA, PCMU];
 export const TELEPHONE_EVENT: Codec = {
   name: "TELEPHONE-EVENT",

@@ -34,6 +34,8 @@ export interface Traits {
   acknowledges: boolean;
   /** It has no ringback of its own. */
   needsRingback: boolean;
+  /** It expects dial tone until its first digit. */
+  needsDialTone?: boolean;
 }
 
 export interface SetupDetails {
@@ -47,6 +49,8 @@ export interface SetupDetails {
   atTransitLimit?: boolean;
   /** The caller is in a public network. */
   fromPublic?: boolean;
+  /** It is for messages between the two ends, and has no media. */
+  signallingOnly?: boolean;
   carried?: Carried;
 }
 
@@ -55,7 +59,16 @@ interface Reply {
   carried?: Carried;
 }
 
+/** Something for the other end that changes nothing about the call. */
+interface Information {
+  kind: "inform";
+  /** Keys that were pressed. */
+  keys?: string;
+  carried?: Carried;
+}
+
 export type LegEvent =
+  | Information
   /** `media` is absent where the caller wants our offer first. */
   | ({ kind: "setup"; origin: Origin; traits: Traits; media?: PeerMedia } & SetupDetails)
   | { kind: "digits"; digits: string; complete: boolean }
@@ -73,8 +86,9 @@ export type LegEvent =
   | { kind: "released"; cause: Cause };
 
 export type LegCommand =
+  | Information
   | ({ kind: "offer"; tenant: string; destination: Destination; media: Media } & SetupDetails)
-  | { kind: "collectDigits"; media: Media }
+  | { kind: "collectDigits"; media: Media; inBand?: boolean }
   | { kind: "proceed"; media: Media }
   | { kind: "digits"; digits: string; complete: boolean }
   | ({ kind: "progress"; inBand: boolean; media: Media; cause?: Cause; toPublic?: boolean } & Reply)
@@ -117,6 +131,8 @@ export interface RelayReport {
   endpointId: string;
   /** Audio was coming, and has stopped. */
   fellSilent: boolean;
+  /** Or the report is of a key that the endpoint was asked to listen for. */
+  key?: string;
 }
 
 /** The edge machine that holds a leg with signalling state of its own. */

@@ -1,20 +1,33 @@
 /** One call reference: its state, and the words in which a dialect's state table is written. */
 import { CauseValue, Location, ownCause, type Cause } from "../leg/cause.ts";
 import type { LinkProfile, TimerName } from "./dialect.ts";
-import { CallState, CauseElement, CodingStandard, stateCodes } from "./elements.ts";
+import { CallState, CauseElement, CodingStandard, type stateCodes } from "./elements.ts";
 import type { Body, Element, MessageType } from "./message.ts";
 
-/** Disconnect Indication is left in the step that enters it, and the restart states are the interface's. */
-export type StateName = Exclude<keyof typeof stateCodes, "disconnectIndication" | "restartRequest" | "restart">;
+/**
+ * The restart states are the interface's, and the requests to suspend and resume are answered in the step that brings
+ * them. `broadcast` is an offer on a bus, and `suspended` a call with no call reference.
+ */
+export type StateName =
+  | Exclude<keyof typeof stateCodes, "restartRequest" | "restart" | "suspendRequest" | "resumeRequest">
+  | "broadcast"
+  | "suspended";
 
 export interface Call {
   /** The user's name for the call. */
   tag: string;
   reference: number;
+  /** The length that the peer gave its own reference. */
+  referenceLength?: number;
+  /** The terminal's data link, on a bus. */
+  tei?: number;
+  /** We chose the reference. */
   outgoing: boolean;
   state: StateName;
   /** Absent while a collision has taken the channel that we proposed. */
   channel?: number;
+  /** It needs no channel. */
+  signallingOnly?: boolean;
   deadlinesMs: Partial<Record<TimerName, number>>;
   /** What we have sent to set the call up, until it is active, for a peer that turns out to have missed it. */
   sent: Body[];
@@ -25,17 +38,34 @@ export interface Call {
   /** When T309 would have run out. It runs on from there if the link fails again before the peer has said a word. */
   linkDueMs?: number;
   /** An unanswered STATUS ENQUIRY: how often it was sent, and our states since. */
-  enquiry?: { attempts: number; states: StateName[] };
+  enquiry?: { attempts: number; states: StateName[]; /** From a peer that has no status enquiry. */ reported?: number };
+  /** How a broadcast stands. `farewell` goes into the RELEASE for each terminal that does not get the call. */
+  offer?: {
+    hasResponse?: boolean;
+    hasProceeded?: boolean;
+    hasAlerted?: boolean;
+    refusal?: Cause;
+    farewell?: Element[];
+  };
+  /** The key of the broadcast that this terminal contends for. */
+  responderTo?: string;
+  /** The call identity of a suspended call, in hex. */
+  identity?: string;
 }
 
 export type Indication =
   | { kind: "setup" | "setupAcknowledge" | "proceeding" | "alerting" | "connect"; message: Body }
-  | { kind: "information" | "progress" | "facility"; message: Body }
-  | { kind: "digitsTimedOut" }
-  | { kind: "released"; cause: Cause };
+  | { kind: "information" | "progress"; message: Body }
+  /** A message that changes no state, such as FACILITY or NOTIFY. */
+  | { kind: "aside"; message: Body }
+  | { kind: "digitsTimedOut" | "suspended" | "resumed" }
+  /** `message` is the peer's, if it began the clearing. */
+  | { kind: "released"; cause: Cause; message?: Body };
 
 export type Action =
   | { kind: "send"; message: Body }
+  /** With the state that the transition leads to. */
+  | { kind: "sendStatus"; cause: Element }
   | { kind: "tell"; indication: Indication }
   | { kind: "start" | "stop"; timer: TimerName }
   | { kind: "stopAll" }
@@ -49,15 +79,16 @@ export interface Transition {
 
 export interface Surroundings {
   profile: LinkProfile;
+  calls: Readonly<Record<string, Call>>;
   /** No other call has been granted this channel. */
   isAvailable(channel: number): boolean;
-  /** The cause that 7.3.6 or 7.3.7 puts into the reply to a faulty clearing message. */
+  /** The cause that goes into the reply to a faulty clearing message. */
   fault?: Element;
 }
 
 /** What the user asks for. The state table chooses the message, and may hold it back. */
 export type RequestName =
-  "moreDigits" | "proceed" | "sendDigits" | "sendProgress" | "alert" | "answer" | "sendFacility" | "enquire" | "clear";
+  "moreDigits" | "proceed" | "sendDigits" | "sendProgress" | "alert" | "answer" | "enquire" | "clear";
 
 export type Content = Omit<Body, "type">;
 
@@ -79,6 +110,11 @@ export const stopAll: Action = { kind: "stopAll" };
 export const tell = (indication: Indication): Action => ({ kind: "tell", indication });
 export const released = (cause: Cause): Action => tell({ kind: "released", cause });
 
+export const releasedBy = (message: Body): Action => tell({ kind: "released", cause: causeOf(message), message });
+export const sendStatus = (cause: Element): Action => ({ kind: "sendStatus", cause });
+export const discard = (call: Call): Transition => stay(call);
+export const passAside = (call: Call, message: Body): Transition => stay(call, tell({ kind: "aside", message }));
+
 export function send(type: MessageType, ...elements: (Element | undefined)[]): Action {
   return { kind: "send", message: { type, elements: elements.filter((element) => element !== undefined) } };
 }
@@ -89,14 +125,14 @@ export function causeElement({ value, location }: Cause, diagnostics = ""): Elem
   return CauseElement.of({ codingStandard: CodingStandard.ccitt, location, value, diagnostics });
 }
 
-/** 7.3.6: a clearing message with no valid cause counts as "normal, unspecified". */
+/** A clearing message with no valid cause counts as "normal, unspecified". */
 export function causeOf(message: Body): Cause {
   const { value = CauseValue.normalUnspecified, location = Location.privateRemote } = CauseElement.in(message) ?? {};
   return { value, location };
 }
 
-export function statusMessage(state: keyof typeof stateCodes, cause: Element): Body {
-  return { type: "status", elements: [cause, CallState.of({ state: stateCodes[state] })] };
+export function statusMessage(state: number, cause: Element): Body {
+  return { type: "status", elements: [cause, CallState.of({ state })] };
 }
 
 export const timerExpiry: Cause = ownCause("timerExpiry");

@@ -1,9 +1,9 @@
-/** ETS 300 172, 8.1.2 and 8.3: which call gets which B-channel. */
+/** ETS 300 172, 8.1.2 and 8.3, and ETS 300 102-1, 5.1.2, 5.2.3 and 5.7: which call gets which B-channel. */
 import type { CauseName } from "../leg/cause.ts";
 import type { Call } from "./call.ts";
 import type { LinkProfile } from "./dialect.ts";
-import { B_CHANNEL_UNITS, ChannelIdentification, CodingStandard } from "./elements.ts";
-import type { Element } from "./message.ts";
+import { B_CHANNEL_UNITS, ChannelIdentification, CodingStandard, Selection } from "./elements.ts";
+import type { Body, Element } from "./message.ts";
 
 export interface ChannelUse {
   calls: Readonly<Record<string, Call>>;
@@ -11,51 +11,75 @@ export interface ChannelUse {
   blocked: readonly number[];
 }
 
-/** An exchange that numbers a primary rate by time slot goes up to 31, though it has only 30 channels. */
-const HIGHEST_TIME_SLOT = 31;
+/** What a Channel identification asks for. No element at all means any channel. */
+export interface ChannelChoice {
+  kind: "named" | "any" | "none" | "signallingOnly";
+  channels: number[];
+  exclusive: boolean;
+}
 
-export function channelElement(channels: number[], exclusive: boolean): Element {
+/** With no channel, it names the D-channel. */
+export function channelElement(channel: number | undefined, exclusive: boolean, isNumbered = true): Element {
+  const common = { explicitInterface: 0, primaryRate: Number(isNumbered), exclusive: Number(exclusive) };
+  if (channel === undefined || !isNumbered)
+    return ChannelIdentification.of({ ...common, dChannel: Number(!channel), selection: channel ?? 0, channels: [] });
   return ChannelIdentification.of({
-    explicitInterface: 0,
-    primaryRate: 1,
-    exclusive: Number(exclusive),
-    dChannel: 0,
-    selection: 1,
-    codingStandard: CodingStandard.ccitt,
-    map: 0,
-    channelType: B_CHANNEL_UNITS,
-    channels,
+    ...{ ...common, dChannel: 0, selection: Selection.indicated },
+    ...{ codingStandard: CodingStandard.ccitt, map: 0, channelType: B_CHANNEL_UNITS, channels: [channel] },
   });
 }
 
+export function channelChoiceIn(message: Body): ChannelChoice {
+  const id = ChannelIdentification.in(message);
+  const exclusive = id?.exclusive === 1;
+  if (!id || id.selection === Selection.any) return { kind: "any", channels: [], exclusive: false };
+  if (id.selection === Selection.none)
+    return { kind: id.dChannel ? "signallingOnly" : "none", channels: [], exclusive };
+  return { kind: "named", channels: id.primaryRate ? id.channels : [id.selection], exclusive };
+}
+
+/** Whether a Channel identification keeps to one interface, and to B-channels by number. */
+export function isPlainChannel(element: Element): boolean {
+  const id = ChannelIdentification.decode(element);
+  if (id?.explicitInterface !== 0) return false;
+  if (!id.primaryRate || id.selection === Selection.none || id.selection === Selection.any) return true;
+  const isNumbered = id.selection === Selection.indicated && id.map === 0 && id.channelType === B_CHANNEL_UNITS;
+  return isNumbered && id.channels.length > 0 && !id.channels.includes(0);
+}
+
+/** The terminals that answer a broadcast share its channel. */
 export const channelsInUse = (use: ChannelUse): number[] =>
-  Object.values(use.calls).flatMap(({ channel }) => channel ?? []);
+  Object.values(use.calls).flatMap(({ channel, responderTo }) => (responderTo ? [] : (channel ?? [])));
 
 /** Side A looks from the lowest channel up, and side B from the highest down. */
-export function freeChannel(use: ChannelUse, profile: LinkProfile): number | undefined {
+export function freeChannel(use: ChannelUse, { channels, sideA }: LinkProfile): number | undefined {
   const inUse = channelsInUse(use);
-  if (inUse.length >= profile.channels) return undefined;
+  if (inUse.length >= channels.length) return undefined;
   const taken = new Set([...use.blocked, ...inUse]);
-  for (let n = 1; n <= profile.channels; n++) {
-    const channel = profile.sideA ? n : profile.channels + 1 - n;
-    if (!taken.has(channel)) return channel;
-  }
-  return undefined;
+  return channels[sideA ? "find" : "findLast"]((channel) => !taken.has(channel));
 }
 
 /** A channel that we have only proposed, in a SETUP, is still available. */
 export function isAvailable(use: ChannelUse, profile: LinkProfile, channel: number): boolean {
-  if (channel < 1 || channel > Math.max(profile.channels, HIGHEST_TIME_SLOT) || use.blocked.includes(channel))
-    return false;
+  const exists = profile.channels.includes(channel) || (channel >= 1 && channel <= profile.toleratedChannel);
+  if (!exists || use.blocked.includes(channel)) return false;
   return !Object.values(use.calls).some((call) => call.channel === channel && call.state !== "callInitiated");
 }
 
-export type Grant = { channel: number; takenFrom?: Call } | { refusal: CauseName };
+export type Grant = { channel?: number; takenFrom?: Call } | { refusal: CauseName };
 
-export function grantChannel(use: ChannelUse, profile: LinkProfile, wanted: number, exclusive: boolean): Grant {
+export function grantChannel(
+  use: ChannelUse,
+  profile: LinkProfile,
+  { kind, channels, exclusive }: ChannelChoice,
+): Grant {
+  if (kind === "signallingOnly") return {};
+  if (kind === "none") return { refusal: "noChannelAvailable" };
+  const [wanted = 0] = channels;
   const rival = Object.values(use.calls).find((call) => call.channel === wanted && call.state === "callInitiated");
-  const weWin = exclusive === profile.exclusiveChannels ? profile.sideA : profile.exclusiveChannels;
-  const hasRoom = rival !== undefined || channelsInUse(use).length < profile.channels;
+  const goesBySide = profile.dialect.sideAAlwaysWins || exclusive === profile.exclusiveChannels;
+  const weWin = goesBySide ? profile.sideA : profile.exclusiveChannels;
+  const hasRoom = rival !== undefined || channelsInUse(use).length < profile.channels.length;
   if (hasRoom && isAvailable(use, profile, wanted) && !(rival && weWin)) return { channel: wanted, takenFrom: rival };
   if (exclusive) return { refusal: "requestedChannelUnavailable" };
   const channel = freeChannel(use, profile);

@@ -1,8 +1,9 @@
-/** ETS 300 172, 8.2: call clearing, which is the same on both sides. */
-import type { Cause } from "../leg/cause.ts";
-import { causeElement, causeOf, enter, released, send, start, stay, stopAll } from "./call.ts";
+/** ETS 300 172, 8.2, and ETS 300 102-1, 5.3: call clearing, which is the same on both sides. */
+import { ownCause, type Cause } from "../leg/cause.ts";
+import { causeElement, enter, released, releasedBy, send, start, stay, stopAll } from "./call.ts";
 import type { Action, Call, StateHandlers, Transition } from "./call.ts";
-import type { Element } from "./message.ts";
+import { CallState, stateCodes } from "./elements.ts";
+import type { Body, Element } from "./message.ts";
 
 const clearingWith = (call: Call, clearing: Element | undefined): Call => ({
   ...call,
@@ -12,57 +13,63 @@ const clearingWith = (call: Call, clearing: Element | undefined): Call => ({
   enquiry: undefined,
 });
 
-/** 8.2.3 */
-export function disconnect(call: Call, cause: Element | undefined, ...also: Action[]): Transition {
-  return enter(
-    clearingWith(call, cause),
-    "disconnectRequest",
-    stopAll,
-    send("disconnect", cause),
-    start("T305"),
-    ...also,
-  );
+/** The first of the elements is the cause. */
+export function disconnect(call: Call, elements: readonly Element[], ...also: Action[]): Transition {
+  const clearing = clearingWith(call, elements[0]);
+  return enter(clearing, "disconnectRequest", stopAll, send("disconnect", ...elements), start("T305"), ...also);
 }
 
-/** 8.2.2 and 8.2.3 */
-export function release(call: Call, cause: Element | undefined, ...also: Action[]): Transition {
-  return enter(clearingWith(call, cause), "releaseRequest", stopAll, send("release", cause), start("T308"), ...also);
+export function release(call: Call, elements: readonly (Element | undefined)[], ...also: Action[]): Transition {
+  const clearing = clearingWith(call, elements[0]);
+  return enter(clearing, "releaseRequest", stopAll, send("release", ...elements), start("T308"), ...also);
 }
 
 /** Clears toward the peer, and tells the user. */
 export function abandon(call: Call, toPeer: Cause, toUser = toPeer): Transition {
-  return disconnect(call, causeElement(toPeer), released(toUser));
+  return disconnect(call, [causeElement(toPeer)], released(toUser));
 }
 
-/** 8.2.3, and the two exceptions of 7.3.4. */
+/** A peer whose STATUS reports Null has forgotten the call, whatever our state. */
+export function forgotten(call: Call, status: Body): Transition | undefined {
+  if (CallState.in(status)?.state !== stateCodes.null) return undefined;
+  return enter(call, "null", released(ownCause("temporaryFailure")));
+}
+
+/** With the two exceptions to the rule on unexpected messages. */
 export const clearingInAnyState: StateHandlers = {
-  clear: (call, { elements }) => disconnect(call, elements[0]),
-  disconnect: (call, message, { fault }) => release(call, fault, released(causeOf(message))),
-  release: (call, message, { fault }) =>
-    enter(call, "null", send("releaseComplete", fault), released(causeOf(message))),
-  releaseComplete: (call, message) => enter(call, "null", released(causeOf(message))),
+  clear: (call, { elements }) => disconnect(call, elements),
+  disconnect: (call, message, { fault }) => release(call, [fault], releasedBy(message)),
+  release: (call, message, { fault }) => enter(call, "null", send("releaseComplete", fault), releasedBy(message)),
+  releaseComplete: (call, message) => enter(call, "null", releasedBy(message)),
+  T309: (call) => enter(call, "null", released(ownCause("destinationOutOfOrder"))),
 };
 
 /** DISCONNECT is sent. The user knows already. */
 export const disconnectRequest: StateHandlers = {
   clear: (call) => stay(call),
-  sendFacility: (call) => stay(call),
-  disconnect: (call, _message, { fault }) => release(call, fault),
+  disconnect: (call, _message, { fault }) => release(call, [fault]),
   release: (call, _message, { fault }) => enter(call, "null", send("releaseComplete", fault)),
   releaseComplete: (call) => enter(call, "null"),
-  T305: (call) => release(call, call.clearing),
+  T305: (call) => release(call, [call.clearing]),
 };
 
-/** RELEASE is sent. 8.2.4: one that crosses it is not answered. */
+export const repeatRelease = (call: Call): Transition =>
+  stay({ ...call, repeated: true }, send("release", call.clearing), start("T308"));
+
+/** RELEASE is sent. One that crosses it is not answered. */
 export const releaseRequest: StateHandlers = {
   clear: (call) => stay(call),
-  sendFacility: (call) => stay(call),
   disconnect: (call) => stay(call),
-  status: (call) => stay(call),
+  status: (call, message) => forgotten(call, message) ?? stay(call),
   release: (call) => enter(call, "null"),
   releaseComplete: (call) => enter(call, "null"),
-  T308: (call) =>
-    call.repeated
-      ? enter(call, "null", { kind: "quarantine" })
-      : stay({ ...call, repeated: true }, send("release", call.clearing), start("T308")),
+  T308: (call) => (call.repeated ? enter(call, "null", { kind: "quarantine" }) : repeatRelease(call)),
 };
+
+/** ETS 300 172, 7.3.3.2 and 7.4.2.1; ETS 300 102-1, 5.8.3.2 and 5.8.11 */
+export function refuseUnknownReference(call: Call, message: Body): Transition {
+  const isIdle = message.type === "status" && (CallState.in(message)?.state ?? stateCodes.null) === stateCodes.null;
+  if (isIdle || message.type === "releaseComplete") return stay(call);
+  const cause = ownCause(message.type === "status" ? "wrongCallState" : "invalidCallReference");
+  return stay(call, send("releaseComplete", causeElement(cause)));
+}

@@ -1,9 +1,12 @@
-import type { StateHandlers, StateName } from "./call.ts";
+import type { Call, StateHandlers, StateName, Transition } from "./call.ts";
 import type { AnyElementType } from "./element-type.ts";
-import type { Element, MessageType } from "./message.ts";
+import type { Body, Element, MessageType } from "./message.ts";
 
-export type TimerName =
-  "T301" | "T302" | "T303" | "T304" | "T305" | "T308" | "T309" | "T310" | "T313" | "T316" | "T322";
+export const timerNames = [
+  ...["T301", "T302", "T303", "T304", "T305", "T306", "T307", "T308", "T309", "T30Y"],
+  ...["T310", "T312", "T313", "T314", "T316", "T322"],
+] as const;
+export type TimerName = (typeof timerNames)[number];
 
 export interface TimerRange {
   defaultSeconds: number;
@@ -11,44 +14,87 @@ export interface TimerRange {
   maxSeconds: number;
 }
 
+export const seconds = (
+  defaultSeconds: number,
+  minSeconds = defaultSeconds,
+  maxSeconds = defaultSeconds,
+): TimerRange => ({
+  defaultSeconds,
+  minSeconds,
+  maxSeconds,
+});
+
 export interface MessageRules {
   mandatory?: readonly AnyElementType[];
   optional?: readonly AnyElementType[];
 }
 
-/** All that one Q.931 protocol does differently from another. The engine holds no such knowledge itself. */
+export interface ErrorRules {
+  /** What answers a message, other than SETUP, for a call reference that is not in use. `call` is in the Null state. */
+  unknownReference(call: Call, message: Body): Transition;
+  /** An unknown element with a low identifier counts as a missing mandatory one. */
+  needsComprehension: boolean;
+  /** A fatal fault gets STATUS and nothing else even in SETUP or a clearing message, and a lesser one goes unremarked. */
+  alwaysAnswersStatus: boolean;
+  /** The STATUS about an ignored element gives the state in which the message came, not the one that it led to. */
+  reportsEarlierState: boolean;
+  /** Invalid contents of these get cause 43, and not 100. */
+  accessElements: readonly AnyElementType[];
+  /** A reply to SETUP that names no channel is faulty, rather than an acceptance of ours. */
+  firstReplyNamesChannel: boolean;
+}
+
+/** All that one Q.931 protocol, on one side, does differently from another. The engine holds no such knowledge itself. */
 export interface Dialect {
   name: string;
-  referenceLength: 1 | 2;
-  timers: Readonly<Record<TimerName, TimerRange>>;
+  /** A timer that is not here is never started. */
+  timers: Readonly<Partial<Record<TimerName, TimerRange>>>;
   /** A message that is not here is unrecognised, and so is an element that is not listed for its message. */
   messages: Readonly<Partial<Record<MessageType, MessageRules>>>;
   /** Limits on contents beyond what the element's layout demands. */
   acceptsContents(element: Element): boolean;
-  states: Readonly<Record<StateName, StateHandlers>>;
+  /** States are named by who sent SETUP, whichever side that is. */
+  states: Readonly<Partial<Record<StateName, StateHandlers>>>;
   /** What a state does with an input that it does not list. */
   anyState: StateHandlers;
-  /** For each of our states, the peer's states that agree with it. */
-  compatibleStates: Readonly<Record<StateName, readonly number[]>>;
+  /** Call state values on the wire, ours and the peer's, where they are not those of `stateCodes`. */
+  ownStateCodes?: Readonly<Record<number, number>>;
+  peerStateCodes?: Readonly<Record<number, number>>;
+  errors: ErrorRules;
+  /** Side A wins a channel collision even against an exclusive claim. */
+  sideAAlwaysWins: boolean;
   /** The states in which a call is kept, under T309, when the data link fails. */
   survivesLinkFailure(state: StateName): boolean;
+  /** For a dialect whose elements are coded otherwise than the engine's. */
+  coding?: { fromWire(message: Body): Element[]; toWire(message: Body): Element[] };
 }
 
 /** One link's choices. */
 export interface LinkProfile {
   dialect: Dialect;
-  /** How many calls the interface carries at once. */
-  channels: number;
+  referenceLength: 1 | 2;
+  /** Channel identification names a channel by its number, and not as B1 or B2. */
+  numbersChannels: boolean;
+  /** The channels that we choose among. As many calls can be up at once. */
+  channels: readonly number[];
+  /** The peer may also choose any channel up to this one. */
+  toleratedChannel: number;
+  multipoint: boolean;
+  /** We are the network on a multipoint bus. */
+  broadcasts: boolean;
   /** Side A wins channel collisions, and takes channels from the bottom up. */
   sideA: boolean;
   exclusiveChannels: boolean;
   /** Sends the optional STATUS for elements that were unrecognised or invalid. */
   reportIgnoredElements: boolean;
+  /** A DISCONNECT that announces in-band information is listened to. */
+  inBandDisconnect: boolean;
   timerSeconds: Partial<Record<TimerName, number>>;
   /** Judges the transport's channel data in a SETUP, or in the first reply to one that carried `sent`. */
   checkMedia(received: string | undefined, sent?: string): "missing" | "invalid" | undefined;
 }
 
-export function timerMs(profile: LinkProfile, timer: TimerName): number {
-  return 1000 * (profile.timerSeconds[timer] ?? profile.dialect.timers[timer].defaultSeconds);
+export function timerMs({ dialect, timerSeconds }: LinkProfile, timer: TimerName): number | undefined {
+  const range = dialect.timers[timer];
+  return range && 1000 * (timerSeconds[timer] ?? range.defaultSeconds);
 }

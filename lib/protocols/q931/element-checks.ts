@@ -1,4 +1,4 @@
-/** ETS 300 172, 7.3.5 to 7.3.7: which of a message's elements count, and what is wrong with the rest. */
+/** ETS 300 172, 7.3.5 to 7.3.7, and ETS 300 102-1, 5.8.5 to 5.8.7: which of a message's elements count, and what is wrong with the rest. */
 import { ownCause, type CauseName } from "../leg/cause.ts";
 import { causeElement } from "./call.ts";
 import type { Dialect, MessageRules } from "./dialect.ts";
@@ -36,7 +36,8 @@ export function checkElements(
   rules: MessageRules,
   alsoMandatory: readonly AnyElementType[] = [],
 ): Checked {
-  const mandatory = [...(rules.mandatory ?? []), ...alsoMandatory];
+  const mandatory = [...new Set([...(rules.mandatory ?? []), ...alsoMandatory])];
+  const { errors } = dialect;
   const known = [...mandatory, ...(rules.optional ?? [])];
   const counts = new Map<AnyElementType, number>();
   const valid: Element[] = [];
@@ -66,8 +67,17 @@ export function checkElements(
         mandatory.filter((type) => !counts.has(type)),
       ) ??
       fault(true, "invalidElementContents", unusable) ??
-      fault(true, "mandatoryElementMissing", unrecognised.filter(needsComprehension)) ??
+      fault(
+        true,
+        "mandatoryElementMissing",
+        errors.needsComprehension ? unrecognised.filter(needsComprehension) : [],
+      ) ??
       fault(false, "elementNotImplemented", unrecognised) ??
+      fault(
+        false,
+        "accessInformationDiscarded",
+        invalid.filter((type) => errors.accessElements.includes(type)),
+      ) ??
       fault(false, "invalidElementContents", invalid),
   };
 }

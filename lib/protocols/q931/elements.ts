@@ -15,21 +15,33 @@ export const stateCodes = {
   active: 10,
   disconnectRequest: 11,
   disconnectIndication: 12,
+  suspendRequest: 15,
+  resumeRequest: 17,
   releaseRequest: 19,
+  callAbort: 22,
   overlapReceiving: 25,
   restartRequest: 0x3d,
   restart: 0x3e,
 } as const;
 
 export const CodingStandard = { ccitt: 0, ecma: 1 } as const;
-export const Capability = { speech: 0, audio: 0x10 } as const;
+export const Capability = { speech: 0, digital: 0x08, restrictedDigital: 0x09, audio: 0x10 } as const;
 export const Layer1 = { muLaw: 2, aLaw: 3 } as const;
 export const RATE_64_KBIT = 0x10;
 export const B_CHANNEL_UNITS = 3;
+export const Selection = { none: 0, indicated: 1, any: 3 } as const;
+export const Congestion = { ready: 0, notReady: 15 } as const;
+export const Notification = { suspended: 0, resumed: 1 } as const;
 export const Presentation = { allowed: 0, restricted: 1, unavailable: 2 } as const;
 export const Screening = { notScreened: 0, verified: 1, network: 3 } as const;
 export const RestartClass = { indicatedChannels: 0, singleInterface: 6, allChannels: 7 } as const;
-export const Progress = { notEndToEnd: 1, destinationNotIsdn: 2, inBand: 8, publicNetwork: 16 } as const;
+export const Progress = {
+  notEndToEnd: 1,
+  destinationNotIsdn: 2,
+  originNotIsdn: 3,
+  inBand: 8,
+  publicNetwork: 16,
+} as const;
 
 const codingStandard: Bits = [7, 6, { 0: "CCITT", 1: "ISO or ECMA", 2: "national", 3: "network-specific" }];
 const location: Bits = [
@@ -70,6 +82,12 @@ const text = [rest("text", "latin1")] as const;
 export const SendingComplete = elementType({ name: "Sending complete", id: 0xa1, parts: [] });
 export const MoreData = elementType({ name: "More data", id: 0xa0, parts: [] });
 
+export const CongestionLevel = elementType({
+  name: "Congestion level",
+  id: 0xb0,
+  parts: [plain({ level: [4, 1, { 0: "receiver ready", 15: "receiver not ready" }] })],
+});
+
 export const SegmentedMessage = elementType({
   name: "Segmented message",
   id: 0x00,
@@ -109,7 +127,7 @@ export const CauseElement = elementType({
   parts: [octet({ codingStandard, location }), octet({ value: [7, 1, causeTexts] }), rest("diagnostics", "hex")],
 });
 
-export const CallIdentity = elementType({ name: "Call identity", id: 0x10, maxOctets: 10, parts: opaque });
+export const CallIdentity = elementType({ name: "Call identity", id: 0x10, parts: opaque });
 
 export const CallState = elementType({
   name: "Call state",
@@ -164,12 +182,17 @@ export const ProgressIndicator = elementType({
   ],
 });
 
-export const NetworkFacilities = elementType({ name: "Network-specific facilities", id: 0x20, parts: opaque });
+export const NetworkFacilities = elementType({
+  name: "Network-specific facilities",
+  id: 0x20,
+  repeats: 4,
+  parts: opaque,
+});
 export const NotificationIndicator = elementType({
   name: "Notification indicator",
   id: 0x27,
   repeats: 8,
-  parts: opaque,
+  parts: [octet({ notification: [7, 1, { 0: "user suspended", 1: "user resumed" }] }), rest("data", "hex")],
 });
 export const Display = elementType({ name: "Display", id: 0x28, parts: text });
 export const DateTime = elementType({ name: "Date/time", id: 0x29, parts: opaque });
@@ -210,7 +233,15 @@ export const RedirectingNumber = elementType({
   id: 0x74,
   parts: [numberKind, privacy, extension({ reason: [4, 1] }), digits],
 });
-export const TransitNetwork = elementType({ name: "Transit network selection", id: 0x78, parts: opaque });
+export const TransitNetwork = elementType({
+  name: "Transit network selection",
+  id: 0x78,
+  repeats: 4,
+  parts: [
+    octet({ type: [7, 5, { 0: "user specified", 2: "national", 3: "international" }], plan: [4, 1] }),
+    rest("network", "latin1"),
+  ],
+});
 
 export const RestartIndicator = elementType({
   name: "Restart indicator",

@@ -1,22 +1,28 @@
-/** Q.931 protocol control for one data link, in any dialect: `(state, input) -> { state, outputs }`. */
+/** Q.931 protocol control for one D-channel, in any dialect: `(state, input) -> { state, outputs }`. */
 import { ownCause } from "../leg/cause.ts";
 import { isDue } from "../machine.ts";
-import { enter, released, sendBody, start, stay, stop, type Call, type Content, type RequestName } from "./call.ts";
+import { GROUP_TEI } from "../q921/frame.ts";
+import { settleBroadcasts } from "./broadcast.ts";
+import { causeElement, enter, released, sendBody, sendStatus, start, stay, stop } from "./call.ts";
+import type { Call, Content, RequestName, StateName, Transition } from "./call.ts";
 import { channelElement, freeChannel } from "./channels.ts";
+import { abandon } from "./clearing.ts";
 import { timerMs, type TimerName } from "./dialect.ts";
 import { callKey, Work, type Context, type Interface, type Output } from "./interface.ts";
 import type { Body, Message } from "./message.ts";
 import { receive } from "./receive.ts";
 import { driveRestarts } from "./restart.ts";
-import { enquire } from "./status.ts";
 
 export type EngineInput =
   | { kind: "received"; message: Message }
   /** `avoid`: channels of calls that are elsewhere now, and will join this interface. */
-  | { kind: "originate"; tag: string; content: Content; avoid: number[] }
+  | { kind: "originate"; tag: string; content: Content; avoid: number[]; signallingOnly?: boolean }
   | { kind: "request"; tag: string; request: RequestName; content: Content }
-  | { kind: "linkFailed" }
-  | { kind: "linkRestored" }
+  /** A message that changes no state. It is dropped where the dialect or the state has no place for it. */
+  | { kind: "aside"; tag: string; message: Body }
+  | { kind: "reportDiscarded"; tag: string }
+  /** Of one terminal's data link, or with no `tei` of all. */
+  | { kind: "linkFailed" | "linkRestored" | "linkReset"; tei?: number }
   | { kind: "tick" };
 
 export function stepInterface(
@@ -25,100 +31,117 @@ export function stepInterface(
   context: Context,
 ): { state: Interface; outputs: Output[] } {
   const work = new Work(state, context);
+  const { dialect, broadcasts } = work.profile;
+  const call = "tag" in input ? work.calls.find(({ tag }) => tag === input.tag) : undefined;
   switch (input.kind) {
-    case "received":
-      receive(work, input.message);
+    case "received": {
+      const elements = dialect.coding?.fromWire(input.message);
+      receive(work, elements ? { ...input.message, elements } : input.message);
       break;
+    }
     case "originate":
       originate(work, input);
       break;
     case "request":
-      request(work, input.tag, input.request, input.content);
+      if (call) work.apply(request(work, call, input.request, input.content));
       break;
-    case "linkFailed":
-      linkFailed(work);
+    case "aside":
+      if (call && !SILENT.includes(call.state) && input.message.type in dialect.messages)
+        work.apply(stay(call, sendBody(input.message)));
       break;
-    case "linkRestored":
-      linkRestored(work);
+    case "reportDiscarded":
+      if (call) work.apply(stay(call, sendStatus(causeElement(ownCause("accessInformationDiscarded")))));
       break;
     case "tick":
-      for (const call of work.calls) expireTimers(work, call);
+      for (const timed of work.calls) expireTimers(work, timed);
+      break;
+    default:
+      // A suspended call has no data link.
+      for (const affected of work.calls.filter(
+        ({ tei, state: name }) => (input.tei ?? tei) === tei && name !== "suspended",
+      ))
+        work.apply(linkChanges[input.kind](work, affected));
+      // A fresh link gives the channels that were out of service another chance.
+      if (input.kind !== "linkFailed") work.state.outOfService = [];
   }
+  if (broadcasts) settleBroadcasts(work, Object.values(state.calls));
   driveRestarts(work);
   return { state: work.state, outputs: work.outputs };
 }
 
-/** 8.1.1 */
-function originate(work: Work, { tag, content, avoid }: Extract<EngineInput, { kind: "originate" }>): void {
+/** Before the first reply to SETUP, once clearing has begun, and where there is no one terminal to speak to. */
+const SILENT: readonly StateName[] = [
+  ...(["callInitiated", "callPresent", "disconnectRequest", "disconnectIndication", "releaseRequest"] as const),
+  ...(["broadcast", "callAbort", "suspended"] as const),
+];
+
+/** ETS 300 172, 8.1.1, and ETS 300 102-1, 5.1.1 and 5.2.1 */
+function originate(
+  work: Work,
+  { tag, content, avoid, signallingOnly }: Extract<EngineInput, { kind: "originate" }>,
+): void {
   const { state, profile } = work;
-  const channel = freeChannel({ ...state, blocked: [...state.blocked, ...avoid] }, profile);
-  if (channel === undefined) {
+  const channel = signallingOnly
+    ? undefined
+    : freeChannel({ ...state, blocked: [...state.blocked, ...avoid] }, profile);
+  const taken = new Set(work.calls.flatMap(({ outgoing, reference }) => (outgoing ? reference : [])));
+  const highest = 2 ** (8 * profile.referenceLength - 1) - 1;
+  if ((channel === undefined && !signallingOnly) || taken.size >= highest) {
     work.outputs.push({ kind: "tell", tag, indication: { kind: "released", cause: ownCause("noChannelAvailable") } });
     return;
   }
-  const highest = 2 ** (8 * profile.dialect.referenceLength - 1) - 1;
   do state.lastReference = (state.lastReference % highest) + 1;
-  while (callKey({ outgoing: true, reference: state.lastReference }) in state.calls);
-  const elements = [...content.elements, channelElement([channel], profile.exclusiveChannels)];
+  while (taken.has(state.lastReference));
+  const exclusive = profile.exclusiveChannels || profile.broadcasts || channel === undefined;
+  const elements = [...content.elements, channelElement(channel, exclusive, profile.numbersChannels)];
   const setup: Body = { type: "setup", elements, media: content.media };
   const call: Call = {
-    tag,
-    reference: state.lastReference,
-    outgoing: true,
-    state: "null",
-    channel,
-    deadlinesMs: {},
-    sent: [setup],
+    ...{ tag, reference: state.lastReference, outgoing: true, state: "null" },
+    ...{ channel, signallingOnly, deadlinesMs: {}, sent: [setup] },
   };
-  work.apply(enter(call, "callInitiated", sendBody(setup), start("T303")));
+  if (profile.broadcasts)
+    work.apply(enter({ ...call, tei: GROUP_TEI }, "broadcast", sendBody(setup), start("T303"), start("T312")));
+  else work.apply(enter(call, "callInitiated", sendBody(setup), start("T303")));
 }
 
 /** A request that the state does not take has crossed a message from the peer, which the user is about to hear of. */
-function request(work: Work, tag: string, name: RequestName, content: Content): void {
+function request(work: Work, call: Call, name: RequestName, content: Content = { elements: [] }): Transition {
   const { states, anyState } = work.profile.dialect;
-  const call = work.calls.find((candidate) => candidate.tag === tag);
-  const handler = call && (states[call.state][name] ?? anyState[name]);
-  if (handler) work.apply(handler(call, content, work.surroundings()));
+  return (states[call.state]?.[name] ?? anyState[name])?.(call, content, work.surroundings()) ?? stay(call);
 }
 
 /** These wait for an answer to our last message, which cannot come while the link is down. */
-const HELD_BY_T309: readonly TimerName[] = ["T305", "T308", "T313"];
+const HELD_BY_T309: readonly TimerName[] = ["T305", "T308", "T313", "T30Y"];
 
-/** 7.3.9 */
-function linkFailed(work: Work): void {
-  for (const call of work.calls) {
-    if (!work.profile.dialect.survivesLinkFailure(call.state)) {
-      work.apply(enter(call, "null", released(ownCause("temporaryFailure"))));
-    } else if (call.deadlinesMs.T309 === undefined) {
-      const deadlinesMs = {
-        ...call.deadlinesMs,
-        T309: call.linkDueMs ?? work.context.nowMs + timerMs(work.profile, "T309"),
-      };
-      work.apply(stay({ ...call, deadlinesMs, enquiry: undefined }, stop("T322")));
-    }
-  }
-}
+/** The peer may never have seen a call that it has not replied to, and T303 sees to that. */
+const verify = (work: Work, call: Call): Transition =>
+  call.state === "callInitiated" ? stay(call) : request(work, call, "enquire");
 
-/** 7.3.9. A fresh link also gives the channels that were out of service another chance. */
-function linkRestored(work: Work): void {
-  work.state.outOfService = [];
-  for (const call of work.calls) {
-    if (call.deadlinesMs.T309 === undefined) continue;
-    // The peer may never have seen this call, and T303 sees to that.
-    const next = call.state === "callInitiated" ? stay(call) : enquire(call);
+const isOverlap = ({ state }: Call): boolean => state === "overlapSending" || state === "overlapReceiving";
+const isClearing = ({ state }: Call): boolean => state === "disconnectRequest" || state === "releaseRequest";
+
+/** ETS 300 172, 7.3.8 and 7.3.9; ETS 300 102-1, 5.8.8 and 5.8.9 */
+const linkChanges: Record<"linkFailed" | "linkRestored" | "linkReset", (work: Work, call: Call) => Transition> = {
+  linkFailed(work, call) {
+    if (!work.profile.dialect.survivesLinkFailure(call.state))
+      return enter(call, "null", released(ownCause(isOverlap(call) ? "temporaryFailure" : "destinationOutOfOrder")));
+    if (call.deadlinesMs.T309 !== undefined) return stay(call);
+    const T309 = call.linkDueMs ?? work.context.nowMs + (timerMs(work.profile, "T309") ?? 0);
+    return stay({ ...call, deadlinesMs: { ...call.deadlinesMs, T309 }, enquiry: undefined }, stop("T322"));
+  },
+  linkRestored(work, call) {
+    if (call.deadlinesMs.T309 === undefined) return stay(call);
+    const next = verify(work, call);
     const afresh = HELD_BY_T309.filter((timer) => call.deadlinesMs[timer] !== undefined).map(start);
     // A call that we have cleared must not keep its channel from the peer, which may have dropped it with the link.
-    const isClearing = call.state === "disconnectRequest" || call.state === "releaseRequest";
-    work.apply(
-      stay(
-        { ...next.call, linkDueMs: call.deadlinesMs.T309, channel: isClearing ? undefined : call.channel },
-        stop("T309"),
-        ...afresh,
-        ...next.actions,
-      ),
-    );
-  }
-}
+    const channel = isClearing(call) ? undefined : call.channel;
+    return stay({ ...next.call, linkDueMs: call.deadlinesMs.T309, channel }, stop("T309"), ...afresh, ...next.actions);
+  },
+  linkReset(work, call) {
+    if (isOverlap(call)) return abandon(call, ownCause("temporaryFailure"));
+    return isClearing(call) ? stay(call) : verify(work, call);
+  },
+};
 
 function expireTimers(work: Work, before: Call): void {
   const { states, anyState } = work.profile.dialect;
@@ -126,7 +149,7 @@ function expireTimers(work: Work, before: Call): void {
     const running = work.state.calls[callKey(before)];
     if (!running || !isDue(running.deadlinesMs[timer], work.context.nowMs)) continue;
     const call = { ...running, deadlinesMs: { ...running.deadlinesMs, [timer]: undefined } };
-    const handler = states[call.state][timer] ?? anyState[timer];
+    const handler = states[call.state]?.[timer] ?? anyState[timer];
     if (call.deadlinesMs.T309 !== undefined && HELD_BY_T309.includes(timer)) work.apply(stay(call, start(timer)));
     else work.apply(handler ? handler(call, undefined, work.surroundings()) : stay(call));
   }

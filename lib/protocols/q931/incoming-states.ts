@@ -1,13 +1,13 @@
-/** ETS 300 172, 8.1: the states of the side that received SETUP, and Active. */
-import { enter, send, sendBody, start, stay, stop, tell, timerExpiry } from "./call.ts";
-import type { Action, Call, Content, StateHandlers, StateName, Transition } from "./call.ts";
+/** ETS 300 172, 8.1: the states of the side that received SETUP, and Active. The other dialects start from these. */
+import { discard, enter, passAside, send, sendBody, start, stay, stop, tell, timerExpiry } from "./call.ts";
+import type { Action, Call, Content, StateHandlers, StateName, Surroundings, Transition } from "./call.ts";
 import { channelElement } from "./channels.ts";
 import { abandon } from "./clearing.ts";
 import { SendingComplete } from "./elements.ts";
 import type { Body, MessageType } from "./message.ts";
 import { passProgress } from "./outgoing-states.ts";
 
-function reply(type: MessageType, state: StateName, ...also: Action[]) {
+export function reply(type: MessageType, state: StateName, ...also: Action[]) {
   return (call: Call, content: Content): Transition => {
     const message: Body = { type, ...content };
     return enter({ ...call, sent: [...call.sent, message] }, state, stop("T302"), sendBody(message), ...also);
@@ -17,22 +17,21 @@ function reply(type: MessageType, state: StateName, ...also: Action[]) {
 const proceed = reply("callProceeding", "incomingCallProceeding");
 const alert = reply("alerting", "callReceived");
 const answer = reply("connect", "connectRequest", start("T313"));
-const sendProgress = (call: Call, { elements }: Content): Transition => stay(call, send("progress", ...elements));
-const discard = (call: Call): Transition => stay(call);
+const sendProgress = (call: Call, content: Content): Transition =>
+  stay(call, sendBody({ type: "progress", ...content }));
 
 /** 8.1.2: the first reply names the channel. */
-const withChannel = (call: Call, { media }: Content): Content => ({
-  elements: [channelElement([call.channel ?? 0], true)],
+const withChannel = (call: Call, { elements, media }: Content, { profile }: Surroundings): Content => ({
+  elements: [...elements, channelElement(call.channel, true, profile.numbersChannels)],
   media,
 });
 
 /** SETUP has come and is not answered yet. 8.2.2: it is refused with RELEASE COMPLETE. */
 export const callPresent: StateHandlers = {
-  moreDigits: (call, content) =>
-    reply("setupAcknowledge", "overlapReceiving", start("T302"))(call, withChannel(call, content)),
-  proceed: (call, content) => proceed(call, withChannel(call, content)),
+  moreDigits: (call, content, surroundings) =>
+    reply("setupAcknowledge", "overlapReceiving", start("T302"))(call, withChannel(call, content, surroundings)),
+  proceed: (call, content, surroundings) => proceed(call, withChannel(call, content, surroundings)),
   clear: (call, { elements }) => enter(call, "null", send("releaseComplete", ...elements)),
-  sendFacility: discard,
   // Some exchanges send digits without waiting for SETUP ACKNOWLEDGE, and ours takes a few hops to come.
   information: (call, message) => stay(call, tell({ kind: "information", message })),
 };
@@ -41,7 +40,7 @@ export const callPresent: StateHandlers = {
 export const overlapReceiving: StateHandlers = {
   information: (call, message) =>
     stay(call, SendingComplete.in(message) ? stop("T302") : start("T302"), tell({ kind: "information", message })),
-  proceed: (call) => proceed(call, { elements: [] }),
+  proceed,
   sendProgress,
   alert,
   answer,
@@ -65,7 +64,7 @@ export const connectRequest: StateHandlers = {
 
 /** 8.1.6 and 8.5.9 */
 export const active: StateHandlers = {
-  information: discard,
+  information: passAside,
   connectAcknowledge: discard,
   progress: passProgress,
   sendProgress,

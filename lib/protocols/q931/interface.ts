@@ -1,8 +1,9 @@
-/** One data link's calls and channels, and the bookkeeping that all its procedures share. */
+/** One D-channel's calls and channels, and the bookkeeping that all its procedures share. */
 import { earliest } from "../machine.ts";
-import type { Call, Indication, Surroundings, Transition } from "./call.ts";
+import { statusMessage, type Call, type Indication, type Surroundings, type Transition } from "./call.ts";
 import { isAvailable } from "./channels.ts";
 import { timerMs, type LinkProfile } from "./dialect.ts";
+import { stateCodes } from "./elements.ts";
 import type { Body, Element, Message } from "./message.ts";
 
 export interface Interface {
@@ -32,11 +33,18 @@ export interface Context {
 
 export const idleInterface: Interface = { calls: {}, lastReference: 0, blocked: [], outOfService: [] };
 
-export const callKey = ({ outgoing, reference }: Pick<Call, "outgoing" | "reference">): string =>
-  `${outgoing ? "out" : "in"}${reference}`;
+export function callKey({
+  outgoing,
+  reference,
+  tei,
+  identity,
+}: Pick<Call, "outgoing" | "reference" | "tei" | "identity">): string {
+  if (identity !== undefined) return `suspended${identity}`;
+  return `${outgoing ? "out" : "in"}${reference}${tei === undefined ? "" : `@${tei}`}`;
+}
 
-export const callKeyOf = (received: Message): string =>
-  callKey({ outgoing: received.toOriginator, reference: received.reference });
+export const callKeyOf = ({ toOriginator, reference, tei }: Message): string =>
+  callKey({ outgoing: toOriginator, reference, tei });
 
 export function interfaceDeadline({ calls, restart }: Interface): number | undefined {
   return earliest([restart?.deadlineMs, ...Object.values(calls).flatMap((call) => Object.values(call.deadlinesMs))]);
@@ -63,16 +71,19 @@ export class Work {
   }
 
   surroundings(fault?: Element): Surroundings {
-    return { profile: this.profile, isAvailable: (channel) => isAvailable(this.state, this.profile, channel), fault };
+    const { state, profile } = this;
+    return { profile, calls: state.calls, isAvailable: (channel) => isAvailable(state, profile, channel), fault };
   }
 
-  send(body: Body, reference: number, toOriginator: boolean, tag?: string): void {
-    const { referenceLength } = this.profile.dialect;
-    this.outputs.push({ kind: "send", message: { ...body, reference, referenceLength, toOriginator }, tag });
+  send(body: Body, to: Pick<Call, "reference" | "referenceLength" | "tei" | "outgoing">, tag?: string): void {
+    const { reference, referenceLength = this.profile.referenceLength, tei, outgoing } = to;
+    const elements = this.profile.dialect.coding?.toWire(body) ?? body.elements;
+    const message = { ...body, elements, reference, referenceLength, toOriginator: !outgoing, tei };
+    this.outputs.push({ kind: "send", message, tag });
   }
 
   replyTo(received: Message, body: Body): void {
-    this.send(body, received.reference, !received.toOriginator);
+    this.send(body, { ...received, outgoing: received.toOriginator });
   }
 
   complain(text: string, tag?: string): void {
@@ -80,18 +91,26 @@ export class Work {
   }
 
   apply({ call, actions }: Transition): void {
+    const { state, profile } = this;
     let deadlinesMs = { ...call.deadlinesMs };
     for (const action of actions) {
       switch (action.kind) {
         case "send":
-          this.send(action.message, call.reference, !call.outgoing, call.tag);
+          this.send(action.message, call, call.tag);
           break;
+        case "sendStatus": {
+          const code = call.state === "broadcast" || call.state === "suspended" ? 0 : stateCodes[call.state];
+          this.send(statusMessage(profile.dialect.ownStateCodes?.[code] ?? code, action.cause), call, call.tag);
+          break;
+        }
         case "tell":
           this.outputs.push({ kind: "tell", tag: call.tag, indication: action.indication });
           break;
-        case "start":
-          deadlinesMs[action.timer] = this.context.nowMs + timerMs(this.profile, action.timer);
+        case "start": {
+          const runsMs = timerMs(profile, action.timer);
+          deadlinesMs[action.timer] = runsMs && this.context.nowMs + runsMs;
           break;
+        }
         case "stop":
           deadlinesMs[action.timer] = undefined;
           break;
@@ -99,10 +118,18 @@ export class Work {
           deadlinesMs = { T309: deadlinesMs.T309 };
           break;
         case "quarantine":
-          if (call.channel !== undefined) this.state.blocked = [...new Set([...this.state.blocked, call.channel])];
+          // ETS 300 102-1, 5.3.4.3: not on a bus.
+          if (call.channel !== undefined && !profile.multipoint)
+            state.blocked = [...new Set([...state.blocked, call.channel])];
       }
     }
-    if (call.state === "null") Reflect.deleteProperty(this.state.calls, callKey(call));
-    else this.state.calls[callKey(call)] = { ...call, deadlinesMs };
+    // Suspending and resuming a call change its key.
+    const key = callKey(call);
+    const former =
+      state.calls[key]?.tag === call.tag
+        ? key
+        : Object.keys(state.calls).find((other) => state.calls[other]?.tag === call.tag);
+    if (former !== undefined && (former !== key || call.state === "null")) Reflect.deleteProperty(state.calls, former);
+    if (call.state !== "null") state.calls[key] = { ...call, deadlinesMs };
   }
 }

@@ -44,7 +44,7 @@ const typesByCode = new Map<number, MessageType>(
 
 export interface Element {
   codeset: number;
-  /** The whole octet, for a single-octet element. */
+  /** For a single-octet element: the whole octet, or its upper half if the lower one is contents. */
   id: number;
   /** Hex, so that an element can stand in stored state. */
   contents: string;
@@ -56,7 +56,7 @@ export interface Body {
   /** A number is a type that no dialect defines. */
   type: MessageType | number;
   elements: Element[];
-  /** What the transport carries beside the message to set up its channel, in hex: ECMA-336's RCI. */
+  /** What the transport carries beside the message to set up its channel, in hex, such as ECMA-336's RCI. */
   media?: string;
 }
 
@@ -66,10 +66,15 @@ export interface Message extends Body {
   referenceLength: number;
   /** The call reference flag: the message goes to the side that chose the reference. */
   toOriginator: boolean;
+  /** The data link that carries it, on a bus of which we are the network. */
+  tei?: number;
+  /** Of a protocol that borrows this format. */
+  discriminator?: number;
 }
 
-const PROTOCOL_DISCRIMINATOR = 0x08;
+export const PROTOCOL_DISCRIMINATOR = 0x08;
 const SHIFT = 0x90;
+const WITHOUT_CONTENTS = 0xa0;
 const NON_LOCKING = 0x08;
 
 export function messageName(type: Body["type"]): string {
@@ -81,8 +86,8 @@ export function messageCode(type: Body["type"]): number {
 }
 
 /** A `problem` is one of those for which 7.3.1 to 7.3.3.1 have the message ignored. */
-export function decodeMessage(octets: Buffer): Message | { problem: string } {
-  if (octets[0] !== PROTOCOL_DISCRIMINATOR) return { problem: "the protocol discriminator is not 0x08" };
+export function decodeMessage(octets: Buffer, discriminator = PROTOCOL_DISCRIMINATOR): Message | { problem: string } {
+  if (octets[0] !== discriminator) return { problem: "the protocol discriminator is not 0x08" };
   const referenceLength = octets[1] ?? 0;
   if (referenceLength > 2) return { problem: "the call reference has an invalid length" };
   const code = octets[2 + referenceLength];
@@ -110,7 +115,12 @@ function decodeElements(octets: Buffer, start: number): Element[] {
       continue;
     }
     if (id & 0x80) {
-      elements.push({ codeset, id, contents: "" });
+      const hasContents = (id & 0xf0) !== WITHOUT_CONTENTS;
+      elements.push(
+        hasContents
+          ? { codeset, id: id & 0xf0, contents: `0${(id & 0x0f).toString(16)}` }
+          : { codeset, id, contents: "" },
+      );
     } else {
       const end = at + 1 + (octets[at] ?? 0);
       const element: Element = { codeset, id, contents: octets.toString("hex", at + 1, end) };
@@ -127,13 +137,19 @@ export function encodeMessage(message: Message): Buffer {
   const { reference, referenceLength, toOriginator } = message;
   const flag = toOriginator ? 0x80 : 0;
   const field = [[], [flag | reference], [flag | (reference >> 8), reference & 0xff]][referenceLength] ?? [];
-  const octets = [PROTOCOL_DISCRIMINATOR, referenceLength, ...field, messageCode(message.type)];
+  const octets = [
+    message.discriminator ?? PROTOCOL_DISCRIMINATOR,
+    referenceLength,
+    ...field,
+    messageCode(message.type),
+  ];
   const rank = ({ codeset, id }: Element): number => codeset * 256 + (id & 0x80 ? 0 : id + 1);
   let codeset = 0;
   for (const element of message.elements.toSorted((a, b) => rank(a) - rank(b))) {
     if (element.codeset !== codeset) octets.push(SHIFT | (codeset = element.codeset));
-    octets.push(element.id);
-    if (!(element.id & 0x80)) octets.push(element.contents.length / 2, ...Buffer.from(element.contents, "hex"));
+    const contents = Buffer.from(element.contents, "hex");
+    if (element.id & 0x80) octets.push(element.id | (contents[0] ?? 0));
+    else octets.push(element.id, contents.length, ...contents);
   }
   return Buffer.from(octets);
 }

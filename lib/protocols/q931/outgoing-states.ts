@@ -1,14 +1,17 @@
-/** ETS 300 172, 8.1: the states of the side that sent SETUP. */
+/** ETS 300 172, 8.1: the states of the side that sent SETUP. The other dialects start from these. */
 import { ownCause } from "../leg/cause.ts";
 import { causeElement, enter, released, send, sendBody, start, stay, stop, tell, timerExpiry } from "./call.ts";
 import type { Action, Call, StateHandlers, Surroundings, Transition } from "./call.ts";
+import { channelChoiceIn } from "./channels.ts";
 import { abandon, release } from "./clearing.ts";
-import { ChannelIdentification, CodingStandard, Progress, ProgressIndicator } from "./elements.ts";
-import type { Body } from "./message.ts";
+import { CodingStandard, Progress, ProgressIndicator } from "./elements.ts";
+import type { Body, MessageType } from "./message.ts";
+
+export const FIRST_REPLIES: readonly MessageType[] = ["setupAcknowledge", "callProceeding", "alerting", "connect"];
 
 const stopWaiting: Action[] = [stop("T301"), stop("T303"), stop("T304"), stop("T310")];
 
-function proceeding(call: Call, message: Body): Transition {
+export function proceeding(call: Call, message: Body): Transition {
   return enter(call, "outgoingCallProceeding", ...stopWaiting, start("T310"), tell({ kind: "proceeding", message }));
 }
 
@@ -23,18 +26,24 @@ export function connected(call: Call, message: Body): Transition {
 export const passProgress = (call: Call, message: Body): Transition => stay(call, tell({ kind: "progress", message }));
 
 /** 8.1.2: the first reply fixes the channel, or the call is released with cause 6. */
-function firstReply(next: (call: Call, message: Body) => Transition) {
+export function firstReply(next: (call: Call, message: Body) => Transition) {
   return (call: Call, message: Body, surroundings: Surroundings): Transition => {
     const { profile } = surroundings;
-    const channel = ChannelIdentification.in(message)?.channels[0] ?? 0;
+    const choice = channelChoiceIn(message);
+    const channel = choice.kind === "any" ? call.channel : choice.channels[0];
+    const mayDiffer = !profile.exclusiveChannels && !profile.broadcasts;
     const acceptable =
-      (channel === call.channel || (!profile.exclusiveChannels && surroundings.isAvailable(channel))) &&
+      channel !== undefined &&
+      (channel === call.channel || (mayDiffer && surroundings.isAvailable(channel))) &&
       !profile.checkMedia(message.media, call.sent[0]?.media);
-    if (acceptable) return next({ ...call, channel, sent: [], repeated: undefined }, message);
+    if (acceptable || call.signallingOnly) return next({ ...call, channel, sent: [], repeated: undefined }, message);
     const cause = ownCause("channelUnacceptable");
-    return release(call, causeElement(cause), released(cause));
+    return release(call, [causeElement(cause)], released(cause));
   };
 }
+
+export const repeatSetup = (call: Call): Transition =>
+  stay({ ...call, repeated: true }, ...call.sent.map(sendBody), start("T303"));
 
 /** 8.1.1: SETUP is sent and nothing has come back. */
 export const callInitiated: StateHandlers = {
@@ -44,12 +53,11 @@ export const callInitiated: StateHandlers = {
   callProceeding: firstReply(proceeding),
   alerting: firstReply(delivered),
   connect: firstReply(connected),
-  clear: (call, { elements }) => release(call, elements[0]),
-  sendFacility: (call) => stay(call),
+  clear: (call, { elements }) => release(call, elements),
   T303: (call) =>
     call.repeated
       ? enter(call, "null", send("releaseComplete", causeElement(timerExpiry)), released(timerExpiry))
-      : stay({ ...call, repeated: true }, ...call.sent.map(sendBody), start("T303")),
+      : repeatSetup(call),
 };
 
 /** 8.1.3: the peer wants more digits. */
@@ -62,16 +70,18 @@ export const overlapSending: StateHandlers = {
   T304: (call) => abandon(call, timerExpiry, ownCause("invalidNumberFormat")),
 };
 
-const STOPS_T310: readonly number[] = [Progress.notEndToEnd, Progress.destinationNotIsdn, Progress.inBand];
+export function hasProgress(message: Body, ...descriptions: number[]): boolean {
+  return ProgressIndicator.allIn(message).some(
+    ({ codingStandard, description }) => codingStandard === CodingStandard.ccitt && descriptions.includes(description),
+  );
+}
 
 /** 8.1.4 and 8.1.7.1 */
 export const outgoingCallProceeding: StateHandlers = {
   alerting: delivered,
   connect: connected,
   progress: (call, message) => {
-    const stopsWaiting = ProgressIndicator.allIn(message).some(
-      ({ codingStandard, description }) => codingStandard === CodingStandard.ccitt && STOPS_T310.includes(description),
-    );
+    const stopsWaiting = hasProgress(message, Progress.notEndToEnd, Progress.destinationNotIsdn, Progress.inBand);
     return stay(call, ...(stopsWaiting ? [stop("T310")] : []), tell({ kind: "progress", message }));
   },
   T310: (call) => abandon(call, timerExpiry),

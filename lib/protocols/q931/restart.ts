@@ -1,20 +1,26 @@
-/** ETS 300 172, 9.1: the global call reference. */
+/** ETS 300 172, 9.1, and ETS 300 102-1, 5.5: the global call reference. */
 import { ownCause } from "../leg/cause.ts";
 import { isDue } from "../machine.ts";
 import { causeElement, enter, released, statusMessage } from "./call.ts";
-import { channelElement } from "./channels.ts";
+import { channelChoiceIn, channelElement } from "./channels.ts";
 import { timerMs } from "./dialect.ts";
 import { checkElements } from "./element-checks.ts";
-import { ChannelIdentification, RestartClass, RestartIndicator } from "./elements.ts";
+import { ChannelIdentification, RestartClass, RestartIndicator, stateCodes } from "./elements.ts";
 import type { Work } from "./interface.ts";
 import { messageName, type Element, type Message } from "./message.ts";
 
 const MAX_RESTARTS = 2;
 
+export const isRestartClass = (element: Element): boolean =>
+  Object.values<number | undefined>(RestartClass).includes(RestartIndicator.decode(element)?.class);
+
 function sendRestart(work: Work, channel: number, attempts: number): void {
-  work.state.restart = { channel, attempts, deadlineMs: work.context.nowMs + timerMs(work.profile, "T316") };
-  const elements = [channelElement([channel], true), RestartIndicator.of({ class: RestartClass.indicatedChannels })];
-  work.send({ type: "restart", elements }, 0, false);
+  work.state.restart = { channel, attempts, deadlineMs: work.context.nowMs + (timerMs(work.profile, "T316") ?? 0) };
+  const elements = [
+    channelElement(channel, true, work.profile.numbersChannels),
+    RestartIndicator.of({ class: RestartClass.indicatedChannels }),
+  ];
+  work.send({ type: "restart", elements }, { reference: 0, outgoing: true });
 }
 
 /** 9.1.1: restarts the blocked channels, one at a time. */
@@ -34,10 +40,12 @@ export function driveRestarts(work: Work): void {
   if (!state.restart && next !== undefined) sendRestart(work, next, 1);
 }
 
-function makeIdle(work: Work, covers: (channel: number | undefined) => boolean): void {
+function makeIdle(work: Work, covers: (channel: number | undefined) => boolean, tei?: number): void {
   const { state } = work;
   for (const call of work.calls) {
-    if (covers(call.channel)) work.apply(enter(call, "null", released(ownCause("temporaryFailure"))));
+    // 5.5.2: on a bus, a terminal restarts only its own calls.
+    if (covers(call.channel) && call.tei === tei)
+      work.apply(enter(call, "null", released(ownCause("temporaryFailure"))));
   }
   state.blocked = state.blocked.filter((channel) => !covers(channel));
   state.outOfService = state.outOfService.filter((channel) => !covers(channel));
@@ -50,7 +58,7 @@ export function receiveGlobal(work: Work, received: Message): void {
   const { dialect } = work.profile;
   const refuse = (cause: Element): void => {
     work.complain(`${messageName(type)} on the global call reference was refused`);
-    work.replyTo(received, statusMessage(work.state.restart ? "restartRequest" : "null", cause));
+    work.replyTo(received, statusMessage(work.state.restart ? stateCodes.restartRequest : stateCodes.null, cause));
   };
   // 7.4.2.3: a restart that the peer disagrees about is left to T316.
   if (type === "status") return;
@@ -69,10 +77,10 @@ export function receiveGlobal(work: Work, received: Message): void {
     refuse(fault.cause);
     return;
   }
-  const channels = ChannelIdentification.in(message)?.channels ?? [];
+  const { channels } = channelChoiceIn(message);
   const covers = (channel: number | undefined): boolean => !namesChannels || channels.includes(channel ?? 0);
   if (type === "restart") {
-    makeIdle(work, covers);
+    makeIdle(work, covers, received.tei);
     work.replyTo(received, { type: "restartAcknowledge", elements: message.elements });
   } else if (work.state.restart && covers(work.state.restart.channel)) {
     const restarted = work.state.restart.channel;

@@ -1,40 +1,27 @@
 /** ETS 300 172 as data over the Q.931 engine. FACILITY, NOTIFY and their elements come from ECMA-165. */
-import { ownCause } from "../leg/cause.ts";
-import { enter, released, send, stay, tell } from "../q931/call.ts";
-import { clearingInAnyState, disconnectRequest, releaseRequest } from "../q931/clearing.ts";
-import type { Dialect, TimerRange } from "../q931/dialect.ts";
+import { passAside } from "../q931/call.ts";
+import { channelChoiceIn, isPlainChannel } from "../q931/channels.ts";
+import { clearingInAnyState, disconnectRequest, refuseUnknownReference, releaseRequest } from "../q931/clearing.ts";
+import { seconds, type Dialect } from "../q931/dialect.ts";
 import * as ie from "../q931/elements.ts";
 import * as incoming from "../q931/incoming-states.ts";
 import type { Element } from "../q931/message.ts";
 import * as outgoing from "../q931/outgoing-states.ts";
+import { isRestartClass } from "../q931/restart.ts";
 import { statusInAnyState } from "../q931/status.ts";
-
-const seconds = (defaultSeconds: number, minSeconds: number, maxSeconds: number): TimerRange => ({
-  defaultSeconds,
-  minSeconds,
-  maxSeconds,
-});
 
 const generic = [ie.Facility, ie.NotificationIndicator];
 const restart = { mandatory: [ie.RestartIndicator], optional: [ie.ChannelIdentification] };
-const state = ie.stateCodes;
 
 /** Tables 33 and 35. The class "single interface" is reserved here, but exchanges that also speak DSS1 send it. */
 function acceptsContents(element: Element): boolean {
-  if (ie.ChannelIdentification.matches(element)) {
-    const id = ie.ChannelIdentification.decode(element);
-    const isNumbered = id?.primaryRate === 1 && id.explicitInterface === 0 && id.selection === 1 && id.map === 0;
-    return isNumbered && id.channelType === ie.B_CHANNEL_UNITS && id.channels.length > 0 && !id.channels.includes(0);
-  }
-  if (ie.RestartIndicator.matches(element)) {
-    return Object.values<number>(ie.RestartClass).includes(ie.RestartIndicator.decode(element)?.class ?? -1);
-  }
-  return true;
+  if (ie.ChannelIdentification.matches(element))
+    return isPlainChannel(element) && channelChoiceIn({ type: 0, elements: [element] }).kind === "named";
+  return !ie.RestartIndicator.matches(element) || isRestartClass(element);
 }
 
 export const qsig: Dialect = {
   name: "qsig",
-  referenceLength: 2,
   // Table 6. Where it gives no bound, the bound is ours.
   timers: {
     T301: seconds(180, 1, 3600),
@@ -43,10 +30,11 @@ export const qsig: Dialect = {
     T304: seconds(20, 20, 600),
     T305: seconds(30, 4, 30),
     T308: seconds(4, 4, 6),
-    T309: seconds(90, 90, 90),
+    T309: seconds(90),
     T310: seconds(110, 110, 120),
     T313: seconds(4, 4, 6),
-    T316: seconds(120, 120, 120),
+    T314: seconds(4, 4, 6),
+    T316: seconds(120),
     T322: seconds(4, 4, 6),
   },
   // Clause 11
@@ -95,7 +83,6 @@ export const qsig: Dialect = {
   },
   acceptsContents,
   states: {
-    null: {},
     callInitiated: outgoing.callInitiated,
     overlapSending: outgoing.overlapSending,
     outgoingCallProceeding: outgoing.outgoingCallProceeding,
@@ -109,29 +96,15 @@ export const qsig: Dialect = {
     disconnectRequest,
     releaseRequest,
   },
-  anyState: {
-    ...clearingInAnyState,
-    ...statusInAnyState,
-    facility: (call, message) => stay(call, tell({ kind: "facility", message })),
-    sendFacility: (call, { elements }) => stay(call, send("facility", ...elements)),
-    notify: (call) => stay(call),
-    T309: (call) => enter(call, "null", released(ownCause("destinationOutOfOrder"))),
+  anyState: { ...clearingInAnyState, ...statusInAnyState, facility: passAside, notify: passAside },
+  errors: {
+    unknownReference: refuseUnknownReference,
+    needsComprehension: true,
+    alwaysAnswersStatus: false,
+    reportsEarlierState: false,
+    accessElements: [],
+    firstReplyNamesChannel: true,
   },
-  // Table 1
-  compatibleStates: {
-    null: [state.null],
-    callInitiated: [state.callPresent],
-    overlapSending: [state.overlapReceiving],
-    outgoingCallProceeding: [state.incomingCallProceeding],
-    callDelivered: [state.callReceived],
-    callPresent: [state.callInitiated],
-    callReceived: [state.callDelivered],
-    connectRequest: [state.active],
-    incomingCallProceeding: [state.outgoingCallProceeding],
-    active: [state.active, state.connectRequest],
-    disconnectRequest: [state.disconnectRequest, state.disconnectIndication],
-    releaseRequest: [state.releaseRequest],
-    overlapReceiving: [state.overlapSending],
-  },
+  sideAAlwaysWins: false,
   survivesLinkFailure: (name) => name !== "overlapSending" && name !== "overlapReceiving",
 };

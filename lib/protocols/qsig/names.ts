@@ -13,7 +13,8 @@ import {
 import { cleanName, type Party } from "../leg/messages.ts";
 import { Facility } from "../q931/elements.ts";
 import type { Body, Element } from "../q931/message.ts";
-import { invokesIn, notification, type Invoke } from "./facility.ts";
+import type { Invoke } from "../rose/components.ts";
+import { invokesIn, notification } from "./facility.ts";
 
 export const nameOperations = ["callingName", "calledName", "connectedName", "busyName"] as const;
 export type NameOperation = (typeof nameOperations)[number];
@@ -41,7 +42,7 @@ const Name = choice({
 });
 const NameArg = choice({ name: Name, nameSequence: sequence({ name: Name }) });
 
-type Named = Pick<Party, "name" | "nameRestricted">;
+export type Named = Pick<Party, "name" | "nameRestricted">;
 
 function textOf(value: ValueOf<typeof Name>["value"]): string | undefined {
   if (value === null) return undefined;

@@ -104,6 +104,11 @@ export class Converter {
     return undefined;
   }
 
+  /** A packet goes no further, and must leave no gap in the numbering. */
+  drop(): void {
+    this.shift--;
+  }
+
   /** So much audio has gone by on a passage. */
   skip(samples: number): void {
     this.audioEnd += samples;

@@ -58,13 +58,14 @@ export class Reception {
     return samples;
   }
 
-  /** All the packets of one event share a timestamp (RFC 4733, 2.5.1.2), so they say nothing about jitter. */
-  noteEvent(packet: Buffer): void {
+  /** All the packets of one event share a timestamp (RFC 4733, 2.5.1.2), so they say nothing about jitter. True for a new one. */
+  noteEvent(packet: Buffer): boolean {
     this.count(packet);
     const timestamp = packet.readUInt32BE(4);
-    if (this.lastEvent >= 0 && ((timestamp - this.lastEvent) | 0) <= 0) return;
+    if (this.lastEvent >= 0 && ((timestamp - this.lastEvent) | 0) <= 0) return false;
     this.lastEvent = timestamp;
     this.digits++;
+    return true;
   }
 
   private count(packet: Buffer): void {

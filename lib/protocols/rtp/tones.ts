@@ -5,8 +5,13 @@ import { encode, SAMPLES_PER_MS, type Law } from "./g711.ts";
 const AMPLITUDE = 5000;
 const RATE = 1000 * SAMPLES_PER_MS;
 
-/** 425 Hz, one second on and four off, as most of Europe has it. */
-const RINGBACK = { hertz: [425], onMs: 1000, cycleMs: 5000 };
+/** 425 Hz, as most of Europe has its tones. Each cycle starts with the tone, and is silent for the rest. */
+const HERTZ = [425];
+const cadences = { ringback: { onMs: 1000, cycleMs: 5000 }, dial: { onMs: 1000, cycleMs: 1000 } } as const;
+
+export type ToneName = keyof typeof cadences;
+
+export const isToneName = (name: string): name is ToneName => Object.hasOwn(cadences, name);
 
 /** In the order of RFC 4733's event codes. */
 export const DTMF_KEYS = "0123456789*#ABCD";
@@ -27,14 +32,14 @@ export function dtmfHertz(event: number): number[] {
   return [ROW_HERTZ[row] ?? 0, COLUMN_HERTZ[KEYPAD[row]?.indexOf(key) ?? 0] ?? 0];
 }
 
-const ringbackCycles = new Map<Law, Uint8Array>();
+const cycles = new Map<string, Uint8Array>();
 
-export function ringback(law: Law, first: number, count: number): Uint8Array {
-  let cycle = ringbackCycles.get(law);
+export function toneAudio(tone: ToneName, law: Law, first: number, count: number): Uint8Array {
+  let cycle = cycles.get(`${tone} ${law}`);
   if (!cycle) {
-    const samples = new Int16Array(RINGBACK.cycleMs * SAMPLES_PER_MS);
-    samples.set(sines(RINGBACK.hertz, 0, RINGBACK.onMs * SAMPLES_PER_MS));
-    ringbackCycles.set(law, (cycle = encode(law, samples)));
+    const samples = new Int16Array(cadences[tone].cycleMs * SAMPLES_PER_MS);
+    samples.set(sines(HERTZ, 0, cadences[tone].onMs * SAMPLES_PER_MS));
+    cycles.set(`${tone} ${law}`, (cycle = encode(law, samples)));
   }
   const audio = new Uint8Array(count);
   for (let n = 0; n < count; n++) audio[n] = cycle[(first + n) % cycle.length] ?? 0;

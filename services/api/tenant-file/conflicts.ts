@@ -1,9 +1,8 @@
 /** What can be wrong with a file whose every value is right: two things that claim the same, here or in another tenant. */
 import { admissionOf, rangeOf, rangesOverlap, type Directory } from "../../../lib/platform/directory/directory.ts";
-import type { Link, OperatorDocument, Tenant } from "../../../lib/platform/directory/model.ts";
+import { isIsdn, type Link, type OperatorDocument, type Tenant } from "../../../lib/platform/directory/model.ts";
 import { isLiteral, overlap } from "../../../lib/protocols/numbering/pattern.ts";
-import type { TimerName } from "../../../lib/protocols/q931/dialect.ts";
-import { qsig } from "../../../lib/protocols/qsig/dialect.ts";
+import { endpointsOf, isdnWarnings } from "./isdn-link.ts";
 import type { Path, Problem } from "./source.ts";
 
 interface Claim {
@@ -43,6 +42,27 @@ function linkProblems(key: string, links: readonly Link[], others: readonly Link
         : [],
     ),
   ];
+}
+
+/** A gateway is admitted by its address, so it serves one tenant. */
+function gatewayProblems(tenant: Tenant, directory: Directory): Problem[] {
+  return tenant.links.flatMap((link, i) => {
+    if (!isIsdn(link) || !link.gateway) return [];
+    const { host } = link.gateway.address;
+    const path = ["links", i, "gateway"];
+    if (directory.linksOfGateway(host).some((other) => other.tenant.name !== tenant.name))
+      return { path, text: `${host} is another tenant's gateway already` };
+    const own = new Set(endpointsOf(link));
+    const rival = tenant.links
+      .slice(0, i)
+      .find(
+        (other) =>
+          isIsdn(other) && other.gateway?.address.host === host && endpointsOf(other).some((name) => own.has(name)),
+      );
+    return rival
+      ? { path, text: `links "${rival.name}" and "${link.name}" use the same endpoints of the gateway ${host}` }
+      : [];
+  });
 }
 
 function inwardProblems(tenant: Tenant, others: readonly Tenant[], directory: Directory): Problem[] {
@@ -86,6 +106,7 @@ export function tenantProblems(tenant: Tenant, directory: Directory): Problem[] 
       (a, b) => `links "${a.by}" and "${b.by}" both claim ${a.what}`,
     ),
     ...linkProblems("links", tenant.links, [...directory.trunks, ...others.flatMap(({ links }) => links)]),
+    ...gatewayProblems(tenant, directory),
     ...inwardProblems(tenant, others, directory),
     ...tenant.trunks.flatMap(({ name }, i) =>
       directory.trunk(name) ? [] : { path: ["trunks", i, "name"], text: `the operator has no shared trunk "${name}"` },
@@ -120,15 +141,9 @@ export function tenantWarnings({ links }: Tenant): string[] {
       link.numbers.length > 0 &&
       !link.connect &&
       (link.protocol === "sip" ? link.peer.includes("/") : link.connection === "on-demand");
-    const timers = link.protocol === "qsig" ? (Object.entries(link.timers) as [TimerName, number][]) : [];
     return [
       ...(isUnreachable ? [`link "${link.name}" has numbers but no connect address, so calls to it will fail`] : []),
-      ...timers.flatMap(([name, seconds]) => {
-        const { minSeconds, maxSeconds } = qsig.timers[name];
-        return seconds < minSeconds || seconds > maxSeconds
-          ? `link "${link.name}": ${name} is outside the standard's ${minSeconds} to ${maxSeconds} s`
-          : [];
-      }),
+      ...(isIsdn(link) ? isdnWarnings(link) : []),
     ];
   });
 }

@@ -1,16 +1,19 @@
 /** The keys of a tenant file and of the operator's file. docs/tenant-file.md describes them. */
 import { z } from "zod";
-import type { OperatorDocument, Tenant } from "../../../lib/platform/directory/model.ts";
+import {
+  isdnProtocolNames,
+  isIsdn,
+  type OperatorDocument,
+  type Tenant,
+} from "../../../lib/platform/directory/model.ts";
 import { isWellFormed } from "../../../lib/protocols/numbering/pattern.ts";
-import type { TimerName } from "../../../lib/protocols/q931/dialect.ts";
-import { qsig } from "../../../lib/protocols/qsig/dialect.ts";
 import { passwordHash } from "../../../lib/protocols/sip/digest.ts";
 import { SIP_PORT } from "../../../lib/protocols/sip/flow.ts";
 import * as field from "./fields.ts";
 import { flag, listOf, mapOf, oneOf, pattern, whole } from "./fields.ts";
+import { isdnKeys, misfits, withDefaults } from "./isdn-link.ts";
 import type { Source } from "./source.ts";
 
-const ECMA_336_PORT = 4029;
 const UNFILLED_WILDCARD = { path: ["to"], error: "has an x or a . that the number on its left cannot fill" };
 
 const rule = mapOf({ from: pattern, to: pattern }).refine(isWellFormed, UNFILLED_WILDCARD);
@@ -34,29 +37,21 @@ const sip = {
   ringback: flag.default(false),
 };
 
-const timers = Object.fromEntries(Object.keys(qsig.timers).map((name) => [name, field.seconds.optional()]));
+const isdn = { ...link, protocol: z.literal(isdnProtocolNames), ...isdnKeys };
 
-const qsigLink = mapOf({
-  ...link,
-  protocol: z.literal("qsig"),
-  transport: oneOf("ecma-336").default("ecma-336"),
-  connect: field.socketAddress(ECMA_336_PORT).optional(),
-  connection: oneOf("semi-permanent", "on-demand").default("semi-permanent"),
-  side: oneOf("network", "user").default("network"),
-  channels: whole(1, 127).default(30),
-  exclusiveChannels: flag.default(false),
-  reportIgnoredElements: flag.default(false),
-  codec: oneOf("pcma", "pcmu").optional(),
-  packetMs: whole(10, 150).optional(),
-  timers: mapOf(timers as Record<TimerName, z.ZodOptional<typeof field.seconds>>).prefault({}),
-});
-
-const anyLink = z.discriminatedUnion("protocol", [mapOf(sip), qsigLink], {
-  error: ({ input }) =>
-    typeof input === "object"
-      ? "must be sip or qsig; this release has no other protocol"
-      : "must be a set of keys and values",
-});
+const anyLink = z
+  .discriminatedUnion("protocol", [mapOf(sip), mapOf(isdn)], {
+    error: ({ input }) =>
+      typeof input === "object"
+        ? "must be sip, qsig, dss1 or ecma-106; this release has no other protocol"
+        : "must be a set of keys and values",
+  })
+  .transform((written, context) => {
+    const complete = written.protocol === "sip" ? written : withDefaults(written);
+    for (const { path, text } of isIsdn(complete) ? misfits(complete) : [])
+      context.addIssue({ code: "custom", path, message: text });
+    return complete;
+  });
 
 const tenantFile = mapOf({
   tenant: field.identifier,

@@ -1,6 +1,7 @@
 /** Which codecs each leg is offered and gets. The relay converts between the G.711 laws, and passes the rest through. */
 import type { Format } from "../../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
 import {
+  CLEARMODE,
   codecToJoin,
   DEFAULT_PACKET_MS,
   eventsFor,
@@ -33,7 +34,9 @@ export function joinCodecs(call: Call, { codec }: Leg): boolean {
 function offerFor(call: Call, leg: Leg): NonNullable<Leg["offered"]> {
   const codecs = withBothLaws(leg.codec ? [leg.codec] : callerCodecs(call));
   const events = call.caller.peer?.telephoneEvents ?? [];
-  const isFree = ![...codecs, ...events].some(({ payloadType }) => payloadType === TELEPHONE_EVENT.payloadType);
+  const isDigital = codecs.every((codec) => sameCodec(codec, CLEARMODE));
+  const isFree =
+    !isDigital && ![...codecs, ...events].some(({ payloadType }) => payloadType === TELEPHONE_EVENT.payloadType);
   // Even for a caller without them, since the relay turns events into tones.
   return {
     codecs,

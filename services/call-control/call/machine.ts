@@ -35,7 +35,10 @@ function stray({ callId, legId, owner, event }: EventEnvelope): CallOutput[] {
   return [uncounted(callId, { id: legId, owner }, { kind: "release", cause: ownCause("temporaryFailure") })];
 }
 
-function reviewEndpoint(call: Call | undefined, { callId, relay, endpointId, fellSilent }: RelayReport): CallOutput[] {
+function reviewEndpoint(
+  call: Call | undefined,
+  { callId, relay, endpointId, fellSilent, key }: RelayReport,
+): CallOutput[] {
   if (!call?.endpoints[endpointKey(relay, endpointId)]) {
     return [
       {
@@ -46,6 +49,7 @@ function reviewEndpoint(call: Call | undefined, { callId, relay, endpointId, fel
       },
     ];
   }
+  if (key !== undefined) return call.callees.map((callee) => uncounted(callId, callee, { kind: "inform", keys: key }));
   const leg = liveLegs(call).find(({ id }) => id === endpointId);
   return leg && fellSilent && call.phase === "answered"
     ? [uncounted(callId, leg, { kind: "check", askPeer: true })]

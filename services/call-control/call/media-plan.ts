@@ -3,6 +3,7 @@ import type { Endpoint, Remote } from "../../../lib/platform/gen/centralka/inter
 import { isG711, type PeerMedia } from "../../../lib/protocols/leg/media.ts";
 import { formatOf } from "./codecs.ts";
 import { playsRingback } from "./progress.ts";
+import { playsDialTone } from "./routing.ts";
 import type { Call, Leg } from "./state.ts";
 
 export interface Planned {
@@ -16,13 +17,13 @@ function remoteOf({ host, port, rtcpPort = port + 1, signallingHost, reach, held
   return { host, port, rtcpPort, signallingHost, latch: reach !== "fixed", hidden: reach === "hidden", held };
 }
 
-function facing(leg: Leg, hears = "", ringback = false): Planned[] {
+function facing(leg: Leg, hears = "", more: Partial<Endpoint> = {}): Planned[] {
   const format = formatOf(leg);
   // Until its codec is settled a leg needs only a port, and what else is known of it can wait for the same update.
   const remote = format && leg.peer && remoteOf(leg.peer);
   return leg.relay === undefined
     ? []
-    : [{ relay: leg.relay, endpoint: { id: leg.id, format, remote, hears, ringback } }];
+    : [{ relay: leg.relay, endpoint: { id: leg.id, format, remote, hears, ringback: false, ...more } }];
 }
 
 const bridgeId = (leg: Leg): string => `${leg.id}.bridge`;
@@ -61,11 +62,12 @@ export function planMedia(call: Call): Planned[] {
   const mayBeHeard = ({ codec }: Leg): boolean => ringback && codec !== undefined && isG711(codec);
   const callee = callees.find((leg) => leg.id === heard || mayBeHeard(leg));
   const others = callees.filter((leg) => leg !== callee).flatMap((leg) => facing({ ...leg, codec: undefined }));
-  if (!callee) return [...facing(caller, heard, ringback), ...others];
+  const toCaller = { ringback, tone: playsDialTone(call) ? "dial" : undefined, reportsKeys: callee?.peer?.signalsKeys };
+  if (!callee) return [...facing(caller, heard, toCaller), ...others];
   if (callee.relay === caller.relay)
-    return [...facing(caller, callee.id, ringback), ...facing(callee, isAnswered ? caller.id : ""), ...others];
+    return [...facing(caller, callee.id, toCaller), ...facing(callee, isAnswered ? caller.id : ""), ...others];
   return [
-    ...facing(caller, bridgeId(caller), ringback),
+    ...facing(caller, bridgeId(caller), toCaller),
     ...bridge(call, caller, callee, isAnswered),
     ...bridge(call, callee, caller, true),
     ...facing(callee, bridgeId(callee)),

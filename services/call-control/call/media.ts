@@ -34,7 +34,8 @@ function placeLegs(turn: Turn): void {
   }
 }
 
-function updateRelays({ call, effects, nowMs }: Turn): void {
+function updateRelays(turn: Turn): void {
+  const { call, effects } = turn;
   const updates = new Map<string, { set: Endpoint[]; close: string[] }>();
   const updateOf = (relay: string): { set: Endpoint[]; close: string[] } => {
     const update = updates.get(relay) ?? { set: [], close: [] };
@@ -60,13 +61,11 @@ function updateRelays({ call, effects, nowMs }: Turn): void {
     updateOf(known.relay).close.push(known.id);
   }
   for (const [relay, update] of updates) {
-    // Counting from the clock keeps it rising even if Redis has lost the last of them.
-    call.mediaRevision = Math.max(call.mediaRevision + 1, Math.floor(nowMs));
     effects.push({
       kind: "updateMedia",
       callId: call.id,
       relay,
-      question: { callId: call.id, revision: call.mediaRevision, ...update },
+      question: { callId: call.id, revision: turn.nextRevision(), ...update },
     });
   }
 }

@@ -3,6 +3,7 @@ import { CauseValue, Location, ownCause, type Cause } from "../../../lib/protoco
 import { isG711, type PeerMedia } from "../../../lib/protocols/leg/media.ts";
 import type { EventOf, LegEvent, Party } from "../../../lib/protocols/leg/messages.ts";
 import { callerCodecs, joinCodecs } from "./codecs.ts";
+import { pressKeys } from "./keys.ts";
 import { calleeIdentity, callerIdentity, withName } from "./parties.ts";
 import { failed, receiveDigits } from "./routing.ts";
 import type { Leg } from "./state.ts";
@@ -79,6 +80,14 @@ function calleeReleased(turn: Turn, leg: Leg, cause: Cause): void {
   failed(turn);
 }
 
+/** Keys are played in the audio, unless the leg takes them as signalling. */
+function inform(turn: Turn, leg: Leg | undefined, { keys, carried }: EventOf<"inform">): void {
+  if (!leg || leg.commandsSent === 0) return;
+  const signalled = leg.peer?.signalsKeys ? keys : undefined;
+  if (signalled !== undefined || carried) turn.command(leg, { kind: "inform", keys: signalled, carried });
+  if (keys && !signalled && turn.call.phase === "answered") pressKeys(turn, leg, keys);
+}
+
 export function fromCallee(turn: Turn, leg: Leg, event: LegEvent): void {
   const { call } = turn;
   const isAnswered = call.phase === "answered";
@@ -86,6 +95,8 @@ export function fromCallee(turn: Turn, leg: Leg, event: LegEvent): void {
     calleeReleased(turn, leg, event.cause);
   } else if (event.kind === "media") {
     takeMedia(leg, event.media);
+  } else if (event.kind === "inform") {
+    if (call.callees.length === 1) inform(turn, call.caller, event);
   } else if (event.kind === "identity") {
     turn.command(call.caller, {
       kind: "identity",
@@ -122,6 +133,7 @@ export function fromCaller(turn: Turn, event: LegEvent): void {
   if (event.kind === "released") turn.end(event.cause, "caller");
   else if (event.kind === "digits") receiveDigits(turn, event);
   else if (event.kind === "media") takeMedia(call.caller, event.media);
+  else if (event.kind === "inform") inform(turn, call.callees.length === 1 ? call.callees[0] : undefined, event);
   else if (event.kind === "identity") renamed(turn, event.party);
   else if (event.kind === "progress" && call.phase === "answered") {
     for (const leg of call.callees)

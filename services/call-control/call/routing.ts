@@ -17,7 +17,7 @@ export function begin(
   nowMs: number,
   options: CallOptions,
 ): Turn {
-  const { origin, traits, called, complete, calling, hopsLeft, atTransitLimit, carried, media } = setup;
+  const { origin, traits, called, complete, calling, hopsLeft, atTransitLimit, signallingOnly, carried, media } = setup;
   const call: Call = {
     ...{
       id: callId,
@@ -32,6 +32,7 @@ export function begin(
       forwardedBy: [],
       hopsLeft,
       atTransitLimit,
+      signallingOnly,
       carried,
     },
     caller: { id: legId, owner, eventsSeen: 1, commandsSent: 0, deferred: [], peer: media },
@@ -103,8 +104,13 @@ function takesOverlap(target: Target): boolean {
   );
 }
 
+export const playsDialTone = ({ phase, dialled, traits }: Call): boolean =>
+  phase === "collecting" && dialled === "" && traits.needsDialTone === true;
+
 function collectDigits({ call }: Turn): void {
-  if (!call.said.collect) call.caller.deferred.push({ kind: "collectDigits" });
+  const inBand = playsDialTone(call) || undefined;
+  if (inBand) call.caller.codec ??= callerCodecs(call)[0];
+  if (!call.said.collect) call.caller.deferred.push({ kind: "collectDigits", inBand });
   call.said.collect = true;
 }
 
@@ -194,7 +200,9 @@ function seek(turn: Turn): void {
   }
   call.destination = target.kind === "extension" ? `extension ${call.target}` : `${target.kind} ${target.link.name}`;
   turn.note(`${call.target} is routed to ${call.destination}`);
-  if (target.kind === "extension") {
+  if (call.signallingOnly && (target.kind === "extension" || !linkTraits(target.link).takesSignallingOnly)) {
+    turn.refuse("bearerNotImplemented", `${call.destination} takes no connection without a bearer`);
+  } else if (target.kind === "extension") {
     seekExtension(turn, target.extension);
   } else if (call.hopsLeft === 0 || (call.atTransitLimit && linkTraits(target.link).countsTransits)) {
     turn.refuse("routingError", "the call has crossed too many exchanges");
@@ -255,7 +263,7 @@ function addCallee(
 ): void {
   const { call } = turn;
   const id = `${call.id}.${call.legsMade++}`;
-  const { tenant, complete, carried } = call;
+  const { tenant, complete, carried, signallingOnly } = call;
   const hopsLeft = call.hopsLeft === undefined ? undefined : Math.max(0, call.hopsLeft - 1);
   const offer = {
     kind: "offer" as const,
@@ -265,6 +273,7 @@ function addCallee(
     complete,
     hopsLeft,
     carried,
+    signallingOnly,
     fromPublic: turn.originLink?.public,
   };
   call.callees.push({

@@ -77,6 +77,7 @@ export interface Call {
   forwardedBy: string[];
   hopsLeft?: number;
   atTransitLimit?: boolean;
+  signallingOnly?: boolean;
   carried?: Carried;
 
   caller: Leg;

@@ -35,6 +35,11 @@ export class Turn {
     this.effects.push({ kind: "note", level: "debug", text, callId: this.call.id, tenant: this.call.tenant });
   }
 
+  /** Counting from the clock keeps it rising even if Redis has lost the last of them. */
+  nextRevision(): number {
+    return (this.call.mediaRevision = Math.max(this.call.mediaRevision + 1, Math.floor(this.nowMs)));
+  }
+
   command(leg: Leg, command: LegCommand): void {
     this.commands.push({
       kind: "command",

@@ -1,8 +1,10 @@
-/** ECMA-336, 10, and ETS 300 172, 7.3.9: which TCP connection carries which calls, and what its loss means. */
+/** ECMA-336, 10; JJ-20.24, 6.1.1; and ETS 300 172, 7.3.9: which TCP connection carries which calls, and what its loss means. */
+import type { IsdnLink } from "../../../lib/platform/directory/model.ts";
 import { ownCause, type CauseName } from "../../../lib/protocols/leg/cause.ts";
 import { isDue } from "../../../lib/protocols/machine.ts";
 import { callKeyOf } from "../../../lib/protocols/q931/interface.ts";
 import type { Message } from "../../../lib/protocols/q931/message.ts";
+import { dropSegments, keepDataLinks, runLayer2 } from "./data-links.ts";
 import type { DChannel } from "./link-state.ts";
 import type { LinkTurn } from "./link-turn.ts";
 
@@ -14,6 +16,13 @@ const isShared = ({ link }: LinkTurn): boolean => link.connection === "semi-perm
 const isUp = (dChannel: DChannel): boolean => dChannel.connection !== undefined;
 const hasCalls = (dChannel: DChannel): boolean => Object.keys(dChannel.q931.calls).length > 0;
 
+const isOpening = (dChannel: DChannel): boolean => dChannel.host === undefined;
+const hasLayer2 = ({ profile }: LinkTurn): boolean => "layer2" in profile.transport;
+
+/** We connect without waiting for a call. ECMA-336 alone does wait. */
+export const isKeptUp = ({ connect, connection, transport }: IsdnLink): boolean =>
+  connect !== undefined && connection === "semi-permanent" && transport !== "ecma-336";
+
 function dial(turn: LinkTurn, dChannel: DChannel): void {
   dChannel.redialAtMs = undefined;
   if (turn.link.connect) turn.effects.push({ kind: "dial", dChannel: turn.idOf(dChannel), address: turn.link.connect });
@@ -21,7 +30,7 @@ function dial(turn: LinkTurn, dChannel: DChannel): void {
 
 /** Where a new outgoing call goes. `undefined` if the peer is not connected and we do not know where it is. */
 export function dChannelForCall(turn: LinkTurn): DChannel | undefined {
-  const isOpening = (dChannel: DChannel): boolean => dChannel.host === undefined;
+  if (hasLayer2(turn)) return turn.dChannels.find(isUp);
   const existing = isShared(turn) ? (turn.dChannels.findLast(isUp) ?? turn.dChannels.find(isOpening)) : undefined;
   if (existing || !turn.link.connect) return existing;
   const dChannel = turn.addDChannel();
@@ -34,6 +43,35 @@ export function drop(turn: LinkTurn, dChannel: DChannel, cause: CauseName): void
     turn.tell(tag, { kind: "released", cause: ownCause(cause) });
   if (dChannel.connection !== undefined) turn.effects.push({ kind: "close", connection: dChannel.connection });
   turn.remove(dChannel);
+}
+
+/** What was agreed on a connection does not hold once the link has another transport, side or rate. */
+export function dropOutdated(turn: LinkTurn): void {
+  for (const dChannel of turn.dChannels)
+    if ((dChannel.fingerprint ?? "ecma-336") !== turn.profile.fingerprint)
+      drop(turn, dChannel, "destinationOutOfOrder");
+}
+
+export function keepUp(turn: LinkTurn): void {
+  if (!isKeptUp(turn.link) || turn.dChannels.some((dChannel) => isUp(dChannel) || hasCalls(dChannel))) return;
+  dial(turn, turn.dChannels[0] ?? turn.addDChannel());
+}
+
+/** Such a link is one D-channel, which outlives its connections. The peer's latest counts, and ours only if it has none. */
+function attach(turn: LinkTurn, connection: string, host: string, isDialled: boolean): DChannel | undefined {
+  const dChannel = turn.dChannels[0] ?? turn.addDChannel();
+  const { connection: old, replaced = [] } = dChannel;
+  const loser = replaced.includes(connection) || (old !== undefined && isDialled) ? connection : old;
+  if (loser !== undefined) {
+    turn.effects.push({ kind: "close", connection: loser });
+    dChannel.replaced = [...replaced.filter((other) => other !== loser), loser].slice(-4);
+  }
+  if (loser === connection) return undefined;
+  if (old !== undefined) fail(turn, dChannel);
+  Object.assign(dChannel, { connection, host, silent: true, redialAtMs: undefined });
+  turn.note("info", `connected with ${host}`);
+  runLayer2(turn, dChannel, { kind: "opened" });
+  return dChannel;
 }
 
 /** The calls of a failed connection go on over a live one. One whose reference is in use there again is lost. */
@@ -56,6 +94,7 @@ function absorb(turn: LinkTurn, into: DChannel, from: DChannel): void {
 export function connected(turn: LinkTurn, connection: string, host: string, dialledFor?: string): DChannel | undefined {
   const known = turn.dChannels.find((dChannel) => dChannel.connection === connection);
   if (known) return known;
+  if (hasLayer2(turn)) return attach(turn, connection, host, dialledFor !== undefined);
   if (turn.dChannels.length >= turn.link.channels + SPARE_CONNECTIONS) {
     turn.note("warn", `a connection from ${host} was closed: the link has ${turn.dChannels.length} already`);
     turn.effects.push({ kind: "close", connection });
@@ -74,7 +113,9 @@ export function connected(turn: LinkTurn, connection: string, host: string, dial
 }
 
 function fail(turn: LinkTurn, dChannel: DChannel): void {
-  dChannel.connection = undefined;
+  dChannel.connection = dChannel.isUp = undefined;
+  dropSegments(dChannel);
+  runLayer2(turn, dChannel, { kind: "closed" });
   turn.run(dChannel, { kind: "linkFailed" });
 }
 
@@ -124,6 +165,8 @@ export function noteMessage(turn: LinkTurn, dChannel: DChannel, message: Message
 /** Ends each step: dials again where it is time, and lets go of what no call needs. */
 export function tidy(turn: LinkTurn): void {
   for (const dChannel of turn.dChannels) {
+    keepDataLinks(turn, dChannel);
+    if (isOpening(dChannel) && isKeptUp(turn.link)) continue;
     if (hasCalls(dChannel)) {
       if (isDue(dChannel.redialAtMs, turn.world.nowMs)) dial(turn, dChannel);
     } else if (!isUp(dChannel) || (dChannel.dialled && !isShared(turn))) {

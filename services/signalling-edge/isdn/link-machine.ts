@@ -1,64 +1,63 @@
 import type { Directory } from "../../../lib/platform/directory/directory.ts";
-import { decodeQpkt } from "../../../lib/protocols/ecma-336/framing.ts";
+import { isdnProtocolNames, isIsdn, type IsdnLink } from "../../../lib/platform/directory/model.ts";
 import { audit, disown, isFresh, report } from "../../../lib/protocols/leg/binding.ts";
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import { earliest, isDue, type Machine, type Step, type Tick, type World } from "../../../lib/protocols/machine.ts";
+import { circuitDeadline } from "../../../lib/protocols/mgcp/circuit.ts";
 import { interfaceDeadline } from "../../../lib/protocols/q931/interface.ts";
-import { decodeMessage, messageName, type Message } from "../../../lib/protocols/q931/message.ts";
 import type { Edge, Protocol, Wire } from "../edge.ts";
-import { connected, dialFailed, disconnected, noteMessage, tidy } from "./d-channels.ts";
-import { indicate, obey, offer } from "./legs.ts";
-import { linkParts, type LinkEffect, type LinkInput, type LinkState } from "./link-state.ts";
+import { obey, offer } from "./commands.ts";
+import { connected, dialFailed, disconnected, dropOutdated, keepUp, noteMessage, tidy } from "./d-channels.ts";
+import { expireDataLinks, runLayer2 } from "./data-links.ts";
+import { awaits, deleteConnections, driveGateway, receiveGatewayCommand, receiveGatewayResponse } from "./gateway.ts";
+import { indicate } from "./indications.ts";
+import { linkParts, type DChannel, type LinkEffect, type LinkInput, type LinkState } from "./link-state.ts";
 import { LinkTurn } from "./link-turn.ts";
+import { receiveMediaChange } from "./media-change.ts";
+import { expireUserSignalling, userSignallingDeadline } from "./user-signalling.ts";
 
-export function messageIn(payload: Buffer): Message | { problem: string } {
-  const qpkt = decodeQpkt(payload);
-  const message = qpkt ? decodeMessage(qpkt.message) : { problem: "the QPKT is longer than its TPKT" };
-  return "problem" in message || !qpkt?.rci.length ? message : { ...message, media: qpkt.rci.toString("hex") };
+/** The link that a machine's key names, if the directory still has it. */
+export function linkOfKey(directory: Directory, key: string): { tenant: string; link: IsdnLink | undefined } {
+  const [protocol, , tenant = "", name = ""] = key.split("/");
+  const link = directory.link(tenant, name);
+  return { tenant, link: link && isIsdn(link) && link.protocol === protocol ? link : undefined };
 }
 
-function receiveFrame(turn: LinkTurn, { connection, host, payload }: Extract<LinkInput, { kind: "frame" }>): void {
-  const dChannel = connected(turn, connection, host);
-  const message = messageIn(Buffer.from(payload, "hex"));
+function receiveFrame(turn: LinkTurn, input: Extract<LinkInput, { kind: "frame" }>): void {
+  const { transport } = turn.profile;
+  const [dChannel, payload] = [connected(turn, input.connection, input.host), Buffer.from(input.payload, "hex")];
+  if (!dChannel) return;
+  turn.whyBusy = input.whyBusy;
+  if ("layer2" in transport) {
+    dChannel.silent = undefined;
+    runLayer2(turn, dChannel, { kind: "received", payload });
+    return;
+  }
+  const message = transport.read(payload);
   if ("problem" in message) {
     turn.note("warn", `a message was ignored: ${message.problem}`);
-  } else if (dChannel) {
+  } else if (turn.link.transport !== "jj-20.24" || !receiveMediaChange(turn, dChannel, message)) {
     noteMessage(turn, dChannel, message);
     turn.run(dChannel, { kind: "received", message });
   }
 }
 
 /** The link is no longer in the directory. */
-function shutDown(state: LinkState | undefined, input: LinkInput | Tick, owner: string): Step<LinkState, LinkEffect> {
+function shutDown(state: LinkState | undefined, input: LinkInput | Tick, world: World): Step<LinkState, LinkEffect> {
   const connections = [...Object.values(state?.dChannels ?? {}), input].flatMap((holder) =>
     "connection" in holder ? (holder.connection ?? []) : [],
   );
   const event = { kind: "released", cause: ownCause("destinationOutOfOrder") } as const;
   const effects: LinkEffect[] = [
     ...connections.map((connection) => ({ kind: "close" as const, connection })),
-    ...Object.values(state?.legs ?? {}).flatMap(({ binding }) => report({ ...binding }, owner, event)),
+    ...deleteConnections(state, world),
+    ...Object.values(state?.legs ?? {}).flatMap(({ binding }) => report({ ...binding }, world.key, event)),
     ...(input.kind === "command" ? disown(input) : []),
   ];
   return { state: undefined, effects };
 }
 
-function step(
-  state: LinkState | undefined,
-  input: LinkInput | Tick,
-  world: World,
-  directory: Directory,
-): Step<LinkState, LinkEffect> {
-  const [, , tenant = "", name = ""] = world.key.split("/");
-  const link = directory.link(tenant, name);
-  if (link?.protocol !== "qsig") return shutDown(state, input, world.key);
-  if (input.kind === "audit")
-    return { state, effects: Object.values(state?.legs ?? {}).flatMap(({ binding }) => audit(binding, world.key)) };
-  if (input.kind === "command") {
-    const leg = state?.legs[input.legId];
-    if (leg ? !isFresh(leg.binding, input) : input.command.kind !== "offer")
-      return { state, effects: leg ? [] : disown(input) };
-  }
-  const turn = new LinkTurn(state, tenant, link, world, indicate);
+function act(turn: LinkTurn, input: Exclude<LinkInput, { kind: "audit" }> | Tick): void {
   switch (input.kind) {
     case "command":
       if (input.command.kind === "offer") offer(turn, input, input.command);
@@ -66,6 +65,10 @@ function step(
       break;
     case "frame":
       receiveFrame(turn, input);
+      break;
+    case "gateway":
+      if ("verb" in input.message) receiveGatewayCommand(turn, input.message, input.source);
+      else receiveGatewayResponse(turn, input.message);
       break;
     case "connected":
       connected(turn, input.connection, input.host, input.dChannel);
@@ -76,31 +79,70 @@ function step(
     case "dialFailed":
       dialFailed(turn, input.dChannel);
       break;
+    case "keepUp":
+      keepUp(turn);
+      break;
     case "tick":
-      for (const dChannel of turn.dChannels)
-        if (isDue(interfaceDeadline(dChannel.q931), world.nowMs)) turn.run(dChannel, input);
+      for (const dChannel of turn.dChannels) {
+        expireDataLinks(turn, dChannel);
+        if (isDue(interfaceDeadline(dChannel.q931), turn.world.nowMs)) turn.run(dChannel, input);
+      }
+      expireUserSignalling(turn);
   }
-  tidy(turn);
-  return { state: turn.dChannels.length > 0 ? turn.state : undefined, effects: turn.effects };
 }
+
+function step(
+  state: LinkState | undefined,
+  input: LinkInput | Tick,
+  world: World,
+  directory: Directory,
+): Step<LinkState, LinkEffect> {
+  const { tenant, link } = linkOfKey(directory, world.key);
+  if (!link) return shutDown(state, input, world);
+  if (input.kind === "audit")
+    return { state, effects: Object.values(state?.legs ?? {}).flatMap(({ binding }) => audit(binding, world.key)) };
+  if (input.kind === "command") {
+    const leg = state?.legs[input.legId];
+    if (leg ? !isFresh(leg.binding, input) : input.command.kind !== "offer")
+      return { state, effects: leg ? [] : disown(input) };
+  }
+  const response = input.kind === "gateway" && "code" in input.message ? input.message : undefined;
+  if (response && !Object.values(state?.circuits ?? {}).some((circuit) => awaits(circuit, response)))
+    return { state, effects: [] };
+  const turn = new LinkTurn(state, tenant, link, world, indicate);
+  dropOutdated(turn);
+  act(turn, input);
+  driveGateway(turn);
+  tidy(turn);
+  const isInUse = turn.dChannels.length > 0 || Object.keys(turn.state.circuits).length > 0;
+  return { state: isInUse ? turn.state : undefined, effects: turn.effects };
+}
+
+const deadlinesOf = ({ q931, redialAtMs, layer2DueMs, assemblies = [] }: DChannel): (number | undefined)[] => [
+  ...[interfaceDeadline(q931), redialAtMs, layer2DueMs],
+  ...assemblies.map(({ dueMs }) => dueMs),
+];
 
 export function linkMachine(directory: () => Directory): Machine<LinkState, LinkInput, LinkEffect> {
   return {
     step: (state, input, world) => step(state, input, world, directory()),
-    deadlineOf: ({ dChannels }) =>
-      earliest(Object.values(dChannels).flatMap(({ q931, redialAtMs }) => [interfaceDeadline(q931), redialAtMs])),
+    deadlineOf: ({ dChannels, circuits, legs }) =>
+      earliest([
+        ...Object.values(dChannels).flatMap(deadlinesOf),
+        ...Object.values(circuits).map(circuitDeadline),
+        ...Object.values(legs).map(userSignallingDeadline),
+      ]),
     parts: linkParts,
   };
 }
 
-function describe(input: LinkInput): string {
-  const message = input.kind === "frame" ? messageIn(Buffer.from(input.payload, "hex")) : undefined;
-  return message && "type" in message ? messageName(message.type) : input.kind;
-}
-
-export function qsigProtocol(
+/** One machine serves them all. The protocol in a link's key makes a change of protocol a new link. */
+export function isdnProtocols(
   edge: Edge,
   wire: Wire<LinkInput, LinkEffect>,
-): Protocol<LinkState, LinkInput, LinkEffect> {
-  return { name: "qsig", machine: linkMachine(() => edge.directory()), describe, wire };
+): Protocol<LinkState, LinkInput, LinkEffect>[] {
+  const machine = linkMachine(() => edge.directory());
+  const describe = (input: LinkInput): string =>
+    input.kind === "frame" ? (input.messageName ?? input.kind) : input.kind;
+  return isdnProtocolNames.map((name) => ({ name, machine, describe, wire }));
 }

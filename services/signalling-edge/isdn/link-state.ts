@@ -4,8 +4,12 @@ import type { Binding } from "../../../lib/protocols/leg/binding.ts";
 import type { Address } from "../../../lib/protocols/leg/media.ts";
 import type { CommandEnvelope, EventEnvelope, Party } from "../../../lib/protocols/leg/messages.ts";
 import type { Machine, Note } from "../../../lib/protocols/machine.ts";
+import type { Circuit } from "../../../lib/protocols/mgcp/circuit.ts";
+import type { MgcpMessage } from "../../../lib/protocols/mgcp/message.ts";
 import type { Call } from "../../../lib/protocols/q931/call.ts";
 import type { Interface } from "../../../lib/protocols/q931/interface.ts";
+import type { Assembly } from "../../../lib/protocols/q931/segmentation.ts";
+import type { UserSignalling } from "./user-signalling.ts";
 
 /** A D-channel: the calls that share one TCP connection, or that wait for one. */
 export interface DChannel {
@@ -22,18 +26,33 @@ export interface DChannel {
   /** Frames that wait for a connection, in hex. */
   unsent: string[];
   lastFrame: number;
+  /** The link's settings when this was made. */
+  fingerprint?: string;
+  /** On `lapd` and `iua`: the transport's own state, its next deadline, and what it last said of the data link. */
+  layer2?: unknown;
+  layer2DueMs?: number;
+  isUp?: boolean;
+  /** Segmented messages that are coming in. */
+  assemblies?: (Assembly & { tei?: number })[];
+  /** The last connections that we closed for a newer one, whose frames may still be on their way. */
+  replaced?: string[];
 }
 
 export interface IsdnLeg {
   binding: Binding;
-  /** The codec and period of the SETUP, and our address once the peer has been told it. */
+  isOutgoing?: boolean;
+  /** The codec and period of the SETUP, as ECMA-336 numbers them, and our address once the peer has been told it. */
   rci: Pick<Rci, "codecType" | "packetMs"> & Partial<Address>;
+  digital?: boolean;
+  uus?: UserSignalling;
   lastInvokeId: number;
   /** The SETUP had no digit in it, and none has come since. */
   awaitsDigits?: boolean;
+  /** The first digit was * or #. */
+  dialsCode?: boolean;
   /** A name that waits for the first reply to our SETUP, before which FACILITY may not be sent. */
   heldName?: Party;
-  /** Our SETUP has had no reply yet. */
+  /** No reply to our SETUP has settled the media yet. */
   awaitsRci?: boolean;
   /** ETS 300 172, 8.5.3: digits that wait for SETUP ACKNOWLEDGE. */
   held?: { digits: string; complete: boolean };
@@ -46,12 +65,19 @@ export interface LinkState {
   legs: Record<string, IsdnLeg>;
   /** Shared by the D-channels, so that their calls can be put together after a reconnection. */
   lastReference: number;
+  /** The gateway's connections, by channel. */
+  circuits: Record<number, Circuit & { address: Address }>;
+  gatewayFault?: string;
 }
 
 export type LinkInput =
   /** `dChannel` is the one for which we dialled. */
   | { kind: "connected"; connection: string; host: string; dChannel?: string }
-  | { kind: "frame"; connection: string; host: string; payload: string }
+  /** `whyBusy`: it holds a SETUP, which must be refused. */
+  | { kind: "frame"; connection: string; host: string; payload: string; messageName?: string; whyBusy?: string }
+  | { kind: "gateway"; message: MgcpMessage; source: Address }
+  /** The link should be connected, and is not. */
+  | { kind: "keepUp" }
   | { kind: "disconnected"; connection: string }
   | { kind: "dialFailed"; dChannel: string }
   | { kind: "audit" }
@@ -62,12 +88,13 @@ export type LinkEffect =
   | { kind: "frame"; connection: string; number: number; octets: string; callId?: string }
   | { kind: "dial"; dChannel: string; address: Address }
   | { kind: "close"; connection: string }
+  | { kind: "mgcp"; address: Address; text: string; callId?: string }
   | EventEnvelope
   | Note;
 
 /** Each call and each leg is stored by itself, so that a busy link does not rewrite them all at every message. */
 export const linkParts: NonNullable<Machine<LinkState, LinkInput, LinkEffect>["parts"]> = {
-  split({ dChannels, legs, lastReference }) {
+  split({ dChannels, legs, circuits, ...rest }) {
     const parts: Record<string, unknown> = {};
     const bare: Record<string, DChannel> = {};
     for (const [id, dChannel] of Object.entries(dChannels)) {
@@ -75,15 +102,17 @@ export const linkParts: NonNullable<Machine<LinkState, LinkInput, LinkEffect>["p
       for (const key in dChannel.q931.calls) parts[`call ${id} ${key}`] = dChannel.q931.calls[key];
     }
     for (const id in legs) parts[`leg ${id}`] = legs[id];
-    parts.link = { dChannels: bare, legs: {}, lastReference } satisfies LinkState;
+    for (const [channel, circuit] of Object.entries(circuits)) parts[`circuit ${channel}`] = circuit;
+    parts.link = { ...rest, dChannels: bare, legs: {}, circuits: {} } satisfies LinkState;
     return parts;
   },
   join(parts) {
-    const state = structuredClone(parts.link) as LinkState;
+    const state: LinkState = { ...(structuredClone(parts.link) as LinkState), circuits: {} };
     for (const [name, part] of Object.entries(parts)) {
       const [kind, id = "", key = ""] = name.split(" ");
       const calls = state.dChannels[id]?.q931.calls;
       if (kind === "leg") state.legs[id] = part as IsdnLeg;
+      else if (kind === "circuit") state.circuits[Number(id)] = part as LinkState["circuits"][number];
       else if (calls) calls[key] = part as Call;
     }
     return state;

@@ -1,16 +1,22 @@
-import type { QsigLink } from "../../../lib/platform/directory/model.ts";
-import { frame } from "../../../lib/protocols/ecma-336/framing.ts";
-import { checkRci } from "../../../lib/protocols/ecma-336/rci.ts";
+import type { IsdnLink } from "../../../lib/platform/directory/model.ts";
 import { report } from "../../../lib/protocols/leg/binding.ts";
+import type { Cause } from "../../../lib/protocols/leg/cause.ts";
 import type { LegEvent } from "../../../lib/protocols/leg/messages.ts";
 import type { World } from "../../../lib/protocols/machine.ts";
-import type { Call, Indication } from "../../../lib/protocols/q931/call.ts";
-import type { LinkProfile } from "../../../lib/protocols/q931/dialect.ts";
+import {
+  causeElement,
+  type Call,
+  type Content,
+  type Indication,
+  type RequestName,
+} from "../../../lib/protocols/q931/call.ts";
+import { channelsInUse } from "../../../lib/protocols/q931/channels.ts";
 import { stepInterface, type EngineInput } from "../../../lib/protocols/q931/engine.ts";
 import { idleInterface } from "../../../lib/protocols/q931/interface.ts";
-import { encodeMessage } from "../../../lib/protocols/q931/message.ts";
-import { qsig } from "../../../lib/protocols/qsig/dialect.ts";
+import type { Body, Element, Message } from "../../../lib/protocols/q931/message.ts";
+import { sendOnDataLink } from "./data-links.ts";
 import type { DChannel, IsdnLeg, LinkEffect, LinkState } from "./link-state.ts";
+import { profileOf, type Profile } from "./profile.ts";
 
 const MAX_UNSENT_FRAMES = 512;
 
@@ -22,12 +28,15 @@ export type IndicationHandler = (turn: LinkTurn, dChannel: DChannel, tag: string
 export class LinkTurn {
   readonly state: LinkState;
   readonly effects: LinkEffect[] = [];
-  private readonly profile: LinkProfile;
+  readonly profile: Profile;
+  /** Why a SETUP in this step must be refused, if it must. */
+  whyBusy: string | undefined;
+  private readonly edited = new WeakSet<IsdnLeg>();
 
   constructor(
     before: LinkState | undefined,
     readonly tenant: string,
-    readonly link: QsigLink,
+    readonly link: IsdnLink,
     readonly world: World,
     private readonly indicate: IndicationHandler,
   ) {
@@ -39,21 +48,19 @@ export class LinkTurn {
       dChannels: Object.fromEntries(dChannels),
       legs: { ...before?.legs },
       lastReference: before?.lastReference ?? 0,
+      circuits: { ...before?.circuits },
+      gatewayFault: before?.gatewayFault,
     };
-    const { channels, exclusiveChannels, reportIgnoredElements, timers, side } = link;
-    this.profile = {
-      dialect: qsig,
-      channels,
-      sideA: side === "network",
-      exclusiveChannels,
-      reportIgnoredElements,
-      timerSeconds: timers,
-      checkMedia: checkRci,
-    };
+    this.profile = profileOf(link);
   }
 
   get dChannels(): DChannel[] {
     return Object.values(this.state.dChannels);
+  }
+
+  /** Over all the link's connections. */
+  get spareChannels(): number {
+    return this.link.channels - this.dChannels.flatMap(({ q931 }) => channelsInUse(q931)).length;
   }
 
   addDChannel(): DChannel {
@@ -62,6 +69,7 @@ export class LinkTurn {
       unsent: [],
       lastFrame: 0,
       silent: true,
+      fingerprint: this.profile.fingerprint,
     });
   }
 
@@ -81,10 +89,31 @@ export class LinkTurn {
     return undefined;
   }
 
-  /** A copy of a leg, put in its place, for this step to edit. */
+  /** A copy of a leg, put in its place, for this step to edit. It is the same copy each time. */
   edit(legId: string): IsdnLeg | undefined {
     const leg = this.state.legs[legId];
-    return leg && (this.state.legs[legId] = { ...leg, binding: { ...leg.binding } });
+    if (!leg || this.edited.has(leg)) return leg;
+    const copy = (this.state.legs[legId] = { ...leg, binding: { ...leg.binding } });
+    this.edited.add(copy);
+    return copy;
+  }
+
+  request(tag: string, request: RequestName, content: Content = { elements: [] }): void {
+    this.runFor({ kind: "request", tag, request, content });
+  }
+
+  sendAside(tag: string, message: Body): void {
+    this.runFor({ kind: "aside", tag, message });
+  }
+
+  reportDiscarded(tag: string): void {
+    this.runFor({ kind: "reportDiscarded", tag });
+  }
+
+  /** Clears a leg both ways. */
+  abandon(legId: string, cause: Cause, more: Element[] = []): void {
+    this.request(legId, "clear", { elements: [causeElement(cause), ...more] });
+    this.tell(legId, { kind: "released", cause });
   }
 
   tell(legId: string, event: LegEvent): void {
@@ -111,7 +140,11 @@ export class LinkTurn {
 
   /** Runs the Q.931 engine, sends what it says, and then passes on what it tells. */
   run(dChannel: DChannel, input: EngineInput): void {
-    const context = { profile: this.profile, nowMs: this.world.nowMs, newTag: (): string => `${this.world.newId()}.0` };
+    const context = {
+      profile: this.profile.q931,
+      nowMs: this.world.nowMs,
+      newTag: (): string => `${this.world.newId()}.0`,
+    };
     const { state, outputs } = stepInterface(
       { ...dChannel.q931, lastReference: this.state.lastReference },
       input,
@@ -121,12 +154,16 @@ export class LinkTurn {
     this.state.lastReference = state.lastReference;
     for (const output of outputs) {
       if (output.kind === "complain") this.note("warn", output.text, output.tag);
-      if (output.kind !== "send") continue;
-      const { message, tag } = output;
-      this.send(dChannel, frame(encodeMessage(message), Buffer.from(message.media ?? "", "hex")).toString("hex"), tag);
+      if (output.kind === "send") this.transmit(dChannel, output.message, output.tag);
     }
     for (const output of outputs)
       if (output.kind === "tell") this.indicate(this, dChannel, output.tag, output.indication);
+  }
+
+  transmit(dChannel: DChannel, message: Message, legId?: string): void {
+    const { transport } = this.profile;
+    if ("layer2" in transport) sendOnDataLink(this, dChannel, message, legId);
+    else this.send(dChannel, transport.write(message, this.link).toString("hex"), legId);
   }
 
   send(dChannel: DChannel, octets: string, legId?: string): void {
@@ -138,5 +175,10 @@ export class LinkTurn {
     // Counting from the clock keeps the numbers rising even if Redis has lost the last of them.
     dChannel.lastFrame = Math.max(dChannel.lastFrame + 1, Math.floor(this.world.nowMs) * 100);
     this.effects.push({ kind: "frame", connection, number: dChannel.lastFrame, octets, callId: callIdOf(legId) });
+  }
+
+  private runFor(input: Extract<EngineInput, { tag: string }>): void {
+    const found = this.find(input.tag);
+    if (found) this.run(found.dChannel, input);
   }
 }

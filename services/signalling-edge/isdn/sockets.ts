@@ -1,34 +1,41 @@
-/** ECMA-336 over TCP on this edge: admits peers, and takes their frames to the edge that owns the link. */
-import { listenError } from "../../../lib/platform/settings.ts";
-import { frame, splitTpkts } from "../../../lib/protocols/ecma-336/framing.ts";
+/** The ISDN transports on this edge: admits peers, and takes their frames to the edge that owns the link. */
+import type { IsdnLink, IsdnTransport } from "../../../lib/platform/directory/model.ts";
+import { listenError, type Settings } from "../../../lib/platform/settings.ts";
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
-import { formatAddress } from "../../../lib/protocols/leg/media.ts";
+import { formatAddress, type Address } from "../../../lib/protocols/leg/media.ts";
 import { linkOwnerKey } from "../../../lib/protocols/leg/messages.ts";
 import { causeElement } from "../../../lib/protocols/q931/call.ts";
-import { encodeMessage } from "../../../lib/protocols/q931/message.ts";
+import { messageName, type Message } from "../../../lib/protocols/q931/message.ts";
 import { holderOf, type Connection, type Connections, type Reader } from "../connections.ts";
 import { noteRefusal, type Edge, type Wire } from "../edge.ts";
-import { messageIn } from "./link-machine.ts";
+import { linkOfKey } from "./link-machine.ts";
 import type { LinkEffect, LinkInput } from "./link-state.ts";
+import { peek, transports } from "./transports.ts";
+
+const portSettings = { "ecma-336": "qsigPort", "jj-20.24": "jjPort", lapd: "lapdPort", iua: "iuaPort" } as const;
 
 /** Reading pauses for the rest of the second, and TCP holds the peer back. */
 const MAX_FRAMES_PER_SECOND = 5000;
 
-export class Ecma336Sockets implements Wire<LinkInput, LinkEffect> {
+export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
   /** By connection. */
   private readonly held = new Map<string, { key: string; host: string; lastFrame: number }>();
 
   constructor(
     private readonly edge: Edge,
     private readonly connections: Connections,
+    private readonly sendMgcp: (address: Address, text: string) => void,
   ) {}
 
-  async listen(port: number): Promise<void> {
-    await this.connections
-      .listen(port, (connection) => this.accept(connection))
-      .catch((error: unknown) => {
-        throw listenError(error, "ECMA-336", port, "qsigPort");
-      });
+  async listen(ports: Pick<Settings, (typeof portSettings)[IsdnTransport]>): Promise<void> {
+    for (const transport of Object.keys(portSettings) as IsdnTransport[]) {
+      const setting = portSettings[transport];
+      await this.connections
+        .listen(ports[setting], (connection) => this.accept(connection, transport))
+        .catch((error: unknown) => {
+          throw listenError(error, transports[transport].title, ports[setting], setting);
+        });
+    }
   }
 
   holds(connection: string): boolean {
@@ -47,6 +54,7 @@ export class Ecma336Sockets implements Wire<LinkInput, LinkEffect> {
   perform(effect: LinkEffect, key: string): Promise<LinkInput | undefined> | undefined {
     if (effect.kind === "dial") return this.dial(effect, key);
     if (effect.kind === "close") this.connections.get(effect.connection)?.socket.destroySoon();
+    if (effect.kind === "mgcp") this.sendMgcp(effect.address, effect.text);
     if (effect.kind !== "frame") return undefined;
     const [connection, held] = [this.connections.get(effect.connection), this.held.get(effect.connection)];
     if (held && effect.number <= held.lastFrame) return undefined;
@@ -63,28 +71,32 @@ export class Ecma336Sockets implements Wire<LinkInput, LinkEffect> {
     return this.edge.deliver(key, input);
   }
 
-  private keyFor(host: string): string | undefined {
-    const { tenant, link } = this.edge.directory().admit("ecma-336", host) ?? {};
+  private keyFor(host: string, transport: IsdnTransport): string | undefined {
+    const { tenant, link } = this.edge.directory().admit(transport, host) ?? {};
     return tenant && link && linkOwnerKey(link.protocol, tenant.name, link.name);
   }
 
-  private accept(connection: Connection): Reader | undefined {
+  private accept(connection: Connection, transport: IsdnTransport): Reader | undefined {
     const { id, host } = connection;
-    const key = this.keyFor(host);
+    const key = this.keyFor(host, transport);
     if (key === undefined) {
-      const text = `an ECMA-336 connection from ${formatAddress(connection)} was refused: no link admits this address`;
+      const text = `the ${transports[transport].title} connection from ${formatAddress(connection)} was refused: no link admits this address`;
       this.edge.note({ level: "warn", text, count: "unknown_source" });
       return undefined;
     }
     if (!this.deliver(key, { kind: "connected", connection: id, host })) return undefined;
-    return this.readerFor(connection, key, () => this.keyFor(host) === key);
+    return this.readerFor(connection, key, () => this.keyFor(host, transport) === key);
   }
 
   private async dial(
     { address, dChannel }: Extract<LinkEffect, { kind: "dial" }>,
     key: string,
   ): Promise<LinkInput | undefined> {
-    const connection = await this.connections.dial(address, (opened) => this.readerFor(opened, key, () => true));
+    const transportNow = (): IsdnTransport | undefined => linkOfKey(this.edge.directory(), key).link?.transport;
+    const transport = transportNow();
+    const connection = await this.connections.dial(address, (opened) =>
+      this.readerFor(opened, key, () => transportNow() === transport),
+    );
     if (!connection) return { kind: "dialFailed", dChannel };
     if (this.deliver(key, { kind: "connected", connection: connection.id, host: connection.host, dChannel }))
       return undefined;
@@ -94,11 +106,11 @@ export class Ecma336Sockets implements Wire<LinkInput, LinkEffect> {
 
   private readerFor(connection: Connection, key: string, isAdmitted: () => boolean): Reader {
     const { id, host, socket } = connection;
-    const [, , tenant = "", link] = key.split("/");
+    const [, , tenant = "", name] = key.split("/");
     const cutOff = (why: string): void => {
       this.edge.note({
         level: "warn",
-        text: `link ${link}: the connection with ${host} was closed: ${why}`,
+        text: `link ${name}: the connection with ${host} was closed: ${why}`,
         tenant,
         count: "link_error",
       });
@@ -112,12 +124,13 @@ export class Ecma336Sockets implements Wire<LinkInput, LinkEffect> {
         this.deliver(key, { kind: "disconnected", connection: id });
       },
       read: (octets) => {
-        const { payloads, rest, problem } = splitTpkts(octets);
-        const isPassed = (payload: Buffer): boolean =>
-          this.refusedAsBusy(connection, payload, tenant) ||
-          this.deliver(key, { kind: "frame", connection: id, host, payload: payload.toString("hex") });
-        if (!isAdmitted()) cutOff("the link no longer admits this address");
-        else if (!payloads.every(isPassed)) cutOff("the queue is full");
+        const { link } = linkOfKey(this.edge.directory(), key);
+        if (!link || !isAdmitted()) {
+          cutOff("the link no longer admits this address");
+          return octets;
+        }
+        const { payloads, rest, problem } = transports[link.transport].split(octets, link);
+        if (!payloads.every((payload) => this.pass(connection, payload, tenant, link))) cutOff("the queue is full");
         else if (problem) cutOff(problem);
         const nowMs = this.edge.clock.nowMs();
         if (nowMs >= window.endsMs) window = { endsMs: nowMs + 1000, frames: 0 };
@@ -131,18 +144,22 @@ export class Ecma336Sockets implements Wire<LinkInput, LinkEffect> {
     };
   }
 
-  /** This needs neither Redis nor NATS, so it is prompt when they are the trouble. */
-  private refusedAsBusy(connection: Connection, payload: Buffer, tenant: string): boolean {
-    const setup = messageIn(payload);
-    const why =
-      "type" in setup && setup.type === "setup" && !setup.toOriginator ? this.edge.whyBusy(tenant) : undefined;
-    if (why === undefined || !("type" in setup)) return false;
-    noteRefusal(this.edge, "overload", `SETUP from ${connection.host} was refused with cause 42: ${why}`, tenant);
-    const elements = [causeElement(ownCause("congestion"))];
-    this.connections.write(
-      connection,
-      frame(encodeMessage({ ...setup, toOriginator: true, type: "releaseComplete", elements })),
-    );
-    return true;
+  /** False if the queue is full. */
+  private pass(connection: Connection, payload: Buffer, tenant: string, link: IsdnLink): boolean {
+    const transport = transports[link.transport];
+    const message = peek(transport, payload);
+    const whyBusy = message?.type === "setup" && !message.toOriginator ? this.edge.whyBusy(tenant) : undefined;
+    // This needs neither Redis nor NATS, so it is prompt when they are the trouble. A numbered frame needs its link's state.
+    if (message && whyBusy !== undefined && "write" in transport) {
+      noteRefusal(this.edge, "overload", `SETUP from ${connection.host} was refused with cause 42: ${whyBusy}`, tenant);
+      const elements = [causeElement(ownCause("congestion"))];
+      const refusal: Message = { ...message, toOriginator: true, type: "releaseComplete", elements, media: undefined };
+      this.connections.write(connection, transport.write(refusal, link));
+      return true;
+    }
+    return this.deliver(linkOwnerKey(link.protocol, tenant, link.name), {
+      ...{ kind: "frame", connection: connection.id, host: connection.host, payload: payload.toString("hex") },
+      ...{ messageName: message && messageName(message.type), whyBusy },
+    });
   }
 }

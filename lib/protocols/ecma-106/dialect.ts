@@ -1,0 +1,140 @@
+/** ECMA-106 as data over the Q.931 engine. Causes are named as in Q.850 here, and `coding.ts` turns them into its own. */
+import { ownCause } from "../leg/cause.ts";
+import { broadcast, callAbort } from "../q931/broadcast.ts";
+import {
+  causeElement,
+  discard,
+  enter,
+  passAside,
+  send,
+  sendBody,
+  sendStatus,
+  start,
+  stay,
+  stop,
+} from "../q931/call.ts";
+import type { Call, StateHandlers, Transition } from "../q931/call.ts";
+import { isPlainChannel } from "../q931/channels.ts";
+import {
+  abandon,
+  clearingInAnyState,
+  disconnect,
+  disconnectRequest,
+  release,
+  repeatRelease,
+} from "../q931/clearing.ts";
+import { seconds, type Dialect } from "../q931/dialect.ts";
+import * as ie from "../q931/elements.ts";
+import * as incoming from "../q931/incoming-states.ts";
+import type { Body } from "../q931/message.ts";
+import * as outgoing from "../q931/outgoing-states.ts";
+import { agrees, peerStateIn } from "../q931/status.ts";
+import { fromWire, toWire } from "./coding.ts";
+
+const reply = [ie.CauseElement, ie.ChannelIdentification, ie.Display];
+const cleared = { mandatory: [ie.CauseElement], optional: [ie.Display, ie.UserUser] };
+
+/** 5.2.2 */
+const unanswered = (call: Call): Transition => abandon(call, ownCause("noUserResponding"));
+/** 5.2.3 */
+const answer = (...[call, content]: Parameters<NonNullable<StateHandlers["answer"]>>): Transition =>
+  incoming.reply("connect", "connectRequest", start("T30Y"))({ ...call, repeated: undefined }, content);
+const completeRelease = (call: Call): Transition => enter(call, "null", send("releaseComplete", call.clearing));
+
+/** 5.4, b to e */
+function unknownReference(call: Call, { type }: Body): Transition {
+  const cause = causeElement(ownCause("invalidCallReference"));
+  if (type === "releaseComplete") return stay(call);
+  if (type === "release") return stay(call, send("releaseComplete", cause));
+  return type === "disconnect" ? release(call, [cause]) : disconnect(call, [cause]);
+}
+
+export const ecma106: Dialect = {
+  name: "ecma-106",
+  // 9.1. Tx is taken as three times one second. T312 is ours, for terminals that answer a broadcast late.
+  timers: {
+    ...{ T303: seconds(10), T305: seconds(4, 2, 30), T308: seconds(4, 2, 30), T309: seconds(90) },
+    ...{ T310: seconds(10), T30Y: seconds(3), T312: seconds(12, 1, 60) },
+  },
+  // 7.2
+  messages: {
+    alerting: { optional: [...reply, ie.UserUser] },
+    callProceeding: { mandatory: [ie.ChannelIdentification], optional: reply },
+    congestionControl: { mandatory: [ie.CongestionLevel, ie.CauseElement] },
+    connect: { optional: [...reply, ie.ConnectedNumber, ie.ConnectedSubaddress, ie.UserUser] },
+    connectAcknowledge: { optional: [ie.Display] },
+    disconnect: cleared,
+    information: { optional: [ie.Display, ie.Keypad] },
+    release: cleared,
+    releaseComplete: { mandatory: [ie.CauseElement], optional: [ie.Display] },
+    setup: {
+      mandatory: [ie.BearerCapability, ie.ChannelIdentification],
+      optional: [
+        ...[ie.Display, ie.Keypad, ie.CallingNumber, ie.CallingSubaddress, ie.CalledNumber, ie.CalledSubaddress],
+        ...[ie.LowLayerCompatibility, ie.UserUser],
+      ],
+    },
+    status: { mandatory: [ie.CauseElement, ie.CallState] },
+    userInformation: { mandatory: [ie.UserUser], optional: [ie.MoreData] },
+  },
+  acceptsContents: (element) => !ie.ChannelIdentification.matches(element) || isPlainChannel(element),
+  states: {
+    callInitiated: {
+      ...outgoing.callInitiated,
+      clear: undefined,
+      T303: (call) => (call.repeated ? unanswered(call) : outgoing.repeatSetup(call)),
+    },
+    outgoingCallProceeding: { ...outgoing.outgoingCallProceeding, T310: unanswered },
+    callDelivered: outgoing.callDelivered,
+    callPresent: { ...incoming.callPresent, moreDigits: undefined, information: discard },
+    incomingCallProceeding: { alert: incoming.incomingCallProceeding.alert, answer },
+    callReceived: { answer },
+    connectRequest: {
+      connectAcknowledge: (call) => enter({ ...call, sent: [], repeated: undefined }, "active", stop("T30Y")),
+      T30Y: (call) =>
+        call.repeated
+          ? unanswered(call)
+          : stay({ ...call, repeated: true }, ...call.sent.slice(-1).map(sendBody), start("T30Y")),
+    },
+    active: {
+      // 5.2.3: the peer has missed our acknowledgement.
+      connect: (call) =>
+        stay(call, call.outgoing ? send("connectAcknowledge") : sendStatus(causeElement(ownCause("wrongCallState")))),
+      congestionControl: passAside,
+    },
+    disconnectRequest: { ...disconnectRequest, status: discard },
+    // 5.3.1.3.4
+    releaseRequest: {
+      ...{ clear: discard, disconnect: discard, status: discard },
+      release: completeRelease,
+      releaseComplete: (call) => enter(call, "null"),
+      T308: (call) => (call.repeated ? completeRelease(call) : repeatRelease(call)),
+    },
+    broadcast,
+    callAbort,
+  },
+  anyState: {
+    ...clearingInAnyState,
+    // 5.3.1: P2 for a signalling connection, and P3 for any other.
+    clear: (call, { elements }) => (call.signallingOnly ? release : disconnect)(call, elements),
+    information: passAside,
+    userInformation: passAside,
+    // 5.4, a and f. There is no enquiry: a peer that disagrees with our STATUS clears the call.
+    enquire: (call) => stay(call, sendStatus(causeElement(ownCause("normalUnspecified")))),
+    status: (call, message, surroundings) =>
+      agrees(call.state, peerStateIn(message, surroundings)) ? stay(call) : abandon(call, ownCause("wrongCallState")),
+  },
+  // There is no Call Present, in which we stay only until the call is routed.
+  ownStateCodes: { [ie.stateCodes.callPresent]: ie.stateCodes.incomingCallProceeding },
+  errors: {
+    unknownReference,
+    needsComprehension: false,
+    alwaysAnswersStatus: true,
+    reportsEarlierState: false,
+    accessElements: [],
+    firstReplyNamesChannel: false,
+  },
+  sideAAlwaysWins: false,
+  survivesLinkFailure: (state) => state !== "broadcast" && state !== "callAbort",
+  coding: { fromWire, toWire },
+};

@@ -1,0 +1,128 @@
+/**
+ * ETS 300 102-1, 5.2.5 and 5.2.9: a call offered to every terminal on a bus. The offer is a call of its own, on the
+ * group TEI, which the user knows by its tag. Each terminal that responds gets an ordinary call. What those tell goes
+ * to the offer, and the first that answers takes the offer's tag.
+ */
+import { CauseValue, ownCause, type Cause } from "../leg/cause.ts";
+import { GROUP_TEI } from "../q921/frame.ts";
+import { causeElement, causeOf, enter, released, sendBody, start, stay, stop, tell, timerExpiry } from "./call.ts";
+import type { Action, Call, Indication, StateHandlers, Transition } from "./call.ts";
+import { release } from "./clearing.ts";
+import { UserUser } from "./elements.ts";
+import { callKey, type Work } from "./interface.ts";
+import type { Element, Message } from "./message.ts";
+import { FIRST_REPLIES } from "./outgoing-states.ts";
+
+const stopWaiting: Action[] = [stop("T301"), stop("T303"), stop("T310")];
+
+/** The offer is over. Each terminal that has responded, or does before T312 runs out, is released with `elements`. */
+function abort(call: Call, elements: Element[], ...also: Action[]): Transition {
+  const offer = { ...call.offer, farewell: elements };
+  return enter({ ...call, channel: undefined, sent: [], offer }, "callAbort", ...stopWaiting, ...also);
+}
+
+const giveUp = (call: Call, toUser: Cause): Transition => abort(call, [causeElement(timerExpiry)], released(toUser));
+
+export const broadcast: StateHandlers = {
+  clear: (call, { elements }) => abort(call, elements),
+  enquire: (call) => stay(call),
+  T303: (call) =>
+    call.repeated || call.offer?.refusal
+      ? giveUp(call, call.offer?.refusal ?? ownCause("noUserResponding"))
+      : stay({ ...call, repeated: true }, ...call.sent.map(sendBody), start("T303"), start("T312")),
+  T310: (call) => giveUp(call, ownCause("noUserResponding")),
+  T301: (call) => giveUp(call, ownCause("noAnswer")),
+};
+
+export const callAbort: StateHandlers = { clear: (call) => stay(call), enquire: (call) => stay(call) };
+
+/** 5.2.5.3: once a terminal has rung, "busy" from another no longer tells the caller the truth. */
+function retain(offer: Call, cause: Cause): Call {
+  const { refusal, hasAlerted } = offer.offer ?? {};
+  const order: number[] = hasAlerted ? [CauseValue.callRejected] : [CauseValue.callRejected, CauseValue.userBusy];
+  const rank = ({ value }: Cause): number => (hasAlerted && value === CauseValue.userBusy ? -2 : order.indexOf(value));
+  const isBetter = cause.value !== CauseValue.incompatibleDestination && (!refusal || rank(cause) > rank(refusal));
+  return isBetter ? { ...offer, offer: { ...offer.offer, refusal: cause } } : offer;
+}
+
+/** Takes a terminal's first response to an offer. False if the message is no such thing. */
+export function meetResponder(
+  work: Work,
+  idle: Call,
+  message: Message,
+  receiveForCall: (work: Work, call: Call, message: Message) => void,
+): boolean {
+  const offer = message.toOriginator ? work.state.calls[callKey({ ...idle, tei: GROUP_TEI })] : undefined;
+  if (offer?.deadlinesMs.T312 === undefined) return false;
+  if (message.type === "releaseComplete") {
+    work.apply(stay(retain(offer, causeOf(message))));
+    return true;
+  }
+  if (typeof message.type === "number" || !FIRST_REPLIES.includes(message.type)) return false;
+  const responder: Call = { ...idle, state: "callInitiated", channel: offer.channel, responderTo: callKey(offer) };
+  if (offer.state === "callAbort") work.apply(stay(responder));
+  else receiveForCall(work, responder, message);
+  return true;
+}
+
+/** 7.1.3.2: while terminals contend, the caller gets user-to-user information only from the one that wins. */
+function withoutUserUser(indication: Indication): Indication {
+  if (!("message" in indication) || !indication.message) return indication;
+  const elements = indication.message.elements.filter((element) => !UserUser.matches(element));
+  return { ...indication, message: { ...indication.message, elements } };
+}
+
+function hear(work: Work, offer: Call, responder: Call | undefined, indication: Indication): void {
+  const { hasAlerted, hasProceeded } = offer.offer ?? {};
+  const noting = (changes: Call["offer"]): Call => ({
+    ...offer,
+    offer: { ...offer.offer, hasResponse: true, ...changes },
+  });
+  const passed = tell(withoutUserUser(indication));
+  if (indication.kind === "connect" && responder) {
+    work.apply(abort({ ...offer, tag: work.context.newTag() }, [causeElement(ownCause("answeredElsewhere"))]));
+    work.apply(stay({ ...responder, tag: offer.tag, responderTo: undefined }, tell(indication)));
+  } else if (indication.kind === "released") {
+    work.apply(stay(retain(noting({}), indication.cause)));
+  } else if (indication.kind === "alerting" && !hasAlerted) {
+    work.apply(stay(noting({ hasAlerted: true }), ...stopWaiting, start("T301"), passed));
+  } else if (indication.kind === "proceeding" && !hasAlerted && !hasProceeded) {
+    work.apply(stay(noting({ hasProceeded: true }), stop("T303"), start("T310"), passed));
+  } else if (indication.kind === "setupAcknowledge") {
+    work.apply(stay(noting({}), stop("T303")));
+  } else if (indication.kind === "progress") {
+    work.apply(stay(offer, stop("T310"), passed));
+  }
+}
+
+/** Ends each step. `before` are the calls as the step found them, since a responder may have gone in it. */
+export function settleBroadcasts(work: Work, before: readonly Call[]): void {
+  const responders = new Map(
+    [...before, ...work.calls].flatMap((call) => (call.responderTo ? [[call.tag, call]] : [])),
+  );
+  for (const output of work.outputs.splice(0)) {
+    const responder = output.kind === "tell" ? responders.get(output.tag) : undefined;
+    const offer = work.state.calls[responder?.responderTo ?? ""];
+    if (!responder || output.kind !== "tell") work.outputs.push(output);
+    else if (offer?.state === "broadcast") hear(work, offer, work.state.calls[callKey(responder)], output.indication);
+  }
+  for (const { tei, reference, outgoing } of work.calls.filter((call) => call.tei === GROUP_TEI))
+    settle(work, callKey({ tei, reference, outgoing }));
+}
+
+function settle(work: Work, key: string): void {
+  const live = work.calls.filter(
+    ({ responderTo, state }) => responderTo === key && !/^(disconnect|release)/.test(state),
+  );
+  let offer = work.state.calls[key];
+  if (offer?.state === "broadcast" && offer.offer?.hasResponse && live.length === 0 && !offer.deadlinesMs.T312)
+    work.apply(giveUp(offer, offer.offer.refusal ?? ownCause("noUserResponding")));
+  offer = work.state.calls[key];
+  for (const responder of live) {
+    // The offer's timers stand for all of them.
+    if (offer?.state === "broadcast") work.apply(stay(responder, stop("T301"), stop("T310")));
+    else
+      work.apply(release({ ...responder, channel: undefined }, offer?.offer?.farewell ?? [causeElement(timerExpiry)]));
+  }
+  if (offer?.state === "callAbort" && !offer.deadlinesMs.T312) work.apply(enter(offer, "null"));
+}

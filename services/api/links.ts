@@ -1,0 +1,21 @@
+import { isIsdn } from "../../lib/platform/directory/model.ts";
+import { EdgeServiceService } from "../../lib/platform/gen/centralka/internal/v1/edge.ts";
+import { Link, type LinkServiceServer } from "../../lib/platform/gen/centralka/v1/links.ts";
+import { asker } from "../../lib/platform/grpc/questions.ts";
+import { askOwners, tenantFor, type Api } from "./api.ts";
+
+export function linkService(api: Api): LinkServiceServer {
+  const askEdge = asker(api.members, "signalling-edge", EdgeServiceService.ownedLinks);
+  return {
+    listLinks: api.guarded(async (request, caller) => {
+      const tenant = tenantFor(api, caller, request.tenant);
+      const answers = tenant.links.some(isIsdn) ? await askOwners(api, "signalling-edge", askEdge, request) : [];
+      const reported = new Map(answers.flatMap(({ links }) => links).map((link) => [link.name, link]));
+      return {
+        links: tenant.links.map(
+          ({ name, protocol, transport }) => reported.get(name) ?? Link.fromJSON({ name, protocol, transport }),
+        ),
+      };
+    }),
+  };
+}

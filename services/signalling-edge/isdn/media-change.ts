@@ -1,0 +1,50 @@
+/** JJ-20.24, 16.3.1.5 and 19: keys in INFORMATION, and a peer that asks for other media in the middle of a call. */
+import { decodeMediaStream, encodeMediaStream, MAX_KEYS } from "../../../lib/protocols/jj-20.24/media-stream.ts";
+import { MediaChannel, readVoice } from "../../../lib/protocols/jj-20.24/messages.ts";
+import { codecToJoin } from "../../../lib/protocols/leg/media.ts";
+import { callKeyOf } from "../../../lib/protocols/q931/interface.ts";
+import { messageCode, type Body, type Message } from "../../../lib/protocols/q931/message.ts";
+import { codecOfLeg, ourMedia, peerMediaIn } from "./bearer.ts";
+import type { DChannel } from "./link-state.ts";
+import type { LinkTurn } from "./link-turn.ts";
+
+export const keysIn = ({ media }: Body): string | undefined => decodeMediaStream(media ?? "")?.keys;
+
+export function sendKeys(turn: LinkTurn, legId: string, pressed: string): void {
+  const keys = pressed.replace(/[^0-9*#]/g, "").slice(0, MAX_KEYS);
+  if (keys) turn.sendAside(legId, { type: "information", elements: [], media: encodeMediaStream({ keys }) });
+}
+
+/**
+ * False if the message is not one of clause 19. Our copy has lost their protocol discriminator, so they are known by
+ * having another than Q.931's, or by being a "SET" with media on an active call; and we answer with the one that came.
+ */
+export function receiveMediaChange(turn: LinkTurn, dChannel: DChannel, message: Message): boolean {
+  const call = dChannel.q931.calls[callKeyOf(message)];
+  const isSet =
+    messageCode(message.type) === MediaChannel.set && call?.state === "active" && message.media !== undefined;
+  const leg = isSet ? turn.edit(call.tag) : undefined;
+  if (!leg) {
+    if (message.discriminator !== undefined)
+      turn.note("warn", "a message was ignored: the protocol discriminator is not 0x08");
+    return message.discriminator !== undefined;
+  }
+  // 19.6. The relay carries no T.38, so a fax stays in the audio.
+  const isFax = decodeMediaStream(message.media ?? "")?.t38Transport !== undefined;
+  const media = isFax ? undefined : peerMediaIn(turn, dChannel, leg, message);
+  const { host, port } = leg.rci;
+  const answer: Message = {
+    ...message,
+    toOriginator: !message.toOriginator,
+    type: MediaChannel.reject,
+    elements: [],
+    media: undefined,
+  };
+  if (media && host !== undefined && port !== undefined && codecToJoin(media.codecs, codecOfLeg(turn, leg))) {
+    leg.rci = { ...leg.rci, ...readVoice(message.media) };
+    Object.assign(answer, { type: MediaChannel.acknowledge, media: ourMedia(turn, leg, { ...media, host, port }) });
+    turn.tell(leg.binding.legId, { kind: "media", media });
+  }
+  turn.transmit(dChannel, answer, leg.binding.legId);
+  return true;
+}

@@ -1,0 +1,73 @@
+/** A link's settings, in the forms that the protocol code takes. */
+import { broadcasts, channelsOf, dialectOf, layer2Seconds, servesUsers } from "../../../lib/platform/directory/isdn.ts";
+import { isMultipoint, type IsdnLink } from "../../../lib/platform/directory/model.ts";
+import { displayedName, displayElements } from "../../../lib/protocols/dss1/display.ts";
+import type { Layer2Context } from "../../../lib/protocols/q921/service.ts";
+import type { LinkProfile } from "../../../lib/protocols/q931/dialect.ts";
+import type { Manners } from "../../../lib/protocols/q931/interworking.ts";
+import { nameElements, nameIn } from "../../../lib/protocols/qsig/names.ts";
+import { transports, type Transport } from "./transports.ts";
+
+export interface Profile {
+  transport: Transport;
+  q931: LinkProfile;
+  manners: Manners;
+  layer2: Omit<Layer2Context, "nowMs" | "random">;
+  /** The settings that a connection's state is only good for. */
+  fingerprint: string;
+}
+
+/** An exchange that numbers a primary rate by time slot goes up to 31, though it has only 30 channels. */
+const HIGHEST_TIME_SLOT = 31;
+const N200 = 3;
+
+function mannersOf(link: IsdnLink): Manners {
+  const common = { dialect: dialectOf(link), servesUsers: servesUsers(link), isPublic: link.public };
+  if (link.protocol === "qsig") return { ...common, isPrivateNetwork: true, nameIn, nameElements };
+  const shows = link.display ?? servesUsers(link);
+  return {
+    ...{ ...common, isPrivateNetwork: false, nameIn: displayedName },
+    nameElements: (_operation, party) => (shows ? displayElements(party) : []),
+  };
+}
+
+function build(link: IsdnLink): Profile {
+  const transport = transports[link.transport];
+  const [isBasic, isNetwork, multipoint] = [link.rate === "basic", link.side === "network", isMultipoint(link)];
+  const timerMs = (name: keyof typeof layer2Seconds): number => 1000 * (link.timers[name] ?? layer2Seconds[name]);
+  const isQsig = link.protocol === "qsig";
+  return {
+    transport,
+    q931: {
+      dialect: dialectOf(link),
+      referenceLength: isBasic && !isQsig ? 1 : 2,
+      numbersChannels: !isBasic || isQsig,
+      channels: channelsOf(link),
+      // Where the number selects no time slot, any will do.
+      toleratedChannel: "read" in transport ? HIGHEST_TIME_SLOT : 0,
+      multipoint,
+      broadcasts: broadcasts(link),
+      sideA: isNetwork,
+      exclusiveChannels: link.exclusiveChannels,
+      reportIgnoredElements: link.reportIgnoredElements,
+      inBandDisconnect: link.inBandDisconnect ?? false,
+      timerSeconds: link.timers,
+      checkMedia: "read" in transport ? transport.checkMedia : () => undefined,
+    },
+    manners: mannersOf(link),
+    layer2: {
+      ...{ isNetwork, multipoint, interfaceId: link.iuaInterface ?? 1 },
+      ...{ t200Ms: timerMs("T200"), t201Ms: timerMs("T201"), t202Ms: timerMs("T202"), t203Ms: timerMs("T203") },
+      ...{ n200: link.n200 ?? N200, window: link.window ?? (isBasic ? 1 : 7) },
+    },
+    fingerprint: [link.transport, ...("read" in transport && isQsig ? [] : [link.side, isBasic, multipoint])].join(" "),
+  };
+}
+
+const profiles = new WeakMap<IsdnLink, Profile>();
+
+export function profileOf(link: IsdnLink): Profile {
+  const profile = profiles.get(link) ?? build(link);
+  profiles.set(link, profile);
+  return profile;
+}
