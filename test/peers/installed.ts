@@ -10,6 +10,7 @@ const peers = {
   sipp: { packages: "sip-tester", found: () => onPath("sipp") },
   baresip: { packages: "baresip-core", found: () => onPath("baresip") },
   tshark: { packages: "tshark", found: () => onPath("tshark") },
+  "osmo-mgw": { packages: "osmo-mgw", found: () => onPath("osmo-mgw") },
   kamailio: { packages: "kamailio", found: () => onPath("kamailio") },
   rtpengine: { packages: "rtpengine-daemon", found: () => onPath("rtpengine") },
 };

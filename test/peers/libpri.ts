@@ -23,8 +23,35 @@ function compiled() {
   return (program = packagePath("node_modules/.cache/pri-peer"));
 }
 
-export class Libpri {
+/** One pri-peer process. `transmit` gets what libpri sends, in hex. */
+export class PriPeer {
   events = new Mailbox();
+
+  constructor(args, transmit) {
+    this.child = spawn(compiled(), args, { stdio: ["pipe", "pipe", process.env.PRI_DEBUG ? "inherit" : "ignore"] });
+    this.child.stdin.on("error", () => {});
+    createInterface({ input: this.child.stdout }).on("line", (text) => {
+      const line = JSON.parse(text);
+      if (line.tx) transmit(line.tx);
+      else if (this.onEvent) this.onEvent(line);
+      else this.events.put(line);
+    });
+  }
+
+  command(line) {
+    this.child.stdin.write(`${line}\n`);
+  }
+
+  expect(event) {
+    return this.events.take(event, (line) => line.event === event);
+  }
+
+  close() {
+    this.child.kill();
+  }
+}
+
+export class Libpri extends PriPeer {
   /** Every message from the product, as the scripted agent reads them. */
   received = [];
   /** The RCI of each SETUP that awaits our first reply. */
@@ -32,10 +59,8 @@ export class Libpri {
   unsent = [];
 
   static async attach(server, host, audio) {
-    const peer = Object.assign(new Libpri(), { host, audio });
-    peer.child = spawn(compiled(), ["qsig", "user", "q931"], { stdio: ["pipe", "pipe", "ignore"] });
-    peer.child.stdin.on("error", () => {});
-    createInterface({ input: peer.child.stdout }).on("line", (line) => peer.fromLibpri(JSON.parse(line)));
+    const peer = new Libpri(["qsig", "user", "q931"], (message) => peer.transmit(message));
+    Object.assign(peer, { host, audio });
     await peer.expect("up");
     await peer.connect(server);
     // The answer shows that the product knows of the connection.
@@ -57,19 +82,18 @@ export class Libpri {
     for (const frame of this.unsent.splice(0)) socket.write(frame);
   }
 
-  fromLibpri(line) {
-    if (!line.tx) return this.onEvent ? this.onEvent(line) : this.events.put(line);
-    const reference = parseInt(line.tx.slice(4, 8), 16);
+  transmit(message) {
+    const reference = parseInt(message.slice(4, 8), 16);
     const theirs = this.offered.get(reference);
     this.offered.delete(reference);
-    const type = line.tx.slice(8, 10);
+    const type = message.slice(8, 10);
     const media =
       type === TYPES.SETUP
         ? rci(this.audio)
         : theirs && type !== TYPES["RELEASE COMPLETE"]
           ? rci(this.audio, theirs.codec, theirs.packetMs)
           : "";
-    const frame = Buffer.from(tpkt(line.tx, media), "hex");
+    const frame = Buffer.from(tpkt(message, media), "hex");
     return this.socket.writable ? this.socket.write(frame) : this.unsent.push(frame);
   }
 
@@ -78,16 +102,8 @@ export class Libpri {
     return this.received.findLast(({ audio }) => audio).audio;
   }
 
-  command(line) {
-    this.child.stdin.write(`${line}\n`);
-  }
-
-  expect(event) {
-    return this.events.take(event, (line) => line.event === event);
-  }
-
   close() {
     this.socket.destroy();
-    this.child.kill();
+    super.close();
   }
 }

@@ -7,7 +7,7 @@ const MAX_PER_DISSECTOR = 3000;
 const EXPORTED_PDU = 252;
 const DISSECTOR_NAME_TAG = 12;
 
-export const captured = { sip: [], q931: [], rtp: [], rtcp: [] };
+export const captured = { sip: [], q931: [], lapd: [], iua: [], mgcp: [], rtp: [], rtcp: [] };
 
 export function capture(dissector, octets) {
   if (captured[dissector].length < MAX_PER_DISSECTOR) captured[dissector].push(octets);
@@ -36,6 +36,8 @@ export async function tshark(packets, filter, fields) {
   writeFileSync(join(folder, "sent.pcap"), pcapOf(packets));
   const args = [
     "-n",
+    "-o",
+    "iua.use_gsm_sapi_values:FALSE",
     "-r",
     join(folder, "sent.pcap"),
     "-Y",
@@ -55,8 +57,9 @@ export async function tshark(packets, filter, fields) {
 
 /** The packets that tshark calls malformed, warns of, or does not take for what they are. */
 export function complaints(packets = everything()) {
-  return tshark(packets, "_ws.malformed || _ws.expert.severity >= warning || !(sip || q931 || rtp || rtcp)", [
-    "_ws.col.Info",
-    "_ws.expert.message",
-  ]);
+  return tshark(
+    packets,
+    "_ws.malformed || _ws.expert.severity >= warning || !(sip || q931 || lapd || iua || mgcp || rtp || rtcp)",
+    ["_ws.col.Info", "_ws.expert.message"],
+  );
 }

@@ -9,13 +9,23 @@ import { Stack } from "./stack.ts";
 import { until } from "./wait.ts";
 
 /** The last octet of each peer's address. */
-export const At = { plant: 11, depot: 12, carrier: 14, gateway: 15, phones: 20, stranger: 99 };
+export const At = {
+  plant: 11,
+  depot: 12,
+  carrier: 14,
+  gateway: 15,
+  access: 16,
+  town: 17,
+  mgw: 18,
+  phones: 20,
+  stranger: 99,
+};
 
 export class Office {
   open = [];
   registered = [];
 
-  tenant({ plant = {}, depot = {}, carrier = {}, gateway = {}, ...rest } = {}) {
+  tenant({ plant = {}, depot = {}, carrier = {}, gateway = {}, more = [], ...rest } = {}) {
     const at = (name) => this.stack.address(At[name]);
     const names = { 201: "Reception", 202: "Zoë Łęcka", 203: "Workshop" };
     return {
@@ -44,6 +54,7 @@ export class Office {
           numbers: ["7xx"],
           ...gateway,
         },
+        ...more,
       ],
       ...rest,
     };

@@ -3,7 +3,7 @@ import { randomInt } from "node:crypto";
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { capture } from "./capture.ts";
-import { sleep, until } from "./wait.ts";
+import { LIMIT_MS, sleep, until } from "./wait.ts";
 
 export function expand(type, octet) {
   const bits = type === 8 ? octet ^ 0x55 : ~octet & 0xff;
@@ -63,6 +63,9 @@ async function bound(host, port) {
   );
 }
 
+/** OsmoMGW opens its way through NAT with this one octet. */
+const isKeepAlive = (octets) => octets.length === 1 && octets[0] === 0x23;
+
 export class RtpAgent {
   packets = [];
   reports = [];
@@ -80,10 +83,12 @@ export class RtpAgent {
       }
       const agent = Object.assign(new RtpAgent(), { host, port, socket, control });
       socket.on("message", (octets, source) => {
+        if (isKeepAlive(octets)) return;
         capture("rtp", octets);
         agent.packets.push({ ...readRtp(octets), source, atMs: performance.now() });
       });
       control.on("message", (octets) => {
+        if (isKeepAlive(octets)) return;
         capture("rtcp", octets);
         agent.reports.push(octets);
       });
@@ -119,7 +124,7 @@ export class RtpAgent {
 
   /** Sends until `listener` has had one of these packets, and gives it. */
   async reaches(to, listener, type = 8, payload = Buffer.alloc(160, 0x55)) {
-    const [before, limitMs] = [listener.packets.length, Date.now() + 20_000];
+    const [before, limitMs] = [listener.packets.length, Date.now() + LIMIT_MS];
     for (; Date.now() < limitMs; await sleep(20)) {
       const packet = listener.packets.slice(before).find(({ ssrc }) => ssrc === this.ssrc);
       if (packet) return packet;

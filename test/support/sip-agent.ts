@@ -45,6 +45,7 @@ const encodings = {
   9: "G722/8000",
   18: "G729/8000",
   96: "telephone-event/8000",
+  97: "CLEARMODE/8000",
   101: "telephone-event/8000",
   111: "opus/48000/2",
   112: "opus/48000/2",

@@ -10,6 +10,7 @@ import { Redis } from "ioredis";
 import { stringify } from "yaml";
 import { ApiClient } from "../../cli/api-client.ts";
 import { CallServiceService } from "../../lib/platform/gen/centralka/v1/calls.ts";
+import { LinkServiceService } from "../../lib/platform/gen/centralka/v1/links.ts";
 import { TenantServiceService } from "../../lib/platform/gen/centralka/v1/tenants.ts";
 import { packagePath } from "../../lib/platform/package-path.ts";
 import { until } from "./wait.ts";
@@ -101,7 +102,12 @@ export class Stack {
   }
 
   qsig(replica = 0) {
-    return { host: this.host, port: 4029 + 100 * replica };
+    return this.port("ecma-336", replica);
+  }
+
+  port(transport, replica = 0) {
+    const port = { "ecma-336": 4029, "jj-20.24": 4030, lapd: 4031, iua: 9900, mgcp: 2727 }[transport];
+    return { host: this.host, port: port + 100 * replica };
   }
 
   pbx(args, { env = {}, ...options } = {}) {
@@ -115,6 +121,20 @@ export class Stack {
 
   async calls(tenant) {
     return (await this.api.call(CallServiceService.listCalls, { tenant })).calls;
+  }
+
+  /** Waits until the API reports a link as wanted. */
+  async link(tenant, name, wanted) {
+    let link;
+    await until(
+      () => `the link: ${JSON.stringify(link)}`,
+      async () => {
+        const { links } = await this.api.call(LinkServiceService.listLinks, { tenant });
+        const found = links.find((other) => other.name === name);
+        return wanted((link = { ...found, state: found.state.replace("LINK_STATE_", "") }));
+      },
+    );
+    return link;
   }
 
   async records(tenant) {

@@ -1,7 +1,10 @@
+/** WAIT_MS=n has a failing test give up sooner. */
+export const LIMIT_MS = Number(process.env.WAIT_MS ?? 20_000);
+
 export const sleep = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
 
 /** Polls until `check` gives something truthy, and gives that. The limit only ends a test that has failed. */
-export async function until(what, check, limitMs = 20_000) {
+export async function until(what, check, limitMs = LIMIT_MS) {
   for (
     const endMs = Date.now() + limitMs, startMs = Date.now();
     ;
@@ -30,7 +33,7 @@ export class Mailbox {
     else this.unread.push(item);
   }
 
-  take(what, wanted, limitMs = 20_000) {
+  take(what, wanted, limitMs = LIMIT_MS) {
     const index = this.unread.findIndex(wanted);
     if (index >= 0) return Promise.resolve(this.unread.splice(index, 1)[0]);
     const failure = new Error();
