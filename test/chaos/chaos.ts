@@ -71,10 +71,11 @@ function report(periods, traffic, records, { isStandingHeard, sipToSip, sipToQsi
   console.log(
     `SIPp completed ${sipToSip.successful} and ${sipToQsig.successful}; the edge refused ${refusedAtEdge("sipToSip", sipToSip) + refusedAtEdge("sipToQsig", sipToQsig)} of its calls.`,
   );
+  console.log(`The standing DSS1 call lost its connection ${traffic.office.losses ?? 0} times.`);
   if (values.log) writeFileSync(`${values.log}.sipp`, sipToSip.errors + sipToQsig.errors);
   return [
     sum("lost") > 0 && "calls were lost",
-    !isStandingHeard && "a standing call has no audio",
+    !isStandingHeard && "a standing call has ended, or has no audio",
     (good("sipToSip") !== sipToSip.successful || good("sipToQsig") !== sipToQsig.successful) &&
       `SIPp's counts are not those of the records, ${good("sipToSip")} and ${good("sipToQsig")}`,
     new Set(records.map(({ call }) => call.id)).size < records.length && "a call has two records",
@@ -91,7 +92,7 @@ function report(periods, traffic, records, { isStandingHeard, sipToSip, sipToQsi
 }
 
 const problem =
-  missing("sipp", "libpri") ??
+  missing("sipp", "libpri", "osmo-mgw") ??
   (values.topology in topologies ? undefined : `--topology is one of ${Object.keys(topologies).join(", ")}`);
 if (problem) {
   console.error(problem);
@@ -120,7 +121,7 @@ try {
   const outcome = await traffic.finish();
   await traffic.phone.register({ Contact: "*", Expires: 0 });
   traffic.isClosed = true;
-  for (const exchange of [traffic.plant, traffic.depot]) exchange.socket.end();
+  for (const exchange of [traffic.plant, traffic.depot, traffic.office]) exchange.socket.end();
   let left;
   await until(
     "nothing to be left",

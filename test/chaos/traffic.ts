@@ -1,6 +1,8 @@
 /** The calls of a chaos run: SIPp and libpri under load, standing calls with audio, and probes that time signalling. */
 import { packagePath } from "../../lib/platform/package-path.ts";
+import { LapdAccess } from "../peers/libpri-access.ts";
 import { Libpri } from "../peers/libpri.ts";
+import { OsmoMgw } from "../peers/osmo-mgw.ts";
 import { sipp } from "../peers/sipp.ts";
 import { RtpAgent } from "../support/rtp-agent.ts";
 import { sdp, SipAgent } from "../support/sip-agent.ts";
@@ -11,7 +13,17 @@ const RATES = { sipToSip: 8, sipToQsig: 1, qsigToSip: 1 };
 const [RING_MS, TALK_MS] = [1500, 2500];
 const PROBE_MS = 200;
 /** Last octets. The edges see a SIP peer at its own plus 100. */
-const At = { plant: 11, depot: 12, sipToSip: 21, sipToQsig: 22, callee: 23, prober: 24, phone: 25 };
+const At = {
+  plant: 11,
+  depot: 12,
+  office: 13,
+  mgw: 14,
+  sipToSip: 21,
+  sipToQsig: 22,
+  callee: 23,
+  prober: 24,
+  phone: 25,
+};
 /** A repeated or late provisional response does not fail a call. One that does not complete does. */
 const SIPP_RULES = ["-default_behaviors", "all,-abortunexp", "-recv_timeout", 40_000];
 
@@ -65,6 +77,7 @@ export class Traffic {
       numbers,
     });
     const exchange = (name, pattern) => ({ name, protocol: "qsig", peer: this.at(name).host, numbers: [pattern] });
+    this.mgw = await OsmoMgw.start(this.at("mgw").host);
     const links = [
       trunk("sipToSip"),
       trunk("sipToQsig"),
@@ -72,6 +85,7 @@ export class Traffic {
       trunk("callee", "6xx"),
       exchange("plant", "3xx"),
       exchange("depot", "4xx"),
+      { ...exchange("office", "5xx"), protocol: "dss1", gateway: this.mgw.settings(1) },
     ];
     await stack.apply({
       tenant: "acme",
@@ -92,28 +106,58 @@ export class Traffic {
     });
     await this.phone.register();
     [this.plant, this.depot] = [await this.exchange("plant", 0), await this.exchange("depot", 1)];
+    this.office = await LapdAccess.attach(stack.port("lapd"), this.at("office").host, ["user"]);
+    this.keepConnected(this.office, "lapd", 0);
+    await stack.link("acme", "office", ({ state }) => state === "UP");
+  }
+
+  async exchange(name, replica) {
+    const { host } = this.at(name);
+    const peer = await Libpri.attach(this.stack.qsig(replica), host, this.keep(await RtpAgent.open(host)));
+    return this.keepConnected(peer, "ecma-336", replica);
   }
 
   /** It connects again, to the other edge, as soon as its connection is lost. */
-  async exchange(name, replica) {
-    const { host } = this.at(name);
-    const peer = this.keep(await Libpri.attach(this.stack.qsig(replica), host, this.keep(await RtpAgent.open(host))));
+  keepConnected(peer, transport, replica) {
+    const connect = () =>
+      peer.connect(this.stack.port(transport, ++replica % 2)).then(
+        () => true,
+        () => false,
+      );
     const reconnect = async () => {
-      while (
-        !this.isClosed &&
-        (await peer.connect(this.stack.qsig(++replica % 2)).then(
-          () => false,
-          () => true,
-        ))
-      )
-        await sleep(100);
+      peer.losses = (peer.losses ?? 0) + Number(!this.isClosed);
+      while (!this.isClosed && !(await connect())) await sleep(100);
       peer.socket.once("close", reconnect);
     };
     peer.socket.once("close", reconnect);
-    return peer;
+    return this.keep(peer);
   }
 
-  /** One SIP call and one QSIG call that last for the whole run, with audio both ways. */
+  /** From libpri on LAPD to the SIP phone, through OsmoMGW. Gives its streams, and the means to end it. */
+  async standingDss1Call() {
+    const [libpri] = this.office.stations;
+    const [a, b] = [this.keep(await RtpAgent.open(this.office.host)), this.keep(await RtpAgent.open(this.phone.host))];
+    libpri.command("dial 500 201 standing");
+    const callee = await this.phone.incoming();
+    await callee.answer(sdp(b));
+    const [{ call, channel }] = [await libpri.expect("proceeding"), await libpri.expect("connect")];
+    const slot = await this.mgw.bChannel(1, channel, a);
+    const end = async () => {
+      const isUp = !libpri.events.all.some(({ event }) => event === "disconnect" || event === "released");
+      libpri.command(`hangup ${call}`);
+      await callee.hungUp();
+      return isUp;
+    };
+    return {
+      streams: [
+        [a, slot, b],
+        [b, callee.invite.audio, a],
+      ],
+      end,
+    };
+  }
+
+  /** A SIP call, a QSIG call and a DSS1 call that last for the whole run, with audio both ways. */
   async standingCalls() {
     const { prober, phone, plant, depot } = this;
     const [a, b] = [this.keep(await RtpAgent.open(prober.host)), this.keep(await RtpAgent.open(phone.host))];
@@ -125,7 +169,9 @@ export class Traffic {
     const { call } = await depot.expect("setup");
     for (const verb of ["proceed", "answer"]) depot.command(`${verb} ${call}`);
     const standing = (await plant.expect("connect")).call;
+    const dss1 = await this.standingDss1Call();
     const streams = [
+      ...dss1.streams,
       [a, audio, b],
       [b, callee.invite.audio, a],
       [plant.audio, plant.farEnd, depot.audio],
@@ -139,7 +185,7 @@ export class Traffic {
       const isHeard = streams.every((stream) => stream[0].sequence - heard(stream).at(-1).sequence < 50);
       await Promise.all([insist(caller, caller.request("BYE"), caller.expect("200 BYE")), callee.hungUp()]);
       plant.command(`hangup ${standing}`);
-      return isHeard;
+      return (await dss1.end()) && isHeard;
     };
   }
 
@@ -235,7 +281,7 @@ export class Traffic {
   async close() {
     this.isClosed = true;
     this.timers.forEach(clearInterval);
-    await Promise.all(this.closers.map((thing) => thing.close()));
+    await Promise.all([...this.closers.map((thing) => thing.close()), this.mgw?.close()]);
   }
 }
 

@@ -1,7 +1,13 @@
 /** What must hold at the end of a run. Each check gives what is wrong. */
 
+/** A data link that is established keeps T203 running. */
+const dataLinksIn = (host, peers) =>
+  peers.filter(({ tenant, role }) =>
+    Object.values(host?.stateOf(`dss1/link/${tenant}/${role}`)?.dChannels ?? {}).some(({ layer2DueMs }) => layer2DueMs),
+  ).length;
+
 /** Everything that calls have left behind. A link's own entry stays for as long as its peer is connected. */
-export function leftovers({ redis, replicas, peers, timeline }) {
+export function leftovers({ redis, replicas, peers, timeline, lostWrites }) {
   const isLive = ({ expiresMs }) => expiresMs > timeline.nowMs;
   const live = replicas.filter(({ alive }) => alive);
   return [
@@ -13,18 +19,30 @@ export function leftovers({ redis, replicas, peers, timeline }) {
     ...[...redis.documents].flatMap(([key, line]) => (line.engagements?.some(isLive) ? `busy: ${key}` : [])),
     ...[...redis.quotas].flatMap(([callId, expiresMs]) => (isLive({ expiresMs }) ? `quota: ${callId}` : [])),
     ...live.flatMap(({ relay }) => relay?.ids.map((id) => `port: ${id}`) ?? []),
-    ...live.flatMap(({ host, name }) => (host?.total("timers") ? `timers in ${name}` : [])),
+    ...live.flatMap(({ host, name }) => (host?.total("timers") > dataLinksIn(host, peers) ? `timers in ${name}` : [])),
+    ...peers.flatMap(({ gateway, name }) =>
+      gateway?.connections.size && !lostWrites ? `a connection at ${name}` : [],
+    ),
     ...peers.flatMap(({ isIdle, name }) => (isIdle ? [] : `a call at ${name}`)),
   ];
 }
 
 const STORY = /^(setup )?(proceeding )?(progress )*(alerting )?(progress )*(answered )?(released )?$/;
 
-/** The table leaves out a QSIG call that was not set up yet when an edge failed. */
-function isCovered(world, call) {
-  const settledMs = call.rangMs ?? call.caller.endedMs;
-  return !world.isSevere && !(call.hasQsig && world.wasDisturbed("signalling-edge", call.startedMs, settledMs));
+/** When an edge fails, the table leaves out a QSIG call that is not ringing yet, and a DSS1 call that is not answered. */
+function isCovered(world, { protocols, startedMs, rangMs, answeredMs, caller }) {
+  const settledMs = (protocols.includes("dss1") ? answeredMs : rangMs) ?? caller.endedMs;
+  const isExposed = protocols.some((protocol) => protocol !== "sip");
+  return !world.isSevere && !(isExposed && world.wasDisturbed("signalling-edge", startedMs, settledMs));
 }
+
+/** The active DSS1 calls, covered by the table, during which the edge that had their link's connection died. */
+const outlivedEdge = (world, call) =>
+  isCovered(world, call) &&
+  [call.caller, call.answerer ?? call.callees[0]].some(
+    (party) =>
+      party?.peer.gateway && party.peer.lossesMs.some((atMs) => atMs > call.answeredMs && atMs < call.hungUpMs),
+  );
 
 function callFaults(world, call, records) {
   const { caller, callees, ending } = call;
@@ -72,5 +90,6 @@ export function judge(world) {
   return {
     faults: [...world.faults, ...faults, ...leftovers(world).map((what) => `left behind: ${what}`)],
     covered: world.calls.filter((call) => isCovered(world, call)).length,
+    dss1OutlivedEdge: world.calls.filter((call) => outlivedEdge(world, call)).length,
   };
 }

@@ -3,12 +3,16 @@ import { lineKey, stepLine } from "../../services/line-registry/line.ts";
 import { configure } from "../../services/supplementary-services/engine.ts";
 import { directoryOf } from "../support/directory.ts";
 import { SIP_ADDRESS } from "./network.ts";
-import { QsigPeer, SipPeer } from "./peers.ts";
+import { Dss1Peer, QsigPeer, SipPeer } from "./peers.ts";
 
 /** Both have the same numbers. */
 const TENANTS = ["acme", "globex"];
-const ROLES = ["gateway", "carrier", "desk", "mobile", "plant", "depot"];
-const isQsig = (role) => role === "plant" || role === "depot";
+const PROTOCOLS = {
+  ...{ gateway: "sip", carrier: "sip", desk: "sip", mobile: "sip" },
+  ...{ plant: "qsig", depot: "qsig", office: "dss1", bus: "dss1" },
+};
+const ROLES = Object.keys(PROTOCOLS);
+const NUMBERS = { gateway: "7xx", carrier: "6xx", plant: "3xx", depot: "4xx", office: "5xx", bus: "8xx" };
 const hostOf = (tenant, role) => `127.0.${10 + TENANTS.indexOf(tenant)}.${1 + ROLES.indexOf(role)}`;
 
 export const directory = directoryOf(
@@ -16,11 +20,13 @@ export const directory = directoryOf(
     tenant,
     domain: `${tenant}.test`,
     extensions: [{ number: "201" }, { number: "202" }],
-    links: Object.entries({ gateway: "7xx", carrier: "6xx", plant: "3xx", depot: "4xx" }).map(([name, numbers]) => ({
+    links: Object.entries(NUMBERS).map(([name, numbers]) => ({
       name,
-      protocol: isQsig(name) ? "qsig" : "sip",
+      protocol: PROTOCOLS[name],
       peer: hostOf(tenant, name),
       numbers: [numbers],
+      ...(PROTOCOLS[name] === "dss1" && { gateway: { address: hostOf(tenant, name), endpoint: "{slot}@gateway" } }),
+      ...(name === "bus" && { rate: "basic" }),
     })),
     limits: tenant === "acme" ? { calls: 1000 } : {},
   })),
@@ -32,6 +38,7 @@ const FLOWS = [
   { called: "401", rings: ["depot"] },
   { called: "201", rings: ["desk", "mobile"] },
   { called: "202", rings: ["carrier"] },
+  { called: "501", rings: ["office"] },
 ];
 
 export function populate(world) {
@@ -50,7 +57,14 @@ export function populate(world) {
     configure(redis, { tenant, number: "202", forwarding: { to: "602" } });
   }
   return TENANTS.flatMap((tenant) =>
-    ROLES.map((role) => new (isQsig(role) ? QsigPeer : SipPeer)(world, { tenant, role, host: hostOf(tenant, role) })),
+    ROLES.map(
+      (role) =>
+        new { sip: SipPeer, qsig: QsigPeer, dss1: Dss1Peer }[PROTOCOLS[role]](world, {
+          tenant,
+          role,
+          host: hostOf(tenant, role),
+        }),
+    ),
   );
 }
 
@@ -65,11 +79,12 @@ export class Call {
       number,
       name: `call ${number}`,
       tenant: random.pick(TENANTS),
-      from: random.pick(["gateway", "plant"]),
-      ...random.pick(FLOWS),
+      from: random.pick(["gateway", "gateway", "plant", "plant", "office"]),
+      // The bus has two channels.
+      ...(number <= 2 ? { called: "801", rings: ["bus"] } : random.pick(FLOWS)),
     });
     this.ending = random.pick(["talk", "talk", "talk", "busy", "cancel"]);
-    this.hasQsig = [this.from, ...this.rings].some(isQsig);
+    this.protocols = [this.from, ...this.rings].map((role) => PROTOCOLS[role]);
   }
 
   place() {
@@ -83,6 +98,7 @@ export class Call {
     this.caller = world.network.peers.get(hostOf(this.tenant, this.from)).dial(this, ({ kind }) => {
       const isFirstRing = (kind === "alerting" || kind === "answered") && !this.rangMs;
       if (isFirstRing) this.rangMs = world.timeline.nowMs;
+      if (kind === "answered") this.answeredMs = world.timeline.nowMs;
       if (isFirstRing && this.ending === "cancel") this.hangUpAfter(0, 1500, () => this.caller);
       if (kind === "answered" && this.ending !== "cancel")
         this.hangUpAfter(2000, 7000, () => (world.random.chance(0.5) && this.answerer) || this.caller);

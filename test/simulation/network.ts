@@ -1,4 +1,4 @@
-/** What lies between the peers and the exchange: a load balancer for SIP, TCP for QSIG, and RTP. */
+/** What lies between the peers and the exchange: a load balancer for SIP, TCP for ISDN, MGCP, and RTP. */
 import { pipe } from "./virtual-time.ts";
 
 export const SIP_ADDRESS = "127.0.0.1:5060";
@@ -41,6 +41,14 @@ export class Network {
     const peer = this.peers.get(host);
     this.world.spoke(host, text);
     this.datagram(peer, () => peer.receiveSip(text));
+  }
+
+  toGateway(edge, host, text) {
+    const peer = this.peers.get(host);
+    this.world.trace(`${host} is sent ${text.split("\r", 1)[0]}`);
+    this.datagram(peer, () =>
+      peer.gateway.receive(text, (response) => this.datagram(edge, () => edge.receiveMgcp(host, response))),
+    );
   }
 
   /** Audio takes no time. */

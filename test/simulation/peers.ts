@@ -10,6 +10,8 @@ import { parseMessage } from "../../lib/protocols/sip/message.ts";
 import { linkMachine } from "../../services/signalling-edge/isdn/link-machine.ts";
 import { directoryOf } from "../support/directory.ts";
 import { rtpPacket } from "../support/rtp-agent.ts";
+import { Gateway } from "./gateway.ts";
+import { PORTS } from "./network.ts";
 import { Process } from "./virtual-time.ts";
 
 /** One end of a call, as the person there sees it. */
@@ -51,12 +53,7 @@ class Party {
   }
 
   speak(ssrc) {
-    if (this.farEnd)
-      this.peer.world.network.rtp(
-        this.media,
-        this.farEnd,
-        rtpPacket({ sequence: 1, timestamp: 0, ssrc }, Buffer.alloc(160)),
-      );
+    this.peer.carry(this, rtpPacket({ sequence: 1, timestamp: 0, ssrc }, Buffer.alloc(160)));
   }
 }
 
@@ -88,6 +85,10 @@ class Peer extends Process {
       if (envelope.event.kind === "setup") this.world.offered(new Party(this, envelope), envelope.event);
       this.parties.get(envelope.legId).notice(envelope.event);
     }
+  }
+
+  carry({ media, farEnd }, packet) {
+    if (farEnd) this.world.network.rtp(media, farEnd, packet);
   }
 
   dial(call, listener) {
@@ -134,32 +135,35 @@ export class SipPeer extends Peer {
   }
 }
 
-const KEY = "qsig/link/acme/pbx";
-const ownDirectory = directoryOf({ links: [{ name: "pbx", protocol: "qsig", peer: "127.0.0.1", side: "user" }] });
+const ownMachine = (settings) => {
+  const directory = directoryOf({ links: [{ name: "pbx", peer: "127.0.0.1", side: "user", ...settings }] });
+  return linkMachine(() => directory);
+};
 
-export class QsigPeer extends Peer {
-  machine = linkMachine(() => ownDirectory);
+class IsdnPeer extends Peer {
   connections = 0;
+  lossesMs = [];
 
   ownerOf() {
-    return KEY;
+    return this.key;
   }
 
   connect() {
     const edge = this.world.network.edge();
     if (!edge?.ready) return this.after(200, () => this.connect());
     const at = { connection: `peer/${++this.connections}`, host: "127.0.0.1" };
-    this.socket = edge.connections.connectFrom(this, 4029, {
+    this.socket = edge.connections.connectFrom(this, this.port, {
       read: (octets) =>
         splitTpkts(octets).payloads.forEach((payload) =>
-          this.step(KEY, { kind: "frame", ...at, payload: payload.toString("hex") }),
+          this.step(this.key, { kind: "frame", ...at, payload: payload.toString("hex") }),
         ),
       closed: () => {
-        this.step(KEY, { kind: "disconnected", ...at });
+        this.lossesMs.push(this.nowMs());
+        this.step(this.key, { kind: "disconnected", ...at });
         this.after(this.random.between(50, 1500), () => this.connect());
       },
     });
-    return this.step(KEY, { kind: "connected", ...at });
+    return this.step(this.key, { kind: "connected", ...at });
   }
 
   perform({ kind, octets, level, text }) {
@@ -167,9 +171,38 @@ export class QsigPeer extends Peer {
     if (level === "warn") this.world.logged(this.name, level, text);
   }
 
+  get calls() {
+    return Object.values(this.states.get(this.key)?.dChannels ?? {}).flatMap(({ q931 }) => Object.values(q931.calls));
+  }
+
   get isIdle() {
-    return Object.values(this.states.get(KEY)?.dChannels ?? {}).every(
-      ({ q931 }) => Object.keys(q931.calls).length === 0,
-    );
+    return this.calls.length === 0;
+  }
+}
+
+const machines = {
+  qsig: ownMachine({ protocol: "qsig" }),
+  primary: ownMachine({ protocol: "dss1", display: true }),
+  basic: ownMachine({ protocol: "dss1", display: true, rate: "basic" }),
+};
+
+export class QsigPeer extends IsdnPeer {
+  key = "qsig/link/acme/pbx";
+  port = PORTS.qsigPort;
+  machine = machines.qsig;
+}
+
+/** On LAPD, with its B-channels behind a gateway. */
+export class Dss1Peer extends IsdnPeer {
+  key = "dss1/link/acme/pbx";
+  port = PORTS.lapdPort;
+  machine = machines[this.role === "bus" ? "basic" : "primary"];
+  gateway = new Gateway(this, (slot, packet) => {
+    for (const { channel, tag } of this.calls)
+      if (channel === slot) this.parties.get(tag)?.heard.add(packet.readUInt32BE(8));
+  });
+
+  carry({ legId }, packet) {
+    this.gateway.speak(this.calls.find(({ tag }) => tag === legId)?.channel, packet);
   }
 }

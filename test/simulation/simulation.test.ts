@@ -4,7 +4,13 @@ import { simulate } from "./simulation.ts";
 const seeds = (count) => Array.from({ length: count }, (_, n) => n + 1);
 
 test("a quick batch of seeds keeps every promise", { timeout: 300_000 }, async () => {
-  for (const seed of seeds(100)) expect([seed, (await simulate(seed)).faults]).toEqual([seed, []]);
+  let survivors = 0;
+  for (const seed of seeds(100)) {
+    const { faults, dss1OutlivedEdge } = await simulate(seed);
+    expect([seed, faults]).toEqual([seed, []]);
+    survivors += dss1OutlivedEdge;
+  }
+  expect(survivors, "active DSS1 calls that lost their edge").toBeGreaterThan(5);
 });
 
 test("a seed replays exactly, and another does not", async () => {

@@ -1,4 +1,4 @@
-/** A scripted QSIG exchange on ECMA-336. It works on hex and shares no code with the product. */
+/** A scripted exchange or terminal on ECMA-336, in QSIG or another dialect. It works on hex and shares no code with the product. */
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
 import { capture } from "./capture.ts";
@@ -12,12 +12,26 @@ export const TYPES = {
   CONNECT: "07",
   "SETUP ACKNOWLEDGE": "0d",
   "CONNECT ACKNOWLEDGE": "0f",
+  "USER INFORMATION": "20",
+  "SUSPEND REJECT": "21",
+  "RESUME REJECT": "22",
+  HOLD: "24",
+  SUSPEND: "25",
+  RESUME: "26",
+  "HOLD ACKNOWLEDGE": "28",
+  "SUSPEND ACKNOWLEDGE": "2d",
+  "RESUME ACKNOWLEDGE": "2e",
+  "HOLD REJECT": "30",
+  RETRIEVE: "31",
+  "RETRIEVE ACKNOWLEDGE": "33",
+  "RETRIEVE REJECT": "37",
   DISCONNECT: "45",
   RESTART: "46",
   RELEASE: "4d",
   "RESTART ACKNOWLEDGE": "4e",
   "RELEASE COMPLETE": "5a",
   FACILITY: "62",
+  REGISTER: "64",
   NOTIFY: "6e",
   "STATUS ENQUIRY": "75",
   INFORMATION: "7b",
@@ -59,12 +73,13 @@ export function readQpkt(qpkt) {
   const octets = qpkt.subarray(2, 2 + qpkt.readUInt16BE(0));
   const media = qpkt.subarray(2 + octets.length);
   const elements = {};
-  for (let at = 5; at < octets.length; at += octets[at] & 0x80 ? 1 : 2 + octets[at + 1]) {
+  const length = octets[1];
+  for (let at = 3 + length; at < octets.length; at += octets[at] & 0x80 ? 1 : 2 + octets[at + 1]) {
     (elements[hex(octets[at])] ??= []).push(
       octets[at] & 0x80 ? Buffer.alloc(0) : octets.subarray(at + 2, at + 2 + octets[at + 1]),
     );
   }
-  const type = Object.keys(TYPES).find((name) => TYPES[name] === hex(octets[4]));
+  const type = Object.keys(TYPES).find((name) => TYPES[name] === hex(octets[2 + length]));
   const cause = elements["08"] && elements["08"][0][1] & 0x7f;
   const digits = (id) => elements[id]?.[0].subarray(elements[id][0][0] & 0x80 ? 1 : 2).toString();
   return {
@@ -76,7 +91,8 @@ export function readQpkt(qpkt) {
       elements,
       label: cause === undefined ? type : `${type} #${cause}`,
     },
-    reference: octets.readUInt16BE(2),
+    reference: length === 2 ? octets.readUInt16BE(2) : length && ((octets[2] & 0x80) << 8) | (octets[2] & 0x7f),
+    isDummy: length === 0,
     channel: elements["18"] && elements["18"][0][2] & 0x7f,
     state: elements["14"]?.[0][0],
     progress: (elements["1e"] ?? []).map((contents) => contents[1] & 0x7f),
@@ -157,6 +173,7 @@ class QsigCall {
 export class QsigAgent {
   references = new Map();
   calls = new Mailbox(({ setup }) => setup.hex);
+  dummy = new Mailbox(({ hex: octets }) => octets);
   lastReference = 0;
 
   static async attach(server, host) {
@@ -192,17 +209,14 @@ export class QsigAgent {
     this.socket = socket;
     this.closed = new Promise((resolve) => socket.on("close", resolve));
     readFrames(socket, (message) => {
+      if (message.isDummy) return this.dummy.put(message);
       const isGlobal = (message.reference & 0x7fff) === 0;
       const reference = isGlobal ? 0 : message.reference ^ 0x8000;
       const isNew = message.type === "SETUP" && !this.references.has(reference);
       const call = this.call(reference);
-      if (isNew) {
-        call.setup = message;
-        if (this.onCall) this.onCall(call);
-        else this.calls.put(call);
-      } else {
-        call.inbox.put(message);
-      }
+      if (!isNew) return call.inbox.put(message);
+      call.setup = message;
+      return this.onCall ? this.onCall(call) : this.calls.put(call);
     });
     return this;
   }
@@ -219,13 +233,23 @@ export class QsigAgent {
   dial(
     to,
     audio,
-    { from = "301", complete = true, more = [], codec = 0, packetMs = 20, privacy = "80", last = [] } = {},
+    {
+      from = "301",
+      complete = true,
+      more = [],
+      codec = 0,
+      packetMs = 20,
+      privacy = "80",
+      last = [],
+      bearer = ie.speech,
+      channel = undefined,
+    } = {},
   ) {
     const call = this.call();
     const elements = [
       complete ? ie.complete : "",
-      ie.speech,
-      ie.channel((call.reference % 30) + 1),
+      bearer,
+      channel ?? ie.channel((call.reference % 30) + 1),
       ...more,
       ie.calling(from, privacy),
       ie.called(to),

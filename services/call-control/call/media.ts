@@ -10,6 +10,8 @@ const RETRY_MS = 250;
 /** For how long a call waits for a relay to come back, when there is none to take a leg. */
 const PATIENCE_MS = 8000;
 
+const NOWHERE = { host: "0.0.0.0", port: 0 };
+
 type MediaUpdated = Extract<CallInput, { kind: "mediaUpdated" }>;
 
 const legsOf = (call: Call): Leg[] => (call.phase === "ending" ? [] : [call.caller, ...call.callees]);
@@ -86,6 +88,12 @@ function releaseDeferred(turn: Turn): void {
 }
 
 export function settleMedia(turn: Turn): void {
+  if (turn.call.signallingOnly) {
+    for (const leg of legsOf(turn.call))
+      for (const command of leg.deferred.splice(0))
+        turn.command(leg, { ...command, media: describeMedia(turn.call, leg, NOWHERE) });
+    return;
+  }
   if (turn.call.mediaRetryAtMs === undefined) placeLegs(turn);
   if (turn.call.mediaRetryAtMs === undefined) updateRelays(turn);
   releaseDeferred(turn);

@@ -60,12 +60,9 @@ export function keepUp(turn: LinkTurn): void {
 /** Such a link is one D-channel, which outlives its connections. The peer's latest counts, and ours only if it has none. */
 function attach(turn: LinkTurn, connection: string, host: string, isDialled: boolean): DChannel | undefined {
   const dChannel = turn.dChannels[0] ?? turn.addDChannel();
-  const { connection: old, replaced = [] } = dChannel;
-  const loser = replaced.includes(connection) || (old !== undefined && isDialled) ? connection : old;
-  if (loser !== undefined) {
-    turn.effects.push({ kind: "close", connection: loser });
-    dChannel.replaced = [...replaced.filter((other) => other !== loser), loser].slice(-4);
-  }
+  const old = dChannel.connection;
+  const loser = old !== undefined && isDialled ? connection : old;
+  if (loser !== undefined) turn.effects.push({ kind: "close", connection: loser });
   if (loser === connection) return undefined;
   if (old !== undefined) fail(turn, dChannel);
   Object.assign(dChannel, { connection, host, silent: true, redialAtMs: undefined });
@@ -90,9 +87,19 @@ function absorb(turn: LinkTurn, into: DChannel, from: DChannel): void {
   turn.run(into, { kind: "linkRestored" });
 }
 
+const carrying = (turn: LinkTurn, connection: string): DChannel | undefined =>
+  turn.dChannels.find((dChannel) => dChannel.connection === connection);
+
+/** A connection that is not new shows a sign of life. If we had given it up, its data links are out of step for good. */
+export function stillConnected(turn: LinkTurn, connection: string, host: string): DChannel | undefined {
+  if (carrying(turn, connection) || !hasLayer2(turn)) return connected(turn, connection, host);
+  turn.effects.push({ kind: "close", connection });
+  return undefined;
+}
+
 /** `dialledFor` is the D-channel for which we opened the connection. */
 export function connected(turn: LinkTurn, connection: string, host: string, dialledFor?: string): DChannel | undefined {
-  const known = turn.dChannels.find((dChannel) => dChannel.connection === connection);
+  const known = carrying(turn, connection);
   if (known) return known;
   if (hasLayer2(turn)) return attach(turn, connection, host, dialledFor !== undefined);
   if (turn.dChannels.length >= turn.link.channels + SPARE_CONNECTIONS) {
@@ -120,7 +127,7 @@ function fail(turn: LinkTurn, dChannel: DChannel): void {
 }
 
 export function disconnected(turn: LinkTurn, connection: string): void {
-  const dChannel = turn.dChannels.find((candidate) => candidate.connection === connection);
+  const dChannel = carrying(turn, connection);
   if (!dChannel) return;
   if (!isShared(turn)) {
     dChannel.connection = undefined;

@@ -7,7 +7,16 @@ import { circuitDeadline } from "../../../lib/protocols/mgcp/circuit.ts";
 import { interfaceDeadline } from "../../../lib/protocols/q931/interface.ts";
 import type { Edge, Protocol, Wire } from "../edge.ts";
 import { obey, offer } from "./commands.ts";
-import { connected, dialFailed, disconnected, dropOutdated, keepUp, noteMessage, tidy } from "./d-channels.ts";
+import {
+  connected,
+  dialFailed,
+  disconnected,
+  dropOutdated,
+  keepUp,
+  noteMessage,
+  stillConnected,
+  tidy,
+} from "./d-channels.ts";
 import { expireDataLinks, runLayer2 } from "./data-links.ts";
 import { awaits, deleteConnections, driveGateway, receiveGatewayCommand, receiveGatewayResponse } from "./gateway.ts";
 import { indicate } from "./indications.ts";
@@ -25,7 +34,7 @@ export function linkOfKey(directory: Directory, key: string): { tenant: string; 
 
 function receiveFrame(turn: LinkTurn, input: Extract<LinkInput, { kind: "frame" }>): void {
   const { transport } = turn.profile;
-  const [dChannel, payload] = [connected(turn, input.connection, input.host), Buffer.from(input.payload, "hex")];
+  const [dChannel, payload] = [stillConnected(turn, input.connection, input.host), Buffer.from(input.payload, "hex")];
   if (!dChannel) return;
   turn.whyBusy = input.whyBusy;
   if ("layer2" in transport) {
@@ -72,6 +81,9 @@ function act(turn: LinkTurn, input: Exclude<LinkInput, { kind: "audit" }> | Tick
       break;
     case "connected":
       connected(turn, input.connection, input.host, input.dChannel);
+      break;
+    case "stillConnected":
+      stillConnected(turn, input.connection, input.host);
       break;
     case "disconnected":
       disconnected(turn, input.connection);

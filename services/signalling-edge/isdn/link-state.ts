@@ -34,8 +34,6 @@ export interface DChannel {
   isUp?: boolean;
   /** Segmented messages that are coming in. */
   assemblies?: (Assembly & { tei?: number })[];
-  /** The last connections that we closed for a newer one, whose frames may still be on their way. */
-  replaced?: string[];
 }
 
 export interface IsdnLeg {
@@ -73,6 +71,7 @@ export interface LinkState {
 export type LinkInput =
   /** `dChannel` is the one for which we dialled. */
   | { kind: "connected"; connection: string; host: string; dChannel?: string }
+  | { kind: "stillConnected"; connection: string; host: string }
   /** `whyBusy`: it holds a SETUP, which must be refused. */
   | { kind: "frame"; connection: string; host: string; payload: string; messageName?: string; whyBusy?: string }
   | { kind: "gateway"; message: MgcpMessage; source: Address }

@@ -44,7 +44,8 @@ export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
 
   /** Tells the links' owners that these connections are still up. */
   announceAll(): void {
-    for (const [connection, { key, host }] of this.held) this.deliver(key, { kind: "connected", connection, host });
+    for (const [connection, { key, host }] of this.held)
+      this.deliver(key, { kind: "stillConnected", connection, host });
   }
 
   holderOf(effect: LinkEffect): string | undefined {
