@@ -48,7 +48,9 @@ export type DataLinkOutput =
   | { kind: "data"; information: string }
   /** In a reset, frames may have been lost either way. */
   | { kind: "up" | "reset" | "down" }
-  | { kind: "error"; text: string };
+  | { kind: "error"; text: string }
+  /** Table II.1, errors C, D and G: another terminal may have this TEI, or the peer may no longer know it. */
+  | { kind: "doubtTei" };
 
 export const releasedLink: DataLink = { state: "released", vs: 0, va: 0, vr: 0, queue: [], retries: 0 };
 
@@ -81,6 +83,12 @@ class Turn {
     this.outputs.push({ kind: "error", text });
   }
 
+  /** 5.8.7 and 5.8.8 */
+  unsolicited(type: Control["type"]): void {
+    this.error(`${type} came in answer to nothing`);
+    if (type === "UA") this.outputs.push({ kind: "doubtTei" });
+  }
+
   /** 5.5.1.2 and 5.7.2 */
   establish(why?: string): void {
     if (why) this.error(`${why}, so the data link is established again`);
@@ -102,8 +110,10 @@ class Turn {
     this.outputs.push({ kind: "down" });
   }
 
+  /** 5.10.3.3: the poll of an idle link repeats nothing, so it is not counted. */
   enquire(): void {
-    Object.assign(this.link, { state: "recovering", retries: this.link.retries + 1 });
+    const { timer, retries } = this.link;
+    Object.assign(this.link, { state: "recovering", retries: timer?.name === "T203" ? 0 : retries + 1 });
     this.command({ type: "RR", poll: true, nr: this.link.vr });
     this.start("T200");
   }
@@ -117,9 +127,8 @@ class Turn {
       return false;
     }
     Object.assign(link, { va: nr, queue: link.queue.slice(count) });
-    if (link.state !== "established") return true;
-    if (link.peerBusy) this.start("T200");
-    else if (link.va === link.vs) this.start("T203");
+    if (link.state !== "established" || link.peerBusy) return true;
+    if (link.va === link.vs) this.start("T203");
     else if (count > 0) this.start("T200");
     return true;
   }
@@ -156,6 +165,8 @@ function receiveReleased(turn: Turn, { isCommand, control: { type, poll } }: Fra
     turn.respond({ type: "DM", poll });
   } else if (type === "DM" && !poll) {
     turn.establish();
+  } else if (type === "UA") {
+    turn.unsolicited(type);
   }
 }
 
@@ -164,6 +175,7 @@ function receiveEstablishing(turn: Turn, { control: { type, poll } }: Framed): v
   if (type === "SABME") turn.respond({ type: "UA", poll });
   else if (type === "DISC") turn.respond({ type: "DM", poll });
   else if (type === "UA" && poll) turn.established();
+  else if (type === "UA") turn.unsolicited(type);
   else if (type === "DM" && poll) turn.release();
 }
 
@@ -186,7 +198,9 @@ function receiveSupervisory(turn: Turn, isCommand: boolean, { type, poll, nr }: 
   const { link } = turn;
   link.peerBusy = type === "RNR" || undefined;
   if (isCommand && poll) turn.respond({ type: "RR", poll, nr: link.vr });
+  if (!isCommand && poll && link.state === "established") turn.unsolicited(type);
   if (!turn.acknowledge(nr)) return;
+  if (link.state === "established" && link.peerBusy) turn.start("T200");
   if (link.state === "recovering" ? isCommand || !poll : type !== "REJ") return;
   Object.assign(link, { state: "established", vs: nr, retries: 0 });
   turn.start(link.peerBusy ? "T200" : "T203");
@@ -213,6 +227,10 @@ function receiveEstablished(turn: Turn, { isCommand, control }: Framed): void {
       break;
     case "DM":
       if (!poll || turn.link.state === "recovering") turn.establish("the peer is in disconnected mode");
+      else turn.unsolicited("DM");
+      break;
+    case "UA":
+      turn.unsolicited("UA");
       break;
     case "FRMR":
       turn.establish("the peer has rejected a frame");
@@ -221,13 +239,16 @@ function receiveEstablished(turn: Turn, { isCommand, control }: Framed): void {
   }
 }
 
-const COMMANDS: readonly Control["type"][] = ["I", "SABME", "DISC"];
+const COMMANDS: readonly Control["type"][] = ["I", "UI", "SABME", "DISC"];
 const RESPONSES: readonly Control["type"][] = ["UA", "DM", "FRMR"];
 
 function receive(turn: Turn, frame: Framed): void {
   const { state } = turn.link;
-  if ((frame.isCommand ? RESPONSES : COMMANDS).includes(frame.control.type))
-    turn.error(`${frame.control.type} has the wrong C/R bit: both ends may be set to the same side`);
+  const { control } = frame;
+  if ((frame.isCommand ? RESPONSES : COMMANDS).includes(control.type))
+    turn.error(`${control.type} has the wrong C/R bit: both ends may be set to the same side`);
+  // 5.2.3: it needs no established link.
+  else if (control.type === "UI") turn.outputs.push({ kind: "data", information: control.information ?? "" });
   else if (state === "released") receiveReleased(turn, frame);
   else if (state === "establishing") receiveEstablishing(turn, frame);
   else receiveEstablished(turn, frame);
@@ -239,12 +260,13 @@ function expire(turn: Turn): void {
   if (link.state === "established" || (link.state === "recovering" && link.retries < parameters.n200)) {
     turn.enquire();
   } else if (link.state === "recovering") {
-    turn.establish(`${parameters.n200} polls had no answer`);
+    turn.establish("polls had no answer");
   } else if (link.retries++ < parameters.n200) {
     turn.command({ type: "SABME", poll: true });
     turn.start("T200");
   } else {
     turn.release();
+    turn.outputs.push({ kind: "doubtTei" });
   }
 }
 

@@ -12,6 +12,8 @@ export interface Lapd {
   retryAtMs?: number;
   /** Our identity request, under T202. */
   request?: { reference: number; attempts: number; dueMs: number };
+  /** Our identity verify, under T202. */
+  verify?: { attempts: number; dueMs: number };
   /** Our identity check, under T201: for each TEI, how many terminals have answered. */
   check?: { tei: number; attempts: number; dueMs: number; answers: Record<number, number> };
 }
@@ -19,6 +21,8 @@ export interface Lapd {
 export class LapdTurn {
   readonly state: Lapd;
   readonly outputs: Layer2Output[] = [];
+  /** The TEIs that their data links have cast doubt on in this step. */
+  readonly doubted: number[] = [];
 
   constructor(
     before: Lapd,
@@ -58,6 +62,7 @@ export class LapdTurn {
       else if (output.kind === "data")
         this.outputs.push({ kind: "message", ...this.named(tei), message: output.information });
       else if (output.kind === "error") this.complain(`TEI ${tei}: ${output.text}`);
+      else if (output.kind === "doubtTei") this.doubted.push(tei);
       else this.outputs.push({ kind: output.kind, ...this.named(tei) });
       if (output.kind === "down") state.retryAtMs = context.nowMs + RETRY_MS;
     }
@@ -67,6 +72,7 @@ export class LapdTurn {
   remove(tei: number): void {
     if (!(tei in this.state.links)) return;
     Reflect.deleteProperty(this.state.links, tei);
+    this.state.verify = undefined;
     this.outputs.push({ kind: "down", ...this.named(tei) });
   }
 }

@@ -4,7 +4,14 @@ import { releasedLink } from "./data-link.ts";
 import { decodeControl, GROUP_TEI, Sapi, splitFrame } from "./frame.ts";
 import { LapdTurn, type Lapd } from "./lapd-turn.ts";
 import { hasTerminals, type Layer2, type Layer2Input } from "./service.ts";
-import { expireTeiTimers, MAX_TERMINALS, receiveTeiMessage, requestTei, startCheck } from "./tei-management.ts";
+import {
+  doubtTei,
+  expireTeiTimers,
+  MAX_TERMINALS,
+  receiveTeiMessage,
+  requestTei,
+  startCheck,
+} from "./tei-management.ts";
 
 const POINT_TO_POINT_TEI = 0;
 const MAX_WAITING = 64;
@@ -32,6 +39,7 @@ function receive(turn: LapdTurn, payload: Buffer): void {
     const message = control.information ?? "";
     if (sapi === Sapi.management) receiveTeiMessage(turn, message);
     else if (isForCalls && !turn.context.isNetwork) turn.outputs.push({ kind: "message", message });
+    else if (turn.context.isNetwork) turn.complain(`a terminal's broadcast on SAPI ${sapi} was ignored`);
   } else if (isOurs && isForCalls) {
     turn.run(tei, { kind: "frame", isCommand: cr !== turn.context.isNetwork, control });
   } else if (turn.context.isNetwork || !turn.context.multipoint) {
@@ -45,6 +53,7 @@ function send(turn: LapdTurn, tei: number | undefined, information: string): voi
   if (tei === GROUP_TEI) turn.broadcast(Sapi.callControl, information);
   else if (tei !== undefined) turn.run(tei, { kind: "send", information });
   else if (state.waiting.length < MAX_WAITING) state.waiting = [...state.waiting, information];
+  else turn.complain(`a message was dropped: ${MAX_WAITING} are waiting for a TEI`);
 }
 
 /** A point-to-point link is always kept up. On a bus, a data link is established when there is a use for it. */
@@ -71,7 +80,8 @@ function act(turn: LapdTurn, input: Layer2Input): void {
       if (hasTerminals(context)) startCheck(turn, GROUP_TEI);
       break;
     case "closed":
-      Object.assign(state, { isOpen: false, waiting: [], retryAtMs: undefined, request: undefined, check: undefined });
+      Object.assign(state, { isOpen: false, waiting: [], retryAtMs: undefined });
+      state.request = state.verify = state.check = undefined;
       for (const tei of turn.teis) state.links[tei] = releasedLink;
       break;
     case "received":
@@ -94,10 +104,14 @@ export const lapd: Layer2<Lapd> = {
   step(state, input, context) {
     const turn = new LapdTurn(state, context);
     act(turn, input);
+    for (const tei of context.multipoint ? turn.doubted : []) doubtTei(turn, tei);
     return { state: turn.state, outputs: turn.outputs };
   },
-  deadlineOf: ({ links, retryAtMs, request, check }) =>
-    earliest([...Object.values(links).map(({ timer }) => timer?.dueMs), retryAtMs, request?.dueMs, check?.dueMs]),
+  deadlineOf: ({ links, retryAtMs, request, verify, check }) =>
+    earliest([
+      retryAtMs,
+      ...[request, verify, check, ...Object.values(links).map(({ timer }) => timer)].map((timer) => timer?.dueMs),
+    ]),
   report: ({ isOpen, links }, { multipoint }) => ({
     isUp: isOpen && (multipoint || Object.values(links).some(({ state }) => /^(established|recovering)$/.test(state))),
     teis: multipoint ? Object.keys(links).map(Number) : [],

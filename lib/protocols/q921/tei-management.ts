@@ -43,9 +43,9 @@ function send(turn: LapdTurn, type: TeiMessage["type"], tei: number, reference =
 }
 
 /** 5.3.3. One check runs at a time. */
-export function startCheck(turn: LapdTurn, tei: number, attempts = 1): void {
+export function startCheck(turn: LapdTurn, tei: number, attempts = 1, answers: Record<number, number> = {}): void {
   if (turn.state.check) return;
-  turn.state.check = { tei, attempts, dueMs: turn.context.nowMs + turn.context.t201Ms, answers: {} };
+  turn.state.check = { tei, attempts, dueMs: turn.context.nowMs + turn.context.t201Ms, answers };
   send(turn, "identity check request", tei);
 }
 
@@ -65,7 +65,9 @@ function endCheck(turn: LapdTurn, { tei, attempts, answers }: NonNullable<LapdTu
   }
   // A data link that is established has shown its terminal to be there.
   const silent = checked.filter((known) => !(known in answers) && turn.state.links[known]?.state !== "established");
-  if (silent.length > 0 && attempts === 1) startCheck(turn, tei, 2);
+  // An answer to either request proves a terminal, but only two to the same one prove a duplicate.
+  const heard = Object.fromEntries(Object.keys(answers).map((known) => [known, 0]));
+  if (silent.length > 0 && attempts === 1) startCheck(turn, tei, 2, heard);
   else for (const known of silent) turn.remove(known);
 }
 
@@ -107,6 +109,19 @@ export function requestTei(turn: LapdTurn, attempts = 1): void {
   send(turn, "identity request", GROUP_TEI, reference);
 }
 
+/** 5.3.5 */
+function verifyTei(turn: LapdTurn, tei: number, attempts: number): void {
+  turn.state.verify = { attempts, dueMs: turn.context.nowMs + turn.context.t202Ms };
+  send(turn, "identity verify", tei);
+}
+
+/** Table II.1: the network checks the TEI, and a terminal asks it to. */
+export function doubtTei(turn: LapdTurn, tei: number): void {
+  if (!(tei in turn.state.links)) return;
+  if (turn.context.isNetwork) startCheck(turn, tei);
+  else if (!turn.state.verify) verifyTei(turn, tei, 1);
+}
+
 function receiveAsUser(turn: LapdTurn, { type, reference, teis: [tei = GROUP_TEI] }: TeiMessage): void {
   const { state } = turn;
   const [own] = turn.teis;
@@ -115,6 +130,7 @@ function receiveAsUser(turn: LapdTurn, { type, reference, teis: [tei = GROUP_TEI
     state.links[tei] = { ...releasedLink, queue: state.waiting };
     Object.assign(state, { request: undefined, waiting: [] });
   } else if (isOurs && type === "identity check request") {
+    state.verify = undefined;
     send(turn, "identity check response", own, turn.context.random());
   } else if (isOurs && (type === "identity remove" || type === "identity assigned")) {
     turn.remove(own);
@@ -131,6 +147,11 @@ export function receiveTeiMessage(turn: LapdTurn, information: string): void {
 export function expireTeiTimers(turn: LapdTurn): void {
   const { state, context } = turn;
   if (state.check && isDue(state.check.dueMs, context.nowMs)) endCheck(turn, state.check);
+  const [own] = turn.teis;
+  if (own !== undefined && state.verify && isDue(state.verify.dueMs, context.nowMs)) {
+    if (state.verify.attempts === 1) verifyTei(turn, own, 2);
+    else turn.remove(own);
+  }
   if (!state.request || !isDue(state.request.dueMs, context.nowMs)) return;
   if (state.request.attempts < N202) {
     requestTei(turn, state.request.attempts + 1);
