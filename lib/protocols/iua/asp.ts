@@ -3,7 +3,7 @@ import { earliest, isDue } from "../machine.ts";
 import { GROUP_TEI, Sapi } from "../q921/frame.ts";
 import { hasTerminals, RETRY_MS } from "../q921/service.ts";
 import type { Layer2, Layer2Context, Layer2Input, Layer2Output } from "../q921/service.ts";
-import { decodeIua, encodeIua, errorCodes, numberIn, word } from "./message.ts";
+import { decodeIua, encodeIua, errorCodes, isErrorMessage, numberIn, word } from "./message.ts";
 import type { IuaError, IuaMessage, IuaType } from "./message.ts";
 
 interface Link {
@@ -31,6 +31,8 @@ const ESTABLISH_MS = 5000;
 /** When another server has taken the traffic over, taking it back at once would start a fight. */
 const OVERRIDDEN_MS = 30_000;
 const MAX_WAITING = 256;
+/** Enough for the common header and the IUA header. */
+const DIAGNOSTIC_OCTETS = 40;
 const OVER_RIDE = 1;
 const ALTERNATE_ASP_ACTIVE = 0x0002_0002;
 const TEI_UNASSIGNED = 1;
@@ -39,6 +41,8 @@ const idle: Link = { isUp: false, waiting: [] };
 class Turn {
   readonly asp: Asp;
   readonly outputs: Layer2Output[] = [];
+  /** The message that this step is about, if it is about one. */
+  received: Buffer = Buffer.alloc(0);
 
   constructor(
     before: Asp,
@@ -67,9 +71,12 @@ class Turn {
     this.transmit({ type, interfaceId: word(this.context.interfaceId), dlci, protocolData });
   }
 
+  /** 3.3.3.1: an Error quotes the message at fault, and never answers another Error. */
   refuse(error: IuaError): void {
     this.outputs.push({ kind: "complain", text: `an IUA message was refused: ${error}` });
-    this.transmit({ type: "error", errorCode: word(errorCodes[error]) });
+    const diagnostic = this.received.subarray(0, DIAGNOSTIC_OCTETS);
+    if (!isErrorMessage(this.received))
+      this.transmit({ type: "error", errorCode: word(errorCodes[error]), diagnostic });
   }
 
   /** 4.3.3.1 and 4.3.3.4: asks for the next state, and again each T(ack). */
@@ -80,7 +87,9 @@ class Turn {
       this.transmit({ type: "aspActive", trafficMode: word(OVER_RIDE), interfaceId: word(this.context.interfaceId) });
   }
 
+  /** While we are down there is nothing to fall from, and only ASP Up Ack leads on. */
   fallBack(state: "down" | "inactive", waitMs: number, why: string): void {
+    if (this.asp.state === "down") return;
     this.outputs.push({ kind: "complain", text: `the gateway has taken us out of service: ${why}` }, { kind: "down" });
     Object.assign(this.asp, { state, links: {}, repeatAtMs: this.context.nowMs + waitMs });
   }
@@ -165,6 +174,11 @@ function send(turn: Turn, key: number, message: string): void {
     turn.primitive("dataRequest", key, message);
   } else if (link.waiting.length < MAX_WAITING) {
     asp.links[key] = { ...link, waiting: [...link.waiting, message] };
+  } else {
+    turn.outputs.push({
+      kind: "complain",
+      text: `a message was dropped: ${MAX_WAITING} are waiting for the data link`,
+    });
   }
 }
 
@@ -191,6 +205,7 @@ function act(turn: Turn, input: Layer2Input): void {
       Object.assign(asp, { state: "closed", links: {}, repeatAtMs: undefined });
       break;
     case "received": {
+      turn.received = input.payload;
       const message = decodeIua(input.payload);
       if ("problem" in message) turn.refuse(message.problem);
       else receive(turn, message);

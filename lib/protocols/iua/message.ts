@@ -40,7 +40,9 @@ const tags = {
   heartbeatData: 0x09,
   status: 0x0d,
   protocolData: 0x0e,
+  releaseReason: 0x0f,
   teiStatus: 0x10,
+  diagnostic: 0x07,
 } as const;
 
 /** 3.3.3.1 */
@@ -81,8 +83,9 @@ export function splitIua(stream: Buffer): { payloads: Buffer[]; rest: Buffer; pr
   let rest = stream;
   while (rest.length >= HEADER) {
     // 3.1.4: the length may leave the last parameter's padding out.
-    const length = padded(Math.min(rest.readUInt32BE(4), 2 * MAX_OCTETS));
-    if (length < HEADER || length > MAX_OCTETS)
+    const stated = rest.readUInt32BE(4);
+    const length = padded(stated);
+    if (stated < HEADER || stated > MAX_OCTETS)
       return { payloads, rest, problem: `an IUA message's length is outside the limits of ${HEADER} to ${MAX_OCTETS}` };
     if (rest.length < length) break;
     payloads.push(rest.subarray(0, length));
@@ -90,6 +93,9 @@ export function splitIua(stream: Buffer): { payloads: Buffer[]; rest: Buffer; pr
   }
   return { payloads, rest };
 }
+
+/** Whatever else is wrong with it. */
+export const isErrorMessage = (octets: Buffer): boolean => octets.length >= 4 && octets.readUInt16BE(2) === codes.error;
 
 export function decodeIua(octets: Buffer): IuaMessage | { problem: IuaError } {
   if (octets.length < HEADER) return { problem: "protocol error" };
