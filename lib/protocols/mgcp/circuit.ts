@@ -92,7 +92,8 @@ export function driveCircuit(
     const { pending } = circuit;
     if (isDue(pending.endsAtMs, nowMs)) return failure(circuit, pending.verb, "had no answer");
     if (!isDue(pending.repeatAtMs, nowMs)) return { circuit, outputs: [] };
-    const intervalMs = Math.min(2 * pending.intervalMs, TimerMs.longest);
+    // 3.5.6: the longer timer of a provisional response stays.
+    const intervalMs = Math.max(pending.intervalMs, Math.min(2 * pending.intervalMs, TimerMs.longest));
     const repeated = { ...pending, intervalMs, repeatAtMs: nowMs + intervalMs };
     return { circuit: { ...circuit, pending: repeated }, outputs: [{ kind: "send", text: pending.text }] };
   }
@@ -125,7 +126,7 @@ export function receiveResponse(circuit: Circuit, response: Response, nowMs: num
   const { pending } = circuit;
   if (!pending || response.code < 100) return { circuit, outputs: [] };
   if (response.code < 200) {
-    const waiting = { ...pending, repeatAtMs: nowMs + TimerMs.afterProvisional };
+    const waiting = { ...pending, intervalMs: TimerMs.afterProvisional, repeatAtMs: nowMs + TimerMs.afterProvisional };
     return { circuit: { ...circuit, pending: waiting }, outputs: [] };
   }
   const step = conclude(circuit, pending.verb, response);
