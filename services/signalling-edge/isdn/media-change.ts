@@ -3,7 +3,7 @@ import { decodeMediaStream, encodeMediaStream, MAX_KEYS } from "../../../lib/pro
 import { MediaChannel, readVoice } from "../../../lib/protocols/jj-20.24/messages.ts";
 import { codecToJoin } from "../../../lib/protocols/leg/media.ts";
 import { callKeyOf } from "../../../lib/protocols/q931/interface.ts";
-import { messageCode, type Body, type Message } from "../../../lib/protocols/q931/message.ts";
+import { messageCode, messageName, type Body, type Message } from "../../../lib/protocols/q931/message.ts";
 import { codecOfLeg, ourMedia, peerMediaIn } from "./bearer.ts";
 import type { DChannel } from "./link-state.ts";
 import type { LinkTurn } from "./link-turn.ts";
@@ -11,8 +11,11 @@ import type { LinkTurn } from "./link-turn.ts";
 export const keysIn = ({ media }: Body): string | undefined => decodeMediaStream(media ?? "")?.keys;
 
 export function sendKeys(turn: LinkTurn, legId: string, pressed: string): void {
-  const keys = pressed.replace(/[^0-9*#]/g, "").slice(0, MAX_KEYS);
-  if (keys) turn.sendAside(legId, { type: "information", elements: [], media: encodeMediaStream({ keys }) });
+  const all = pressed.replace(/[^0-9*#]/g, "");
+  for (let at = 0; at < all.length; at += MAX_KEYS) {
+    const media = encodeMediaStream({ keys: all.slice(at, at + MAX_KEYS) });
+    turn.sendAside(legId, { type: "information", elements: [], media });
+  }
 }
 
 /**
@@ -27,11 +30,15 @@ export function receiveMediaChange(turn: LinkTurn, dChannel: DChannel, message: 
   if (!leg) {
     if (message.discriminator !== undefined)
       turn.note("warn", "a message was ignored: the protocol discriminator is not 0x08");
+    else if (message.type !== "setup" && message.media !== undefined && !keysIn(message) && !readVoice(message.media))
+      turn.note("warn", `${messageName(message.type)} has media stream information that is not valid`, call?.tag);
     return message.discriminator !== undefined;
   }
   // 19.6. The relay carries no T.38, so a fax stays in the audio.
   const isFax = decodeMediaStream(message.media ?? "")?.t38Transport !== undefined;
-  const media = isFax ? undefined : peerMediaIn(turn, dChannel, leg, message);
+  // A digital bearer is clear mode whatever the codec is called, so it could not follow a change to another.
+  const recodesData = leg.digital && readVoice(message.media)?.codecType !== leg.rci.codecType;
+  const media = isFax || recodesData ? undefined : peerMediaIn(turn, dChannel, leg, message);
   const { host, port } = leg.rci;
   const answer: Message = {
     ...message,
@@ -44,6 +51,9 @@ export function receiveMediaChange(turn: LinkTurn, dChannel: DChannel, message: 
     leg.rci = { ...leg.rci, ...readVoice(message.media) };
     Object.assign(answer, { type: MediaChannel.acknowledge, media: ourMedia(turn, leg, { ...media, host, port }) });
     turn.tell(leg.binding.legId, { kind: "media", media });
+  } else {
+    const why = isFax ? "T.38 is not carried" : "the call cannot use the media that it names";
+    turn.note(isFax ? "info" : "warn", `MEDIA CHANNEL SET was rejected: ${why}`, leg.binding.legId);
   }
   turn.transmit(dChannel, answer, leg.binding.legId);
   return true;
