@@ -46,8 +46,13 @@ pbx
 const key = pbx.command("key").description("make and revoke tenants' API keys");
 withJson("create <tenant>", "make a key that works for one tenant", key).action(manage.createKey);
 key.command("revoke <id>").description("revoke a key").action(manage.revokeKey);
-withJson("decode <file>", "explain messages offline: one SIP message, or hex with one message a line")
-  .addOption(new Option("--as <protocol>", "without this, it is told from the contents").choices(decodable))
+withJson(
+  "decode <file>",
+  "explain messages offline: one SIP message, one MGCP datagram, or hex with one message a line",
+)
+  .addOption(
+    new Option("--as <protocol>", "without this, sip, mgcp or qsig is told from the contents").choices(decodable),
+  )
   .action(decode);
 
 // A reader such as `head` may go before we have finished.

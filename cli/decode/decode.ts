@@ -1,16 +1,17 @@
 import { Failure } from "../failure.ts";
 import { readInput } from "../input.ts";
 import { print, printable, printJson } from "../output.ts";
-import type { Explanation } from "./explanation.ts";
+import type { Decoded, Explained, Explanation } from "./explanation.ts";
+import { explainIua } from "./iua.ts";
+import { explainJj2024 } from "./jj-20.24.ts";
+import { explainLapd } from "./lapd.ts";
+import { explainMgcp, looksLikeMgcp } from "./mgcp.ts";
 import { explainQ931 } from "./q931.ts";
 import { explainSip } from "./sip.ts";
 
-export const decodable = ["sip", "qsig", "dss1"] as const;
+export const decodable = ["sip", "qsig", "dss1", "ecma-106", "jj-20.24", "lapd", "iua", "mgcp"] as const;
 
-interface Decoded {
-  line: number;
-  result: Explanation | { problem: string };
-}
+type Protocol = (typeof decodable)[number];
 
 /** Windows editors and shells add a mark, or write UTF-16. */
 function withoutMark(octets: Buffer): Buffer {
@@ -19,19 +20,28 @@ function withoutMark(octets: Buffer): Buffer {
 }
 
 /** Blanks, colons, commas and 0x may stand between the octets, and # starts a comment. */
-function decodeHexLines(text: string, protocol: "dss1" | "qsig"): Decoded[] {
+function decodeHexLines(text: string, explain: (octets: Buffer) => Explained): Decoded[] {
   return text.split(/\r\n?|\n/).flatMap((line, index) => {
     const hex = line.replace(/#.*|\b0x|[\s:,]/gi, "");
     if (hex === "") return [];
     const isHex = /^[0-9a-f]+$/i.test(hex) && hex.length % 2 === 0;
     return {
       line: index + 1,
-      result: isHex
-        ? explainQ931(Buffer.from(hex, "hex"), protocol)
-        : { problem: "this is not a whole number of octets in hex" },
+      result: isHex ? explain(Buffer.from(hex, "hex")) : { problem: "this is not a whole number of octets in hex" },
     };
   });
 }
+
+const readers: Record<Protocol, (input: Buffer) => Decoded[]> = {
+  sip: (input) => [{ line: 1, result: explainSip(input) }],
+  mgcp: (input) => explainMgcp(input.toString()),
+  qsig: (input) => decodeHexLines(input.toString(), (octets) => explainQ931(octets, "qsig")),
+  dss1: (input) => decodeHexLines(input.toString(), (octets) => explainQ931(octets, "dss1")),
+  "ecma-106": (input) => decodeHexLines(input.toString(), (octets) => explainQ931(octets, "ecma-106")),
+  "jj-20.24": (input) => decodeHexLines(input.toString(), explainJj2024),
+  lapd: (input) => decodeHexLines(input.toString(), explainLapd),
+  iua: (input) => decodeHexLines(input.toString(), explainIua),
+};
 
 function show({ title, sections }: Explanation): void {
   print(printable(title));
@@ -40,11 +50,10 @@ function show({ title, sections }: Explanation): void {
 }
 
 /** A message that cannot be read is reported in its place, and the others are still shown. */
-export function decode(file: string, { as, json }: { as?: (typeof decodable)[number]; json?: boolean }): void {
+export function decode(file: string, { as, json }: { as?: Protocol; json?: boolean }): void {
   const octets = withoutMark(readInput(file));
-  const protocol = as ?? (octets.includes("SIP/") ? "sip" : "qsig");
-  const messages =
-    protocol === "sip" ? [{ line: 1, result: explainSip(octets) }] : decodeHexLines(octets.toString(), protocol);
+  const protocol = as ?? (octets.includes("SIP/") ? "sip" : looksLikeMgcp(octets.toString()) ? "mgcp" : "qsig");
+  const messages = readers[protocol](octets);
   if (messages.length === 0) throw new Failure(`${file}: there is no message in it`);
   for (const { line, result } of messages) {
     if ("problem" in result) {

@@ -9,3 +9,11 @@ export interface Explanation {
   facts: Record<string, string | number | undefined>;
   sections: Section[];
 }
+
+export type Explained = Explanation | { problem: string };
+
+export interface Decoded {
+  /** Where the message starts in its file. */
+  line: number;
+  result: Explained;
+}

@@ -1,13 +1,22 @@
+import { causeNames, CONNECTED_ADDRESS } from "../../lib/protocols/ecma-106/coding.ts";
 import { decodeQpkt } from "../../lib/protocols/ecma-336/framing.ts";
 import { splitTpkts } from "../../lib/protocols/tpkt.ts";
 import { codecOf, decodeRci } from "../../lib/protocols/ecma-336/rci.ts";
 import { formatAddress } from "../../lib/protocols/leg/media.ts";
 import type { AnyElementType } from "../../lib/protocols/q931/element-type.ts";
 import * as ie from "../../lib/protocols/q931/elements.ts";
-import { decodeMessage, messageCode, messageName, type Element } from "../../lib/protocols/q931/message.ts";
+import {
+  decodeMessage,
+  messageCode,
+  messageName,
+  type Element,
+  type Message,
+} from "../../lib/protocols/q931/message.ts";
 import { invokesIn } from "../../lib/protocols/qsig/facility.ts";
 import { nameOf, nameOperations } from "../../lib/protocols/qsig/names.ts";
-import type { Explanation, Section } from "./explanation.ts";
+import type { Explained, Explanation, Section } from "./explanation.ts";
+
+type Dialect = "dss1" | "qsig" | "ecma-106" | "jj-20.24";
 
 const elementTypes = Object.values<unknown>(ie).filter(
   (value): value is AnyElementType => typeof value === "object" && value !== null && "decode" in value,
@@ -42,6 +51,20 @@ function elementSections(element: Element, isQsig: boolean): Section[] {
   return [{ name, fields }, ...(type === ie.Facility ? invokeSections(element, isQsig) : [])];
 }
 
+/** ECMA-106, 8.5: it has a Connected address, and its own meanings for the causes. */
+function ecma106Sections(element: Element): Section[] {
+  if (element.codeset === 0 && element.id === CONNECTED_ADDRESS)
+    return elementSections({ ...element, id: ie.CalledNumber.id }, false).map(({ fields }) => ({
+      name: "Connected address",
+      fields,
+    }));
+  const sections = elementSections(element, false);
+  const cause = ie.CauseElement.matches(element) ? ie.CauseElement.decode(element)?.value : undefined;
+  if (cause === undefined) return sections;
+  const value = cause in causeNames ? `${cause} (${causeNames[cause]})` : String(cause);
+  return sections.map(({ name, fields }) => ({ name, fields: { ...fields, value } }));
+}
+
 function rciSections(octets: Buffer): Section[] {
   if (octets.length === 0) return [];
   const rci = decodeRci(octets);
@@ -51,13 +74,7 @@ function rciSections(octets: Buffer): Section[] {
   return [{ name: "Resource control information", fields }];
 }
 
-/** Takes a bare message, or one in its ECMA-336 framing. */
-export function explainQ931(octets: Buffer, protocol: "dss1" | "qsig"): Explanation | { problem: string } {
-  const [payload] = splitTpkts(octets).payloads;
-  const framed = payload && decodeQpkt(payload);
-  const message = decodeMessage(framed?.message ?? octets);
-  if ("problem" in message) return message;
-  const name = messageName(message.type);
+export function explainMessage(message: Message, protocol: Dialect, name = messageName(message.type)): Explanation {
   const cause = ie.CauseElement.in(message);
   return {
     title: `${name}, call reference ${message.reference} ${message.toOriginator ? "to" : "from"} its originator`,
@@ -72,9 +89,33 @@ export function explainQ931(octets: Buffer, protocol: "dss1" | "qsig"): Explanat
       calling: ie.CallingNumber.in(message)?.digits,
       cause: cause?.value,
     },
-    sections: [
-      ...message.elements.flatMap((element) => elementSections(element, protocol === "qsig")),
-      ...rciSections(framed?.rci ?? Buffer.alloc(0)),
-    ],
+    sections: message.elements.flatMap((element) =>
+      protocol === "ecma-106" ? ecma106Sections(element) : elementSections(element, protocol !== "dss1"),
+    ),
+  };
+}
+
+/** Takes a bare message, or one in its ECMA-336 framing. */
+export function explainQ931(octets: Buffer, protocol: Dialect): Explained {
+  const [payload] = splitTpkts(octets).payloads;
+  const framed = payload && decodeQpkt(payload);
+  const message = decodeMessage(framed?.message ?? octets);
+  if ("problem" in message) return message;
+  const explanation = explainMessage(message, protocol);
+  return { ...explanation, sections: [...explanation.sections, ...rciSections(framed?.rci ?? Buffer.alloc(0))] };
+}
+
+/** Adds the layer 3 message that a frame carries. Nothing in a frame names its dialect, so it is read as DSS1. */
+export function withQ931(frame: Explanation, octets: Buffer): Explanation {
+  const message = decodeMessage(octets);
+  if ("problem" in message) {
+    const fields = { octets: octets.toString("hex"), error: message.problem };
+    return { ...frame, sections: [...frame.sections, { name: "Information", fields }] };
+  }
+  const { title, facts, sections } = explainMessage(message, "dss1");
+  return {
+    title: `${frame.title}: ${title}`,
+    facts: { ...frame.facts, ...facts, protocol: frame.facts.protocol },
+    sections: [...frame.sections, ...sections],
   };
 }

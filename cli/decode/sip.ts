@@ -10,7 +10,7 @@ function party(name: string, { name: displayName, uri, parameters: { tag } }: Na
   return { name, fields: { ...(displayName && { name: displayName }), uri, ...(tag && { tag }) } };
 }
 
-function mediaSection(sdp: string): Section {
+export function mediaSection(sdp: string): Section {
   const audio = readSdp(sdp);
   if (!audio)
     return {
