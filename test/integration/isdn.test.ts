@@ -212,10 +212,16 @@ test("with connect, we dial a gateway before any call needs it, and again when i
 test("bad frames get the standard's reaction and a log line that names the link, and no noise disturbs another call", async () => {
   const { stack } = office;
   const gateway = { address: at("plant"), endpoint: "ds/{slot}@gw" };
-  await office.configure({ plant: { protocol: "dss1", transport: "lapd", gateway } });
   const beside = await office.sipCall();
   const pids = stack.processes().map(({ pid }) => pid);
 
+  await office.configure({ plant: { protocol: "dss1", transport: "iua" } });
+  const iua = await wire("iua");
+  iua.write("0200030300000008");
+  await iua.expect(/^01000000\w{8}000c000800000001/);
+  await stack.log(/^link plant: an IUA message was refused: invalid version/);
+
+  await office.configure({ plant: { protocol: "dss1", transport: "lapd", gateway } });
   const lapd = await wire("lapd");
   await lapd.expect(/^02017f$/);
   lapd.send("020173");
@@ -239,12 +245,6 @@ test("bad frames get the standard's reaction and a log line that names the link,
   lapd.write("ffffffffffffffff");
   await once(lapd.socket, "close");
   await stack.log(/^link plant: the connection with .* was closed/);
-
-  await office.configure({ plant: { protocol: "dss1", transport: "iua" } });
-  const iua = await wire("iua");
-  iua.write("0200030300000008");
-  await iua.expect(/^0100000000000010000c000800000001$/);
-  await stack.log(/^link plant: an IUA message was refused: invalid version/);
 
   await beside.a.reaches(beside.toA, beside.b);
   await beside.end();

@@ -60,6 +60,6 @@ export function complaints(packets = everything()) {
   return tshark(
     packets,
     "_ws.malformed || _ws.expert.severity >= warning || !(sip || q931 || lapd || iua || mgcp || rtp || rtcp)",
-    ["_ws.col.Info", "_ws.expert.message"],
+    ["_ws.col.Info", "_ws.expert.message", "exported_pdu.exported_pdu"],
   );
 }

@@ -123,7 +123,7 @@ export function receiveGatewayResponse(turn: LinkTurn, response: Response): void
       apply(turn, Number(channel), circuit.address, receiveResponse(circuit, response, turn.world.nowMs));
 }
 
-/** RFC 3435, 2.3.7 and 2.3.12. After a restart the connections are made again, so that the calls go on. */
+/** RFC 3435, 2.3.8 and 2.3.12. After a restart the connections are made again, so that the calls go on. */
 export function receiveGatewayCommand(
   turn: LinkTurn,
   { verb, endpoint, parameters, transaction }: Command,
