@@ -3,8 +3,10 @@ import { ownCause } from "../leg/cause.ts";
 import { broadcast, callAbort } from "../q931/broadcast.ts";
 import {
   discard,
+  discardUserInformation,
   enter,
   passAside,
+  released,
   releasedBy,
   send,
   start,
@@ -13,6 +15,7 @@ import {
   stopAll,
   tell,
   timerExpiry,
+  unexpected,
 } from "../q931/call.ts";
 import type { Call, StateHandlers, Transition } from "../q931/call.ts";
 import {
@@ -45,6 +48,11 @@ const progressStopping =
 /** Clause 5: INFORMATION may come in any state after the first reply to SETUP. */
 const information = passAside;
 
+/** 7.1.6.1. Which services a call has is known to its leg, which a cleared call and a contending terminal lack. */
+const userInformation = (call: Call, message: Body): Transition =>
+  (call.responderTo ? discardUserInformation : passAside)(call, message);
+const whileClearing = { information: discard, userInformation: discardUserInformation };
+
 const states = {
   // 5.3.2 makes no exception for a call that has had no reply.
   callInitiated: { ...outgoing.callInitiated, clear: (call, { elements }) => disconnect(call, elements) },
@@ -55,9 +63,10 @@ const states = {
   overlapReceiving: incoming.overlapReceiving,
   incomingCallProceeding: incoming.incomingCallProceeding,
   callReceived: incoming.callReceived,
-  active: incoming.active,
-  disconnectRequest: { ...disconnectRequest, information: discard },
-  releaseRequest: { ...releaseRequest, information: discard },
+  // 7.1.5.7
+  active: { ...incoming.active, congestionControl: passAside },
+  disconnectRequest: { ...disconnectRequest, ...whileClearing },
+  releaseRequest: { ...releaseRequest, ...whileClearing },
 } satisfies Dialect["states"];
 
 const common = {
@@ -66,7 +75,7 @@ const common = {
   acceptsContents,
   anyState: {
     ...{ ...clearingInAnyState, ...statusInAnyState },
-    ...{ facility: passAside, notify: passAside, userInformation: passAside, congestionControl: passAside },
+    ...{ facility: passAside, notify: passAside, userInformation },
   },
   errors: {
     unknownReference: refuseUnknownReference,
@@ -98,15 +107,22 @@ const answer = incoming.reply("connect", "active");
 /** 5.2.5.4 */
 const unanswered = (call: Call): Transition => abandon(call, timerExpiry, ownCause("noUserResponding"));
 
+/** 5.8.4: unless it refuses our SETUP, a RELEASE COMPLETE with no cause is a protocol error. */
+function releaseComplete(call: Call, message: Body): Transition {
+  const isExplained = call.state === "callInitiated" || ie.CauseElement.in(message) !== undefined;
+  return enter(call, "null", isExplained ? releasedBy(message) : released(ownCause("protocolError")));
+}
+
 export const dss1Network: Dialect = {
   ...common,
+  anyState: { ...common.anyState, releaseComplete },
   timers: {
     ...timers,
     T302: seconds(15, 10, 15),
     T304: seconds(20),
     T307: seconds(180),
     T310: seconds(35, 30, 40),
-    T312: seconds(6),
+    T312: { ...seconds(6), follows: "T303" },
   },
   states: {
     ...states,
@@ -131,11 +147,13 @@ export const dss1BasicNetwork: Dialect = {
   states: { ...dss1Network.states, null: { resume }, active: { ...states.active, suspend }, suspended },
 };
 
+const leavesIsdn = (call: Call, message: Body): boolean =>
+  call.hasLeftIsdn === true || outgoing.hasProgress(message, ie.Progress.notEndToEnd, ie.Progress.destinationNotIsdn);
+
 /** Table 9.2, note 4 */
 function proceeding(call: Call, message: Body): Transition {
   const next = outgoing.proceeding(call, message);
-  const hasLeftIsdn = outgoing.hasProgress(message, ie.Progress.notEndToEnd, ie.Progress.destinationNotIsdn);
-  return hasLeftIsdn ? stay(next.call, ...next.actions, stop("T310")) : next;
+  return leavesIsdn(call, message) ? stay(next.call, ...next.actions, stop("T310")) : next;
 }
 
 /** 5.3.4.1: the user may listen to what a DISCONNECT announces. The network's T306 bounds that, and so does ours. */
@@ -164,7 +182,8 @@ export const dss1User: Dialect = {
       ...states.overlapSending,
       ...listening,
       callProceeding: proceeding,
-      progress: progressStopping("T304"),
+      progress: (call, message) =>
+        progressStopping("T304")({ ...call, hasLeftIsdn: leavesIsdn(call, message) }, message),
     },
     outgoingCallProceeding: { ...states.outgoingCallProceeding, ...listening },
     callDelivered: { ...states.callDelivered, ...listening },
@@ -172,8 +191,8 @@ export const dss1User: Dialect = {
     active: { ...states.active, connectAcknowledge: undefined },
     disconnectIndication: {
       clear: (call) => release(call, []),
-      information: discard,
-      disconnect: discard,
+      ...whileClearing,
+      disconnect: unexpected,
       release: (call, _message, { fault }) =>
         enter(call, "null", send("releaseComplete", fault), releasedBy(announced(call))),
       T306: (call) => release(call, [], releasedBy(announced(call))),

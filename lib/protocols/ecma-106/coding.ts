@@ -50,6 +50,10 @@ function withCause(element: Element, map: (value: number) => number): Element {
   return cause ? ie.CauseElement.of({ ...cause, value: map(cause.value) }) : element;
 }
 
+/** 7.2: a Cause may have 37 octets here, and 32 in the later standards. Only diagnostics are lost. */
+const shortened = (cause: Element): Element =>
+  cause.contents.length / 2 + 2 <= 37 ? { ...cause, contents: cause.contents.slice(0, 2 * (32 - 2)) } : cause;
+
 /** The lowest four bits all set mean "unspecified" within the class. */
 const ownValue = (value: number): number =>
   fromQ850[value] ?? (value in causeNames ? value : Math.max(31, value | 0x0f));
@@ -71,7 +75,7 @@ const addresses = [
 export function fromWire({ elements }: Body): Element[] {
   return elements.map((element) => {
     if (element.codeset !== 0 || element.truncated) return element;
-    if (ie.CauseElement.matches(element)) return withCause(element, (value) => toQ850[value] ?? value);
+    if (ie.CauseElement.matches(element)) return withCause(shortened(element), (value) => toQ850[value] ?? value);
     if (ie.ChannelIdentification.matches(element)) return withTypeExtension(element, 0x80);
     const address = addresses.find(({ id }) => id === element.id);
     if (!address) return element;

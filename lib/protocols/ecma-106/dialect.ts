@@ -4,14 +4,17 @@ import { broadcast, callAbort } from "../q931/broadcast.ts";
 import {
   causeElement,
   discard,
+  discardUserInformation,
   enter,
   passAside,
+  released,
   send,
   sendBody,
   sendStatus,
   start,
   stay,
   stop,
+  unexpected,
 } from "../q931/call.ts";
 import type { Call, StateHandlers, Transition } from "../q931/call.ts";
 import { isPlainChannel } from "../q931/channels.ts";
@@ -28,7 +31,7 @@ import * as ie from "../q931/elements.ts";
 import * as incoming from "../q931/incoming-states.ts";
 import type { Body } from "../q931/message.ts";
 import * as outgoing from "../q931/outgoing-states.ts";
-import { agrees, peerStateIn } from "../q931/status.ts";
+import { agrees, disagreement, peerStateIn } from "../q931/status.ts";
 import { fromWire, toWire } from "./coding.ts";
 
 const reply = [ie.CauseElement, ie.ChannelIdentification, ie.Display];
@@ -40,6 +43,12 @@ const unanswered = (call: Call): Transition => abandon(call, ownCause("noUserRes
 const answer = (...[call, content]: Parameters<NonNullable<StateHandlers["answer"]>>): Transition =>
   incoming.reply("connect", "connectRequest", start("T30Y"))({ ...call, repeated: undefined }, content);
 const completeRelease = (call: Call): Transition => enter(call, "null", send("releaseComplete", call.clearing));
+
+/** 5.4 a */
+function disagree(call: Call): Transition {
+  const cause = ownCause("wrongCallState");
+  return disconnect(call, [causeElement(cause)], disagreement(call), released(cause));
+}
 
 /** 5.4, b to e */
 function unknownReference(call: Call, { type }: Body): Transition {
@@ -54,7 +63,8 @@ export const ecma106: Dialect = {
   // 9.1. Tx is taken as three times one second. T312 is ours, for terminals that answer a broadcast late.
   timers: {
     ...{ T303: seconds(10), T305: seconds(4, 2, 30), T308: seconds(4, 2, 30), T309: seconds(90) },
-    ...{ T310: seconds(10), T30Y: seconds(3), T312: seconds(12, 1, 60) },
+    ...{ T310: seconds(10), T30Y: seconds(3) },
+    T312: { ...seconds(12, 1, 60), follows: "T303" },
   },
   // 7.2
   messages: {
@@ -73,6 +83,8 @@ export const ecma106: Dialect = {
         ...[ie.Display, ie.Keypad, ie.CallingNumber, ie.CallingSubaddress, ie.CalledNumber, ie.CalledSubaddress],
         ...[ie.LowLayerCompatibility, ie.UserUser],
       ],
+      // 8.5.14: one for each direction.
+      twice: [ie.LowLayerCompatibility],
     },
     status: { mandatory: [ie.CauseElement, ie.CallState] },
     userInformation: { mandatory: [ie.UserUser], optional: [ie.MoreData] },
@@ -82,11 +94,17 @@ export const ecma106: Dialect = {
     callInitiated: {
       ...outgoing.callInitiated,
       clear: undefined,
+      // 7.2.7: the call reference is not acknowledged yet.
+      information: unexpected,
+      releaseComplete: clearingInAnyState.releaseComplete,
+      // A peer that has our SETUP and has not replied yet has no other state to report.
+      status: (call, message, surroundings) =>
+        peerStateIn(message, surroundings) === ie.stateCodes.incomingCallProceeding ? stay(call) : disagree(call),
       T303: (call) => (call.repeated ? unanswered(call) : outgoing.repeatSetup(call)),
     },
     outgoingCallProceeding: { ...outgoing.outgoingCallProceeding, T310: unanswered },
     callDelivered: outgoing.callDelivered,
-    callPresent: { ...incoming.callPresent, moreDigits: undefined, information: discard },
+    callPresent: { ...incoming.callPresent, moreDigits: undefined, information: discard, setup: discard },
     incomingCallProceeding: { alert: incoming.incomingCallProceeding.alert, answer },
     callReceived: { answer },
     connectRequest: {
@@ -98,14 +116,14 @@ export const ecma106: Dialect = {
     },
     active: {
       // 5.2.3: the peer has missed our acknowledgement.
-      connect: (call) =>
-        stay(call, call.outgoing ? send("connectAcknowledge") : sendStatus(causeElement(ownCause("wrongCallState")))),
+      connect: (call, message) => (call.outgoing ? stay(call, send("connectAcknowledge")) : unexpected(call, message)),
+      userInformation: passAside,
       congestionControl: passAside,
     },
-    disconnectRequest: { ...disconnectRequest, status: discard },
+    disconnectRequest: { ...disconnectRequest, releaseComplete: unexpected, status: discard },
     // 5.3.1.3.4
     releaseRequest: {
-      ...{ clear: discard, disconnect: discard, status: discard },
+      ...{ clear: discard, disconnect: unexpected, status: discard },
       release: completeRelease,
       releaseComplete: (call) => enter(call, "null"),
       T308: (call) => (call.repeated ? completeRelease(call) : repeatRelease(call)),
@@ -118,11 +136,14 @@ export const ecma106: Dialect = {
     // 5.3.1: P2 for a signalling connection, and P3 for any other.
     clear: (call, { elements }) => (call.signallingOnly ? release : disconnect)(call, elements),
     information: passAside,
-    userInformation: passAside,
+    userInformation: discardUserInformation,
+    // Appendix C. A peer that has indeed let go of the call answers our STATUS with DISCONNECT (5.4 e).
+    setup: unexpected,
+    releaseComplete: unexpected,
     // 5.4, a and f. There is no enquiry: a peer that disagrees with our STATUS clears the call.
     enquire: (call) => stay(call, sendStatus(causeElement(ownCause("normalUnspecified")))),
     status: (call, message, surroundings) =>
-      agrees(call.state, peerStateIn(message, surroundings)) ? stay(call) : abandon(call, ownCause("wrongCallState")),
+      agrees(call.state, peerStateIn(message, surroundings)) ? stay(call) : disagree(call),
   },
   // There is no Call Present, in which we stay only until the call is routed.
   ownStateCodes: { [ie.stateCodes.callPresent]: ie.stateCodes.incomingCallProceeding },
@@ -131,6 +152,7 @@ export const ecma106: Dialect = {
     needsComprehension: false,
     alwaysAnswersStatus: true,
     reportsEarlierState: false,
+    quotesElements: true,
     accessElements: [],
     firstReplyNamesChannel: false,
   },

@@ -5,13 +5,27 @@
  */
 import { CauseValue, ownCause, type Cause } from "../leg/cause.ts";
 import { GROUP_TEI } from "../q921/frame.ts";
-import { causeElement, causeOf, enter, released, sendBody, start, stay, stop, tell, timerExpiry } from "./call.ts";
+import {
+  causeElement,
+  causeOf,
+  enter,
+  isClearing,
+  released,
+  sendBody,
+  start,
+  stay,
+  stop,
+  tell,
+  timerExpiry,
+} from "./call.ts";
 import type { Action, Call, Indication, StateHandlers, Transition } from "./call.ts";
 import { release } from "./clearing.ts";
 import { UserUser } from "./elements.ts";
 import { callKey, type Work } from "./interface.ts";
 import type { Element, Message } from "./message.ts";
 import { FIRST_REPLIES } from "./outgoing-states.ts";
+
+const MAX_DIGIT_MESSAGES = 64;
 
 const stopWaiting: Action[] = [stop("T301"), stop("T303"), stop("T310")];
 
@@ -26,6 +40,10 @@ const giveUp = (call: Call, toUser: Cause): Transition => abort(call, [causeElem
 export const broadcast: StateHandlers = {
   clear: (call, { elements }) => abort(call, elements),
   enquire: (call) => stay(call),
+  sendDigits: (call, content) => {
+    const digits = [...(call.offer?.digits ?? []), content].slice(0, MAX_DIGIT_MESSAGES);
+    return stay({ ...call, offer: { ...call.offer, digits } });
+  },
   T303: (call) =>
     call.repeated || call.offer?.refusal
       ? giveUp(call, call.offer?.refusal ?? ownCause("noUserResponding"))
@@ -36,12 +54,18 @@ export const broadcast: StateHandlers = {
 
 export const callAbort: StateHandlers = { clear: (call) => stay(call), enquire: (call) => stay(call) };
 
-/** 5.2.5.3: once a terminal has rung, "busy" from another no longer tells the caller the truth. */
+/**
+ * 5.2.5.3: "incompatible" counts only if no terminal says anything else. Once one has rung, "busy" from another no
+ * longer tells the caller the truth.
+ */
 function retain(offer: Call, cause: Cause): Call {
   const { refusal, hasAlerted } = offer.offer ?? {};
-  const order: number[] = hasAlerted ? [CauseValue.callRejected] : [CauseValue.callRejected, CauseValue.userBusy];
-  const rank = ({ value }: Cause): number => (hasAlerted && value === CauseValue.userBusy ? -2 : order.indexOf(value));
-  const isBetter = cause.value !== CauseValue.incompatibleDestination && (!refusal || rank(cause) > rank(refusal));
+  const ranks: Record<number, number> = {
+    [CauseValue.incompatibleDestination]: -2,
+    [CauseValue.userBusy]: hasAlerted ? -1 : 2,
+    [CauseValue.callRejected]: 1,
+  };
+  const isBetter = !refusal || (ranks[cause.value] ?? 0) > (ranks[refusal.value] ?? 0);
   return isBetter ? { ...offer, offer: { ...offer.offer, refusal: cause } } : offer;
 }
 
@@ -58,7 +82,8 @@ export function meetResponder(
     work.apply(stay(retain(offer, causeOf(message))));
     return true;
   }
-  if (typeof message.type === "number" || !FIRST_REPLIES.includes(message.type)) return false;
+  const { type } = message;
+  if (typeof type === "number" || !FIRST_REPLIES.includes(type) || !work.profile.dialect.messages[type]) return false;
   const responder: Call = { ...idle, state: "callInitiated", channel: offer.channel, responderTo: callKey(offer) };
   if (offer.state === "callAbort") work.apply(stay(responder));
   else receiveForCall(work, responder, message);
@@ -91,7 +116,7 @@ function hear(work: Work, offer: Call, responder: Call | undefined, indication: 
   } else if (indication.kind === "setupAcknowledge") {
     work.apply(stay(noting({}), stop("T303")));
   } else if (indication.kind === "progress") {
-    work.apply(stay(offer, stop("T310"), passed));
+    work.apply(stay(offer, stop("T301"), stop("T310"), passed));
   }
 }
 
@@ -110,17 +135,23 @@ export function settleBroadcasts(work: Work, before: readonly Call[]): void {
     settle(work, callKey({ tei, reference, outgoing }));
 }
 
+/** 5.2.4: each terminal that asks for more digits gets them all, however late it asks. */
+function catchUp(offer: Call, responder: Call): Transition {
+  const digits = offer.offer?.digits ?? [];
+  const due = responder.state === "overlapSending" ? digits.slice(responder.digitsSent ?? 0) : [];
+  const actions = due.flatMap((content) => [sendBody({ type: "information", ...content }), start("T304")]);
+  // The offer's timers stand for all of them.
+  return stay({ ...responder, digitsSent: digits.length }, ...actions, stop("T301"), stop("T310"));
+}
+
 function settle(work: Work, key: string): void {
-  const live = work.calls.filter(
-    ({ responderTo, state }) => responderTo === key && !/^(disconnect|release)/.test(state),
-  );
+  const live = work.calls.filter((call) => call.responderTo === key && !isClearing(call));
   let offer = work.state.calls[key];
   if (offer?.state === "broadcast" && offer.offer?.hasResponse && live.length === 0 && !offer.deadlinesMs.T312)
     work.apply(giveUp(offer, offer.offer.refusal ?? ownCause("noUserResponding")));
   offer = work.state.calls[key];
   for (const responder of live) {
-    // The offer's timers stand for all of them.
-    if (offer?.state === "broadcast") work.apply(stay(responder, stop("T301"), stop("T310")));
+    if (offer?.state === "broadcast") work.apply(catchUp(offer, responder));
     else
       work.apply(release({ ...responder, channel: undefined }, offer?.offer?.farewell ?? [causeElement(timerExpiry)]));
   }

@@ -2,7 +2,7 @@
 import { CauseValue, Location, ownCause, type Cause } from "../leg/cause.ts";
 import type { LinkProfile, TimerName } from "./dialect.ts";
 import { CallState, CauseElement, CodingStandard, type stateCodes } from "./elements.ts";
-import type { Body, Element, MessageType } from "./message.ts";
+import { messageName, type Body, type Element, type MessageType } from "./message.ts";
 
 /**
  * The restart states are the interface's, and the requests to suspend and resume are answered in the step that brings
@@ -33,6 +33,8 @@ export interface Call {
   sent: Body[];
   /** T303 or T308 has run out once. */
   repeated?: boolean;
+  /** A PROGRESS has said that the call has left the ISDN. */
+  hasLeftIsdn?: boolean;
   /** The cause in our clearing message. */
   clearing?: Element;
   /** When T309 would have run out. It runs on from there if the link fails again before the peer has said a word. */
@@ -46,9 +48,13 @@ export interface Call {
     hasAlerted?: boolean;
     refusal?: Cause;
     farewell?: Element[];
+    /** What has been dialled since SETUP. */
+    digits?: Content[];
   };
   /** The key of the broadcast that this terminal contends for. */
   responderTo?: string;
+  /** How many of that offer's `digits` it has had. */
+  digitsSent?: number;
   /** The call identity of a suspended call, in hex. */
   identity?: string;
 }
@@ -65,7 +71,9 @@ export type Indication =
 export type Action =
   | { kind: "send"; message: Body }
   /** With the state that the transition leads to. */
-  | { kind: "sendStatus"; cause: Element }
+  | { kind: "sendStatus"; causes: Element[] }
+  /** For the log: the peer broke a rule. */
+  | { kind: "complain"; text: string }
   | { kind: "tell"; indication: Indication }
   | { kind: "start" | "stop"; timer: TimerName }
   | { kind: "stopAll" }
@@ -111,7 +119,8 @@ export const tell = (indication: Indication): Action => ({ kind: "tell", indicat
 export const released = (cause: Cause): Action => tell({ kind: "released", cause });
 
 export const releasedBy = (message: Body): Action => tell({ kind: "released", cause: causeOf(message), message });
-export const sendStatus = (cause: Element): Action => ({ kind: "sendStatus", cause });
+export const sendStatus = (...causes: Element[]): Action => ({ kind: "sendStatus", causes });
+export const complain = (text: string): Action => ({ kind: "complain", text });
 export const discard = (call: Call): Transition => stay(call);
 export const passAside = (call: Call, message: Body): Transition => stay(call, tell({ kind: "aside", message }));
 
@@ -131,8 +140,26 @@ export function causeOf(message: Body): Cause {
   return { value, location };
 }
 
-export function statusMessage(state: number, cause: Element): Body {
-  return { type: "status", elements: [cause, CallState.of({ state })] };
+export function statusMessage(state: number, ...causes: Element[]): Body {
+  return { type: "status", elements: [...causes, CallState.of({ state })] };
 }
+
+/** Takes no action on a message, and says why. */
+export function rejectWithStatus(call: Call, { type }: Body, cause: Element): Transition {
+  const value = CauseElement.decode(cause)?.value;
+  const text = `${messageName(type)} in state ${call.state} was answered with STATUS, cause ${value}`;
+  return stay(call, complain(text), sendStatus(cause));
+}
+
+/** For a state that must not fall back on what the others do with a message. */
+export const unexpected = (call: Call, message: Body): Transition =>
+  rejectWithStatus(call, message, causeElement(ownCause("wrongCallState")));
+
+/** ETS 300 102-1, 7.1.6.1, and ECMA-106, 5.5.2.2 */
+export const discardUserInformation = (call: Call, message: Body): Transition =>
+  rejectWithStatus(call, message, causeElement(ownCause("accessInformationDiscarded")));
+
+export const isClearing = ({ state }: Call): boolean =>
+  state === "disconnectRequest" || state === "disconnectIndication" || state === "releaseRequest";
 
 export const timerExpiry: Cause = ownCause("timerExpiry");

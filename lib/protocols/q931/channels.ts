@@ -83,5 +83,9 @@ export function grantChannel(
   if (hasRoom && isAvailable(use, profile, wanted) && !(rival && weWin)) return { channel: wanted, takenFrom: rival };
   if (exclusive) return { refusal: "requestedChannelUnavailable" };
   const channel = freeChannel(use, profile);
-  return channel === undefined ? { refusal: "noChannelAvailable" } : { channel };
+  if (channel !== undefined) return { channel };
+  // ETS 300 102-1, 5.7: the network's call gets the last channel, though it did not name it.
+  const proposal = Object.values(use.calls).find((call) => call.channel && call.state === "callInitiated");
+  const yields = proposal && profile.dialect.sideAAlwaysWins && !profile.sideA;
+  return yields ? { channel: proposal.channel, takenFrom: proposal } : { refusal: "noChannelAvailable" };
 }

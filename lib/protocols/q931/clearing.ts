@@ -1,6 +1,18 @@
 /** ETS 300 172, 8.2, and ETS 300 102-1, 5.3: call clearing, which is the same on both sides. */
 import { ownCause, type Cause } from "../leg/cause.ts";
-import { causeElement, enter, released, releasedBy, send, start, stay, stopAll } from "./call.ts";
+import {
+  causeElement,
+  complain,
+  enter,
+  isClearing,
+  released,
+  releasedBy,
+  send,
+  start,
+  stay,
+  stopAll,
+  unexpected,
+} from "./call.ts";
 import type { Action, Call, StateHandlers, Transition } from "./call.ts";
 import { CallState, stateCodes } from "./elements.ts";
 import type { Body, Element } from "./message.ts";
@@ -32,7 +44,10 @@ export function abandon(call: Call, toPeer: Cause, toUser = toPeer): Transition 
 /** A peer whose STATUS reports Null has forgotten the call, whatever our state. */
 export function forgotten(call: Call, status: Body): Transition | undefined {
   if (CallState.in(status)?.state !== stateCodes.null) return undefined;
-  return enter(call, "null", released(ownCause("temporaryFailure")));
+  const remarks = isClearing(call)
+    ? []
+    : [complain(`STATUS in state ${call.state} says that the peer has no such call`)];
+  return enter(call, "null", ...remarks, released(ownCause("temporaryFailure")));
 }
 
 /** With the two exceptions to the rule on unexpected messages. */
@@ -59,7 +74,7 @@ export const repeatRelease = (call: Call): Transition =>
 /** RELEASE is sent. One that crosses it is not answered. */
 export const releaseRequest: StateHandlers = {
   clear: (call) => stay(call),
-  disconnect: (call) => stay(call),
+  disconnect: unexpected,
   status: (call, message) => forgotten(call, message) ?? stay(call),
   release: (call) => enter(call, "null"),
   releaseComplete: (call) => enter(call, "null"),

@@ -12,6 +12,8 @@ export interface TimerRange {
   defaultSeconds: number;
   minSeconds: number;
   maxSeconds: number;
+  /** The default keeps its distance from this timer, when a link sets that one. */
+  follows?: TimerName;
 }
 
 export const seconds = (
@@ -27,6 +29,8 @@ export const seconds = (
 export interface MessageRules {
   mandatory?: readonly AnyElementType[];
   optional?: readonly AnyElementType[];
+  /** Those that may stand twice here, and only once in other dialects. */
+  twice?: readonly AnyElementType[];
 }
 
 export interface ErrorRules {
@@ -38,6 +42,8 @@ export interface ErrorRules {
   alwaysAnswersStatus: boolean;
   /** The STATUS about an ignored element gives the state in which the message came, not the one that it led to. */
   reportsEarlierState: boolean;
+  /** That STATUS has a cause for each unrecognised element, which quotes it whole. */
+  quotesElements?: boolean;
   /** Invalid contents of these get cause 43, and not 100. */
   accessElements: readonly AnyElementType[];
   /** A reply to SETUP that names no channel is faulty, rather than an acceptance of ours. */
@@ -96,5 +102,9 @@ export interface LinkProfile {
 
 export function timerMs({ dialect, timerSeconds }: LinkProfile, timer: TimerName): number | undefined {
   const range = dialect.timers[timer];
-  return range && 1000 * (timerSeconds[timer] ?? range.defaultSeconds);
+  if (!range) return undefined;
+  const leader = range.follows && dialect.timers[range.follows];
+  const set = range.follows && timerSeconds[range.follows];
+  const shiftSeconds = leader && set ? set - leader.defaultSeconds : 0;
+  return 1000 * (timerSeconds[timer] ?? range.defaultSeconds + shiftSeconds);
 }

@@ -10,6 +10,8 @@ export interface Fault {
   fatal: boolean;
   name: CauseName;
   cause: Element;
+  /** What a STATUS carries instead, in a dialect that quotes elements. */
+  quotes?: Element[];
 }
 
 export interface Checked {
@@ -19,6 +21,9 @@ export interface Checked {
 }
 
 const MAX_DIAGNOSTICS = 16;
+/** ECMA-106, 7.2.11: a Cause has at most 37 octets, and this many of them fit in a frame. */
+const MAX_QUOTED_OCTETS = 33;
+const MAX_QUOTES = 6;
 
 /** Tables 24 and 37. Codesets 6 and 7 are the manufacturers' own. */
 const needsComprehension = ({ id, codeset }: Element): boolean => id < 0x10 && codeset < 6;
@@ -27,6 +32,12 @@ function fault(fatal: boolean, name: CauseName, culprits: readonly { id: number 
   if (culprits.length === 0) return undefined;
   const diagnostics = Buffer.from(culprits.slice(0, MAX_DIAGNOSTICS).map(({ id }) => id)).toString("hex");
   return { fatal, name, cause: causeElement(ownCause(name), diagnostics) };
+}
+
+function quote({ id, contents }: Element): Element {
+  const octets = Buffer.from(contents, "hex");
+  const whole = Buffer.from(id & 0x80 ? [id | (octets[0] ?? 0)] : [id, octets.length, ...octets]);
+  return causeElement(ownCause("elementNotImplemented"), whole.toString("hex", 0, MAX_QUOTED_OCTETS));
 }
 
 /** Elements out of sequence are processed, as note 2 to 7.3.5.3 allows. */
@@ -53,11 +64,12 @@ export function checkElements(
     if (element.contents === "" && !(element.id & 0x80) && !element.truncated) continue;
     const count = (counts.get(type) ?? 0) + 1;
     counts.set(type, count);
-    if (count > type.repeats) continue;
+    if (count > (rules.twice?.includes(type) ? 2 : type.repeats)) continue;
     if (type.decode(element) && dialect.acceptsContents(element)) valid.push(element);
     else invalid.push(type);
   }
   const unusable = mandatory.filter((type) => counts.has(type) && !valid.some((element) => type.matches(element)));
+  const ignored = fault(false, "elementNotImplemented", unrecognised);
   return {
     message: { ...message, elements: valid },
     fault:
@@ -72,7 +84,9 @@ export function checkElements(
         "mandatoryElementMissing",
         errors.needsComprehension ? unrecognised.filter(needsComprehension) : [],
       ) ??
-      fault(false, "elementNotImplemented", unrecognised) ??
+      (ignored && errors.quotesElements
+        ? { ...ignored, quotes: unrecognised.slice(0, MAX_QUOTES).map(quote) }
+        : ignored) ??
       fault(
         false,
         "accessInformationDiscarded",

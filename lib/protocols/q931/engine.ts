@@ -3,7 +3,7 @@ import { ownCause } from "../leg/cause.ts";
 import { isDue } from "../machine.ts";
 import { GROUP_TEI } from "../q921/frame.ts";
 import { settleBroadcasts } from "./broadcast.ts";
-import { causeElement, enter, released, sendBody, sendStatus, start, stay, stop } from "./call.ts";
+import { causeElement, enter, isClearing, released, sendBody, sendStatus, start, stay, stop } from "./call.ts";
 import type { Call, Content, RequestName, StateName, Transition } from "./call.ts";
 import { channelElement, freeChannel } from "./channels.ts";
 import { abandon } from "./clearing.ts";
@@ -118,7 +118,6 @@ const verify = (work: Work, call: Call): Transition =>
   call.state === "callInitiated" ? stay(call) : request(work, call, "enquire");
 
 const isOverlap = ({ state }: Call): boolean => state === "overlapSending" || state === "overlapReceiving";
-const isClearing = ({ state }: Call): boolean => state === "disconnectRequest" || state === "releaseRequest";
 
 /** ETS 300 172, 7.3.8 and 7.3.9; ETS 300 102-1, 5.8.8 and 5.8.9 */
 const linkChanges: Record<"linkFailed" | "linkRestored" | "linkReset", (work: Work, call: Call) => Transition> = {

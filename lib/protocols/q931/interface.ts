@@ -100,9 +100,12 @@ export class Work {
           break;
         case "sendStatus": {
           const code = call.state === "broadcast" || call.state === "suspended" ? 0 : stateCodes[call.state];
-          this.send(statusMessage(profile.dialect.ownStateCodes?.[code] ?? code, action.cause), call, call.tag);
+          this.send(statusMessage(profile.dialect.ownStateCodes?.[code] ?? code, ...action.causes), call, call.tag);
           break;
         }
+        case "complain":
+          this.complain(action.text, call.tag);
+          break;
         case "tell":
           this.outputs.push({ kind: "tell", tag: call.tag, indication: action.indication });
           break;

@@ -1,6 +1,18 @@
 /** ETS 300 172, 8.1: the states of the side that sent SETUP. The other dialects start from these. */
 import { ownCause } from "../leg/cause.ts";
-import { causeElement, enter, released, send, sendBody, start, stay, stop, tell, timerExpiry } from "./call.ts";
+import {
+  causeElement,
+  complain,
+  enter,
+  released,
+  send,
+  sendBody,
+  start,
+  stay,
+  stop,
+  tell,
+  timerExpiry,
+} from "./call.ts";
 import type { Action, Call, StateHandlers, Surroundings, Transition } from "./call.ts";
 import { channelChoiceIn } from "./channels.ts";
 import { abandon, release } from "./clearing.ts";
@@ -38,7 +50,8 @@ export function firstReply(next: (call: Call, message: Body) => Transition) {
       !profile.checkMedia(message.media, call.sent[0]?.media);
     if (acceptable || call.signallingOnly) return next({ ...call, channel, sent: [], repeated: undefined }, message);
     const cause = ownCause("channelUnacceptable");
-    return release(call, [causeElement(cause)], released(cause));
+    const remark = complain("the first reply to SETUP has a channel or media that we cannot accept");
+    return release(call, [causeElement(cause)], remark, released(cause));
   };
 }
 

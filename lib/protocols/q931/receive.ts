@@ -1,7 +1,7 @@
 /** ETS 300 172, 7.3, and ETS 300 102-1, 5.8: the checks that a message passes, in order, on its way to the state table. */
 import { ownCause, type CauseName } from "../leg/cause.ts";
 import { meetResponder } from "./broadcast.ts";
-import { causeElement, sendStatus, stay, tell, type Call } from "./call.ts";
+import { causeElement, isClearing, rejectWithStatus, sendStatus, stay, tell, type Call } from "./call.ts";
 import { channelChoiceIn, grantChannel } from "./channels.ts";
 import { checkElements, type Fault } from "./element-checks.ts";
 import { CauseElement, ChannelIdentification } from "./elements.ts";
@@ -51,7 +51,8 @@ function receiveInNull(work: Work, message: Message): void {
   if (work.calls.length >= channels.length + SPARE_CALLS) {
     if (type !== "releaseComplete") refuse(work, message, named("congestion"));
   } else if (type === "setup" || opener) {
-    if (!toOriginator) (opener ? receiveForCall : receiveSetup)(work, call, message);
+    if (toOriginator) work.complain(`${messageName(type)} was ignored: its call reference flag is set`);
+    else (opener ? receiveForCall : receiveSetup)(work, call, message);
   } else if (!meetResponder(work, call, message, receiveForCall)) {
     const answer = dialect.errors.unknownReference(call, message);
     if (answer.actions.length > 0)
@@ -84,47 +85,67 @@ function receiveSetup(work: Work, idle: Call, received: Message): void {
   const signallingOnly = choice.kind === "signallingOnly" || undefined;
   const call: Call = { ...idle, state: "callPresent", channel: grant.channel, signallingOnly };
   work.apply(stay(call, tell({ kind: "setup", message })));
+  noteFault(work, call, received, fault);
   reportIgnored(work, call, fault);
 }
 
-function reject(work: Work, call: Call, { type }: Message, cause: Element): void {
-  work.complain(
-    `${messageName(type)} in state ${call.state} was answered with STATUS, cause ${causeNumber(cause)}`,
-    call.tag,
-  );
-  work.apply(stay(call, sendStatus(cause)));
+function reject(work: Work, call: Call, received: Message, cause: Element): void {
+  work.apply(rejectWithStatus(call, received, cause));
+}
+
+function noteFault(work: Work, call: Call, { type }: Message, fault: Fault | undefined): void {
+  if (!fault) return;
+  const { value, diagnostics } = CauseElement.decode(fault.cause) ?? {};
+  const what = fault.fatal ? "is faulty" : "has elements that were ignored";
+  work.complain(`${messageName(type)} ${what}: cause ${value}, identifiers ${diagnostics}`, call.tag);
+}
+
+/** RELEASE may begin the clearing of a call that is not active yet, and RELEASE COMPLETE may refuse a SETUP. */
+function isAbrupt(call: Call, type: MessageType): boolean {
+  if (type === "release") return call.state === "active" && !call.signallingOnly;
+  return type === "releaseComplete" && call.state !== "callInitiated" && !isClearing(call);
 }
 
 function reportIgnored(work: Work, before: Call, fault: Fault | undefined): void {
   const call = work.state.calls[callKey(before)];
-  if (fault && call && work.profile.reportIgnoredElements) work.apply(stay(call, sendStatus(fault.cause)));
+  if (fault && call && work.profile.reportIgnoredElements)
+    work.apply(stay(call, sendStatus(...(fault.quotes ?? [fault.cause]))));
 }
 
 function receiveForCall(work: Work, call: Call, received: Message): void {
   const { dialect } = work.profile;
   const { errors } = dialect;
   const { type } = received;
-  if (type === "setup" && !(errors.alwaysAnswersStatus && call.state === "active")) return;
+  if (type === "setup" && !dialect.anyState.setup) {
+    // Until we have replied, the peer's T303 may rightly repeat it.
+    if (call.state !== "callPresent") work.complain(`SETUP in state ${call.state} was ignored`, call.tag);
+    return;
+  }
   const rules = typeof type === "number" ? undefined : dialect.messages[type];
   const handler = typeof type === "number" ? undefined : (dialect.states[call.state]?.[type] ?? dialect.anyState[type]);
   if (typeof type === "number" || !rules || !handler) {
     reject(work, call, received, named(rules ? "wrongCallState" : "messageNotImplemented"));
     return;
   }
-  const isClearing = CLEARING.includes(type);
-  const isFirstClearing = isClearing && !/^(disconnect|release)/.test(call.state);
+  const clears = CLEARING.includes(type);
+  const isFirstClearing = clears && !isClearing(call);
   const mustNameChannel =
     errors.firstReplyNamesChannel && call.state === "callInitiated" && FIRST_REPLIES.includes(type);
   const alsoMandatory = isFirstClearing ? [CauseElement] : mustNameChannel ? [ChannelIdentification] : [];
   const { message, fault } = checkElements(received, dialect, rules, alsoMandatory);
-  if (fault?.fatal && (!isClearing || errors.alwaysAnswersStatus)) {
+  if (fault?.fatal && (!clears || errors.alwaysAnswersStatus)) {
     reject(work, call, received, fault.cause);
-  } else if (isClearing) {
+    return;
+  }
+  noteFault(work, call, received, fault);
+  if (clears) {
     // The cause of a message with a fatal fault is not believed, and an invalid optional element goes unremarked.
     const isRemarked = fault?.fatal || (fault?.name === "elementNotImplemented" && !errors.alwaysAnswersStatus);
-    if (fault?.fatal) work.complain(`${messageName(type)} is faulty: cause ${causeNumber(fault.cause)}`, call.tag);
     const surroundings = work.surroundings(isRemarked ? fault.cause : undefined);
-    work.apply(handler(call, fault?.fatal ? { type, elements: [] } : message, surroundings));
+    const next = handler(call, fault?.fatal ? { type, elements: [] } : message, surroundings);
+    if (next.call.state === "null" && isAbrupt(call, type))
+      work.complain(`${messageName(type)} was unexpected in state ${call.state}, and ended the call`, call.tag);
+    work.apply(next);
   } else {
     const remark = type === "status" ? undefined : fault;
     if (errors.reportsEarlierState) reportIgnored(work, call, remark);

@@ -5,7 +5,7 @@ import { causeElement, enter, released, statusMessage } from "./call.ts";
 import { channelChoiceIn, channelElement } from "./channels.ts";
 import { timerMs } from "./dialect.ts";
 import { checkElements } from "./element-checks.ts";
-import { ChannelIdentification, RestartClass, RestartIndicator, stateCodes } from "./elements.ts";
+import { CallState, ChannelIdentification, RestartClass, RestartIndicator, stateCodes } from "./elements.ts";
 import type { Work } from "./interface.ts";
 import { messageName, type Element, type Message } from "./message.ts";
 
@@ -43,9 +43,9 @@ export function driveRestarts(work: Work): void {
 function makeIdle(work: Work, covers: (channel: number | undefined) => boolean, tei?: number): void {
   const { state } = work;
   for (const call of work.calls) {
-    // 5.5.2: on a bus, a terminal restarts only its own calls.
-    if (covers(call.channel) && call.tei === tei)
-      work.apply(enter(call, "null", released(ownCause("temporaryFailure"))));
+    // 5.5.2: on a bus, a terminal restarts only its own calls, and a suspended call is no terminal's.
+    const isOwn = call.tei === tei && !(work.profile.broadcasts && call.state === "suspended");
+    if (covers(call.channel) && isOwn) work.apply(enter(call, "null", released(ownCause("temporaryFailure"))));
   }
   state.blocked = state.blocked.filter((channel) => !covers(channel));
   state.outOfService = state.outOfService.filter((channel) => !covers(channel));
@@ -61,7 +61,12 @@ export function receiveGlobal(work: Work, received: Message): void {
     work.replyTo(received, statusMessage(work.state.restart ? stateCodes.restartRequest : stateCodes.null, cause));
   };
   // 7.4.2.3: a restart that the peer disagrees about is left to T316.
-  if (type === "status") return;
+  if (type === "status") {
+    const peerState = CallState.in(received)?.state;
+    if (work.state.restart && peerState !== stateCodes.restart)
+      work.complain(`STATUS on the global call reference reports state ${peerState} while our RESTART is open`);
+    return;
+  }
   if (type !== "restart" && type !== "restartAcknowledge") {
     refuse(causeElement(ownCause("invalidCallReference")));
     return;
@@ -85,5 +90,7 @@ export function receiveGlobal(work: Work, received: Message): void {
   } else if (work.state.restart && covers(work.state.restart.channel)) {
     const restarted = work.state.restart.channel;
     makeIdle(work, (channel) => channel === restarted);
+  } else {
+    work.complain("RESTART ACKNOWLEDGE was ignored: it answers no RESTART of ours");
   }
 }

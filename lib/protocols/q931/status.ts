@@ -1,7 +1,7 @@
 /** ETS 300 172, 7.4, and ETS 300 102-1, 5.8.10 and 5.8.11: status enquiry, and what to do about a peer in another state. */
 import { CauseValue, ownCause } from "../leg/cause.ts";
-import { causeElement, causeOf, released, send, sendBody, sendStatus, start, stay, stop } from "./call.ts";
-import type { Call, StateHandlers, StateName, Surroundings, Transition } from "./call.ts";
+import { causeElement, causeOf, complain, released, send, sendBody, sendStatus, start, stay, stop } from "./call.ts";
+import type { Action, Call, StateHandlers, StateName, Surroundings, Transition } from "./call.ts";
 import { abandon, forgotten, release } from "./clearing.ts";
 import { CallState, stateCodes } from "./elements.ts";
 import { acknowledged } from "./incoming-states.ts";
@@ -29,6 +29,9 @@ const compatibleStates: Readonly<Partial<Record<StateName, readonly number[]>>> 
 
 export const agrees = (state: StateName, peerState: number): boolean =>
   compatibleStates[state]?.includes(peerState) ?? false;
+
+export const disagreement = ({ state }: Call): Action =>
+  complain(`STATUS reports a state that does not go with ours, ${state}, so the call is cleared`);
 
 export function peerStateIn(status: Body, { profile }: Surroundings): number {
   const code = CallState.in(status)?.state ?? stateCodes.null;
@@ -78,7 +81,10 @@ function judge(call: Call, peerState: number, enquiry: Call["enquiry"]): Transit
     return stay(call, send("connectAcknowledge"));
   if ((enquiry?.states ?? [call.state]).some((state) => agrees(state, peerState))) return stay(call);
   const cause = ownCause("wrongCallState");
-  return recover(call, peerState, enquiry !== undefined) ?? release(call, [causeElement(cause)], released(cause));
+  return (
+    recover(call, peerState, enquiry !== undefined) ??
+    release(call, [causeElement(cause)], disagreement(call), released(cause))
+  );
 }
 
 export const statusInAnyState: StateHandlers = {
@@ -98,8 +104,11 @@ export const statusInAnyState: StateHandlers = {
     const { enquiry } = call;
     if (enquiry?.reported !== undefined) return judge({ ...call, enquiry: undefined }, enquiry.reported, enquiry);
     if ((enquiry?.attempts ?? 0) < MAX_ENQUIRIES) return enquire(call);
-    return call.state === "disconnectRequest"
-      ? release(call, [call.clearing])
-      : abandon(call, ownCause("temporaryFailure"));
+    const cause = ownCause("temporaryFailure");
+    const next =
+      call.state === "disconnectRequest" || call.state === "disconnectIndication"
+        ? release(call, [call.clearing], released(cause))
+        : abandon(call, cause);
+    return stay(next.call, complain("STATUS ENQUIRY was not answered, so the call is cleared"), ...next.actions);
   },
 };

@@ -130,9 +130,9 @@ export function answerRequests(
   };
 }
 
-function congestion(turn: LinkTurn, legId: string, level: number): void {
+function congestion(level: number): Body {
   const discarded = level === Congestion.notReady ? [causeElement(ownCause("accessInformationDiscarded"))] : [];
-  turn.sendAside(legId, { type: "congestionControl", elements: [CongestionLevel.of({ level }), ...discarded] });
+  return { type: "congestionControl", elements: [CongestionLevel.of({ level }), ...discarded] };
 }
 
 /** 7.1.4.4, 7.1.5.6, 7.1.5.7 and 7.1.6 */
@@ -142,13 +142,14 @@ function receiveUserInformation(turn: LinkTurn, leg: IsdnLeg, message: Body): vo
   const state = turn.find(legId)?.call.state;
   const isEarly = (state === "callDelivered" || state === "callReceived") && granted.includes(2) && earlyCount < 2;
   if (!isEarly && !(state === "active" && granted.includes(3))) {
+    turn.note("warn", "USER INFORMATION was discarded: no service of the call allows it now", legId);
     if (!refused) turn.reportDiscarded(legId);
     return;
   }
   const { nowMs } = turn.world;
   const { endsAtMs, count } = window && window.endsAtMs > nowMs ? window : { endsAtMs: nowMs + 1000, count: 0 };
   change(leg, { window: { endsAtMs, count: count + 1 }, earlyCount: earlyCount + Number(isEarly) });
-  if (count >= MAX_PER_SECOND) congestion(turn, legId, Congestion.notReady);
+  if (count >= MAX_PER_SECOND) turn.sendAside(legId, congestion(Congestion.notReady));
   else turn.tell(legId, { kind: "inform", carried: carryAside(message) });
 }
 
@@ -185,7 +186,10 @@ export function passUserSignalling(turn: LinkTurn, leg: IsdnLeg, carried: Carrie
   const { legId } = leg.binding;
   const [message, { requests, accepted } = {}] = [carriedMessage(carried), negotiationIn(carried)];
   const isOn = leg.uus?.granted.some((service) => service > 1);
-  if (isOn && (message?.type === "congestionControl" || (message?.type === "userInformation" && !leg.uus?.peerBusy)))
+  // 7.1.5.7: the sender hears of each message that is discarded.
+  if (isOn && message?.type === "userInformation" && leg.uus?.peerBusy)
+    turn.tell(legId, { kind: "inform", carried: carryAside(congestion(Congestion.notReady)) });
+  else if (isOn && (message?.type === "congestionControl" || message?.type === "userInformation"))
     turn.sendAside(legId, message);
   if (accepted && leg.uus?.answerDueMs) answerInActive(turn, leg, carried);
   if (!requests) return;
@@ -207,7 +211,7 @@ export function expireUserSignalling(turn: LinkTurn): void {
     if (!leg?.uus) continue;
     if (isDue(readyAtMs(leg.uus), nowMs)) {
       change(leg, { window: undefined });
-      congestion(turn, legId, Congestion.ready);
+      turn.sendAside(legId, congestion(Congestion.ready));
     }
     if (isDue(leg.uus.answerDueMs, nowMs)) answerInActive(turn, leg, undefined);
   }
