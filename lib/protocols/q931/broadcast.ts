@@ -131,8 +131,9 @@ export function settleBroadcasts(work: Work, before: readonly Call[]): void {
     if (!responder || output.kind !== "tell") work.outputs.push(output);
     else if (offer?.state === "broadcast") hear(work, offer, work.state.calls[callKey(responder)], output.indication);
   }
-  for (const { tei, reference, outgoing } of work.calls.filter((call) => call.tei === GROUP_TEI))
-    settle(work, callKey({ tei, reference, outgoing }));
+  // A responder may have outlived its offer, in a dialect that keeps it through a failure of the link.
+  const offers = work.calls.flatMap((call) => (call.tei === GROUP_TEI ? callKey(call) : (call.responderTo ?? [])));
+  for (const key of new Set(offers)) settle(work, key);
 }
 
 /** 5.2.4: each terminal that asks for more digits gets them all, however late it asks. */

@@ -179,6 +179,13 @@ describe("E2: broadcast", () => {
     ]);
   });
 
+  test("5.4 f: a terminal that rings for an offer which ended with the connection is released when that is back", () => {
+    const link = linkIn("ecmaBus", "peerRinging");
+    link.drop();
+    link.connect();
+    expect(link.chart()).toEqual([["RELEASE #18", "STATUS #31"], ["released #27"]]);
+  });
+
   test("5.2.1.2 b: a refusal does not stop T303", () => {
     const link = linkIn("ecmaBus", "offered");
     link.from(64, "RELEASE COMPLETE", ie.cause(17));
