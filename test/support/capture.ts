@@ -31,11 +31,13 @@ export const everything = () =>
   Object.entries(captured).flatMap(([dissector, packets]) => packets.map((octets) => [dissector, octets]));
 
 /** One row of `fields` per packet that passes the filter. */
-export async function tshark(packets, filter, fields) {
+export async function tshark(packets, filter, fields, facilities = "QSIG") {
   const folder = scratchFolder();
   writeFileSync(join(folder, "sent.pcap"), pcapOf(packets));
   const args = [
     "-n",
+    "-o",
+    `q932.facility_encoding:Dissect facility as ${facilities}`,
     "-o",
     "iua.use_gsm_sapi_values:FALSE",
     "-r",
@@ -55,11 +57,22 @@ export async function tshark(packets, filter, fields) {
     .map((line) => line.split("\t"));
 }
 
+/** DSS1 and QSIG number their operations differently, and tshark must be told which it reads. */
+export const hasDss1Facility = ([dissector, octets]) =>
+  dissector !== "rtp" && /^(..)*1c..91a[1-4]/.test(octets.toString("hex"));
+
 /** The packets that tshark calls malformed, warns of, or does not take for what they are. */
-export function complaints(packets = everything()) {
-  return tshark(
-    packets,
-    "_ws.malformed || _ws.expert.severity >= warning || !(sip || q931 || lapd || iua || mgcp || rtp || rtcp)",
-    ["_ws.col.Info", "_ws.expert.message", "exported_pdu.exported_pdu"],
-  );
+export async function complaints(packets = everything()) {
+  const filter =
+    "_ws.malformed || _ws.expert.severity >= warning || !(sip || q931 || lapd || iua || mgcp || rtp || rtcp)";
+  const fields = ["_ws.col.Info", "_ws.expert.message", "exported_pdu.exported_pdu"];
+  const dss1 = packets.filter(hasDss1Facility);
+  return [
+    ...(await tshark(
+      packets.filter((packet) => !hasDss1Facility(packet)),
+      filter,
+      fields,
+    )),
+    ...(dss1.length > 0 ? await tshark(dss1, filter, fields, "ETSI") : []),
+  ];
 }

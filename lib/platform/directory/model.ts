@@ -90,10 +90,9 @@ type Trait = "sharesSignalling" | "takesOverlap" | "countsTransits" | "takesSign
 /** What call control needs to know of a link's protocol, without knowing the protocol. */
 export function linkTraits(link: Link): Record<Trait, boolean> {
   const { protocol } = link;
-  const isBus = isIsdn(link) && isMultipoint(link) && link.side === "network";
   return {
     sharesSignalling: isIsdn(link),
-    takesOverlap: (protocol === "qsig" || protocol === "dss1") && !isBus,
+    takesOverlap: protocol === "qsig" || protocol === "dss1",
     countsTransits: protocol === "qsig",
     takesSignallingOnly: protocol === "ecma-106",
   };

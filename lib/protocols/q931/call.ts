@@ -31,6 +31,8 @@ export interface Call {
   deadlinesMs: Partial<Record<TimerName, number>>;
   /** What we have sent to set the call up, until it is active, for a peer that turns out to have missed it. */
   sent: Body[];
+  /** Tells a repeat of the peer's SETUP from another. */
+  setupDigest?: number;
   /** T303 or T308 has run out once. */
   repeated?: boolean;
   /** A PROGRESS has said that the call has left the ISDN. */

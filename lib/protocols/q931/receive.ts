@@ -1,7 +1,17 @@
 /** ETS 300 172, 7.3, and ETS 300 102-1, 5.8: the checks that a message passes, in order, on its way to the state table. */
 import { ownCause, type CauseName } from "../leg/cause.ts";
 import { meetResponder } from "./broadcast.ts";
-import { causeElement, isClearing, rejectWithStatus, sendStatus, stay, tell, type Call } from "./call.ts";
+import {
+  causeElement,
+  enter,
+  isClearing,
+  rejectWithStatus,
+  released,
+  sendStatus,
+  stay,
+  tell,
+  type Call,
+} from "./call.ts";
 import { channelChoiceIn, grantChannel } from "./channels.ts";
 import { checkElements, type Fault } from "./element-checks.ts";
 import { CauseElement, ChannelIdentification } from "./elements.ts";
@@ -22,8 +32,30 @@ export function receive(work: Work, message: Message): void {
   if (message.referenceLength === 0)
     work.complain(`${messageName(message.type)} on the dummy call reference was ignored`);
   else if (message.reference === 0 && work.profile.dialect.messages.restart) receiveGlobal(work, message);
+  else if (call && isReused(call, message)) receiveInPlaceOf(work, call, message);
   else if (call) receiveForCall(work, { ...call, linkDueMs: undefined }, message);
   else receiveInNull(work, message);
+}
+
+function digestOf({ elements, media = "" }: Message): number {
+  let digest = 0;
+  for (const { contents } of [...elements, { contents: media }])
+    for (let at = 0; at < contents.length; at++) digest = (Math.imul(digest, 31) + contents.charCodeAt(at)) | 0;
+  return digest;
+}
+
+/**
+ * A peer that has lost a call with the link may give its reference to a new one before we have asked about the old.
+ * Ignoring that SETUP would join the new caller to the old call.
+ */
+function isReused(call: Call, message: Message): boolean {
+  const isInDoubt = call.linkDueMs !== undefined || call.enquiry !== undefined;
+  return message.type === "setup" && !call.outgoing && isInDoubt && digestOf(message) !== call.setupDigest;
+}
+
+function receiveInPlaceOf(work: Work, call: Call, setup: Message): void {
+  work.apply(enter(call, "null", released(ownCause("temporaryFailure"))));
+  receiveInNull(work, setup);
 }
 
 function refuse(work: Work, received: Message, cause: Element): void {
@@ -83,7 +115,13 @@ function receiveSetup(work: Work, idle: Call, received: Message): void {
   }
   if (grant.takenFrom) work.apply(stay({ ...grant.takenFrom, channel: undefined }));
   const signallingOnly = choice.kind === "signallingOnly" || undefined;
-  const call: Call = { ...idle, state: "callPresent", channel: grant.channel, signallingOnly };
+  const call: Call = {
+    ...idle,
+    state: "callPresent",
+    channel: grant.channel,
+    signallingOnly,
+    setupDigest: digestOf(received),
+  };
   work.apply(stay(call, tell({ kind: "setup", message })));
   noteFault(work, call, received, fault);
   reportIgnored(work, call, fault);

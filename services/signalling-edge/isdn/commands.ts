@@ -17,10 +17,12 @@ import { answerRequests, beginOutgoing, passUserSignalling, screened } from "./u
 /** Sends the digits and the name that were waiting, once our SETUP has had its first reply. */
 export function sendHeld(turn: LinkTurn, legId: string): void {
   const [leg, call] = [turn.edit(legId), turn.find(legId)?.call];
-  if (!leg || !call || call.state === "callInitiated" || call.state === "broadcast") return;
-  const { held, heldName } = leg;
+  if (!leg || !call || call.state === "callInitiated") return;
+  const { held } = leg;
+  const heldName = call.state === "broadcast" ? undefined : leg.heldName;
   const { manners } = turn.profile;
-  leg.held = leg.heldName = undefined;
+  leg.held = undefined;
+  if (heldName) leg.heldName = undefined;
   const operation = call.outgoing ? "callingName" : call.state === "callReceived" ? "calledName" : "connectedName";
   const elements = manners.nameElements(operation, heldName, ++leg.lastInvokeId);
   if (held) turn.request(legId, "sendDigits", { elements: interworking.digitElements(held.digits, held.complete) });

@@ -327,3 +327,11 @@ describe("D15: segmentation", () => {
     );
   });
 });
+
+test("5.8.9: a peer that lost a call with the link, and gives its reference to another, does not get the old call", () => {
+  const link = linkIn("primary", "active");
+  link.drop();
+  link.connect();
+  link.quiet().setup([], { called: "202" });
+  expect(link.told()).toEqual(["released #41", "setup"]);
+});
