@@ -144,7 +144,10 @@ describe("bad media information", () => {
     link.receive(`0802800102${ie.channel(1, true)}${media}`);
     expect([link.told(), link.notes()]).toEqual([
       ["released #6"],
-      [expect.stringMatching(/^link plant: CALL PROCEEDING has media/)],
+      [
+        expect.stringMatching(/^link plant: CALL PROCEEDING has media/),
+        expect.stringMatching(/^link plant: the first reply/),
+      ],
     ]);
   });
 
