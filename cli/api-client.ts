@@ -1,5 +1,5 @@
 import { existsSync, readFileSync } from "node:fs";
-import { Client, credentials, Metadata, status, type MethodDefinition } from "@grpc/grpc-js";
+import { Client, credentials, Metadata, status, type MethodDefinition, type ServiceError } from "@grpc/grpc-js";
 import { CHANNEL_OPTIONS } from "../lib/platform/grpc/server.ts";
 import type { DataFolder } from "./data-folder.ts";
 import { Failure } from "./failure.ts";
@@ -34,29 +34,54 @@ export class ApiClient {
     request: Request,
     deadlineMs = DEADLINE_MS,
   ): Promise<Response> {
-    const client = new Client(this.address, credentials.createInsecure(), {
-      ...CHANNEL_OPTIONS,
-      "grpc.enable_http_proxy": 0,
-      "grpc.use_local_subchannel_pool": 1,
-    });
-    const metadata = new Metadata();
-    metadata.set("authorization", `Bearer ${this.key}`);
+    const [client, metadata] = this.open();
     return new Promise((resolve, reject) => {
+      const { path, requestSerialize, responseDeserialize } = method;
+      const options = { deadline: Date.now() + deadlineMs };
       client.makeUnaryRequest(
-        method.path,
-        method.requestSerialize,
-        method.responseDeserialize,
+        path,
+        requestSerialize,
+        responseDeserialize,
         request,
         metadata,
-        { deadline: Date.now() + deadlineMs },
+        options,
         (error, response) => {
           client.close();
           if (response) resolve(response);
-          else if (error?.code === status.UNAVAILABLE && /connection/i.test(error.details))
-            reject(new Failure(`The API at ${this.address} does not answer`));
-          else reject(new Failure(error?.details, { cause: error?.code }));
+          else reject(this.failure(error));
         },
       );
     });
+  }
+
+  /** Runs until the caller stops reading, or the server ends it. */
+  async *watch<Request, Response>(
+    method: MethodDefinition<Request, Response>,
+    request: Request,
+  ): AsyncGenerator<Response> {
+    const [client, metadata] = this.open();
+    const { path, requestSerialize, responseDeserialize } = method;
+    const stream = client.makeServerStreamRequest(path, requestSerialize, responseDeserialize, request, metadata);
+    try {
+      yield* stream as AsyncIterable<Response>;
+    } catch (error) {
+      throw this.failure(error as ServiceError);
+    } finally {
+      stream.on("error", () => undefined).cancel();
+      client.close();
+    }
+  }
+
+  private open(): [Client, Metadata] {
+    const options = { ...CHANNEL_OPTIONS, "grpc.enable_http_proxy": 0, "grpc.use_local_subchannel_pool": 1 };
+    const metadata = new Metadata();
+    metadata.set("authorization", `Bearer ${this.key}`);
+    return [new Client(this.address, credentials.createInsecure(), options), metadata];
+  }
+
+  private failure(error: ServiceError | null): Failure {
+    return error?.code === status.UNAVAILABLE && /connection/i.test(error.details)
+      ? new Failure(`The API at ${this.address} does not answer`)
+      : new Failure(error?.details, { cause: error?.code });
   }
 }

@@ -7,10 +7,16 @@ import { decode, decodable } from "./decode/decode.ts";
 import { demo } from "./demo/demo.ts";
 import { dev } from "./dev/dev.ts";
 import { Failure } from "./failure.ts";
+import * as lines from "./lines.ts";
 import * as manage from "./manage.ts";
 
 function replicaCount(text: string): number {
   if (!/^[1-8]$/.test(text)) throw new InvalidArgumentError("Give a number from 1 to 8.");
+  return Number(text);
+}
+
+function whole(text: string): number {
+  if (!/^[1-9]\d{0,5}$/.test(text)) throw new InvalidArgumentError("Give a whole number above 0.");
   return Number(text);
 }
 
@@ -38,11 +44,25 @@ withJson("status", "list the processes, and whether each is ready").action(manag
 withJson("calls <tenant>", "list a tenant's live calls").action(manage.calls);
 withJson("records <tenant>", "list a tenant's call records").action(manage.records);
 withJson("links <tenant>", "list a tenant's links, and how each stands").action(manage.links);
-withJson("line <tenant> <number>", "show a line's state, devices and forwarding").action(manage.line);
+withJson("line <tenant> <number>", "show a line's state, devices and forwarding").action(lines.line);
 pbx
   .command("forward <tenant> <number> <to>")
-  .description('forward a line always; "off" ends that')
-  .action(manage.forward);
+  .description('forward a line, or a range such as 5xx; "off" ends that')
+  .addOption(new Option("--when <condition>", "which calls").choices(Object.keys(lines.conditions)).default("always"))
+  .option("--after <seconds>", "how long it rings before it counts as no reply", whole)
+  .option("--list <id>", "only the callers that this screening list picks", whole)
+  .addOption(new Option("--service <name>", "only this kind of ISDN call").choices(Object.keys(lines.services)))
+  .action(lines.forward);
+pbx
+  .command("screen <tenant> <number> <id> [callers...]")
+  .description("set a line's screening list 1 to 15, for selective forwarding; with no callers, remove it")
+  .option("--except", "pick the callers that are not listed")
+  .action((tenant: string, number: string, id: string, callers: string[], { except = false }: { except?: boolean }) =>
+    lines.screen(tenant, number, { id: Number(id) >>> 0, callers, implicit: except }),
+  );
+withJson("events <tenant>", "follow the changes to lines' settings, until Ctrl-C")
+  .option("--from <cursor>", "start after this event; 0 starts with the oldest")
+  .action(lines.events);
 const key = pbx.command("key").description("make and revoke tenants' API keys");
 withJson("create <tenant>", "make a key that works for one tenant", key).action(manage.createKey);
 key.command("revoke <id>").description("revoke a key").action(manage.revokeKey);

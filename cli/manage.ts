@@ -1,21 +1,20 @@
 /** The commands that are one or two calls to the API. */
 import { CallServiceService, type Call, type CallRecord } from "../lib/platform/gen/centralka/v1/calls.ts";
-import { ForwardingCondition, LineServiceService } from "../lib/platform/gen/centralka/v1/lines.ts";
 import { LinkServiceService, LinkState, type Link } from "../lib/platform/gen/centralka/v1/links.ts";
 import { SystemServiceService } from "../lib/platform/gen/centralka/v1/system.ts";
 import { TenantServiceService } from "../lib/platform/gen/centralka/v1/tenants.ts";
 import { ApiClient } from "./api-client.ts";
 import { DataFolder, type ProcessStatus } from "./data-folder.ts";
 import { readInput } from "./input.ts";
-import { print, printable, printJson, printTable } from "./output.ts";
+import { print, printJson, printTable } from "./output.ts";
 
-interface Json {
+export interface Json {
   json?: boolean;
 }
 
-const api = (): ApiClient => ApiClient.find(new DataFolder());
+export const api = (): ApiClient => ApiClient.find(new DataFolder());
 /** CALL_STATE_RINGING reads as "ringing". */
-const word = (value: string): string => value.slice(value.lastIndexOf("_") + 1).toLowerCase();
+export const word = (value: string): string => value.slice(value.lastIndexOf("_") + 1).toLowerCase();
 const plainCall = (call: Call): object => ({ ...call, state: word(call.state) });
 
 export async function apply({ file, dryRun = false, json }: Json & { file: string; dryRun?: boolean }): Promise<void> {
@@ -111,29 +110,6 @@ export async function links(tenant: string, { json }: Json): Promise<void> {
   });
   if (json) printJson(list.map((link) => ({ ...link, state: stateOf(link) })));
   else printTable(list.map(row), `Tenant ${tenant} has no links.`);
-}
-
-export async function line(tenant: string, number: string, { json }: Json): Promise<void> {
-  const found = await api().call(LineServiceService.getLine, { tenant, number });
-  const forwardings = found.forwardings.map(({ condition, to }) => ({ condition: word(condition), to }));
-  if (json) {
-    printJson({ state: word(found.state), devices: found.devices, forwardings });
-    return;
-  }
-  print(
-    `Line ${number} is ${word(found.state)}.`,
-    ...forwardings.map(({ condition, to }) => `Forwarded ${condition} to ${to}`),
-    ...found.devices.map(({ uri, expiresInSeconds }) => `Registered for ${expiresInSeconds} s more: ${printable(uri)}`),
-  );
-}
-
-export async function forward(tenant: string, number: string, to: string): Promise<void> {
-  await api().call(LineServiceService.setForwarding, {
-    tenant,
-    number,
-    forwarding: { condition: ForwardingCondition.ALWAYS, to: to === "off" ? "" : to },
-  });
-  print(to === "off" ? `Line ${number} is not forwarded.` : `Line ${number} is always forwarded to ${to}.`);
 }
 
 export async function createKey(tenant: string, { json }: Json): Promise<void> {

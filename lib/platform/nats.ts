@@ -14,13 +14,16 @@ export interface Nats {
   onReconnect(listener: () => void): void;
 }
 
-export const Stream = { calls: "CALLS", legs: "LEGS", records: "RECORDS" } as const;
+export const Stream = { calls: "CALLS", legs: "LEGS", records: "RECORDS", events: "EVENTS" } as const;
 
 const MINUTE_MS = 60_000;
 const REQUEST_TIMEOUT_MS = 2000;
 const GIB = 2 ** 30;
+const EVENT_DAYS = 7;
 
 export const recordSubject = (tenant: string): string => `records.${tenant || "_"}`;
+
+export const eventSubject = (tenant: string): string => `events.${tenant}`;
 
 async function ensureStreams(manager: JetStreamManager, settings: Settings): Promise<void> {
   const common = {
@@ -33,6 +36,13 @@ async function ensureStreams(manager: JetStreamManager, settings: Settings): Pro
   const streams = [
     { ...inputs, name: Stream.calls, subjects: ["calls.*"] },
     { ...inputs, name: Stream.legs, subjects: ["legs.*"] },
+    {
+      ...common,
+      name: Stream.events,
+      subjects: ["events.*"],
+      max_age: nanos(EVENT_DAYS * 24 * 60 * MINUTE_MS),
+      max_bytes: GIB,
+    },
     {
       ...common,
       name: Stream.records,

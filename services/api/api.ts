@@ -5,13 +5,12 @@ import type { Tenant } from "../../lib/platform/directory/model.ts";
 import type { Answer, Ask, Question } from "../../lib/platform/grpc/questions.ts";
 import type { Nats } from "../../lib/platform/nats.ts";
 import type { ServiceContext } from "../../lib/platform/service.ts";
-import { requireAccess, RpcError, unavailable, type Caller, type Guard } from "./rpc.ts";
+import { requireAccess, RpcError, unavailable, type Caller, type Guards } from "./rpc.ts";
 
 /** What each group of RPCs is built from. */
-export interface Api extends ServiceContext {
+export interface Api extends ServiceContext, Guards {
   nats: Nats;
   directory: DirectoryCache;
-  guarded: Guard;
 }
 
 export const SERVICE_WAIT_MS = 5000;

@@ -1,61 +1,85 @@
 import { status } from "@grpc/grpc-js";
-import { extensionOf } from "../../lib/platform/directory/directory.ts";
-import type { Tenant } from "../../lib/platform/directory/model.ts";
 import { LineRegistryServiceService } from "../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
 import { SupplementaryServiceService } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
-import {
-  ForwardingCondition,
-  type Forwarding,
-  type LineServiceServer,
-} from "../../lib/platform/gen/centralka/v1/lines.ts";
-import { asker } from "../../lib/platform/grpc/questions.ts";
-import { isNumber } from "../../lib/protocols/leg/messages.ts";
-import { matches } from "../../lib/protocols/numbering/pattern.ts";
+import type { SettingsRequest, SettingsResponse } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
+import { LineEvent, type LineServiceServer, type ScreeningList } from "../../lib/platform/gen/centralka/v1/lines.ts";
+import { asker, type Answer, type Question } from "../../lib/platform/grpc/questions.ts";
+import { forwardingOf, ruleOf } from "../../lib/platform/line-settings.ts";
+import { MAX_NUMBER_LENGTH } from "../../lib/protocols/leg/messages.ts";
+import { PATTERN_SYNTAX } from "../../lib/protocols/numbering/pattern.ts";
 import { SERVICE_WAIT_MS, tenantFor, type Api } from "./api.ts";
-import { RpcError, unavailable } from "./rpc.ts";
+import { followEvents } from "./events.ts";
+import { RpcError, unavailable, type Caller } from "./rpc.ts";
 
-function isAmong(tenant: Tenant, routes: readonly { numbers: string[] }[], number: string): boolean {
-  return (
-    isNumber(number) &&
-    (extensionOf(tenant, number) !== undefined ||
-      routes.some(({ numbers }) => numbers.some((pattern) => matches(pattern, number))))
-  );
-}
+/** EN 300 207-1, table 2 */
+const MAX_LISTS = 15;
+const MAX_CALLERS = 20;
 
-function requireLine(tenant: Tenant, number: string): void {
-  if (!isAmong(tenant, tenant.links, number))
-    throw new RpcError(status.NOT_FOUND, `tenant ${tenant.name} has no line ${JSON.stringify(number.slice(0, 40))}`);
-}
+const codes: Readonly<Record<string, status>> = {
+  invalidServedUserNr: status.NOT_FOUND,
+  notSubscribed: status.FAILED_PRECONDITION,
+  resourceUnavailable: status.RESOURCE_EXHAUSTED,
+};
 
-function faultIn(tenant: Tenant, number: string, forwarding: Forwarding | undefined): string | undefined {
-  if (forwarding?.condition !== ForwardingCondition.ALWAYS)
-    return "the forwarding's condition must be FORWARDING_CONDITION_ALWAYS";
-  if (forwarding.to === number) return "a line cannot be forwarded to itself";
-  const routes = [...tenant.links, ...tenant.trunks, { numbers: tenant.inward.map(({ from }) => from) }];
-  return forwarding.to === "" || isAmong(tenant, routes, forwarding.to)
-    ? undefined
-    : `nothing in the dial plan has the number ${JSON.stringify(forwarding.to.slice(0, 40))}`;
+const isPattern = (text: string): boolean =>
+  text !== "" && text.length <= MAX_NUMBER_LENGTH && PATTERN_SYNTAX.test(text);
+
+function checkList(list: ScreeningList | undefined): void {
+  const fault =
+    !list || list.id < 1 || list.id > MAX_LISTS
+      ? `a screening list's id must be from 1 to ${MAX_LISTS}`
+      : (list.callers.length > MAX_CALLERS || !list.callers.every(isPattern)) &&
+        `a screening list holds up to ${MAX_CALLERS} numbers or patterns`;
+  if (fault) throw new RpcError(status.INVALID_ARGUMENT, fault);
 }
 
 export function lineService(api: Api): LineServiceServer {
-  const { members, guarded } = api;
+  const { members, guarded, guardedStream } = api;
   const askRegistry = asker(members, "line-registry", LineRegistryServiceService.line);
   const askServices = asker(members, "supplementary-services", SupplementaryServiceService.settings);
   const options = { withinMs: SERVICE_WAIT_MS };
+
+  async function settings(question: Question<SettingsRequest>, caller: Caller): Promise<Answer<SettingsResponse>> {
+    const { name } = tenantFor(api, caller, question.tenant);
+    if (!isPattern(question.number))
+      throw new RpcError(
+        status.NOT_FOUND,
+        `tenant ${name} has no line ${JSON.stringify(question.number.slice(0, 40))}`,
+      );
+    const answer =
+      (await askServices({ ...question, by: { kind: "api", name: "" } }, options)) ??
+      unavailable("the services engine");
+    if (answer.refusal && answer.refusal !== "notActivated")
+      throw new RpcError(codes[answer.refusal] ?? status.INVALID_ARGUMENT, answer.why);
+    return answer;
+  }
+
   return {
     getLine: guarded(async ({ tenant, number }, caller) => {
-      requireLine(tenantFor(api, caller, tenant), number);
-      const [line = unavailable("the line registry"), settings = unavailable("the services engine")] =
-        await Promise.all([askRegistry({ tenant, number }, options), askServices({ tenant, number }, options)]);
-      return { state: line.state, devices: line.bindings, forwardings: settings.forwardings };
+      const { rules, lists, noReplySeconds } = await settings({ tenant, number }, caller);
+      const { state, bindings } = (await askRegistry({ tenant, number }, options)) ?? unavailable("the line registry");
+      return { state, devices: bindings, forwardings: rules.map(forwardingOf), screeningLists: lists, noReplySeconds };
     }),
-    setForwarding: guarded(async (request, caller) => {
-      const tenant = tenantFor(api, caller, request.tenant);
-      const fault = faultIn(tenant, request.number, request.forwarding);
-      // A forwarding can be switched off even after its line has left the tenant file.
-      if (request.forwarding?.to !== "" || !isNumber(request.number)) requireLine(tenant, request.number);
-      if (fault) throw new RpcError(status.INVALID_ARGUMENT, fault);
-      return (await askServices(request, options)) ? {} : unavailable("the services engine");
+    setForwarding: guarded(async ({ tenant, number, forwarding, noReplySeconds }, caller) => {
+      tenantFor(api, caller, tenant);
+      if (!forwarding) throw new RpcError(status.INVALID_ARGUMENT, "the request has no forwarding");
+      await settings({ tenant, number, change: ruleOf(forwarding), noReplySeconds }, caller);
+      return {};
+    }),
+    setScreeningList: guarded(async ({ tenant, number, list }, caller) => {
+      tenantFor(api, caller, tenant);
+      checkList(list);
+      await settings({ tenant, number, list }, caller);
+      return {};
+    }),
+    watchLines: guardedStream(async function* (request, caller, signal) {
+      for await (const { cursor, event } of followEvents(
+        api,
+        tenantFor(api, caller, request.tenant).name,
+        request.cursor,
+        signal,
+      ))
+        yield { event: { ...LineEvent.fromJSON(event), cursor } };
     }),
   };
 }

@@ -20,7 +20,7 @@ import { callService } from "./calls.ts";
 import { Keys } from "./keys.ts";
 import { lineService } from "./lines.ts";
 import { linkService } from "./links.ts";
-import { guard } from "./rpc.ts";
+import { guards } from "./rpc.ts";
 import { systemService } from "./system.ts";
 import { tenantService } from "./tenants.ts";
 
@@ -44,7 +44,7 @@ runService("api", async (context) => {
     ...context,
     nats,
     directory: await watchDirectory(context, nats),
-    guarded: guard((secret) => keys.identify(secret), log),
+    ...guards((secret) => keys.identify(secret), log),
   };
 
   const server = new Server(CHANNEL_OPTIONS);
@@ -57,6 +57,7 @@ runService("api", async (context) => {
   context.onJoin(() => listen(server, settings.apiHost, settings.apiPort, "apiPort"));
   context.onStop(() => {
     health.setStatus("", "NOT_SERVING");
+    api.endStreams();
     return new Promise((resolve) => server.tryShutdown(() => resolve()));
   });
 });

@@ -1,4 +1,6 @@
-import { status, type handleUnaryCall } from "@grpc/grpc-js";
+import { once } from "node:events";
+import { status } from "@grpc/grpc-js";
+import type { handleServerStreamingCall, handleUnaryCall, ServerUnaryCall, ServerWritableStream } from "@grpc/grpc-js";
 import type { Log } from "../../lib/platform/log.ts";
 
 export class RpcError extends Error {
@@ -29,28 +31,81 @@ export function unavailable(service: string): never {
 }
 
 export type Handler<Request, Response> = (request: Request, caller: Caller) => Promise<Response>;
-export type Guard = <Request, Response>(handler: Handler<Request, Response>) => handleUnaryCall<Request, Response>;
+/** It runs until the client goes, which `signal` tells. */
+export type StreamHandler<Request, Response> = (
+  request: Request,
+  caller: Caller,
+  signal: AbortSignal,
+) => AsyncIterable<Response>;
 
-/** Every RPC goes through this, so none can forget to ask for a key. */
-export function guard(identify: (secret: string) => Promise<Caller | undefined>, log: Log): Guard {
-  return (handler) => (call, respond) => {
+export interface Guards {
+  guarded: <Request, Response>(handler: Handler<Request, Response>) => handleUnaryCall<Request, Response>;
+  guardedStream: <Request, Response>(
+    handler: StreamHandler<Request, Response>,
+  ) => handleServerStreamingCall<Request, Response>;
+  /** Ends the streams, which would keep the server from stopping. */
+  endStreams: () => void;
+}
+
+type AnyCall = Pick<ServerUnaryCall<unknown, unknown>, "metadata" | "getPath" | "getPeer">;
+
+const MAX_STREAMS = { tenant: 100, all: 10_000 };
+
+/** Every RPC goes through these, so none can forget to ask for a key. */
+export function guards(identify: (secret: string) => Promise<Caller | undefined>, log: Log): Guards {
+  const streams = new Map<AbortController, Caller>();
+
+  async function admit(call: AnyCall): Promise<Caller> {
     const [, secret = ""] = /^Bearer +(\S+)$/i.exec(String(call.metadata.get("authorization")[0] ?? "")) ?? [];
-    identify(secret)
-      .then((caller) => {
-        if (caller) return handler(call.request, caller);
-        log.warn({ rpc: call.getPath(), peer: call.getPeer() }, "a request without a valid key was refused");
-        throw new RpcError(status.UNAUTHENTICATED, 'send a valid key as the metadata "authorization: Bearer KEY"');
-      })
-      .then(
-        (response) => respond(null, response),
-        (error: unknown) => {
-          if (!(error instanceof RpcError)) log.error({ rpc: call.getPath(), err: error }, "a request failed");
-          respond(
-            error instanceof RpcError
-              ? error
-              : new RpcError(status.UNAVAILABLE, "Redis or NATS did not answer; try again"),
-          );
-        },
-      );
+    const caller = await identify(secret);
+    if (caller) return caller;
+    log.warn({ rpc: call.getPath(), peer: call.getPeer() }, "a request without a valid key was refused");
+    throw new RpcError(status.UNAUTHENTICATED, 'send a valid key as the metadata "authorization: Bearer KEY"');
+  }
+
+  function failure(call: AnyCall, error: unknown): RpcError {
+    if (error instanceof RpcError) return error;
+    log.error({ rpc: call.getPath(), err: error }, "a request failed");
+    return new RpcError(status.UNAVAILABLE, "Redis or NATS did not answer; try again");
+  }
+
+  async function stream<Request, Response>(
+    call: ServerWritableStream<Request, Response>,
+    handler: StreamHandler<Request, Response>,
+    end: AbortController,
+  ): Promise<never> {
+    const caller = await admit(call);
+    const own = [...streams.values()].filter(({ tenant }) => tenant !== undefined && tenant === caller.tenant);
+    if (own.length >= MAX_STREAMS.tenant || streams.size >= MAX_STREAMS.all)
+      throw new RpcError(status.RESOURCE_EXHAUSTED, "too many streams are open");
+    streams.set(end, caller);
+    for await (const response of handler(call.request, caller, end.signal)) {
+      // A key that has been revoked gets nothing more.
+      await admit(call);
+      if (!call.write(response)) await once(call, "drain", { signal: end.signal }).catch(() => undefined);
+    }
+    throw new RpcError(status.UNAVAILABLE, "the stream has ended; open it again from the last cursor");
+  }
+
+  return {
+    guarded: (handler) => (call, respond) => {
+      admit(call)
+        .then((caller) => handler(call.request, caller))
+        .then(
+          (response) => respond(null, response),
+          (error: unknown) => respond(failure(call, error)),
+        );
+    },
+    guardedStream: (handler) => (call) => {
+      const end = new AbortController();
+      call.on("cancelled", () => end.abort());
+      stream(call, handler, end).catch((error: unknown) => {
+        streams.delete(end);
+        if (!call.cancelled) call.emit("error", failure(call, error));
+      });
+    },
+    endStreams() {
+      for (const end of streams.keys()) end.abort();
+    },
   };
 }

@@ -41,6 +41,7 @@ runService("call-control", async (context) => {
     observer: createObserver(context),
     quotas: redisQuotas(context.redis, options.claimSeconds),
     postToEdge: poster(jetstreamLog(nats, "legs"), settings.partitions, clock),
+    postToCall: poster(jetstreamLog(nats, "calls"), settings.partitions, clock),
     askServices: asker(members, "supplementary-services", SupplementaryServiceService.decide),
     askRegistry: asker(members, "line-registry", LineRegistryServiceService.line),
     askRelay: asker(members, "media-relay", MediaRelayServiceService.update),

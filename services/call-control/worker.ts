@@ -16,6 +16,7 @@ export interface Collaborators {
   observer: Observer;
   quotas: Quotas;
   postToEdge: Post;
+  postToCall: Post;
   askServices: Ask<DecideRequest, DecideResponse>;
   askRegistry: Ask<LineRequest, LineResponse>;
   askRelay: Ask<UpdateRequest, UpdateResponse>;
@@ -40,6 +41,10 @@ async function perform(
   switch (effect.kind) {
     case "command":
       return others.postToEdge(effect.owner, messageId(effect, clock), effect, isWanted);
+    case "post":
+      return others.postToCall(effect.input.callId, effect.id, effect.input, isWanted);
+    case "tellLine":
+      return others.postToEdge(effect.owner, effect.id, { ...effect.notice, traceparent }, isWanted);
     case "decide":
       return {
         ...caused,

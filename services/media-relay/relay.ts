@@ -114,9 +114,10 @@ export class Relay {
     close,
     press,
   }: Question<UpdateRequest>): Promise<Answer<UpdateResponse>> {
-    const closed = close.flatMap((id) =>
-      (this.entries.get(id)?.revision ?? Infinity) <= revision ? this.close(id) : [],
-    );
+    const closed = close.flatMap((id) => {
+      const entry = this.entries.get(id);
+      return entry?.callId === callId && entry.revision <= revision ? this.close(id) : [];
+    });
     const opened: string[] = [];
     for (const { id } of set.filter((description) => !this.entries.has(description.id))) {
       const pair = await this.ports.take();
@@ -132,6 +133,7 @@ export class Relay {
       const entry = this.entries.get(description.id);
       if (entry && entry.revision <= revision) {
         entry.revision = revision;
+        if (entry.callId !== callId) this.move(entry, callId);
         entry.endpoint.describe(description);
       }
       return entry ? { endpointId: description.id, ...this.hosts, port: entry.endpoint.port } : [];
@@ -146,29 +148,41 @@ export class Relay {
   }
 
   private open(callId: string, id: string, { port, rtp, rtcp }: PortPair, revision: number): Entry {
-    const reportKey = (key: string): void => this.report([{ callId, endpointId: id, fellSilent: false, key }]);
-    const entry = {
-      callId,
-      revision,
-      endpoint: new Endpoint(id, port, rtp, rtcp, reportKey),
-      received: 0,
-      quietSeconds: 0,
-    };
+    const reportKey = (key: string): void =>
+      this.report([{ callId: entry.callId, endpointId: id, fellSilent: false, key }]);
+    const endpoint = new Endpoint(id, port, rtp, rtcp, reportKey);
+    const entry: Entry = { callId, revision, endpoint, received: 0, quietSeconds: 0 };
     this.entries.set(id, entry);
-    this.byCall.set(callId, (this.byCall.get(callId) ?? new Set<Endpoint>()).add(entry.endpoint));
+    this.enlist(entry);
     return entry;
+  }
+
+  private enlist({ callId, endpoint }: Entry): void {
+    this.byCall.set(callId, (this.byCall.get(callId) ?? new Set<Endpoint>()).add(endpoint));
+  }
+
+  private delist({ callId, endpoint }: Entry): void {
+    this.byCall.get(callId)?.delete(endpoint);
+    if (this.byCall.get(callId)?.size === 0) this.byCall.delete(callId);
+  }
+
+  /** A transfer has taken the endpoint's leg to another call. */
+  private move(entry: Entry, callId: string): void {
+    this.delist(entry);
+    this.join(entry.callId);
+    entry.callId = callId;
+    this.enlist(entry);
   }
 
   private close(id: string): Answer<UpdateResponse>["closed"] {
     const entry = this.entries.get(id);
     if (!entry) return [];
-    const { endpoint, callId } = entry;
+    const { endpoint } = entry;
     endpoint.close();
     addPackets(this.past, endpoint);
     this.ports.giveBack(endpoint.port);
     this.entries.delete(id);
-    this.byCall.get(callId)?.delete(endpoint);
-    if (this.byCall.get(callId)?.size === 0) this.byCall.delete(callId);
+    this.delist(entry);
     return [endpoint.quality];
   }
 

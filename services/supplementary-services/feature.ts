@@ -1,12 +1,37 @@
+import { analyse, whyBarred } from "../../lib/platform/directory/dial-plan.ts";
 import type { DecideRequest, DecideResponse } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import type { Answer, Question } from "../../lib/platform/grpc/questions.ts";
-
-/** One line's settings. Each feature has its own key. */
-export interface LineSettings {
-  forwarding?: { always?: string };
-}
+import { isNumber } from "../../lib/protocols/leg/messages.ts";
+import type { ServiceError } from "../../lib/protocols/leg/services.ts";
+import { matches } from "../../lib/protocols/numbering/pattern.ts";
+import type { Line, LoadedLine } from "./line.ts";
 
 export type Decision = Answer<DecideResponse>;
 
 /** A feature is a pure function. It gives `undefined` where it has nothing to say. */
-export type Feature = (question: Question<DecideRequest>, settings: LineSettings) => Decision | undefined;
+export type Feature = (question: Question<DecideRequest>, line: LoadedLine) => Decision | undefined;
+
+export interface Refusal {
+  refusal: ServiceError;
+  why: string;
+}
+
+export const refuse = (refusal: ServiceError, why: string): Refusal => ({ refusal, why });
+
+/** Why the line may not send calls on to a number, if it may not. */
+export function checkTarget(line: Line, to: string): Refusal | undefined {
+  const analysis = isNumber(to) ? analyse(line.directory, line.tenant, to, true) : undefined;
+  if (to === line.number || (analysis?.kind === "routed" && analysis.number === line.number))
+    return refuse("diversionToServedUserNr", "a line cannot be forwarded to itself");
+  if (line.options.specialNumbers.some((pattern) => matches(pattern, to)))
+    return refuse("specialServiceNr", `calls may not be sent on to the special number ${to}`);
+  if (analysis?.kind !== "routed")
+    return refuse("invalidDivertedToNr", `nothing in the dial plan has the number ${JSON.stringify(to.slice(0, 40))}`);
+  const why = whyBarred(line.holder, analysis);
+  return why === undefined ? undefined : refuse("invalidDivertedToNr", why);
+}
+
+export function checkLimit({ options }: Line, diversions: number): Refusal | undefined {
+  if (diversions < options.diversionLimit) return undefined;
+  return refuse("numberOfDiversionsExceeded", `the call was diverted ${diversions} times already`);
+}

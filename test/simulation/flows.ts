@@ -1,6 +1,5 @@
 /** The tenants, and the calls that a seed places. A feature adds its flows to FLOWS. */
 import { lineKey, stepLine } from "../../services/line-registry/line.ts";
-import { configure } from "../../services/supplementary-services/engine.ts";
 import { directoryOf } from "../support/directory.ts";
 import { SIP_ADDRESS } from "./network.ts";
 import { Dss1Peer, QsigPeer, SipPeer } from "./peers.ts";
@@ -54,7 +53,7 @@ export function populate(world) {
     redis.change(lineKey({ tenant, number: "201" }), (line) =>
       stepLine(line, { registration: { bindings } }, redis.nowMs()),
     );
-    configure(redis, { tenant, number: "202", forwarding: { to: "602" } });
+    redis.documents.set(`features:${tenant}:202`, { forwarding: { always: "602" } });
   }
   return TENANTS.flatMap((tenant) =>
     ROLES.map(

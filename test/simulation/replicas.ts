@@ -16,6 +16,7 @@ import { sipProtocol } from "../../services/signalling-edge/sip/protocol.ts";
 import { Reception } from "../../services/signalling-edge/sip/reception.ts";
 import { edgeWorker } from "../../services/signalling-edge/worker.ts";
 import { decide } from "../../services/supplementary-services/engine.ts";
+import { configure } from "../../services/supplementary-services/settings.ts";
 import { Connections, PORTS, RelayPorts, SIP_ADDRESS } from "./network.ts";
 import { Process } from "./virtual-time.ts";
 
@@ -181,6 +182,7 @@ const assemble = {
           clock: replica,
           observer,
           postToEdge: replica.post("legs"),
+          postToCall: replica.post("calls"),
           quotas: world.redis.quotaCounter(replica.redis, 1000 * SETTINGS.claimSeconds),
         },
         ...{
@@ -197,7 +199,8 @@ const assemble = {
 
   "supplementary-services"(replica) {
     const store = { change: (key, step) => replica.redis(() => replica.world.redis.change(key, step)) };
-    replica.answer = (question) => decide(store, question);
+    const engine = { store, clock: replica, directory: () => replica.world.directory, publish() {}, tellLink() {} };
+    replica.answer = (question) => ("point" in question ? decide : configure)(engine, question);
   },
 
   "line-registry"(replica) {

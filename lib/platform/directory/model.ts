@@ -2,8 +2,16 @@
 import type { Address } from "../../protocols/leg/media.ts";
 import type { Rewrite } from "../../protocols/numbering/pattern.ts";
 import type { TimerName } from "../../protocols/q931/dialect.ts";
+import type { ServiceOptions, Subscription } from "./services.ts";
 
-export interface Extension {
+/** What an extension, or all the numbers behind a link, may do. */
+export interface Rights {
+  services?: Partial<Subscription>;
+  /** The patterns that it may not call, nor divert or transfer to. */
+  barred?: string[];
+}
+
+export interface Extension extends Rights {
   number: string;
   name?: string;
   /** Absent where nothing can register, as for the echo test. */
@@ -17,13 +25,17 @@ export interface Rewrites {
   calling: Rewrite[];
 }
 
-interface LinkBase {
+interface LinkBase extends Rights {
   name: string;
   /** An address or a CIDR range. */
   peer: string;
   connect?: Address;
   numbers: string[];
   remoteControl: boolean;
+  /** Its callers' exchange is asked to divert their calls itself. */
+  reroute?: boolean;
+  /** Parts of `numbers` that are forwarded as one. */
+  ranges?: string[];
   /** It leads to a public network. */
   public: boolean;
   rewrite: { incoming: Rewrites; outgoing: Rewrites };
@@ -72,6 +84,14 @@ export interface IsdnLink extends LinkBase {
   transitNetworks?: string[];
   dtmf?: "signalled" | "in-band";
   tpktLength?: "whole" | "payload";
+  /** `t`: the DSS1 peer is an exchange or a network. That is the default on the user side, and `s` on the network side. */
+  referencePoint?: "s" | "t";
+  edition?: "etsi" | "jt-q952";
+  /** The form in which we send QSIG operations. */
+  operations?: "local" | "oid";
+  /** The corporate network of a DSS1 link's VPN context, in hex. `default`: it counts where the peer names none. */
+  vpn?: { id: string; default: boolean; connections: boolean };
+  loopTest?: boolean;
   timers: Partial<Record<TimerName | "T200" | "T201" | "T202" | "T203", number>>;
 }
 
@@ -94,7 +114,7 @@ export function linkTraits(link: Link): Record<Trait, boolean> {
     sharesSignalling: isIsdn(link),
     takesOverlap: protocol === "qsig" || protocol === "dss1",
     countsTransits: protocol === "qsig",
-    takesSignallingOnly: protocol === "ecma-106",
+    takesSignallingOnly: isIsdn(link) && (protocol !== "dss1" || link.vpn !== undefined),
   };
 }
 
@@ -113,6 +133,7 @@ export interface Tenant {
   /** What goes out over the operator's shared trunks. */
   trunks: { name: string; numbers: string[]; rewrite: Rewrites }[];
   limits: { calls?: number; callsPerSecond?: number };
+  services?: Partial<ServiceOptions>;
 }
 
 export interface OperatorDocument {

@@ -40,11 +40,18 @@ export function isFresh(binding: Binding, { sequence, command }: CommandEnvelope
 }
 
 /** Records a fresh command as seen. Edits `binding`, which must be the step's own copy. */
-export function accept(binding: Binding, { sequence, command }: CommandEnvelope): Note[] {
-  const notes = checkOrder(binding, binding.commandsSeen, sequence);
+export function accept(
+  binding: Binding,
+  { callId, owner, sequence, command }: CommandEnvelope,
+): (Note | EventEnvelope)[] {
+  const effects: (Note | EventEnvelope)[] = checkOrder(binding, binding.commandsSeen, sequence);
   binding.commandsSeen = Math.max(sequence, binding.commandsSeen);
   if (command.kind === "release") binding.over = true;
-  return notes;
+  if (command.kind === "move") {
+    effects.push(...report(binding, owner, { kind: "moved" }));
+    binding.callId = callId;
+  }
+  return effects;
 }
 
 /** A gap means that the log lost or reordered a message. The leg goes on, and the gap is counted. */

@@ -4,6 +4,8 @@ export interface Cause {
   location: number;
   /** The final response that a SIP peer gave, so that another SIP peer can be given the same. */
   sipStatus?: number;
+  /** The edge refused the offer itself, so the peer knows nothing of the call. */
+  isLocal?: boolean;
   /** What the clearing message had for a peer of the same protocol family. */
   carried?: Record<string, unknown>;
 }

@@ -1,6 +1,15 @@
 /** The neutral language between the edge, which speaks protocols, and call control, which speaks none. */
 import type { Cause } from "./cause.ts";
 import type { Media, PeerMedia } from "./media.ts";
+import type {
+  BasicService,
+  Diversion,
+  FarEnd,
+  LegReference,
+  Redirection,
+  ServiceCommand,
+  ServiceEvent,
+} from "./services.ts";
 
 export interface Party {
   /** Digits, `*` and `#`; an international number starts with `+`. */
@@ -51,11 +60,15 @@ export interface SetupDetails {
   fromPublic?: boolean;
   /** It is for messages between the two ends, and has no media. */
   signallingOnly?: boolean;
+  /** Speech, if the protocol cannot tell. */
+  service?: BasicService;
+  diversion?: Diversion;
   carried?: Carried;
 }
 
 interface Reply {
   party?: Party;
+  redirection?: Redirection;
   carried?: Carried;
 }
 
@@ -64,13 +77,15 @@ interface Information {
   kind: "inform";
   /** Keys that were pressed. */
   keys?: string;
+  redirection?: Redirection;
   carried?: Carried;
 }
 
 export type LegEvent =
   | Information
-  /** `media` is absent where the caller wants our offer first. */
-  | ({ kind: "setup"; origin: Origin; traits: Traits; media?: PeerMedia } & SetupDetails)
+  | ServiceEvent
+  /** `media` is absent where the caller wants our offer first. With `replaces`, it is to take that leg's place. */
+  | ({ kind: "setup"; origin: Origin; traits: Traits; media?: PeerMedia; replaces?: LegReference } & SetupDetails)
   | { kind: "digits"; digits: string; complete: boolean }
   /** The called side needs no more digits. */
   | { kind: "proceeding"; media?: PeerMedia }
@@ -87,19 +102,22 @@ export type LegEvent =
 
 export type LegCommand =
   | Information
-  | ({ kind: "offer"; tenant: string; destination: Destination; media: Media } & SetupDetails)
+  | ServiceCommand
+  | ({ kind: "offer"; tenant: string; destination: Destination; media: Media; far?: FarEnd } & SetupDetails)
   | { kind: "collectDigits"; media: Media; inBand?: boolean }
-  | { kind: "proceed"; media: Media }
+  /** `reminder`: the caller's own line is forwarded. `far` is absent here if the call has no callee yet. */
+  | { kind: "proceed"; media: Media; far?: FarEnd; reminder?: boolean }
   | { kind: "digits"; digits: string; complete: boolean }
   | ({ kind: "progress"; inBand: boolean; media: Media; cause?: Cause; toPublic?: boolean } & Reply)
-  | ({ kind: "alert"; inBand: boolean; media: Media; toPublic?: boolean } & Reply)
-  | ({ kind: "answer"; media: Media; toPublic?: boolean } & Reply)
+  | ({ kind: "alert"; inBand: boolean; media: Media; toPublic?: boolean; far?: FarEnd } & Reply)
+  | ({ kind: "answer"; media: Media; toPublic?: boolean; far?: FarEnd } & Reply)
   /** Our media has changed. A leg that cannot tell its peer so is released. */
   | { kind: "renegotiate"; media: Media }
   | { kind: "identity"; party: Party }
   /** The audit: call control still has the leg. With `askPeer`, the edge checks that the peer has too. */
   | { kind: "check"; askPeer: boolean }
-  | { kind: "release"; cause: Cause };
+  /** `fulfils`: it goes because the diversion or the transfer that its user asked for has been made. */
+  | { kind: "release"; cause: Cause; fulfils?: boolean };
 
 export type EventOf<Kind extends LegEvent["kind"]> = Extract<LegEvent, { kind: Kind }>;
 export type CommandOf<Kind extends LegCommand["kind"]> = Extract<LegCommand, { kind: Kind }>;

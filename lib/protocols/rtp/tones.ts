@@ -5,9 +5,26 @@ import { encode, SAMPLES_PER_MS, type Law } from "./g711.ts";
 const AMPLITUDE = 5000;
 const RATE = 1000 * SAMPLES_PER_MS;
 
-/** 425 Hz, as most of Europe has its tones. Each cycle starts with the tone, and is silent for the rest. */
-const HERTZ = [425];
-const cadences = { ringback: { onMs: 1000, cycleMs: 5000 }, dial: { onMs: 1000, cycleMs: 1000 } } as const;
+/** A frequency, or 0 for silence, and for how many milliseconds. */
+type Note = readonly [hertz: number, ms: number];
+
+/** As most of Europe has its tones. */
+const CALL_HERTZ = 425;
+
+/** Broken chords on C, A minor, F and G, in semitones from 440 Hz. */
+const melody = [[-9, -5, -2, 3], [-12, -9, -5, 0], [-16, -12, -9, -4], [-14, -10, -7, -2]].flatMap((chord) =>
+  [0, 1, 2, 3, 2, 1].map((n): Note => [440 * 2 ** (1 + (chord[n] ?? 0) / 12), 400]),
+); // prettier-ignore
+
+/** Each repeats. */
+const cadences = {
+  ringback: [[CALL_HERTZ, 1000], [0, 4000]],
+  dial: [[CALL_HERTZ, 1000]],
+  hold: [[CALL_HERTZ, 200], [0, 200], [CALL_HERTZ, 200], [0, 3400]],
+  confirmation: [[600, 200], [800, 200], [1000, 400], [0, 1200]],
+  off: [[1000, 200], [800, 200], [600, 400], [0, 1200]],
+  music: melody,
+} satisfies Record<string, Note[]>; // prettier-ignore
 
 export type ToneName = keyof typeof cadences;
 
@@ -32,13 +49,18 @@ export function dtmfHertz(event: number): number[] {
   return [ROW_HERTZ[row] ?? 0, COLUMN_HERTZ[KEYPAD[row]?.indexOf(key) ?? 0] ?? 0];
 }
 
+/** A note that `fades` dies away like a plucked string. */
+function play([hertz, ms]: Note, fades: boolean): Int16Array {
+  const count = ms * SAMPLES_PER_MS;
+  return sines([hertz], 0, count).map((sample, n) => (fades ? sample * (1 - n / count) ** 2 : sample));
+}
+
 const cycles = new Map<string, Uint8Array>();
 
 export function toneAudio(tone: ToneName, law: Law, first: number, count: number): Uint8Array {
   let cycle = cycles.get(`${tone} ${law}`);
   if (!cycle) {
-    const samples = new Int16Array(cadences[tone].cycleMs * SAMPLES_PER_MS);
-    samples.set(sines(HERTZ, 0, cadences[tone].onMs * SAMPLES_PER_MS));
+    const samples = Int16Array.from(cadences[tone].flatMap((note) => [...play(note, tone === "music")]));
     cycles.set(`${tone} ${law}`, (cycle = encode(law, samples)));
   }
   const audio = new Uint8Array(count);

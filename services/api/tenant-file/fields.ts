@@ -80,9 +80,11 @@ export function socketAddress(defaultPort: number): Field<Address> {
   });
 }
 
-export function listOf<Item>(item: Field<Item>, max: number): Field<Item[]> {
-  return z.array(item, expecting("a list")).max(max, `must have at most ${max} entries`).default([]);
+export function optionalListOf<Item>(item: Field<Item>, max: number): z.ZodOptional<Field<Item[]>> {
+  return z.array(item, expecting("a list")).max(max, `must have at most ${max} entries`).optional();
 }
+
+export const listOf = <Item>(item: Field<Item>, max: number): Field<Item[]> => optionalListOf(item, max).default([]);
 
 /** Refuses an unknown key, and suggests the one that was likely meant. */
 export function mapOf<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {

@@ -31,6 +31,10 @@ const timeZone = field.scalar("a time zone such as Europe/Warsaw", (text) => {
   }
 });
 
+const networkId = field.scalar("1 to 12 octets in hex", (text) =>
+  /^([0-9a-f]{2}){1,12}$/i.test(text) ? text.toLowerCase() : undefined,
+);
+
 export const isdnKeys = {
   transport: oneOf("ecma-336", "jj-20.24", "lapd", "iua").optional(),
   // The usual port depends on the transport.
@@ -57,6 +61,11 @@ export const isdnKeys = {
   transitNetworks: field.listOf(field.number, 100).transform((list) => (list.length > 0 ? list : undefined)),
   dtmf: oneOf("signalled", "in-band").optional(),
   tpktLength: oneOf("whole", "payload").optional(),
+  referencePoint: oneOf("s", "t").optional(),
+  edition: oneOf("etsi", "jt-q952").optional(),
+  operations: oneOf("local", "oid").optional(),
+  vpn: mapOf({ id: networkId, default: flag.default(true), connections: flag.default(true) }).optional(),
+  loopTest: flag.optional(),
   timers: mapOf(timers as Record<TimerKey, z.ZodOptional<typeof field.seconds>>).prefault({}),
 };
 
@@ -94,7 +103,9 @@ export function misfits(link: IsdnLink): { path: string[]; text: string }[] {
     ...only(protocol !== "qsig" && side === "network", "the network side of dss1 and ecma-106", "defaultNumber"),
     ...only(protocol === "dss1" && side === "network", "the network side of dss1", "transitNetworks"),
     ...only(protocol === "dss1" && side === "user", "the user side of dss1", "inBandDisconnect"),
-    ...only(protocol !== "ecma-106", "qsig and dss1", "dateTime"),
+    ...only(protocol !== "ecma-106", "qsig and dss1", "dateTime", "reroute"),
+    ...only(protocol === "dss1", "dss1", "referencePoint", "edition", "vpn", "loopTest"),
+    ...only(protocol === "qsig" || link.vpn !== undefined, "qsig, and dss1 with vpn", "operations"),
     ...unless(
       !link.multipoint || (isBasic && usesGateway(link) && protocol !== "qsig"),
       "multipoint",

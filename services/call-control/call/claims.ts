@@ -1,5 +1,6 @@
 /** What a call holds outside itself: its lines' states, and its place in the tenant's quota. Both lapse unless renewed. */
 import { LineState } from "../../../lib/platform/gen/centralka/v1/lines.ts";
+import { isHolding } from "./hold.ts";
 import type { Call, CallEffect, Leg } from "./state.ts";
 import type { Turn } from "./turn.ts";
 
@@ -8,14 +9,14 @@ type Line = NonNullable<Call["lines"][Role]>;
 
 const ROLES: readonly Role[] = ["caller", "callee"];
 
-const talking = (leg: Leg): LineState => (leg.peer?.held ? LineState.HELD : LineState.BUSY);
+const talking = (leg: Leg): LineState => (isHolding(leg) ? LineState.HELD : LineState.BUSY);
 
 function lineOf(call: Call, role: Role): Line | undefined {
   const { phase, origin, caller, callees, destination, target } = call;
   if (phase === "ending") return undefined;
   if (role === "caller")
     return origin.kind === "extension" ? { number: origin.number, state: talking(caller) } : undefined;
-  const [callee] = callees;
+  const callee = callees.find(({ isRetained }) => !isRetained);
   if (!callee || !destination?.startsWith("extension")) return undefined;
   return { number: target, state: phase === "answered" ? talking(callee) : LineState.RINGING };
 }

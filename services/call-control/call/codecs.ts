@@ -7,14 +7,35 @@ import {
   eventsFor,
   G711,
   isG711,
+  PCMA,
   sameCodec,
   TELEPHONE_EVENT,
 } from "../../../lib/protocols/leg/media.ts";
 import type { Address, Codec, Media } from "../../../lib/protocols/leg/media.ts";
 import type { Call, Leg } from "./state.ts";
+import type { Turn } from "./turn.ts";
 
-/** A caller that has made no offer is assumed to have G.711. */
-export const callerCodecs = ({ caller }: Call): readonly Codec[] => caller.peer?.codecs ?? G711;
+const isDigital = ({ codec, peer }: Leg): boolean => sameCodec(codec ?? peer?.codecs[0] ?? PCMA, CLEARMODE);
+
+/** A caller that has made no offer is assumed to have G.711. So is one that was transferred here, beside its codec. */
+export function callerCodecs({ caller }: Call): readonly Codec[] {
+  const { codec, isAnswered, peer } = caller;
+  return isAnswered && codec ? [codec, ...(isDigital(caller) ? [] : G711)] : (peer?.codecs ?? G711);
+}
+
+export const canBeJoined = (a: Leg, b: Leg): boolean => isDigital(a) === isDigital(b);
+
+/** Two legs that a transfer has brought together and that share no codec both go over to G.711. */
+export function reconcileCodecs(turn: Turn, a: Leg, b: Leg): void {
+  const choices = a.peer?.codecs ?? G711;
+  a.codec ??= (b.codec && codecToJoin(choices, b.codec)) ?? choices.find(isG711) ?? choices[0];
+  if (!a.codec || !b.codec || codecToJoin([a.codec], b.codec)) return;
+  for (const leg of [a, b]) {
+    if (!leg.told || isG711(leg.codec ?? PCMA)) continue;
+    leg.offered = { codecs: [...G711], telephoneEvents: [TELEPHONE_EVENT] };
+    turn.command(leg, { kind: "renegotiate", media: { ...leg.told, ...leg.offered, packetMs: DEFAULT_PACKET_MS } });
+  }
+}
 
 function withBothLaws(codecs: readonly Codec[]): Codec[] {
   const standard = codecs.map((codec) => G711.find((law) => sameCodec(law, codec)) ?? codec);
@@ -24,6 +45,7 @@ function withBothLaws(codecs: readonly Codec[]): Codec[] {
 /** Settles the caller's codec so that it can hear `callee`. One that the caller has been told stays if it can. */
 export function joinCodecs(call: Call, { codec }: Leg): boolean {
   const { caller } = call;
+  if (caller.isAnswered) return codec !== undefined && codecToJoin(callerCodecs(call).slice(0, 1), codec) !== undefined;
   const joined =
     codec && (codecToJoin(caller.codec ? [caller.codec] : [], codec) ?? codecToJoin(callerCodecs(call), codec));
   if (joined)
@@ -34,9 +56,9 @@ export function joinCodecs(call: Call, { codec }: Leg): boolean {
 function offerFor(call: Call, leg: Leg): NonNullable<Leg["offered"]> {
   const codecs = withBothLaws(leg.codec ? [leg.codec] : callerCodecs(call));
   const events = call.caller.peer?.telephoneEvents ?? [];
-  const isDigital = codecs.every((codec) => sameCodec(codec, CLEARMODE));
+  const isClear = codecs.every((codec) => sameCodec(codec, CLEARMODE));
   const isFree =
-    !isDigital && ![...codecs, ...events].some(({ payloadType }) => payloadType === TELEPHONE_EVENT.payloadType);
+    !isClear && ![...codecs, ...events].some(({ payloadType }) => payloadType === TELEPHONE_EVENT.payloadType);
   // Even for a caller without them, since the relay turns events into tones.
   return {
     codecs,

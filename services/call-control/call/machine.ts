@@ -4,12 +4,18 @@ import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import type { CommandEnvelope, EventEnvelope, LegCommand, RelayReport } from "../../../lib/protocols/leg/messages.ts";
 import { draftOf, earliest, isDue, type Machine, type Step, type Tick } from "../../../lib/protocols/machine.ts";
 import { renewClaims, settleLines } from "./claims.ts";
+import { decided, noReply, unanswered } from "./decisions.ts";
+import { rerouted } from "./diversion.ts";
+import { adopt, answerTo, expireHandOver, handOverAnswered, MAX_HELD_EVENTS, passOn } from "./hand-over.ts";
+import { settleHold } from "./hold.ts";
+import { legsOf } from "./legs.ts";
 import { endpointKey } from "./media-plan.ts";
 import { isNews, mediaUpdated, relayLost, settleMedia } from "./media.ts";
-import { fromCallee, fromCaller } from "./progress.ts";
+import { fromCallee, fromCaller, fromEither } from "./progress.ts";
 import { recordOf } from "./record.ts";
-import { admitted, begin, decided, located, unanswered } from "./routing.ts";
+import { admitted, begin, located } from "./routing.ts";
 import type { Call, CallInput, CallOptions, CallOutput, Leg } from "./state.ts";
+import { refuseTransfer, transferDecided } from "./transfer.ts";
 import { Turn } from "./turn.ts";
 
 /** Above any revision that a call reaches, so that the relay obeys. */
@@ -18,12 +24,21 @@ const FINAL_REVISION = Number.MAX_SAFE_INTEGER;
 export function callMachine(options: CallOptions): Machine<Call, CallInput, CallOutput> {
   return {
     step: (call, input, { nowMs }) => step(call, input, nowMs, options),
-    deadlineOf: ({ ringUntilMs, mediaRetryAtMs }) => earliest([ringUntilMs, mediaRetryAtMs]),
+    deadlineOf,
   };
 }
 
-const liveLegs = (call: Call | undefined): Leg[] =>
-  !call || call.phase === "ending" ? [] : [call.caller, ...call.callees];
+function deadlineOf(call: Call): number | undefined {
+  if (call.handOver) return call.handOver.untilMs;
+  return earliest([
+    ...[call.ringUntilMs, call.mediaRetryAtMs, call.noReply?.atMs],
+    ...[call.rerouting, call.announcement, call.transfer, ...legsOf(call).map((leg) => leg.arriving)].map(
+      (wait) => wait?.untilMs,
+    ),
+  ]);
+}
+
+const liveLegs = (call: Call | undefined): Leg[] => (call ? legsOf(call) : []);
 
 function uncounted(callId: string, { id, owner }: Pick<Leg, "id" | "owner">, command: LegCommand): CommandEnvelope {
   return { kind: "command", callId, legId: id, owner, sequence: 0, command };
@@ -39,6 +54,7 @@ function reviewEndpoint(
   call: Call | undefined,
   { callId, relay, endpointId, fellSilent, key }: RelayReport,
 ): CallOutput[] {
+  if (call?.handOver) return [];
   if (!call?.endpoints[endpointKey(relay, endpointId)]) {
     return [
       {
@@ -57,7 +73,7 @@ function reviewEndpoint(
 }
 
 function audit(call: Call, options: CallOptions): CallOutput[] {
-  const known = liveLegs(call).filter((leg) => leg === call.caller || leg.commandsSent > 0);
+  const known = liveLegs(call).filter((leg) => !leg.isGone && (leg === call.caller || leg.commandsSent > 0));
   return [
     ...known.map((leg) => uncounted(call.id, leg, { kind: "check", askPeer: false })),
     ...renewClaims(call, options.claimSeconds),
@@ -72,47 +88,88 @@ function step(
 ): Step<Call, CallOutput> {
   const unchanged = (effects: CallOutput[] = []): Step<Call, CallOutput> => ({ state: before, effects });
   if (input.kind === "relayReport") return unchanged(reviewEndpoint(before, input));
-  if (input.kind === "event") {
-    const { event, legId, sequence } = input;
-    if (!before && event.kind === "setup") return finish(begin(input, event, nowMs, options));
-    const leg = liveLegs(before).find(({ id }) => id === legId);
+  if (input.kind === "handOver" && !before) return unchanged([answerTo(input, "invalidCallState")]);
+  if (input.kind === "event" && input.legId !== before?.handOver?.legId) {
+    if (!before && input.event.kind === "setup") return finish(begin(input, input.event, nowMs, options));
+    const leg = liveLegs(before).find(({ id }) => id === input.legId);
     if (!leg) return unchanged(stray(input));
-    // An answer or a release counts whatever its number, since an edge that has lost state reuses numbers.
-    if (sequence <= leg.eventsSeen && event.kind !== "answered" && event.kind !== "released") return unchanged();
+    if (!isFresh(leg, input)) return unchanged();
   }
   if (!before || (input.kind === "mediaUpdated" && !isNews(before, input))) return unchanged();
+  if (input.kind === "decided" && input.round !== before.round) return unchanged();
   if (input.kind === "audit") return unchanged(audit(before, options));
+  // The relay watch asks again each second.
+  if (input.kind === "relayLost" && before.handOver) return unchanged();
 
   const turn = new Turn(draftOf(before), nowMs, options);
   if (input.kind === "event") receiveEvent(turn, input);
   else if (input.kind === "admitted") admitted(turn, input.quota);
-  else if (input.kind === "decided") decided(turn, input);
+  else if (input.kind === "decided") (before.transfer ? transferDecided : decided)(turn, input.answer);
   else if (input.kind === "located") located(turn, input);
   else if (input.kind === "mediaUpdated") mediaUpdated(turn, input);
   else if (input.kind === "relayLost") relayLost(turn, input.relay);
+  else if (input.kind === "handOver") adopt(turn, draftOf(input));
+  else if (input.kind === "handOverAnswer") for (const held of handOverAnswered(turn, input)) receiveEvent(turn, held);
   else expire(turn);
   return finish(turn);
 }
 
-function receiveEvent(turn: Turn, { legId, sequence, event }: EventEnvelope): void {
+/** An answer or a release counts whatever its number, since an edge that has lost state reuses numbers. */
+const isFresh = (leg: Leg, { sequence, event: { kind } }: EventEnvelope): boolean =>
+  sequence > leg.eventsSeen || kind === "answered" || kind === "released" || kind === "found";
+
+function receiveEvent(turn: Turn, envelope: EventEnvelope): void {
   const { call } = turn;
-  const leg = call.callees.find(({ id }) => id === legId) ?? call.caller;
+  const { legId, sequence, event } = envelope;
+  // The answer to a `find` has the id of the leg that asked, which is the one that moves if it is replacing another.
+  if (legId === call.handOver?.legId) {
+    if (event.kind !== "found") passOn(turn, envelope);
+    return;
+  }
+  const leg = legsOf(call).find(({ id }) => id === legId);
+  if (!leg || !isFresh(leg, envelope)) return;
+  const { arriving } = leg;
+  if (arriving && sequence > leg.eventsSeen + 1 && arriving.early.length < MAX_HELD_EVENTS) {
+    arriving.early.push(envelope);
+    return;
+  }
   turn.effects.push(...checkOrder({ callId: call.id, legId, tenant: call.tenant }, leg.eventsSeen, sequence));
   leg.eventsSeen = Math.max(sequence, leg.eventsSeen);
-  if (leg === call.caller) fromCaller(turn, event);
+  if (event.kind === "moved") arrive(turn, leg);
+  else if (fromEither(turn, leg, event)) return;
+  else if (leg === call.caller) fromCaller(turn, event);
   else fromCallee(turn, leg, event);
+}
+
+function arrive(turn: Turn, leg: Leg): void {
+  const early = leg.arriving?.early ?? [];
+  leg.arriving = undefined;
+  for (const envelope of early) receiveEvent(turn, envelope);
 }
 
 function expire(turn: Turn): void {
   const { call, nowMs } = turn;
+  if (call.handOver) {
+    if (isDue(call.handOver.untilMs, nowMs)) expireHandOver(turn);
+    return;
+  }
   if (isDue(call.mediaRetryAtMs, nowMs)) call.mediaRetryAtMs = undefined;
+  for (const leg of legsOf(call)) if (isDue(leg.arriving?.untilMs, nowMs)) arrive(turn, leg);
+  if (isDue(call.transfer?.untilMs, nowMs)) refuseTransfer(turn, "notAvailable", "it took too long to prepare");
+  if (isDue(call.announcement?.untilMs, nowMs)) turn.end(ownCause("normalClearing"), "exchange", call.connected?.name);
+  if (isDue(call.rerouting?.untilMs, nowMs)) rerouted(turn, false);
+  if (isDue(call.noReply?.atMs, nowMs)) noReply(turn);
   if (isDue(call.ringUntilMs, nowMs)) unanswered(turn);
 }
 
 /** The call is over once its ports are closed, since the relay's figures go into the record. */
 function finish(turn: Turn): Step<Call, CallOutput> {
   const { call, effects } = turn;
-  settleMedia(turn);
+  // While a leg is on offer to another call, nothing may be said to it or to its relay.
+  if (!call.handOver?.held) {
+    settleHold(turn);
+    settleMedia(turn);
+  }
   settleLines(turn);
   effects.push(...turn.commands);
   const { id: callId, tenant, end } = call;
@@ -120,6 +177,6 @@ function finish(turn: Turn): Step<Call, CallOutput> {
     effects.push({ kind: "freeQuota", callId, tenant });
     call.counted = undefined;
   }
-  if (!end || Object.keys(call.endpoints).length > 0) return { state: call, effects };
+  if (!end || call.handOver || Object.keys(call.endpoints).length > 0) return { state: call, effects };
   return { state: undefined, effects: [...effects, { kind: "record", callId, tenant, record: recordOf(call, end) }] };
 }

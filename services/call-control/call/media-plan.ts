@@ -20,10 +20,12 @@ function remoteOf({ host, port, rtcpPort = port + 1, signallingHost, reach, held
 function facing(leg: Leg, hears = "", more: Partial<Endpoint> = {}): Planned[] {
   const format = formatOf(leg);
   // Until its codec is settled a leg needs only a port, and what else is known of it can wait for the same update.
-  const remote = format && leg.peer && remoteOf(leg.peer);
+  const remote = format && leg.peer && remoteOf(leg.holds ? { ...leg.peer, held: true } : leg.peer);
+  // A held leg hears its tone.
+  const own = leg.waits ? { hears: leg.waits.hearsHolder ? hears : "", tone: leg.waits.tone } : {};
   return leg.relay === undefined
     ? []
-    : [{ relay: leg.relay, endpoint: { id: leg.id, format, remote, hears, ringback: false, ...more } }];
+    : [{ relay: leg.relay, endpoint: { id: leg.id, format, remote, hears, ringback: false, ...more, ...own } }];
 }
 
 const bridgeId = (leg: Leg): string => `${leg.id}.bridge`;
@@ -61,8 +63,15 @@ export function planMedia(call: Call): Planned[] {
   // ETS 300 172, 8.5.5: the backward path is through from ALERTING on, though the callee has announced no audio.
   const mayBeHeard = ({ codec }: Leg): boolean => ringback && codec !== undefined && isG711(codec);
   const callee = callees.find((leg) => leg.id === heard || mayBeHeard(leg));
-  const others = callees.filter((leg) => leg !== callee).flatMap((leg) => facing({ ...leg, codec: undefined }));
-  const toCaller = { ringback, tone: playsDialTone(call) ? "dial" : undefined, reportsKeys: callee?.peer?.signalsKeys };
+  const others = [
+    ...callees.filter((leg) => leg !== callee).flatMap((leg) => facing({ ...leg, codec: undefined })),
+    ...(call.referral?.transferor ? facing(call.referral.transferor) : []),
+  ];
+  const toCaller = {
+    ringback,
+    tone: playsDialTone(call) ? "dial" : call.announcement?.tone,
+    reportsKeys: callee?.peer?.signalsKeys,
+  };
   if (!callee) return [...facing(caller, heard, toCaller), ...others];
   if (callee.relay === caller.relay)
     return [...facing(caller, callee.id, toCaller), ...facing(callee, isAnswered ? caller.id : ""), ...others];

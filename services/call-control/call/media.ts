@@ -1,9 +1,11 @@
 /** Keeps the relays in step with the plan, and lets out each command that was waiting for a port. */
 import type { Endpoint } from "../../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
 import { hashOf } from "../../../lib/platform/partitions/ports.ts";
+import type { Address } from "../../../lib/protocols/leg/media.ts";
 import { describeMedia } from "./codecs.ts";
+import { legsOf } from "./legs.ts";
 import { endpointKey, planMedia } from "./media-plan.ts";
-import type { Call, CallInput, Leg } from "./state.ts";
+import type { Call, CallInput, Deferred, Leg } from "./state.ts";
 import type { Turn } from "./turn.ts";
 
 const RETRY_MS = 250;
@@ -13,8 +15,6 @@ const PATIENCE_MS = 8000;
 const NOWHERE = { host: "0.0.0.0", port: 0 };
 
 type MediaUpdated = Extract<CallInput, { kind: "mediaUpdated" }>;
-
-const legsOf = (call: Call): Leg[] => (call.phase === "ending" ? [] : [call.caller, ...call.callees]);
 
 function placeLegs(turn: Turn): void {
   const { call, options, nowMs } = turn;
@@ -72,6 +72,12 @@ function updateRelays(turn: Turn): void {
   }
 }
 
+function letOut(turn: Turn, leg: Leg, command: Deferred, port: Address): void {
+  if (command.kind === "diverted" || command.kind === "reroute" || command.kind === "inform")
+    turn.command(leg, command);
+  else turn.command(leg, { ...command, media: describeMedia(turn.call, leg, port) });
+}
+
 function releaseDeferred(turn: Turn): void {
   const { call } = turn;
   const isOpening = Object.values(call.endpoints).some(({ port, closing }) => !port && !closing);
@@ -82,16 +88,14 @@ function releaseDeferred(turn: Turn): void {
     if (leg.told && (leg.told.host !== port.host || leg.told.port !== port.port)) {
       turn.command(leg, { kind: "renegotiate", media: describeMedia(call, leg, port) });
     }
-    for (const command of leg.deferred.splice(0))
-      turn.command(leg, { ...command, media: describeMedia(call, leg, port) });
+    for (const command of leg.deferred.splice(0)) letOut(turn, leg, command, port);
   }
 }
 
 export function settleMedia(turn: Turn): void {
   if (turn.call.signallingOnly) {
     for (const leg of legsOf(turn.call))
-      for (const command of leg.deferred.splice(0))
-        turn.command(leg, { ...command, media: describeMedia(turn.call, leg, NOWHERE) });
+      for (const command of leg.deferred.splice(0)) letOut(turn, leg, command, NOWHERE);
     return;
   }
   if (turn.call.mediaRetryAtMs === undefined) placeLegs(turn);

@@ -1,6 +1,13 @@
 /** A call as the API shows it. */
-import { CallRecord, CallState, type Call as CallView } from "../../../lib/platform/gen/centralka/v1/calls.ts";
+import {
+  CallRecord,
+  CallState,
+  Transfer,
+  type Call as CallView,
+} from "../../../lib/platform/gen/centralka/v1/calls.ts";
+import { describeOrigin } from "./legs.ts";
 import type { Call } from "./state.ts";
+import type { Turn } from "./turn.ts";
 
 function stateOf({ phase, said }: Call): CallState {
   if (phase === "collecting") return CallState.DIALLING;
@@ -21,11 +28,20 @@ export function viewOf(call: Call): CallView {
     to: call.dialled,
     target: call.target,
     forwardedBy: call.forwardedBy,
-    origin: `${origin.kind} ${origin.kind === "extension" ? origin.number : origin.kind === "link" ? origin.link : origin.trunk}`,
+    origin: describeOrigin(origin),
     destination: call.destination ?? "",
     startTime: new Date(call.startedMs),
     answerTime: answeredMs === undefined ? undefined : new Date(answeredMs),
+    chargedTo: call.payer?.number ?? calling.number ?? "",
+    chargedOrigin: describeOrigin(call.payer?.origin ?? origin),
+    transfers: call.transfers?.map((transfer) => Transfer.fromJSON(transfer)) ?? [],
   };
+}
+
+/** Keeps how the call stood until now. */
+export function noteTransfer({ call, nowMs }: Turn, by: string, joinedCallId = ""): void {
+  const before = { ...viewOf(call), transfers: [] };
+  call.transfers = [...(call.transfers ?? []), Transfer.toJSON({ time: new Date(nowMs), by, before, joinedCallId })];
 }
 
 export function recordOf(call: Call, { atMs, cause, by, reason }: NonNullable<Call["end"]>): unknown {

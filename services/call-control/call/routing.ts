@@ -1,14 +1,20 @@
-/** From the first digit to the offer: quota, dial plan, the services engine's say, and the devices to ring. */
+/** From the first digit to the offer: quota, dial plan, rights, and the devices to ring. */
+import { analyse, numberFrom, partyFrom, whyBarred } from "../../../lib/platform/directory/dial-plan.ts";
+import type { Analysis, Target } from "../../../lib/platform/directory/dial-plan.ts";
+import { extensionOf } from "../../../lib/platform/directory/directory.ts";
 import { linkTraits, type Extension } from "../../../lib/platform/directory/model.ts";
 import { DecisionPoint } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
-import { CauseValue, Location, ownCause } from "../../../lib/protocols/leg/cause.ts";
-import { isG711 } from "../../../lib/protocols/leg/media.ts";
+import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import { isNumber, legOwnerKey, linkOwnerKey } from "../../../lib/protocols/leg/messages.ts";
-import type { Destination, EventEnvelope, EventOf, SetupDetails } from "../../../lib/protocols/leg/messages.ts";
-import { analyse, numberFrom, numberToward, partyFrom, type Analysis, type Target } from "../dial-plan.ts";
+import type { Destination, EventEnvelope, EventOf, Origin } from "../../../lib/protocols/leg/messages.ts";
+import { echo } from "./announcement.ts";
 import { callerCodecs } from "./codecs.ts";
-import { calleeIdentity, callerIdentity, extensionParty, targetOf } from "./parties.ts";
+import { failed } from "./decisions.ts";
+import { describeOrigin } from "./legs.ts";
+import { calleeParty, callerIdentity, diversionToward, extensionParty, farEndOf, numberFor } from "./parties.ts";
+import { ask } from "./questions.ts";
 import type { Call, CallInput, CallOptions, Quota } from "./state.ts";
+import { beginReplacing } from "./transfer.ts";
 import { Turn } from "./turn.ts";
 
 export function begin(
@@ -34,6 +40,7 @@ export function begin(
       atTransitLimit,
       signallingOnly,
       carried,
+      service: setup.service,
     },
     caller: { id: legId, owner, eventsSeen: 1, commandsSent: 0, deferred: [], peer: media },
     ...{
@@ -58,7 +65,14 @@ export function begin(
   if (link) call.calling = partyFrom(link, calling);
   else if (origin.kind === "extension") call.calling = extensionParty(tenant, origin.number, calling);
 
-  if (!tenant) {
+  if (link && setup.diversion) {
+    const { first, last } = setup.diversion;
+    call.diversion = { ...setup.diversion, last: partyFrom(link, last), first: first && partyFrom(link, first) };
+  }
+
+  if (setup.replaces) {
+    beginReplacing(turn, setup.replaces);
+  } else if (!tenant) {
     turn.refuse("unallocatedNumber", `no tenant has the number ${called}`);
   } else if (tenant.limits.calls !== undefined || tenant.limits.callsPerSecond !== undefined) {
     call.counted = true;
@@ -120,156 +134,123 @@ function analysed(turn: Turn, number: string | undefined): Analysis {
   return tenant ? analyse(options.directory(), tenant, number, call.complete) : { kind: "unallocated" };
 }
 
-/** Routes what was dialled, or else the number to which the call is forwarded. */
-function route(turn: Turn, number = numberFrom(turn.originLink, turn.call.dialled, turn.call.complete)): void {
+function originFor({ tenant }: Call, target: Target): Origin {
+  if (target.kind === "extension") return { kind: "extension", tenant, number: target.extension.number };
+  return target.kind === "link"
+    ? { kind: "link", tenant, link: target.link.name }
+    : { kind: "trunk", trunk: target.link.name };
+}
+
+/** A code that the dial plan has no use for is the services engine's. It ends with a # that follows a digit. */
+function dialCode(turn: Turn, code: string): void {
   const { call } = turn;
+  if (!call.complete && !/\d#$/.test(code)) {
+    call.phase = "collecting";
+    collectDigits(turn);
+    return;
+  }
+  Object.assign(call, { target: code, complete: true });
+  ask(turn, { point: DecisionPoint.FEATURE_CODE }, { served: call.calling.number ?? "", to: code });
+}
+
+/** Routes what was dialled, or else the number to which the call is sent on. */
+export function route(turn: Turn, number = numberFrom(turn.originLink, turn.call.dialled, turn.call.complete)): void {
+  const { call, tenant } = turn;
   const analysis = analysed(turn, number);
-  if (analysis.kind === "unallocated") {
+  const payer = call.payer?.origin ?? call.origin;
+  const holder = payer.kind === "extension" ? tenant && extensionOf(tenant, payer.number) : turn.linkOf(payer);
+  const barring = analysis.kind === "routed" ? whyBarred(holder, analysis) : undefined;
+  const mayBeCode =
+    /^[*#]/.test(number ?? "") && !call.payer && !turn.originLink?.public && (!call.complete || number?.endsWith("#"));
+  if (analysis.kind === "unallocated" && mayBeCode) {
+    dialCode(turn, number ?? "");
+  } else if (analysis.kind === "unallocated") {
     turn.refuse("unallocatedNumber", `nothing has the number ${number}`);
   } else if (analysis.kind !== "routed" && call.complete) {
     turn.refuse("invalidNumberFormat", `the number ${number} is incomplete`);
-  } else if (analysis.kind !== "routed" || (analysis.open && !takesOverlap(analysis.target))) {
+  } else if (
+    analysis.kind !== "routed" ||
+    (analysis.open && (holder?.barred?.length || !takesOverlap(analysis.target)))
+  ) {
     call.phase = "collecting";
     collectDigits(turn);
-  } else if (
-    analysis.target.kind !== "extension" &&
-    analysis.target.link.public &&
-    turn.originLink?.public &&
-    call.forwardedBy.length === 0
-  ) {
-    turn.refuse("callRejected", "a call from a public network may not go out to one");
+  } else if (barring !== undefined) {
+    turn.refuse("callRejected", barring);
   } else {
     Object.assign(call, { target: analysis.number, overlaps: analysis.open, complete: !analysis.open });
+    call.reached = originFor(call, analysis.target);
+    call.divertedTo = call.isRedirectionRestricted = undefined;
     if (analysis.open) collectDigits(turn);
-    ask(turn, DecisionPoint.BEFORE_OFFER);
+    if (call.signallingOnly) seek(turn);
+    else ask(turn, { point: DecisionPoint.BEFORE_OFFER });
   }
 }
 
-function ask(turn: Turn, point: DecisionPoint): void {
-  const { call } = turn;
-  call.phase = "deciding";
-  const question = {
-    point,
-    tenant: call.tenant,
-    served: call.target,
-    calling: call.calling.number ?? "",
-    forwardedBy: [...call.forwardedBy],
-  };
-  turn.effects.push({ kind: "decide", callId: call.id, round: ++call.round, question });
-}
-
-export function decided(turn: Turn, { round, answer }: Extract<CallInput, { kind: "decided" }>): void {
-  const { call } = turn;
-  if (call.phase !== "deciding" || round !== call.round) return;
-  if (answer?.why) turn.note(answer.why);
-  if (answer?.forwardTo !== undefined) {
-    call.forwardedBy.push(call.target);
-    Object.assign(call, { failure: undefined, announced: undefined, complete: true, destination: undefined });
-    route(turn, answer.forwardTo);
-  } else if (answer?.refuseCause !== undefined) {
-    turn.end({ value: answer.refuseCause, location: Location.privateLocal }, "exchange", answer.why);
-  } else if (call.failure) {
-    turn.end(call.failure, call.failure.value === CauseValue.userBusy ? "callee" : "exchange");
-  } else if (answer) {
-    seek(turn);
-  } else {
-    turn.refuse("temporaryFailure", "the services engine did not answer");
-  }
-}
-
-/** Every callee has gone, or the time for ringing is up. */
-export function failed(turn: Turn): void {
-  const { failure = ownCause("normalUnspecified") } = turn.call;
-  if (failure.value === CauseValue.userBusy) ask(turn, DecisionPoint.BUSY);
-  else turn.end(failure, "callee");
-}
-
-export function unanswered(turn: Turn): void {
-  const { call } = turn;
-  call.failure = call.announced ?? ownCause(call.said.alert ? "noAnswer" : "noUserResponding");
-  turn.releaseCallees(call.failure);
-  ask(turn, DecisionPoint.NO_REPLY);
-}
-
-function seek(turn: Turn): void {
-  const { call } = turn;
-  const target = targetOf(turn);
-  if (!target) {
+/** The target is looked up again: digits may have come meanwhile, and the directory may have changed. */
+export function seek(turn: Turn): void {
+  const { call, tenant, options } = turn;
+  const analysis = tenant && analyse(options.directory(), tenant, call.target, true, false);
+  if (analysis?.kind !== "routed") {
     turn.refuse("unallocatedNumber", `nothing has the number ${call.target}`);
     return;
   }
-  call.destination = target.kind === "extension" ? `extension ${call.target}` : `${target.kind} ${target.link.name}`;
+  const { target } = analysis;
+  call.reached = originFor(call, target);
+  call.destination = describeOrigin(call.reached);
   turn.note(`${call.target} is routed to ${call.destination}`);
   if (call.signallingOnly && (target.kind === "extension" || !linkTraits(target.link).takesSignallingOnly)) {
     turn.refuse("bearerNotImplemented", `${call.destination} takes no connection without a bearer`);
   } else if (target.kind === "extension") {
     seekExtension(turn, target.extension);
-  } else if (call.hopsLeft === 0 || (call.atTransitLimit && linkTraits(target.link).countsTransits)) {
+  } else if (call.hopsLeft === 0 || (call.atTransitLimit && !call.payer && linkTraits(target.link).countsTransits)) {
     turn.refuse("routingError", "the call has crossed too many exchanges");
   } else {
     const { link } = target;
     const destination: Destination =
       target.kind === "link" ? { kind: "link", link: link.name } : { kind: "trunk", trunk: link.name };
     const shared = linkTraits(link).sharesSignalling ? linkOwnerKey(link.protocol, call.tenant, link.name) : undefined;
-    addCallee(
-      turn,
-      link.protocol,
-      destination,
-      { called: numberToward(target, call.target), calling: callerIdentity(turn) },
-      shared,
-    );
+    addCallee(turn, link.protocol, destination, shared);
   }
 }
 
-function seekExtension(turn: Turn, { number, echo }: Extension): void {
+function seekExtension(turn: Turn, extension: Extension): void {
   const { call } = turn;
-  if (!echo) {
-    call.phase = "locating";
-    turn.effects.push({
-      kind: "locate",
-      callId: call.id,
-      round: ++call.round,
-      question: { tenant: call.tenant, number },
-    });
+  if (extension.echo) {
+    echo(turn, calleeParty(turn));
     return;
   }
-  call.caller.codec ??= callerCodecs(call).find(isG711) ?? callerCodecs(call)[0];
-  Object.assign(call, { phase: "answered", answeredMs: turn.nowMs, heard: call.caller.id });
-  turn.reply({ kind: "answer", ...calleeIdentity(turn) });
+  call.phase = "locating";
+  const question = { tenant: call.tenant, number: extension.number };
+  turn.effects.push({ kind: "locate", callId: call.id, round: ++call.round, question });
 }
 
 export function located(turn: Turn, { round, answer }: Extract<CallInput, { kind: "located" }>): void {
   const { call } = turn;
   if (call.phase !== "locating" || round !== call.round) return;
-  if (!answer) turn.refuse("temporaryFailure", "the line registry did not answer");
-  else if (answer.bindings.length === 0)
-    turn.refuse("subscriberAbsent", `extension ${call.target} has no registered device`);
-  for (const { protocol, contact } of answer?.bindings ?? []) {
-    addCallee(
-      turn,
-      protocol,
-      { kind: "extension", number: call.target, protocol, contact },
-      { called: call.target, calling: call.calling },
-    );
+  if (!answer) {
+    turn.refuse("temporaryFailure", "the line registry did not answer");
+  } else if (answer.bindings.length === 0) {
+    call.failure = ownCause("subscriberAbsent");
+    failed(turn, `extension ${call.target} has no registered device`);
   }
+  for (const { protocol, contact } of answer?.bindings ?? [])
+    addCallee(turn, protocol, { kind: "extension", number: call.target, protocol, contact });
 }
 
-function addCallee(
-  turn: Turn,
-  protocol: string,
-  destination: Destination,
-  numbers: Pick<SetupDetails, "called" | "calling">,
-  sharedOwner?: string,
-): void {
+function addCallee(turn: Turn, protocol: string, destination: Destination, sharedOwner?: string): void {
   const { call } = turn;
   const id = `${call.id}.${call.legsMade++}`;
-  const { tenant, complete, carried, signallingOnly } = call;
+  const { tenant, complete, carried, signallingOnly, service, reached, diversion } = call;
   const hopsLeft = call.hopsLeft === undefined ? undefined : Math.max(0, call.hopsLeft - 1);
   const offer = {
     kind: "offer" as const,
     tenant,
     destination,
-    ...numbers,
+    called: numberFor(turn, reached, call.target),
+    calling: callerIdentity(turn),
+    service,
+    diversion: diversion && diversionToward(turn, reached, diversion),
+    far: farEndOf(turn, call.origin),
     complete,
     hopsLeft,
     carried,

@@ -6,7 +6,11 @@ import type {
   UpdateRequest,
   UpdateResponse,
 } from "../../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
-import type { DecideRequest, DecideResponse } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
+import type {
+  DecideRequest,
+  DecideResponse,
+  DecisionPoint,
+} from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import type { LegQuality } from "../../../lib/platform/gen/centralka/v1/calls.ts";
 import type { LineState } from "../../../lib/platform/gen/centralka/v1/lines.ts";
 import type { Answer, Question } from "../../../lib/platform/grpc/questions.ts";
@@ -17,17 +21,28 @@ import type {
   CommandEnvelope,
   CommandOf,
   EventEnvelope,
+  EventOf,
   Origin,
   Party,
   RelayReport,
   Traits,
 } from "../../../lib/protocols/leg/messages.ts";
+import type {
+  BasicService,
+  CallerNotice,
+  Diversion,
+  LegReference,
+  LineNotice,
+  ServiceError,
+} from "../../../lib/protocols/leg/services.ts";
 import type { Note } from "../../../lib/protocols/machine.ts";
+import type { Saved } from "./legs.ts";
 
 type WithoutMedia<Command> = Command extends unknown ? Omit<Command, "media"> : never;
 
-/** A command that waits until its leg has a port on a relay. */
-export type Deferred = WithoutMedia<CommandOf<"offer" | "collectDigits" | "proceed" | "progress" | "alert" | "answer">>;
+/** A command that waits until its leg has a port on a relay, or that must not overtake one that does. */
+export type Deferred = WithoutMedia<CommandOf<"offer" | "collectDigits" | "proceed">> | Reply;
+export type Reply = WithoutMedia<CommandOf<"progress" | "alert" | "answer" | "diverted" | "reroute" | "inform">>;
 
 export interface Leg {
   id: string;
@@ -44,6 +59,36 @@ export interface Leg {
   relay?: string;
   /** Our media address, as the leg was last told it. */
   told?: Address;
+  /** It has diverted the call, and rings on until the new callee does. */
+  isRetained?: boolean;
+  /** It was answered before a transfer made it this call's caller. */
+  isAnswered?: boolean;
+  /** It has been told that the party to which it was transferred is ringing. */
+  awaitsAnswer?: boolean;
+  /** It takes no commands: its user has hung up, or it is on its way to another call. */
+  isGone?: boolean;
+  /** It has come from another call. `early` are the events that have overtaken those which that call forwards. */
+  arriving?: { early: EventEnvelope[]; untilMs: number };
+  /** Its user has put the call on hold by a message, and not by its media. */
+  holds?: boolean;
+  /** The other party has put it on hold. */
+  waits?: { tone?: string; hearsHolder?: boolean };
+}
+
+/** The open question to the services engine, and the callee's request that it is about. */
+export interface Asking {
+  point: DecisionPoint;
+  legId?: string;
+  request?: EventOf<"divert">;
+}
+
+/** A diversion that has been decided on. */
+export interface Plan {
+  to: string;
+  notice: CallerNotice;
+  diversion: Diversion;
+  retains: boolean;
+  askerId?: string;
 }
 
 export interface EndpointState {
@@ -61,7 +106,7 @@ export interface Call {
   id: string;
   /** Empty for a call on a shared trunk to a number that no tenant has. */
   tenant: string;
-  phase: "admitting" | "collecting" | "deciding" | "locating" | "offering" | "answered" | "ending";
+  phase: "admitting" | "collecting" | "deciding" | "rerouting" | "locating" | "offering" | "answered" | "ending";
   origin: Origin;
   traits: Traits;
   calling: Party;
@@ -70,6 +115,8 @@ export interface Call {
   complete: boolean;
   /** The number that is rung, in the tenant's terms. */
   target: string;
+  /** The extension, link or trunk that has that number. */
+  reached?: Origin;
   /** Such as "link plant". */
   destination?: string;
   /** The callee takes digits as they come. */
@@ -78,13 +125,48 @@ export interface Call {
   hopsLeft?: number;
   atTransitLimit?: boolean;
   signallingOnly?: boolean;
+  service?: BasicService;
   carried?: Carried;
+  /** The line that has last diverted or transferred the call. Its rights count, and it is charged. */
+  payer?: { origin: Origin; number: string };
+
+  asking?: Asking;
+  reminder?: boolean;
+  diversion?: Diversion;
+  /** What the diverting users let the caller know, and what it has yet to be told. */
+  notice?: CallerNotice;
+  untold?: CommandOf<"diverted">[];
+  /** The callee's exchange has diverted the call further, to this number if it gave one. */
+  divertedTo?: string;
+  isRedirectionRestricted?: boolean;
+  /** The callee is forwarded on no reply. */
+  noReply?: { seconds: number; atMs?: number };
+  /** How the call stood before a diversion, while the served user's legs are retained. */
+  fallback?: Saved;
+  rerouting?: { plan: Plan; untilMs: number };
+  announcement?: { tone: string; untilMs: number };
+
+  /** A request that is being prepared. */
+  transfer?: {
+    legId: string;
+    to?: string;
+    other?: LegReference;
+    givesItself?: boolean;
+    stage: "deciding" | "finding" | "testing" | "moving";
+    untilMs: number;
+  };
+  /** A transfer to a number, until that answers. */
+  referral?: { transferor?: Leg; wasCaller: boolean; before: Saved };
+  /** A leg that goes to another call. `held` are its events, until that call has taken it. */
+  handOver?: { id: string; legId: string; to: string; held?: EventEnvelope[]; untilMs: number };
+  /** For the record, in protobuf's JSON form. */
+  transfers?: unknown[];
 
   caller: Leg;
   /** All the devices that ring, and then the one that answered. */
   callees: Leg[];
   legsMade: number;
-  /** The callee as it gave itself when it answered. */
+  /** The callee as it gave itself when it answered, in the tenant's terms. */
   connected?: Party;
   /** What the caller has been told so far. */
   said: { collect?: boolean; proceed?: boolean; alert?: boolean; inBand?: boolean };
@@ -117,8 +199,33 @@ export interface Call {
 
 export type Quota = "granted" | "calls" | "callsPerSecond";
 
+/** From one call to another: `leg` is to take the place of `replaces`, which must be a leg of the same user, `by`. */
+export interface HandOver {
+  kind: "handOver";
+  callId: string;
+  id: string;
+  from: string;
+  tenant: string;
+  replaces: string;
+  by: Origin;
+  leg: Leg;
+  origin: Origin;
+  party: Party;
+  endpoint?: EndpointState;
+  revision: number;
+}
+
+export interface HandOverAnswer {
+  kind: "handOverAnswer";
+  callId: string;
+  id: string;
+  error?: ServiceError;
+}
+
 /** An answer that is `undefined` did not come in time. */
 export type CallInput =
+  | HandOver
+  | HandOverAnswer
   | EventEnvelope
   | RelayReport
   | { kind: "admitted"; callId: string; quota: Quota | undefined }
@@ -138,6 +245,9 @@ export type CallInput =
 
 export type CallEffect =
   | CommandEnvelope
+  /** To the call that `input` names. */
+  | { kind: "post"; callId: string; id: string; input: HandOver | HandOverAnswer | EventEnvelope }
+  | { kind: "tellLine"; callId: string; id: string; owner: string; notice: LineNotice }
   | { kind: "admit"; callId: string; tenant: string; limits: Tenant["limits"] }
   | { kind: "keepQuota" | "freeQuota"; callId: string; tenant: string }
   | { kind: "decide"; callId: string; round: number; question: Question<DecideRequest> }

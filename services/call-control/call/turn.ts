@@ -1,7 +1,10 @@
 import type { Link, Tenant } from "../../../lib/platform/directory/model.ts";
 import { describeCause, ownCause, type Cause, type CauseName } from "../../../lib/protocols/leg/cause.ts";
-import type { CommandEnvelope, LegCommand } from "../../../lib/protocols/leg/messages.ts";
-import type { Call, CallOptions, CallOutput, Deferred, Leg } from "./state.ts";
+import type { CommandEnvelope, LegCommand, Origin } from "../../../lib/protocols/leg/messages.ts";
+import type { Transferred } from "../../../lib/protocols/leg/services.ts";
+import { fallBack } from "./fallback.ts";
+import { calleeIdentity, callerIdentity, concealed, farEndOf } from "./parties.ts";
+import type { Call, CallOptions, CallOutput, Leg, Reply } from "./state.ts";
 
 /** One step in the making: a draft of the call, and what it has to say. */
 export class Turn {
@@ -21,13 +24,13 @@ export class Turn {
 
   /** The link or shared trunk on which the call came in. */
   get originLink(): Link | undefined {
-    const { origin } = this.call;
+    return this.linkOf(this.call.origin);
+  }
+
+  linkOf(origin: Origin | undefined): Link | undefined {
+    if (!origin || origin.kind === "extension") return undefined;
     const directory = this.options.directory();
-    return origin.kind === "link"
-      ? directory.link(origin.tenant, origin.link)
-      : origin.kind === "trunk"
-        ? directory.trunk(origin.trunk)
-        : undefined;
+    return origin.kind === "link" ? directory.link(origin.tenant, origin.link) : directory.trunk(origin.trunk);
   }
 
   /** A decision, for the log and the trace. */
@@ -40,47 +43,76 @@ export class Turn {
     return (this.call.mediaRevision = Math.max(this.call.mediaRevision + 1, Math.floor(this.nowMs)));
   }
 
+  uncounted({ id, owner }: Pick<Leg, "id" | "owner">, command: LegCommand): CommandEnvelope {
+    return { kind: "command", callId: this.call.id, legId: id, owner, sequence: 0, command };
+  }
+
   command(leg: Leg, command: LegCommand): void {
-    this.commands.push({
-      kind: "command",
-      callId: this.call.id,
-      legId: leg.id,
-      owner: leg.owner,
-      sequence: ++leg.commandsSent,
-      command,
-    });
+    if (!leg.isGone) this.commands.push({ ...this.uncounted(leg, command), sequence: ++leg.commandsSent });
   }
 
   /** Tells the caller that the number is whole, if it needs telling and has not been told. */
   proceed(): void {
-    const { traits, said, caller } = this.call;
-    if (traits.acknowledges && !said.proceed) caller.deferred.push({ kind: "proceed" });
+    const { traits, said, caller, callees, reached, reminder } = this.call;
+    if (traits.acknowledges && !said.proceed)
+      caller.deferred.push({
+        kind: "proceed",
+        far: callees.length > 0 ? farEndOf(this, reached) : undefined,
+        reminder,
+      });
     said.proceed = true;
   }
 
-  reply(command: Extract<Deferred, { kind: "progress" | "alert" | "answer" }>): void {
+  reply(command: Reply): void {
     const { said, caller, complete } = this.call;
-    if (complete || !said.collect || command.kind !== "progress") this.proceed();
+    if (complete || !said.collect || command.kind === "alert" || command.kind === "answer") this.proceed();
     caller.deferred.push(command);
   }
 
-  /** A callee that was never offered the call needs no release. */
+  /** Tells a leg who is at the other end now. */
+  tellTransferred(leg: Leg, stage: Transferred["stage"], isPrimary?: boolean): void {
+    const { caller, origin, reached } = this.call;
+    const party = stage === "alerting" ? {} : leg === caller ? calleeIdentity(this).party : callerIdentity(this);
+    const far = farEndOf(this, leg === caller ? reached : origin);
+    leg.awaitsAnswer = stage === "alerting" || undefined;
+    this.command(leg, { kind: "transferred", party: concealed(party), stage, isPrimary, far });
+  }
+
+  /** Releases some of the callees. One that was never offered the call needs no release. `askerId` has asked for it. */
+  release(legs: readonly Leg[], cause: Cause, askerId?: string): void {
+    const { call } = this;
+    for (const leg of legs) {
+      if (leg.commandsSent > 0) this.command(leg, { kind: "release", cause, fulfils: leg.id === askerId || undefined });
+      if (call.heard === leg.id) call.heard = undefined;
+    }
+    call.callees = call.callees.filter((leg) => !legs.includes(leg));
+  }
+
   releaseCallees(cause: Cause, except?: Leg): void {
-    for (const leg of this.call.callees)
-      if (leg !== except && leg.commandsSent > 0) this.command(leg, { kind: "release", cause });
-    this.call.callees = except ? [except] : [];
+    this.release(
+      this.call.callees.filter((leg) => leg !== except),
+      cause,
+    );
     this.call.heard = except?.id;
     this.call.ringUntilMs = undefined;
   }
 
-  end(cause: Cause, by: "caller" | "callee" | "exchange", reason = describeCause(cause), calleeCause = cause): void {
+  /** Releases the leg of a user whose transfer has been made. */
+  dismiss(leg: Leg): void {
+    this.command(leg, { kind: "release", cause: ownCause("normalClearing"), fulfils: true });
+    leg.isGone = true;
+  }
+
+  /** Ends the call, unless it is an attempt that has failed and there is a user to give it back to. */
+  end(cause: Cause, by: "caller" | "callee" | "exchange", reason = describeCause(cause)): void {
     const { call } = this;
-    if (call.phase === "ending") return;
-    this.releaseCallees(calleeCause);
+    if (call.phase === "ending" || (by !== "caller" && fallBack(this, cause, reason))) return;
+    this.releaseCallees(cause);
     if (by !== "caller") this.command(call.caller, { kind: "release", cause });
+    if (call.referral?.transferor) this.command(call.referral.transferor, { kind: "release", cause });
     call.caller.deferred = [];
     call.phase = "ending";
-    call.mediaRetryAtMs = undefined;
+    call.mediaRetryAtMs = call.noReply = call.rerouting = call.announcement = call.transfer = call.referral = undefined;
     call.end = { atMs: this.nowMs, cause, by, reason };
   }
 

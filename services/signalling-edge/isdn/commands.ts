@@ -49,7 +49,7 @@ export function offer(turn: LinkTurn, envelope: CommandEnvelope, command: Comman
   });
   const dChannel = refusal ? undefined : dChannelForCall(turn);
   if (!dChannel) {
-    turn.tell(legId, { kind: "released", cause: ownCause(refusal ?? "destinationOutOfOrder") });
+    turn.tell(legId, { kind: "released", cause: { ...ownCause(refusal ?? "destinationOutOfOrder"), isLocal: true } });
     return;
   }
   const elements = interworking.setupElements(command, codecOfLeg(turn, leg), leg.lastInvokeId, turn.profile.manners);
@@ -149,6 +149,6 @@ export function obey(turn: LinkTurn, envelope: CommandEnvelope): void {
       turn.forget(legId);
       break;
     }
-    case "offer":
+    default:
   }
 }

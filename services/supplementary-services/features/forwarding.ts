@@ -1,26 +1,54 @@
-/** Call forwarding unconditional. We switch the call onward ourselves. */
+/** Forwarding always, on busy and on no reply, for all callers or by a screening list: EN 300 207-1, 9.2.4. */
+import { isIsdn } from "../../../lib/platform/directory/model.ts";
 import { DecisionPoint } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
-import { ForwardingCondition, type Forwarding } from "../../../lib/platform/gen/centralka/v1/lines.ts";
 import { CauseValue } from "../../../lib/protocols/leg/cause.ts";
-import type { Feature, LineSettings } from "../feature.ts";
+import type { BasicService, Condition } from "../../../lib/protocols/leg/services.ts";
+import { matches } from "../../../lib/protocols/numbering/pattern.ts";
+import { checkLimit, checkTarget, refuse, type Feature } from "../feature.ts";
+import { linkOf, type LoadedLine } from "../line.ts";
+import { listsOf, noReplySecondsOf, slotOf, slotsOf, targetFor } from "./forwarding-rules.ts";
 
-export const MAX_FORWARDINGS = 5;
-
-export const forwarding: Feature = ({ point, served, forwardedBy }, settings) => {
-  const to = settings.forwarding?.always;
-  if (point !== DecisionPoint.BEFORE_OFFER || to === undefined) return undefined;
-  if (forwardedBy.includes(served))
-    return { refuseCause: CauseValue.routingError, why: `forwarding leads back to ${served}` };
-  if (forwardedBy.length >= MAX_FORWARDINGS)
-    return { refuseCause: CauseValue.routingError, why: `the call was forwarded ${MAX_FORWARDINGS} times already` };
-  return { forwardTo: to, why: `${served} is always forwarded to ${to}` };
+const points: Partial<Record<DecisionPoint, [Condition, string]>> = {
+  [DecisionPoint.BEFORE_OFFER]: ["always", "always forwarded"],
+  [DecisionPoint.BUSY]: ["busy", "busy, and forwarded"],
+  [DecisionPoint.NO_REPLY]: ["noReply", "not answered, and forwarded"],
 };
 
-export function withForwarding(settings: LineSettings, { to }: Forwarding): LineSettings {
-  return { ...settings, forwarding: to === "" ? undefined : { always: to } };
+/** 9.2.4.6: the screening lists go first, the lowest number first of all. A range may lead to one of its own numbers. */
+function targetOf(line: LoadedLine, condition: Condition, service: string, calling: string): string | undefined {
+  const slots = slotsOf(line);
+  const lists = listsOf(line).filter(
+    ({ callers, implicit }) => callers.some((pattern) => matches(pattern, calling)) !== implicit,
+  );
+  const [to] = [...lists.map(({ id }) => id), undefined].flatMap(
+    (list) => targetFor(slots[slotOf(condition, list)], service as BasicService) ?? [],
+  );
+  return to === line.number ? undefined : to;
 }
 
-export function forwardingsOf(settings: LineSettings): Forwarding[] {
-  const to = settings.forwarding?.always;
-  return to === undefined ? [] : [{ condition: ForwardingCondition.ALWAYS, to }];
+/** 9.2.4.3.1 counts a DSS1 user with no channel as busy, and JT-Q952 does not. */
+function isBusy(line: LoadedLine, cause: number | undefined): boolean {
+  const link = linkOf(line);
+  const isEtsiUser = link && isIsdn(link) && link.protocol === "dss1" && !link.public && link.edition !== "jt-q952";
+  return cause !== CauseValue.noChannelAvailable || isEtsiUser === true;
 }
+
+export const forwarding: Feature = ({ point, calling, basicService, forwardedBy, diversions, cause }, line) => {
+  const { number, options } = line;
+  const [condition, words] = points[point] ?? [];
+  const hasRules = (line.own.forwarding ?? line.inherited.forwarding) !== undefined;
+  if (!condition || !hasRules || !options.forwarding || !isBusy(line, cause)) return undefined;
+  const to = targetOf(line, condition, basicService, calling);
+  if (to === undefined) {
+    const waits = condition === "always" && targetOf(line, "noReply", basicService, calling) !== undefined;
+    return waits ? { why: "", noReplySeconds: noReplySecondsOf(line) } : undefined;
+  }
+  const { notifyServed, notifyCaller: notice, showDivertingNumber: showsNumber } = options;
+  const isLoop = condition === "always" && forwardedBy.includes(number);
+  const refusal = isLoop
+    ? refuse("numberOfDiversionsExceeded", `forwarding leads back to ${number}`)
+    : (checkLimit(line, diversions) ?? checkTarget(line, to));
+  if (refusal) return { ...refusal, notifyServed: notifyServed && refusal.refusal === "numberOfDiversionsExceeded" };
+  const retains = condition === "noReply" && options.retainOnNoReply;
+  return { diversion: { to, notice, showsNumber, retains }, notifyServed, why: `${number} is ${words} to ${to}` };
+};

@@ -1,7 +1,7 @@
 /** Where a number leads within one tenant, and how numbers change on their way in and out. */
-import { extensionOf, type Directory } from "../../lib/platform/directory/directory.ts";
-import type { Extension, Link, Rewrites, Tenant } from "../../lib/platform/directory/model.ts";
-import type { Party } from "../../lib/protocols/leg/messages.ts";
+import { extensionOf, type Directory } from "./directory.ts";
+import type { Extension, Link, Rewrites, Tenant } from "./model.ts";
+import type { Party } from "../../protocols/leg/messages.ts";
 import {
   applyRewrite,
   bySpecificity,
@@ -12,7 +12,7 @@ import {
   matches,
   rewrite,
   type Rewrite,
-} from "../../lib/protocols/numbering/pattern.ts";
+} from "../../protocols/numbering/pattern.ts";
 
 export type Target =
   | { kind: "extension"; extension: Extension }
@@ -74,6 +74,20 @@ export function analyse(
   return link
     ? { kind: "routed", number, target: { kind: "trunk", link, rewrite: route.trunk.rewrite }, open }
     : { kind: "unallocated" };
+}
+
+export const holderOf = (target: Target): Extension | Link =>
+  target.kind === "extension" ? target.extension : target.link;
+
+/** Why an extension or a link may not call a number, or have a call sent on to it, if it may not. */
+export function whyBarred(
+  holder: Extension | Link | undefined,
+  { number, target }: { number: string; target: Target },
+): string | undefined {
+  if (holder?.barred?.some((pattern) => matches(pattern, number)))
+    return `${"protocol" in holder ? `link ${holder.name}` : `extension ${holder.number}`} is barred from ${number}`;
+  const isPublic = holder && "public" in holder && holder.public && target.kind !== "extension" && target.link.public;
+  return isPublic ? "a call from a public network may not go out to one" : undefined;
 }
 
 /** What a link has dialled, in the tenant's own terms. `undefined` while a rule waits for more digits. */

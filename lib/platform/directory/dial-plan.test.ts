@@ -1,6 +1,6 @@
 import { expect, test } from "vitest";
-import { overlap, rewrite } from "../../lib/protocols/numbering/pattern.ts";
-import { directoryOf } from "../../test/support/directory.ts";
+import { overlap, rewrite } from "../../protocols/numbering/pattern.ts";
+import { directoryOf } from "../../../test/support/directory.ts";
 import { analyse, partyFrom } from "./dial-plan.ts";
 
 const link = (name, n, ...numbers) => ({ name, protocol: "sip", peer: `127.0.0.${n}`, numbers });

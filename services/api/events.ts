@@ -1,0 +1,41 @@
+/** A tenant's events from a cursor on. The cursor is the event's place in its stream. */
+import { status } from "@grpc/grpc-js";
+import { DeliverPolicy } from "nats";
+import { eventSubject, Stream } from "../../lib/platform/nats.ts";
+import { fromStored } from "../../lib/platform/stored.ts";
+import type { Api } from "./api.ts";
+import { RpcError } from "./rpc.ts";
+
+const BATCH = 100;
+
+export async function* followEvents(
+  { nats }: Api,
+  tenant: string,
+  cursor: string,
+  signal: AbortSignal,
+): AsyncGenerator<{ cursor: string; event: unknown }> {
+  if (!/^\d{0,15}$/.test(cursor))
+    throw new RpcError(status.INVALID_ARGUMENT, "the cursor is not one that this API gave");
+  const { first_seq: oldest, last_seq: latest } = (await nats.manager.streams.info(Stream.events)).state;
+  const after = cursor === "" ? latest : Number(cursor);
+  if (after > latest || (after > 0 && after + 1 < oldest))
+    throw new RpcError(
+      status.OUT_OF_RANGE,
+      "the events after that cursor are not kept; read the lines, and start afresh",
+    );
+  const consumer = await nats.connection.jetstream().consumers.get(Stream.events, {
+    filterSubjects: eventSubject(tenant),
+    deliver_policy: DeliverPolicy.StartSequence,
+    opt_start_seq: after + 1,
+  });
+  const messages = await consumer.consume({ max_messages: BATCH });
+  const stop = (): void => messages.stop();
+  signal.addEventListener("abort", stop);
+  try {
+    if (signal.aborted) return;
+    for await (const message of messages) yield { cursor: String(message.seq), event: fromStored(message.string()) };
+  } finally {
+    stop();
+    consumer.delete().catch(() => false);
+  }
+}

@@ -1,0 +1,44 @@
+/** Which legs a call has, and the parts of its state that a diversion or a transfer may have to put back. */
+import type { Origin } from "../../../lib/protocols/leg/messages.ts";
+import type { Call, Leg } from "./state.ts";
+
+/** The leg of a user who has transferred the call stays until the new callee answers. */
+export function legsOf({ phase, caller, callees, referral }: Call): Leg[] {
+  if (phase === "ending") return [];
+  return referral?.transferor ? [caller, ...callees, referral.transferor] : [caller, ...callees];
+}
+
+/** In an answered call. An echo test has none. */
+export const otherLeg = ({ caller, callees }: Call, leg: Leg): Leg | undefined =>
+  leg === caller ? callees[0] : caller;
+
+export const originOf = (call: Call, leg: Leg): Origin | undefined =>
+  leg === call.caller ? call.origin : call.reached;
+
+/** Such as "link plant". */
+export const describeOrigin = (origin: Origin): string => `${origin.kind} ${nameOfOrigin(origin)}`;
+
+export function nameOfOrigin(origin: Origin): string {
+  return origin.kind === "extension" ? origin.number : origin.kind === "link" ? origin.link : origin.trunk;
+}
+
+/** What says where the call is going. */
+export const ATTEMPT = [
+  ...(["target", "reached", "destination", "forwardedBy", "diversion", "notice", "payer", "ringUntilMs"] as const),
+];
+/** With that, all that a transfer to a number changes. */
+export const SIDES = [
+  ...ATTEMPT,
+  ...(["origin", "calling", "connected", "traits", "said", "dialled", "carried", "hopsLeft", "transfers"] as const),
+];
+
+export type Saved = Partial<Pick<Call, (typeof SIDES)[number]>>;
+
+export const save = (call: Call, keys: readonly (keyof Saved)[]): Saved =>
+  Object.fromEntries(keys.map((key) => [key, call[key]]));
+
+/** What was absent is absent again. */
+export function restore(call: Call, keys: readonly (keyof Saved)[], saved: Saved): void {
+  Object.assign(call, Object.fromEntries(keys.map((key) => [key, saved[key]])));
+  call.noReply = call.untold = call.asking = call.failure = call.announced = undefined;
+}

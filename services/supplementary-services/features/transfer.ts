@@ -1,0 +1,12 @@
+/** Whether a line may put its party through to a number, or join it with another of its calls. */
+import { DecisionPoint } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
+import { checkTarget, refuse, type Feature } from "../feature.ts";
+
+export const transfer: Feature = ({ point, to }, line) => {
+  if (point !== DecisionPoint.TRANSFER) return undefined;
+  if (!line.options.transfer) return refuse("notSubscribed", `${line.number} may not transfer calls`);
+  // Unlike a diversion, it may lead to the line itself, whose other devices then ring, and to a special number.
+  const asCaller = { ...line, number: "", options: { ...line.options, specialNumbers: [] } };
+  const why = `${line.number} transfers the call${to === undefined ? "" : ` to ${to}`}`;
+  return (to === undefined ? undefined : checkTarget(asCaller, to)) ?? { why };
+};
