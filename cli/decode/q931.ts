@@ -12,8 +12,7 @@ import {
   type Element,
   type Message,
 } from "../../lib/protocols/q931/message.ts";
-import { invokesIn } from "../../lib/protocols/qsig/facility.ts";
-import { nameOf, nameOperations } from "../../lib/protocols/qsig/names.ts";
+import { componentSections } from "./components.ts";
 import type { Explained, Explanation, Section } from "./explanation.ts";
 
 type Dialect = "dss1" | "qsig" | "ecma-106" | "jj-20.24";
@@ -21,19 +20,6 @@ type Dialect = "dss1" | "qsig" | "ecma-106" | "jj-20.24";
 const elementTypes = Object.values<unknown>(ie).filter(
   (value): value is AnyElementType => typeof value === "object" && value !== null && "decode" in value,
 );
-
-function invokeSections(element: Element, isQsig: boolean): Section[] {
-  return invokesIn(element).map((invoke) => {
-    const { invokeId, operation } = invoke;
-    const known = isQsig && typeof operation === "number" ? nameOperations[operation] : undefined;
-    const { name, nameRestricted } = (known && nameOf(invoke)) ?? {};
-    const fields = { invokeId: String(invokeId), operation: known ? `${operation} (${known})` : String(operation) };
-    return {
-      name: "Invoke",
-      fields: { ...fields, ...(name && { name }), ...(nameRestricted && { presentation: "restricted" }) },
-    };
-  });
-}
 
 function elementSections(element: Element, isQsig: boolean): Section[] {
   const type = elementTypes.find((candidate) => candidate.matches(element));
@@ -48,7 +34,7 @@ function elementSections(element: Element, isQsig: boolean): Section[] {
           octets: element.contents,
           ...(element.truncated ? { error: "cut short" } : type && { error: "invalid contents" }),
         });
-  return [{ name, fields }, ...(type === ie.Facility ? invokeSections(element, isQsig) : [])];
+  return [{ name, fields }, ...componentSections(element, isQsig)];
 }
 
 /** ECMA-106, 8.5: it has a Connected address, and its own meanings for the causes. */

@@ -3,6 +3,7 @@ import { DelayMeter } from "../../lib/platform/delay-meter.ts";
 import { watchDirectory } from "../../lib/platform/directory/cache.ts";
 import { EdgeServiceService } from "../../lib/platform/gen/centralka/internal/v1/edge.ts";
 import { LineRegistryServiceService } from "../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
+import { SupplementaryServiceService } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import { answerQuestions, asker } from "../../lib/platform/grpc/questions.ts";
 import { connectNats } from "../../lib/platform/nats.ts";
 import { jetstreamLog } from "../../lib/platform/partitions/jetstream-log.ts";
@@ -74,7 +75,7 @@ runService("signalling-edge", async (context) => {
       { local: sipSockets.local, t1Ms: settings.sipT1Ms, sessionSeconds: settings.sessionSeconds },
       sipSockets,
     ),
-    ...isdnProtocols(edge, isdnSockets),
+    ...isdnProtocols(edge, isdnSockets, asker(members, "supplementary-services", SupplementaryServiceService.settings)),
   ];
 
   const otherEdges = new OtherEdges(members, instance, asker(members, "signalling-edge", EdgeServiceService.perform));

@@ -31,7 +31,7 @@ export function edgeWorker(options: EdgeWorkerOptions): Worker<unknown, Traced, 
 
   return {
     machineFor: (key) => protocolOf(protocols, key).machine,
-    laneOf: (effect) => (isEvent(effect) ? effect.legId : "wire"),
+    laneOf: (effect) => (isEvent(effect) ? effect.legId : effect.kind === "askSettings" ? "settings" : "wire"),
     perform(effect, key, isWanted) {
       if (isEvent(effect)) return postToCall(effect.callId, messageId(effect, clock), effect, isWanted);
       const { wire } = protocolOf(protocols, key);

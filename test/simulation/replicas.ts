@@ -145,7 +145,7 @@ const assemble = {
     const sipWire = { holderOf: ({ flow }) => flow.edge, perform: (effect) => void send(effect) };
     const protocols = [
       sipProtocol(edge, { local: SIP_ADDRESS, t1Ms: 500, sessionSeconds: 90 }, sipWire),
-      ...isdnProtocols(edge, sockets),
+      ...isdnProtocols(edge, sockets, replica.asker("supplementary-services")),
     ];
     const otherEdges = new OtherEdges(members, instance, replica.asker("signalling-edge"));
     replica.stops.push(

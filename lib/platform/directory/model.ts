@@ -92,6 +92,8 @@ export interface IsdnLink extends LinkBase {
   /** The corporate network of a DSS1 link's VPN context, in hex. `default`: it counts where the peer names none. */
   vpn?: { id: string; default: boolean; connections: boolean };
   loopTest?: boolean;
+  /** The terminals are asked whether they are free before a call is offered. */
+  askStatus?: boolean;
   timers: Partial<Record<TimerName | "T200" | "T201" | "T202" | "T203", number>>;
 }
 

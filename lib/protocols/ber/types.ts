@@ -80,17 +80,92 @@ export const objectIdentifier: Asn1<string> = primitive(
   },
 );
 
-/** An open type, left for a later decoder. */
-export const any: Asn1<Tlv> = { accepts: () => true, decode: (tlv) => tlv, encode: (tlv) => tlv };
+export const numericString: Asn1<string> = primitive(
+  0x12,
+  (octets) => octets.toString("latin1"),
+  (text) => Buffer.from(text, "latin1"),
+);
 
-export function implicit<Value>(number: number, type: Asn1<Value>): Asn1<Value> {
-  const tag = contextTag(number);
+/** The same encoding, for a value in other terms. */
+export function mapped<Wire, Value>(
+  type: Asn1<Wire>,
+  read: (wire: Wire) => Value,
+  write: (value: Value) => Wire,
+): Asn1<Value> {
+  return {
+    accepts: (tag) => type.accepts(tag),
+    decode: (tlv) => read(type.decode(tlv)),
+    encode: (value) => type.encode(write(value)),
+  };
+}
+
+export function retagged<Value>(tag: number, type: Asn1<Value>): Asn1<Value> {
   return {
     accepts: (found) => found === tag,
     decode: (tlv) => type.decode(tlv),
     encode: (value) => ({ ...type.encode(value), tag }),
   };
 }
+
+export const enumeratedCode: Asn1<number> = retagged(0x0a, integer);
+
+/** By name. A list gives the names of 0, 1 and so on. */
+export function enumerated<const Name extends string>(
+  names: readonly Name[] | Readonly<Record<Name, number>>,
+): Asn1<Name> {
+  const pairs = (Array.isArray(names) ? names.map((name, code) => [name, code] as const) : Object.entries(names)) as [
+    Name,
+    number,
+  ][];
+  function read(found: number): Name {
+    const [name] = pairs.find(([, code]) => code === found) ?? [];
+    if (name === undefined) throw new BerError(`${found} is none of the enumerated values`);
+    return name;
+  }
+  return mapped(enumeratedCode, read, (name) => pairs.find(([other]) => other === name)?.[1] ?? 0);
+}
+
+/** An open type, left for a later decoder. */
+export const any: Asn1<Tlv> = { accepts: () => true, decode: (tlv) => tlv, encode: (tlv) => tlv };
+
+export const implicit = <Value>(number: number, type: Asn1<Value>): Asn1<Value> => retagged(contextTag(number), type);
+
+function checked<Value>(type: Asn1<Value>, tlv: Tlv | undefined): Value {
+  if (!tlv || !type.accepts(tlv.tag)) throw new BerError("a value is missing, or has the wrong tag");
+  return type.decode(tlv);
+}
+
+function constructed<Value>(tag: number, read: (inner: Tlv[]) => Value, write: (value: Value) => Tlv[]): Asn1<Value> {
+  return {
+    accepts: (found) => found === tag,
+    decode({ contents }) {
+      if (!Array.isArray(contents)) throw new BerError("a constructed value is primitive");
+      return read(contents);
+    },
+    encode: (value) => ({ tag, contents: write(value) }),
+  };
+}
+
+export const explicit = <Value>(number: number, type: Asn1<Value>): Asn1<Value> =>
+  constructed(
+    contextTag(number),
+    ([inner]) => checked(type, inner),
+    (value) => [type.encode(value)],
+  );
+
+export const setOf = <Value>(type: Asn1<Value>): Asn1<Value[]> =>
+  constructed(
+    0x11,
+    (inner) => inner.map((tlv) => checked(type, tlv)),
+    (values) => values.map((value) => type.encode(value)),
+  );
+
+/** Sends the first, and takes either. */
+export const either = <Value>(first: Asn1<Value>, second: Asn1<Value>): Asn1<Value> => ({
+  accepts: (tag) => first.accepts(tag) || second.accepts(tag),
+  decode: (tlv) => ifWellFormed(() => checked(first, tlv)) ?? checked(second, tlv),
+  encode: (value) => first.encode(value),
+});
 
 interface Optional<Value> extends Asn1<Value> {
   optional: true;
@@ -105,31 +180,28 @@ type SequenceValue<M> = { [K in keyof M as M[K] extends { optional: true } ? nev
 
 const SEQUENCE = 0x10;
 
-/** Values after the last known member are extensions, and are passed over. */
+/** ETS 300 196-1, 8.4.2: a value that no member still to come would take is unknown, and is passed over. */
 export function sequence<M extends Members>(members: M): Asn1<SequenceValue<M>> {
   const entries = Object.entries(members);
-  return {
-    accepts: (tag) => tag === SEQUENCE,
-    decode({ contents }) {
-      if (!Array.isArray(contents)) throw new BerError("a sequence is primitive");
-      const value: Record<string, unknown> = {};
-      let at = 0;
-      for (const [name, type] of entries) {
-        const next = contents[at];
-        if (next && type.accepts(next.tag)) {
-          value[name] = type.decode(next);
-          at++;
-        } else if (!("optional" in type)) {
-          throw new BerError(`${name} is missing`);
-        }
+  function read(inner: Tlv[]): SequenceValue<M> {
+    const value: Record<string, unknown> = {};
+    let at = 0;
+    entries.forEach(([name, type], n) => {
+      const isKnown = ({ tag }: Tlv): boolean => entries.some(([, other], m) => m >= n && other.accepts(tag));
+      let next = inner[at];
+      while (next && !isKnown(next)) next = inner[++at];
+      if (next && type.accepts(next.tag)) {
+        value[name] = type.decode(next);
+        at++;
+      } else if (!("optional" in type)) {
+        throw new BerError(`${name} is missing`);
       }
-      return value as SequenceValue<M>;
-    },
-    encode: (value: Record<string, unknown>) => ({
-      tag: SEQUENCE,
-      contents: entries.flatMap(([name, type]) => (value[name] === undefined ? [] : type.encode(value[name]))),
-    }),
-  };
+    });
+    return value as SequenceValue<M>;
+  }
+  return constructed(SEQUENCE, read, (value: Record<string, unknown>) =>
+    entries.flatMap(([name, type]) => (value[name] === undefined ? [] : type.encode(value[name]))),
+  );
 }
 
 type ChoiceValue<M> = { [K in keyof M]: { choice: K; value: ValueOf<M[K]> } }[keyof M];

@@ -27,12 +27,14 @@ import {
   release,
   releaseRequest,
 } from "../q931/clearing.ts";
+import { connections, register } from "../q931/connections.ts";
 import { seconds, type Dialect, type TimerName } from "../q931/dialect.ts";
 import * as ie from "../q931/elements.ts";
 import * as incoming from "../q931/incoming-states.ts";
 import type { Body } from "../q931/message.ts";
 import * as outgoing from "../q931/outgoing-states.ts";
 import { statusInAnyState } from "../q931/status.ts";
+import { hold, retrieve } from "./hold.ts";
 import { acceptsContents, messages, rearrangementMessages } from "./messages.ts";
 import { resume, suspend, suspended } from "./rearrangement.ts";
 
@@ -54,6 +56,7 @@ const userInformation = (call: Call, message: Body): Transition =>
 const whileClearing = { information: discard, userInformation: discardUserInformation };
 
 const states = {
+  null: { register },
   // 5.3.2 makes no exception for a call that has had no reply.
   callInitiated: { ...outgoing.callInitiated, clear: (call, { elements }) => disconnect(call, elements) },
   overlapSending: { ...outgoing.overlapSending, information },
@@ -75,8 +78,10 @@ const common = {
   acceptsContents,
   anyState: {
     ...{ ...clearingInAnyState, ...statusInAnyState },
-    ...{ facility: passAside, notify: passAside, userInformation },
+    ...{ facility: passAside, notify: passAside, userInformation, hold, retrieve },
   },
+  connections,
+  hasConnectionless: true,
   errors: {
     unknownReference: refuseUnknownReference,
     needsComprehension: true,
@@ -144,7 +149,7 @@ export const dss1Network: Dialect = {
 export const dss1BasicNetwork: Dialect = {
   ...dss1Network,
   messages: { ...messages, ...rearrangementMessages },
-  states: { ...dss1Network.states, null: { resume }, active: { ...states.active, suspend }, suspended },
+  states: { ...dss1Network.states, null: { register, resume }, active: { ...states.active, suspend }, suspended },
 };
 
 const leavesIsdn = (call: Call, message: Body): boolean =>

@@ -9,7 +9,7 @@ import { isRestartClass } from "../q931/restart.ts";
 const MAX_USER_USER_OCTETS = 129;
 
 /** Display goes only to the user by the standard, but terminals and exchanges send names in it. */
-const anywhere = [ie.Facility, ie.NotificationIndicator, ie.Display, ie.Signal];
+const anywhere = [ie.Facility, ie.NotificationIndicator, ie.Display, ie.Signal, ie.RedirectionNumber];
 const reply = [ie.ChannelIdentification, ie.ProgressIndicator, ...anywhere];
 const restart = { mandatory: [ie.RestartIndicator], optional: [ie.ChannelIdentification, ie.Display] };
 const released = { optional: [ie.CauseElement, ie.UserUser, ...anywhere] };
@@ -30,9 +30,12 @@ export const messages: Dialect["messages"] = {
   },
   connectAcknowledge: { optional: [ie.ChannelIdentification, ...anywhere] },
   disconnect: { mandatory: [ie.CauseElement], optional: [ie.ProgressIndicator, ie.UserUser, ...anywhere] },
-  facility: { mandatory: [ie.Facility], optional: anywhere },
+  facility: {
+    mandatory: [ie.Facility],
+    optional: [...anywhere, ie.CalledNumber, ie.CalledSubaddress, ie.VpnIndicator],
+  },
   information: { optional: [ie.SendingComplete, ie.CauseElement, ie.Keypad, ie.CalledNumber, ...anywhere] },
-  notify: { mandatory: [ie.NotificationIndicator], optional: [ie.Display] },
+  notify: { mandatory: [ie.NotificationIndicator], optional: [ie.Display, ie.RedirectionNumber] },
   progress: { mandatory: [ie.ProgressIndicator], optional: [ie.CauseElement, ie.UserUser, ...anywhere] },
   release: released,
   releaseComplete: released,
@@ -41,7 +44,7 @@ export const messages: Dialect["messages"] = {
     optional: [
       ...[...reply, ie.SendingComplete, ie.NetworkFacilities, ie.Keypad, ie.CallingNumber, ie.CallingSubaddress],
       ...[ie.CalledNumber, ie.CalledSubaddress, ie.RedirectingNumber, ie.TransitNetwork],
-      ...[ie.LowLayerCompatibility, ie.HighLayerCompatibility, ie.UserUser],
+      ...[ie.LowLayerCompatibility, ie.HighLayerCompatibility, ie.UserUser, ie.VpnIndicator],
     ],
   },
   setupAcknowledge: { optional: reply },
@@ -50,6 +53,14 @@ export const messages: Dialect["messages"] = {
   userInformation: { mandatory: [ie.UserUser], optional: [ie.MoreData] },
   restart,
   restartAcknowledge: restart,
+  // ETS 300 196-1, 11.1
+  hold: { optional: anywhere },
+  holdAcknowledge: { optional: anywhere },
+  holdReject: { mandatory: [ie.CauseElement], optional: anywhere },
+  retrieve: { optional: [ie.ChannelIdentification, ...anywhere] },
+  retrieveAcknowledge: { optional: [ie.ChannelIdentification, ...anywhere] },
+  retrieveReject: { mandatory: [ie.CauseElement], optional: anywhere },
+  register: { optional: [ie.Facility, ie.Display] },
 };
 
 /** 5.6: only the network on a basic access takes these. */
@@ -60,6 +71,7 @@ export const rearrangementMessages: Dialect["messages"] = {
 
 export function acceptsContents(element: Element): boolean {
   if (ie.ChannelIdentification.matches(element)) return isPlainChannel(element);
+  if (ie.Facility.matches(element)) return /^9[1f]/.test(element.contents);
   if (ie.UserUser.matches(element)) return element.contents.length / 2 <= MAX_USER_USER_OCTETS;
   return !ie.RestartIndicator.matches(element) || isRestartClass(element);
 }

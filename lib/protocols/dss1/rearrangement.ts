@@ -18,6 +18,7 @@ const suspendedCalls = ({ calls }: Surroundings): Call[] =>
 /** 5.6.2 and 5.6.3. The identity of a call that has been cleared is free again. */
 export function suspend(call: Call, message: Body, surroundings: Surroundings): Transition {
   const identity = identityIn(message);
+  if (call.isHeld) return stay(call, send("suspendReject", causeElement(ownCause("facilityRejected"))));
   if (suspendedCalls(surroundings).some((other) => other.identity === identity && other.channel !== undefined))
     return stay(call, send("suspendReject", causeElement(ownCause("callIdentityInUse"))));
   const parked = { ...call, identity, enquiry: undefined, sent: [] };

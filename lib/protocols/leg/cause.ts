@@ -37,6 +37,7 @@ export const CauseValue = {
   accessInformationDiscarded: 43,
   requestedChannelUnavailable: 44,
   resourceUnavailable: 47,
+  facilityNotSubscribed: 50,
   bearerNotAvailable: 58,
   serviceUnavailable: 63,
   bearerNotImplemented: 65,

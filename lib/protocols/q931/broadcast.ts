@@ -19,7 +19,7 @@ import {
   timerExpiry,
 } from "./call.ts";
 import type { Action, Call, Indication, StateHandlers, Transition } from "./call.ts";
-import { release } from "./clearing.ts";
+import { disconnect, release } from "./clearing.ts";
 import { UserUser } from "./elements.ts";
 import { callKey, type Work } from "./interface.ts";
 import type { Element, Message } from "./message.ts";
@@ -38,7 +38,7 @@ function abort(call: Call, elements: Element[], ...also: Action[]): Transition {
 const giveUp = (call: Call, toUser: Cause): Transition => abort(call, [causeElement(timerExpiry)], released(toUser));
 
 export const broadcast: StateHandlers = {
-  clear: (call, { elements }) => abort(call, elements),
+  clear: (call, { elements, tei }) => abort({ ...call, offer: { ...call.offer, askedBy: tei } }, elements),
   enquire: (call) => stay(call),
   sendDigits: (call, content) => {
     const digits = [...(call.offer?.digits ?? []), content].slice(0, MAX_DIGIT_MESSAGES);
@@ -117,6 +117,8 @@ function hear(work: Work, offer: Call, responder: Call | undefined, indication: 
     work.apply(stay(noting({}), stop("T303")));
   } else if (indication.kind === "progress") {
     work.apply(stay(offer, stop("T301"), stop("T310"), passed));
+  } else if (indication.kind === "aside" && ["facility", "notify"].includes(String(indication.message.type))) {
+    work.apply(stay(offer, passed));
   }
 }
 
@@ -145,16 +147,25 @@ function catchUp(offer: Call, responder: Call): Transition {
   return stay({ ...responder, digitsSent: digits.length }, ...actions, stop("T301"), stop("T310"));
 }
 
+export const respondersTo = (work: Work, key: string): Call[] =>
+  work.calls.filter((call) => call.responderTo === key && !isClearing(call));
+
+/** EN 300 207-1, 9.2.4.5.1: a terminal at whose request the offer ends gets its answer in DISCONNECT. */
+function dismiss(responder: Call, { farewell = [causeElement(timerExpiry)], askedBy }: Call["offer"] = {}): Transition {
+  const call = { ...responder, channel: undefined };
+  if (askedBy === undefined) return release(call, farewell);
+  return askedBy === call.tei ? disconnect(call, farewell) : release(call, farewell.slice(0, 1));
+}
+
 function settle(work: Work, key: string): void {
-  const live = work.calls.filter((call) => call.responderTo === key && !isClearing(call));
+  const live = respondersTo(work, key);
   let offer = work.state.calls[key];
   if (offer?.state === "broadcast" && offer.offer?.hasResponse && live.length === 0 && !offer.deadlinesMs.T312)
     work.apply(giveUp(offer, offer.offer.refusal ?? ownCause("noUserResponding")));
   offer = work.state.calls[key];
   for (const responder of live) {
     if (offer?.state === "broadcast") work.apply(catchUp(offer, responder));
-    else
-      work.apply(release({ ...responder, channel: undefined }, offer?.offer?.farewell ?? [causeElement(timerExpiry)]));
+    else work.apply(dismiss(responder, offer?.offer));
   }
   if (offer?.state === "callAbort" && !offer.deadlinesMs.T312) work.apply(enter(offer, "null"));
 }

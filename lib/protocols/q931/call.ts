@@ -1,5 +1,6 @@
 /** One call reference: its state, and the words in which a dialect's state table is written. */
 import { CauseValue, Location, ownCause, type Cause } from "../leg/cause.ts";
+import type { ChannelChoice, Grant } from "./channels.ts";
 import type { LinkProfile, TimerName } from "./dialect.ts";
 import { CallState, CauseElement, CodingStandard, type stateCodes } from "./elements.ts";
 import { messageName, type Body, type Element, type MessageType } from "./message.ts";
@@ -28,6 +29,8 @@ export interface Call {
   channel?: number;
   /** It needs no channel. */
   signallingOnly?: boolean;
+  /** ETS 300 196-1, 7.1.2: the Call Held auxiliary state, in which it has no channel. */
+  isHeld?: boolean;
   deadlinesMs: Partial<Record<TimerName, number>>;
   /** What we have sent to set the call up, until it is active, for a peer that turns out to have missed it. */
   sent: Body[];
@@ -50,6 +53,7 @@ export interface Call {
     hasAlerted?: boolean;
     refusal?: Cause;
     farewell?: Element[];
+    askedBy?: number;
     /** What has been dialled since SETUP. */
     digits?: Content[];
   };
@@ -66,6 +70,7 @@ export type Indication =
   | { kind: "information" | "progress"; message: Body }
   /** A message that changes no state, such as FACILITY or NOTIFY. */
   | { kind: "aside"; message: Body }
+  | { kind: "register" | "held" | "retrieved"; message: Body }
   | { kind: "digitsTimedOut" | "suspended" | "resumed" }
   /** `message` is the peer's, if it began the clearing. */
   | { kind: "released"; cause: Cause; message?: Body };
@@ -92,7 +97,10 @@ export interface Surroundings {
   calls: Readonly<Record<string, Call>>;
   /** No other call has been granted this channel. */
   isAvailable(channel: number): boolean;
-  /** The cause that goes into the reply to a faulty clearing message. */
+  /** Chooses a channel for a call that is to have one again. */
+  grant(choice: ChannelChoice): Grant;
+  mayHold: boolean;
+  /** What is wrong with the message, if it is acted on all the same. */
   fault?: Element;
 }
 

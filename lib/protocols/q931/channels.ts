@@ -9,6 +9,8 @@ export interface ChannelUse {
   calls: Readonly<Record<string, Call>>;
   /** Channels that wait for a restart, or are out of service. */
   blocked: readonly number[];
+  /** How many of the idle channels must stay so. */
+  reserved?: number;
 }
 
 /** What a Channel identification asks for. No element at all means any channel. */
@@ -54,7 +56,7 @@ export const channelsInUse = (use: ChannelUse): number[] =>
 /** Side A looks from the lowest channel up, and side B from the highest down. */
 export function freeChannel(use: ChannelUse, { channels, sideA }: LinkProfile): number | undefined {
   const inUse = channelsInUse(use);
-  if (inUse.length >= channels.length) return undefined;
+  if (inUse.length + (use.reserved ?? 0) >= channels.length) return undefined;
   const taken = new Set([...use.blocked, ...inUse]);
   return channels[sideA ? "find" : "findLast"]((channel) => !taken.has(channel));
 }
@@ -79,7 +81,7 @@ export function grantChannel(
   const rival = Object.values(use.calls).find((call) => call.channel === wanted && call.state === "callInitiated");
   const goesBySide = profile.dialect.sideAAlwaysWins || exclusive === profile.exclusiveChannels;
   const weWin = goesBySide ? profile.sideA : profile.exclusiveChannels;
-  const hasRoom = rival !== undefined || channelsInUse(use).length < profile.channels.length;
+  const hasRoom = rival !== undefined || channelsInUse(use).length + (use.reserved ?? 0) < profile.channels.length;
   if (hasRoom && isAvailable(use, profile, wanted) && !(rival && weWin)) return { channel: wanted, takenFrom: rival };
   if (exclusive) return { refusal: "requestedChannelUnavailable" };
   const channel = freeChannel(use, profile);

@@ -38,7 +38,7 @@ export function release(call: Call, elements: readonly (Element | undefined)[], 
 
 /** Clears toward the peer, and tells the user. */
 export function abandon(call: Call, toPeer: Cause, toUser = toPeer): Transition {
-  return disconnect(call, [causeElement(toPeer)], released(toUser));
+  return (call.signallingOnly ? release : disconnect)(call, [causeElement(toPeer)], released(toUser));
 }
 
 /** A peer whose STATUS reports Null has forgotten the call, whatever our state. */

@@ -63,6 +63,10 @@ export interface Dialect {
   states: Readonly<Partial<Record<StateName, StateHandlers>>>;
   /** What a state does with an input that it does not list. */
   anyState: StateHandlers;
+  /** These take the place of both for a connection with no channel. */
+  connections?: Pick<Dialect, "states" | "anyState">;
+  /** It has FACILITY on the dummy call reference. */
+  hasConnectionless?: boolean;
   /** Call state values on the wire, ours and the peer's, where they are not those of `stateCodes`. */
   ownStateCodes?: Readonly<Record<number, number>>;
   peerStateCodes?: Readonly<Record<number, number>>;
@@ -98,6 +102,15 @@ export interface LinkProfile {
   timerSeconds: Partial<Record<TimerName, number>>;
   /** Judges the transport's channel data in a SETUP, or in the first reply to one that carried `sent`. */
   checkMedia(received: string | undefined, sent?: string): "missing" | "invalid" | undefined;
+}
+
+export function handlerFor<Name extends keyof StateHandlers>(
+  dialect: Dialect,
+  call: Call,
+  name: Name,
+): StateHandlers[Name] {
+  const { states, anyState } = (call.signallingOnly ? dialect.connections : undefined) ?? dialect;
+  return states[call.state]?.[name] ?? anyState[name];
 }
 
 export function timerMs({ dialect, timerSeconds }: LinkProfile, timer: TimerName): number | undefined {

@@ -20,6 +20,7 @@ export const stateCodes = {
   releaseRequest: 19,
   callAbort: 22,
   overlapReceiving: 25,
+  bearerIndependent: 31,
   restartRequest: 0x3d,
   restart: 0x3e,
 } as const;
@@ -31,7 +32,10 @@ export const RATE_64_KBIT = 0x10;
 export const B_CHANNEL_UNITS = 3;
 export const Selection = { none: 0, indicated: 1, any: 3 } as const;
 export const Congestion = { ready: 0, notReady: 15 } as const;
-export const Notification = { suspended: 0, resumed: 1 } as const;
+export const Notification = {
+  ...{ suspended: 0, resumed: 1, encoded: 0x03, isoEncoded: 0x40, diversionActivated: 0x68 },
+  ...{ transferredAlerting: 0x69, transferredActive: 0x6a, remoteHold: 0x79, remoteRetrieval: 0x7a, diverting: 0x7b },
+} as const;
 export const Presentation = { allowed: 0, restricted: 1, unavailable: 2 } as const;
 export const Screening = { notScreened: 0, verified: 1, network: 3 } as const;
 export const RestartClass = { indicatedChannels: 0, singleInterface: 6, allChannels: 7 } as const;
@@ -120,6 +124,14 @@ export const BearerCapability = elementType({
   ],
 });
 
+/** EN 301 060-1 */
+export const VpnIndicator = elementType({
+  name: "VPN indicator",
+  id: 0x05,
+  maxOctets: 15,
+  parts: [octet({ scope: [3, 1, { 0: "no indication", 1: "network-specific", 2: "global" }] }), rest("network", "hex")],
+});
+
 export const CauseElement = elementType({
   name: "Cause",
   id: 0x08,
@@ -152,7 +164,8 @@ export const ChannelIdentification = elementType({
   ],
 });
 
-export const Facility = elementType({ name: "Facility", id: 0x1c, repeats: 8, parts: opaque });
+/** Its bound is that of an Extended facility in eight segments. */
+export const Facility = elementType({ name: "Facility", id: 0x1c, maxOctets: 2048, repeats: 8, parts: opaque });
 
 export const ProgressIndicator = elementType({
   name: "Progress indicator",
@@ -188,11 +201,17 @@ export const NetworkFacilities = elementType({
   repeats: 4,
   parts: opaque,
 });
+
+const notificationTexts = {
+  ...{ 0: "user suspended", 1: "user resumed", 0x03: "encoded in BER", 0x40: "encoded in BER, for ISO" },
+  ...{ 0x68: "diversion activated", 0x69: "call transferred, alerting", 0x6a: "call transferred, active" },
+  ...{ 0x79: "remote hold", 0x7a: "remote retrieval", 0x7b: "call is diverting" },
+};
 export const NotificationIndicator = elementType({
   name: "Notification indicator",
   id: 0x27,
   repeats: 8,
-  parts: [octet({ notification: [7, 1, { 0: "user suspended", 1: "user resumed" }] }), rest("data", "hex")],
+  parts: [octet({ notification: [7, 1, notificationTexts] }), rest("data", "hex")],
 });
 export const Display = elementType({ name: "Display", id: 0x28, parts: text });
 export const DateTime = elementType({ name: "Date/time", id: 0x29, parts: opaque });
@@ -231,7 +250,18 @@ export const CalledSubaddress = elementType({
 export const RedirectingNumber = elementType({
   name: "Redirecting number",
   id: 0x74,
-  parts: [numberKind, privacy, extension({ reason: [4, 1] }), digits],
+  repeats: 2,
+  parts: [
+    numberKind,
+    privacy,
+    extension({ reason: [4, 1, { 0: "unknown", 1: "busy", 2: "no reply", 10: "deflection", 15: "unconditional" }] }),
+    digits,
+  ],
+});
+export const RedirectionNumber = elementType({
+  name: "Redirection number",
+  id: 0x76,
+  parts: [numberKind, privacy, digits],
 });
 export const TransitNetwork = elementType({
   name: "Transit network selection",

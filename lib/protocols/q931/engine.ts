@@ -2,12 +2,12 @@
 import { ownCause } from "../leg/cause.ts";
 import { isDue } from "../machine.ts";
 import { GROUP_TEI } from "../q921/frame.ts";
-import { settleBroadcasts } from "./broadcast.ts";
-import { causeElement, enter, isClearing, released, sendBody, sendStatus, start, stay, stop } from "./call.ts";
+import { respondersTo, settleBroadcasts } from "./broadcast.ts";
+import { causeElement, enter, isClearing, released, send, sendBody, sendStatus, start, stay, stop } from "./call.ts";
 import type { Call, Content, RequestName, StateName, Transition } from "./call.ts";
 import { channelElement, freeChannel } from "./channels.ts";
 import { abandon } from "./clearing.ts";
-import { timerMs, type TimerName } from "./dialect.ts";
+import { handlerFor, timerMs, type TimerName } from "./dialect.ts";
 import { callKey, Work, type Context, type Interface, type Output } from "./interface.ts";
 import type { Body, Message } from "./message.ts";
 import { receive } from "./receive.ts";
@@ -18,7 +18,10 @@ export type EngineInput =
   /** `avoid`: channels of calls that are elsewhere now, and will join this interface. */
   | { kind: "originate"; tag: string; content: Content; avoid: number[]; signallingOnly?: boolean }
   | { kind: "request"; tag: string; request: RequestName; content: Content }
-  /** A message that changes no state. It is dropped where the dialect or the state has no place for it. */
+  /**
+   * A message that changes no state. It is dropped where the dialect or the state has no place for it. In an offer on a
+   * bus it goes to the terminal that it names, or else to each that has responded.
+   */
   | { kind: "aside"; tag: string; message: Body }
   | { kind: "reportDiscarded"; tag: string }
   /** Of one terminal's data link, or with no `tei` of all. */
@@ -46,8 +49,9 @@ export function stepInterface(
       if (call) work.apply(request(work, call, input.request, input.content));
       break;
     case "aside":
-      if (call && !SILENT.includes(call.state) && input.message.type in dialect.messages)
-        work.apply(stay(call, sendBody(input.message)));
+      for (const to of call?.state === "broadcast" ? respondersTo(work, callKey(call)) : call ? [call] : [])
+        if (takesAsides(to) && input.message.type in dialect.messages && (input.message.tei ?? to.tei) === to.tei)
+          work.apply(stay(to, sendBody(input.message)));
       break;
     case "reportDiscarded":
       if (call) work.apply(stay(call, sendStatus(causeElement(ownCause("accessInformationDiscarded")))));
@@ -74,6 +78,10 @@ const SILENT: readonly StateName[] = [
   ...(["callInitiated", "callPresent", "disconnectRequest", "disconnectIndication", "releaseRequest"] as const),
   ...(["broadcast", "callAbort", "suspended"] as const),
 ];
+
+/** EN 301 061-1, 7.2.1.2.1.1.1: a connection takes none until it is active. */
+export const takesAsides = ({ state, signallingOnly }: Call): boolean =>
+  signallingOnly ? state === "active" || state === "bearerIndependent" : !SILENT.includes(state);
 
 /** ETS 300 172, 8.1.1, and ETS 300 102-1, 5.1.1 and 5.2.1 */
 function originate(
@@ -106,8 +114,7 @@ function originate(
 
 /** A request that the state does not take has crossed a message from the peer, which the user is about to hear of. */
 function request(work: Work, call: Call, name: RequestName, content: Content = { elements: [] }): Transition {
-  const { states, anyState } = work.profile.dialect;
-  return (states[call.state]?.[name] ?? anyState[name])?.(call, content, work.surroundings()) ?? stay(call);
+  return handlerFor(work.profile.dialect, call, name)?.(call, content, work.surroundings()) ?? stay(call);
 }
 
 /** These wait for an answer to our last message, which cannot come while the link is down. */
@@ -137,18 +144,21 @@ const linkChanges: Record<"linkFailed" | "linkRestored" | "linkReset", (work: Wo
     return stay({ ...next.call, linkDueMs: call.deadlinesMs.T309, channel }, stop("T309"), ...afresh, ...next.actions);
   },
   linkReset(work, call) {
-    if (isOverlap(call)) return abandon(call, ownCause("temporaryFailure"));
+    // ETS 300 196-1, 8.3.2.1.2.2
+    const cause = ownCause("temporaryFailure");
+    if (call.state === "bearerIndependent")
+      return enter(call, "null", send("releaseComplete", causeElement(cause)), released(cause));
+    if (isOverlap(call)) return abandon(call, cause);
     return isClearing(call) ? stay(call) : verify(work, call);
   },
 };
 
 function expireTimers(work: Work, before: Call): void {
-  const { states, anyState } = work.profile.dialect;
   for (const timer of Object.keys(before.deadlinesMs) as TimerName[]) {
     const running = work.state.calls[callKey(before)];
     if (!running || !isDue(running.deadlinesMs[timer], work.context.nowMs)) continue;
     const call = { ...running, deadlinesMs: { ...running.deadlinesMs, [timer]: undefined } };
-    const handler = states[call.state]?.[timer] ?? anyState[timer];
+    const handler = handlerFor(work.profile.dialect, call, timer);
     if (call.deadlinesMs.T309 !== undefined && HELD_BY_T309.includes(timer)) work.apply(stay(call, start(timer)));
     else work.apply(handler ? handler(call, undefined, work.surroundings()) : stay(call));
   }

@@ -1,7 +1,7 @@
 /** One D-channel's calls and channels, and the bookkeeping that all its procedures share. */
 import { earliest } from "../machine.ts";
 import { statusMessage, type Call, type Indication, type Surroundings, type Transition } from "./call.ts";
-import { isAvailable } from "./channels.ts";
+import { grantChannel, isAvailable, type ChannelUse } from "./channels.ts";
 import { timerMs, type LinkProfile } from "./dialect.ts";
 import { stateCodes } from "./elements.ts";
 import type { Body, Element, Message } from "./message.ts";
@@ -21,6 +21,8 @@ export interface Interface {
 export type Output =
   | { kind: "send"; message: Message; tag?: string }
   | { kind: "tell"; tag: string; indication: Indication }
+  /** On the dummy call reference. */
+  | { kind: "connectionless"; message: Body }
   /** For the log: the peer broke a rule, or a channel is lost. */
   | { kind: "complain"; text: string; tag?: string };
 
@@ -29,6 +31,9 @@ export interface Context {
   nowMs: number;
   /** Names an incoming call. */
   newTag(): string;
+  /** How many channels are reserved for others than the sender of this step's message. */
+  reserved?: number;
+  refusesHold?: boolean;
 }
 
 export const idleInterface: Interface = { calls: {}, lastReference: 0, blocked: [], outOfService: [] };
@@ -70,9 +75,17 @@ export class Work {
     return Object.values(this.state.calls);
   }
 
+  get channelUse(): ChannelUse {
+    return { calls: this.state.calls, blocked: this.state.blocked, reserved: this.context.reserved };
+  }
+
   surroundings(fault?: Element): Surroundings {
-    const { state, profile } = this;
-    return { profile, calls: state.calls, isAvailable: (channel) => isAvailable(state, profile, channel), fault };
+    const { state, profile, context } = this;
+    return {
+      ...{ profile, calls: state.calls, fault, mayHold: !context.refusesHold },
+      isAvailable: (channel) => isAvailable(state, profile, channel),
+      grant: (choice) => grantChannel(this.channelUse, profile, choice),
+    };
   }
 
   send(body: Body, to: Pick<Call, "reference" | "referenceLength" | "tei" | "outgoing">, tag?: string): void {

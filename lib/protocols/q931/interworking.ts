@@ -20,6 +20,8 @@ export interface Manners {
   /** It is a user of ours, which must not learn a restricted number. */
   servesUsers: boolean;
   isPublic: boolean;
+  /** The message that takes a name by itself. */
+  laterNames: "facility" | "information";
   nameIn(message: Body): Pick<Party, "name" | "nameRestricted"> | undefined;
   nameElements(
     operation: "callingName" | "calledName" | "connectedName",
@@ -96,12 +98,12 @@ interface NumberFields {
 const INTERNATIONAL = 1;
 const E164 = 1;
 
-function numberOf({ type, plan, digits }: NumberFields): string {
+export function numberOf({ type, plan, digits }: NumberFields): string {
   return type === INTERNATIONAL && plan === E164 && digits !== "" && !digits.startsWith("+") ? `+${digits}` : digits;
 }
 
 /** A number that the dial plan left alone keeps its type and plan. */
-function numberFields(number: string, received?: NumberFields): NumberFields {
+export function numberFields(number: string, received?: NumberFields): NumberFields {
   if (received && numberOf(received) === number)
     return { type: received.type, plan: received.plan, digits: received.digits };
   return number.startsWith("+")

@@ -58,6 +58,8 @@ export interface Body {
   elements: Element[];
   /** What the transport carries beside the message to set up its channel, in hex, such as ECMA-336's RCI. */
   media?: string;
+  /** The data link that carries it, on a bus of which we are the network. */
+  tei?: number;
 }
 
 export interface Message extends Body {
@@ -66,8 +68,6 @@ export interface Message extends Body {
   referenceLength: number;
   /** The call reference flag: the message goes to the side that chose the reference. */
   toOriginator: boolean;
-  /** The data link that carries it, on a bus of which we are the network. */
-  tei?: number;
   /** Of a protocol that borrows this format. */
   discriminator?: number;
 }
@@ -76,6 +76,7 @@ export const PROTOCOL_DISCRIMINATOR = 0x08;
 const SHIFT = 0x90;
 const WITHOUT_CONTENTS = 0xa0;
 const NON_LOCKING = 0x08;
+const [FACILITY, EXTENDED_FACILITY] = [0x1c, 0x0d];
 
 export function messageName(type: Body["type"]): string {
   return typeof type === "number" ? `UNKNOWN (0x${type.toString(16).padStart(2, "0")})` : messageTypes[type][1];
@@ -103,7 +104,7 @@ export function decodeMessage(octets: Buffer, discriminator = PROTOCOL_DISCRIMIN
   };
 }
 
-function decodeElements(octets: Buffer, start: number): Element[] {
+export function decodeElements(octets: Buffer, start: number): Element[] {
   const elements: Element[] = [];
   let locked = 0;
   let codeset = 0;
@@ -122,8 +123,12 @@ function decodeElements(octets: Buffer, start: number): Element[] {
           : { codeset, id, contents: "" },
       );
     } else {
-      const end = at + 1 + (octets[at] ?? 0);
-      const element: Element = { codeset, id, contents: octets.toString("hex", at + 1, end) };
+      // ETS 300 196-1, 11.2.2.4: an Extended facility is a Facility whose length takes further octets.
+      const more = id === EXTENDED_FACILITY && codeset === 0 ? [0x81, 0x82].indexOf(octets[at] ?? 0) + 1 : 0;
+      const isLong = more > 0 && at + more < octets.length;
+      const from = at + 1 + (isLong ? more : 0);
+      const end = from + (isLong ? octets.readUIntBE(at + 1, more) : (octets[at] ?? 0));
+      const element: Element = { codeset, id: isLong ? FACILITY : id, contents: octets.toString("hex", from, end) };
       elements.push(end > octets.length ? { ...element, truncated: true } : element);
       at = end;
     }
@@ -133,23 +138,21 @@ function decodeElements(octets: Buffer, start: number): Element[] {
 }
 
 /** Puts the elements in the order of 12.5.1: by codeset, then single octets, then by identifier. */
-export function encodeMessage(message: Message): Buffer {
-  const { reference, referenceLength, toOriginator } = message;
-  const flag = toOriginator ? 0x80 : 0;
-  const field = [[], [flag | reference], [flag | (reference >> 8), reference & 0xff]][referenceLength] ?? [];
-  const octets = [
-    message.discriminator ?? PROTOCOL_DISCRIMINATOR,
-    referenceLength,
-    ...field,
-    messageCode(message.type),
-  ];
+export function encodeElements(elements: readonly Element[], octets: number[] = []): Buffer {
   const rank = ({ codeset, id }: Element): number => codeset * 256 + (id & 0x80 ? 0 : id + 1);
   let codeset = 0;
-  for (const element of message.elements.toSorted((a, b) => rank(a) - rank(b))) {
+  for (const element of elements.toSorted((a, b) => rank(a) - rank(b))) {
     if (element.codeset !== codeset) octets.push(SHIFT | (codeset = element.codeset));
     const contents = Buffer.from(element.contents, "hex");
     if (element.id & 0x80) octets.push(element.id | (contents[0] ?? 0));
     else octets.push(element.id, contents.length, ...contents);
   }
   return Buffer.from(octets);
+}
+
+export function encodeMessage(message: Message): Buffer {
+  const { reference, referenceLength, toOriginator, discriminator = PROTOCOL_DISCRIMINATOR } = message;
+  const flag = toOriginator ? 0x80 : 0;
+  const field = [[], [flag | reference], [flag | (reference >> 8), reference & 0xff]][referenceLength] ?? [];
+  return encodeElements(message.elements, [discriminator, referenceLength, ...field, messageCode(message.type)]);
 }

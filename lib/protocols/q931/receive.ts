@@ -13,6 +13,7 @@ import {
   type Call,
 } from "./call.ts";
 import { channelChoiceIn, grantChannel } from "./channels.ts";
+import { handlerFor } from "./dialect.ts";
 import { checkElements, type Fault } from "./element-checks.ts";
 import { CauseElement, ChannelIdentification } from "./elements.ts";
 import { callKey, callKeyOf, type Work } from "./interface.ts";
@@ -29,12 +30,20 @@ const causeNumber = (cause: Element): number | undefined => CauseElement.decode(
 
 export function receive(work: Work, message: Message): void {
   const call = work.state.calls[callKeyOf(message)];
-  if (message.referenceLength === 0)
-    work.complain(`${messageName(message.type)} on the dummy call reference was ignored`);
+  if (message.referenceLength === 0) receiveConnectionless(work, message);
   else if (message.reference === 0 && work.profile.dialect.messages.restart) receiveGlobal(work, message);
   else if (call && isReused(call, message)) receiveInPlaceOf(work, call, message);
   else if (call) receiveForCall(work, { ...call, linkDueMs: undefined }, message);
   else receiveInNull(work, message);
+}
+
+/** ETS 300 196-1, 8.3.2.2.2, and EN 301 061-1, 7.2.1.3 */
+function receiveConnectionless(work: Work, received: Message): void {
+  const { dialect } = work.profile;
+  const rules = dialect.hasConnectionless && received.type === "facility" ? dialect.messages.facility : undefined;
+  const checked = rules && checkElements(received, dialect, rules);
+  if (checked && !checked.fault?.fatal) work.outputs.push({ kind: "connectionless", message: checked.message });
+  else work.complain(`${messageName(received.type)} on the dummy call reference was ignored`);
 }
 
 function digestOf({ elements, media = "" }: Message): number {
@@ -108,7 +117,7 @@ function receiveSetup(work: Work, idle: Call, received: Message): void {
     refuse(work, received, fault?.fatal ? fault.cause : mediaCause);
     return;
   }
-  const grant = grantChannel(work.state, profile, choice);
+  const grant = grantChannel(work.channelUse, profile, choice);
   if ("refusal" in grant) {
     refuse(work, received, named(grant.refusal));
     return;
@@ -160,7 +169,7 @@ function receiveForCall(work: Work, call: Call, received: Message): void {
     return;
   }
   const rules = typeof type === "number" ? undefined : dialect.messages[type];
-  const handler = typeof type === "number" ? undefined : (dialect.states[call.state]?.[type] ?? dialect.anyState[type]);
+  const handler = typeof type === "number" ? undefined : handlerFor(dialect, call, type);
   if (typeof type === "number" || !rules || !handler) {
     reject(work, call, received, named(rules ? "wrongCallState" : "messageNotImplemented"));
     return;
@@ -168,7 +177,10 @@ function receiveForCall(work: Work, call: Call, received: Message): void {
   const clears = CLEARING.includes(type);
   const isFirstClearing = clears && !isClearing(call);
   const mustNameChannel =
-    errors.firstReplyNamesChannel && call.state === "callInitiated" && FIRST_REPLIES.includes(type);
+    errors.firstReplyNamesChannel &&
+    !call.signallingOnly &&
+    call.state === "callInitiated" &&
+    FIRST_REPLIES.includes(type);
   const alsoMandatory = isFirstClearing ? [CauseElement] : mustNameChannel ? [ChannelIdentification] : [];
   const { message, fault } = checkElements(received, dialect, rules, alsoMandatory);
   if (fault?.fatal && (!clears || errors.alwaysAnswersStatus)) {
@@ -187,7 +199,7 @@ function receiveForCall(work: Work, call: Call, received: Message): void {
   } else {
     const remark = type === "status" ? undefined : fault;
     if (errors.reportsEarlierState) reportIgnored(work, call, remark);
-    work.apply(handler(call, message, work.surroundings()));
+    work.apply(handler(call, message, work.surroundings(fault?.cause)));
     if (!errors.reportsEarlierState) reportIgnored(work, call, remark);
   }
 }

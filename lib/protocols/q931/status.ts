@@ -25,6 +25,7 @@ const compatibleStates: Readonly<Partial<Record<StateName, readonly number[]>>> 
   disconnectIndication: [stateCodes.disconnectRequest],
   releaseRequest: [stateCodes.releaseRequest],
   overlapReceiving: [stateCodes.overlapSending],
+  bearerIndependent: [stateCodes.bearerIndependent],
 };
 
 export const agrees = (state: StateName, peerState: number): boolean =>

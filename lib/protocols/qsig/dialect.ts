@@ -2,6 +2,7 @@
 import { passAside } from "../q931/call.ts";
 import { channelChoiceIn, isPlainChannel } from "../q931/channels.ts";
 import { clearingInAnyState, disconnectRequest, refuseUnknownReference, releaseRequest } from "../q931/clearing.ts";
+import { connections } from "../q931/connections.ts";
 import { seconds, type Dialect } from "../q931/dialect.ts";
 import * as ie from "../q931/elements.ts";
 import * as incoming from "../q931/incoming-states.ts";
@@ -11,12 +12,13 @@ import { isRestartClass } from "../q931/restart.ts";
 import { statusInAnyState } from "../q931/status.ts";
 
 const generic = [ie.Facility, ie.NotificationIndicator];
+const CHOICES = ["named", "signallingOnly"];
 const restart = { mandatory: [ie.RestartIndicator], optional: [ie.ChannelIdentification] };
 
 /** Tables 33 and 35. The class "single interface" is reserved here, but exchanges that also speak DSS1 send it. */
 function acceptsContents(element: Element): boolean {
   if (ie.ChannelIdentification.matches(element))
-    return isPlainChannel(element) && channelChoiceIn({ type: 0, elements: [element] }).kind === "named";
+    return isPlainChannel(element) && CHOICES.includes(channelChoiceIn({ type: 0, elements: [element] }).kind);
   return !ie.RestartIndicator.matches(element) || isRestartClass(element);
 }
 
@@ -97,6 +99,7 @@ export const qsig: Dialect = {
     releaseRequest,
   },
   anyState: { ...clearingInAnyState, ...statusInAnyState, facility: passAside, notify: passAside },
+  connections,
   errors: {
     unknownReference: refuseUnknownReference,
     needsComprehension: true,

@@ -1,36 +1,50 @@
-/** The envelope of ECMA-165 around ROSE invokes. */
-import type { Tlv } from "../ber/tlv.ts";
-import { implicit, integer, sequence } from "../ber/types.ts";
+/** QSIG's two forms of operation, and the envelope of ECMA-165 in which we send them. */
+import { any, mapped, nullValue, optional, type Asn1 } from "../ber/types.ts";
 import type { Element } from "../q931/message.ts";
-import type { Invoke } from "../rose/components.ts";
-import { componentsIn, facilityElement, Profile } from "../rose/facility.ts";
+import type { Code } from "../rose/components.ts";
+import { facilityElement, Profile } from "../rose/facility.ts";
+import { argumentType, writeValue, type Operation } from "../rose/operation.ts";
 
-const END_EXCHANGE = 0;
-const DISCARD_IF_UNRECOGNISED = 0;
-/** The older editions name operation n by the object identifier 1.3.12.9.n. */
-const OPERATION_ROOT = "1.3.12.9.";
+/** The older editions name operation n by the object identifier 1.3.12.9.n, and so do their errors from 1000 on. */
+const ROOT = "1.3.12.9.";
 
-const NetworkFacilityExtension = implicit(
-  10,
-  sequence({ source: implicit(0, integer), destination: implicit(2, integer) }),
-);
-const Interpretation = implicit(11, integer);
-
-/** The well-formed invokes in a Facility element. An operation of QSIG's has its local value, in whichever form it came. */
-export function invokesIn(element: Element): Invoke[] {
-  return componentsIn([element]).flatMap((component) => {
-    if (component.kind !== "invoke") return [];
-    const { operation } = component;
-    const isOwn = typeof operation === "string" && operation.startsWith(OPERATION_ROOT);
-    const local = isOwn ? Number(operation.slice(OPERATION_ROOT.length)) : NaN;
-    return { ...component, operation: Number.isInteger(local) ? local : operation };
-  });
+export interface Form {
+  isOlder: boolean;
+  profile: number;
 }
 
-/** An invoke for the end exchange that expects no reply, and that an exchange without the operation drops. */
-export function notification(invokeId: number, operation: number, argument: Tlv): Element {
-  return facilityElement({ kind: "invoke", invokeId, operation, argument }, Profile.networkingExtensions, [
-    NetworkFacilityExtension.encode({ source: END_EXCHANGE, destination: END_EXCHANGE }),
-    Interpretation.encode(DISCARD_IF_UNRECOGNISED),
-  ]);
+export const LOCAL_FORM: Form = { isOlder: false, profile: Profile.networkingExtensions };
+
+/** NULL, where a peer may put a manufacturer's extension instead, or leave it out. */
+export const Nothing: Asn1<null> = optional(
+  mapped(
+    any,
+    () => null,
+    () => nullValue.encode(null),
+  ),
+);
+
+export const olderCode = (code: Code): string => `${ROOT}${code}`;
+
+/** Its local value, in whichever form it came. */
+export function localCode(code: Code): Code {
+  const local = typeof code === "string" && code.startsWith(ROOT) ? Number(code.slice(ROOT.length)) : NaN;
+  return Number.isInteger(local) ? local : code;
+}
+
+/** For the end exchange. One that does not know the operation drops it, unless it has an answer. */
+export function invokeElement<Argument>(
+  invoked: Operation<Argument>,
+  value: Argument,
+  invokeId: number,
+  { isOlder, profile }: Form,
+): Element {
+  const [operation, argument] = [
+    isOlder ? olderCode(invoked.code) : invoked.code,
+    writeValue(argumentType(invoked, isOlder), value),
+  ];
+  return facilityElement([{ kind: "invoke", invokeId, operation, argument }], {
+    ...{ profile, route: { source: "end", destination: "end" } as const },
+    interpretation: invoked.errors ? undefined : "discard",
+  });
 }

@@ -66,6 +66,7 @@ export const isdnKeys = {
   operations: oneOf("local", "oid").optional(),
   vpn: mapOf({ id: networkId, default: flag.default(true), connections: flag.default(true) }).optional(),
   loopTest: flag.optional(),
+  askStatus: flag.optional(),
   timers: mapOf(timers as Record<TimerKey, z.ZodOptional<typeof field.seconds>>).prefault({}),
 };
 
@@ -101,7 +102,7 @@ export function misfits(link: IsdnLink): { path: string[]; text: string }[] {
     ...only(transport === "jj-20.24", "the transport jj-20.24", "dtmf", "tpktLength"),
     ...only(protocol !== "qsig", "dss1 and ecma-106", "display"),
     ...only(protocol !== "qsig" && side === "network", "the network side of dss1 and ecma-106", "defaultNumber"),
-    ...only(protocol === "dss1" && side === "network", "the network side of dss1", "transitNetworks"),
+    ...only(protocol === "dss1" && side === "network", "the network side of dss1", "transitNetworks", "askStatus"),
     ...only(protocol === "dss1" && side === "user", "the user side of dss1", "inBandDisconnect"),
     ...only(protocol !== "ecma-106", "qsig and dss1", "dateTime", "reroute"),
     ...only(protocol === "dss1", "dss1", "referencePoint", "edition", "vpn", "loopTest"),

@@ -11,6 +11,8 @@ import type { LinkTurn } from "./link-turn.ts";
 
 export type Bearer = Pick<IsdnLeg, "rci" | "digital">;
 
+export const NO_BEARER: Bearer = { rci: { codecType: 0, packetMs: DEFAULT_PACKET_MS }, digital: true };
+
 const lawOf = ({ link }: LinkTurn): Codec => (link.codec === "pcmu" ? PCMU : PCMA);
 
 /**
@@ -38,7 +40,11 @@ export function bearerOfSetup(turn: LinkTurn, setup: Body): Bearer | undefined {
 }
 
 /** A transit call keeps its codec and packet time where the transport can. Any other gets the link's law, at 20 ms. */
-export function bearerForOffer(turn: LinkTurn, { media, carried }: CommandOf<"offer">): Bearer | undefined {
+export function bearerForOffer(
+  turn: LinkTurn,
+  { media, carried, signallingOnly }: CommandOf<"offer">,
+): Bearer | undefined {
+  if (signallingOnly) return NO_BEARER;
   const { link } = turn;
   const { transport } = turn.profile;
   const isNamed = (codec: Codec): boolean => {

@@ -1,18 +1,19 @@
 /** From call control's legs to a link's Q.931 calls. */
 import { dateTimeElement } from "../../../lib/protocols/dss1/display.ts";
-import { accept, outgoingBinding } from "../../../lib/protocols/leg/binding.ts";
-import { ownCause, type CauseName } from "../../../lib/protocols/leg/cause.ts";
+import { accept } from "../../../lib/protocols/leg/binding.ts";
+import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import type { CommandEnvelope, CommandOf } from "../../../lib/protocols/leg/messages.ts";
 import { causeElement } from "../../../lib/protocols/q931/call.ts";
-import { channelsInUse } from "../../../lib/protocols/q931/channels.ts";
 import { Progress } from "../../../lib/protocols/q931/elements.ts";
 import * as interworking from "../../../lib/protocols/q931/interworking.ts";
-import { bearerForOffer, codecOfLeg, ourMedia } from "./bearer.ts";
-import { dChannelForCall } from "./d-channels.ts";
+import type { Element } from "../../../lib/protocols/q931/message.ts";
+import { ourMedia } from "./bearer.ts";
 import type { IsdnLeg } from "./link-state.ts";
 import type { LinkTurn } from "./link-turn.ts";
 import { sendKeys } from "./media-change.ts";
-import { answerRequests, beginOutgoing, passUserSignalling, screened } from "./user-signalling.ts";
+import { obeyServices } from "./services/dispatch.ts";
+import { ServiceLeg } from "./services/service-leg.ts";
+import { answerRequests, passUserSignalling, screened } from "./user-signalling.ts";
 
 /** Sends the digits and the name that were waiting, once our SETUP has had its first reply. */
 export function sendHeld(turn: LinkTurn, legId: string): void {
@@ -20,46 +21,21 @@ export function sendHeld(turn: LinkTurn, legId: string): void {
   if (!leg || !call || call.state === "callInitiated") return;
   const { held } = leg;
   const heldName = call.state === "broadcast" ? undefined : leg.heldName;
-  const { manners } = turn.profile;
+  const manners = turn.mannersOf(leg);
   leg.held = undefined;
   if (heldName) leg.heldName = undefined;
   const operation = call.outgoing ? "callingName" : call.state === "callReceived" ? "calledName" : "connectedName";
   const elements = manners.nameElements(operation, heldName, ++leg.lastInvokeId);
   if (held) turn.request(legId, "sendDigits", { elements: interworking.digitElements(held.digits, held.complete) });
-  if (elements.length > 0)
-    turn.sendAside(legId, { type: manners.isPrivateNetwork ? "facility" : "information", elements });
+  if (elements.length > 0) turn.sendAside(legId, { type: manners.laterNames, elements });
 }
 
-/** With both channels of its basic access in use, a user is busy. Anywhere else the route is. */
-const whenFull = ({ link, profile }: LinkTurn): CauseName =>
-  link.rate === "basic" && profile.manners.servesUsers ? "userBusy" : "noChannelAvailable";
-
-export function offer(turn: LinkTurn, envelope: CommandEnvelope, command: CommandOf<"offer">): void {
-  const { legId } = envelope;
-  const { signallingOnly } = command;
-  const bearer = bearerForOffer(turn, command);
-  const refusal = !bearer
-    ? "bearerNotImplemented"
-    : turn.spareChannels <= 0 && !signallingOnly
-      ? whenFull(turn)
-      : undefined;
-  const leg: IsdnLeg = (turn.state.legs[legId] = {
-    ...{ binding: outgoingBinding(envelope, turn.tenant), rci: { codecType: 0, packetMs: 0 }, ...bearer },
-    ...{ lastInvokeId: 1, awaitsRci: true, isOutgoing: true },
-  });
-  const dChannel = refusal ? undefined : dChannelForCall(turn);
-  if (!dChannel) {
-    turn.tell(legId, { kind: "released", cause: { ...ownCause(refusal ?? "destinationOutOfOrder"), isLocal: true } });
-    return;
-  }
-  const elements = interworking.setupElements(command, codecOfLeg(turn, leg), leg.lastInvokeId, turn.profile.manners);
-  elements.push(...beginOutgoing(turn, leg, command.carried));
-  const content = { elements, media: signallingOnly ? undefined : ourMedia(turn, leg, command.media) };
-  const avoid = turn.dChannels.flatMap((other) => (other === dChannel ? [] : channelsInUse(other.q931)));
-  turn.run(dChannel, { kind: "originate", tag: legId, content, avoid, signallingOnly });
-}
-
-function acknowledge(turn: LinkTurn, leg: IsdnLeg, command: CommandOf<"collectDigits" | "proceed">): void {
+function acknowledge(
+  turn: LinkTurn,
+  leg: IsdnLeg,
+  command: CommandOf<"collectDigits" | "proceed">,
+  more: Element[],
+): void {
   const { legId } = leg.binding;
   const { transport } = turn.profile;
   const call = turn.find(legId)?.call;
@@ -68,7 +44,7 @@ function acknowledge(turn: LinkTurn, leg: IsdnLeg, command: CommandOf<"collectDi
     "read" in transport && transport.repeatsMedia ? command.kind === "proceed" : call?.state === "callPresent";
   const elements =
     command.kind === "collectDigits" && command.inBand ? [interworking.progressElement(Progress.inBand)] : [];
-  const content = { elements, media: isDue && !call?.signallingOnly ? media : undefined };
+  const content = { elements: [...elements, ...more], media: isDue && !call?.signallingOnly ? media : undefined };
   turn.request(legId, command.kind === "proceed" ? "proceed" : "moreDigits", content);
 }
 
@@ -79,9 +55,14 @@ const replies = {
   answer: { request: "answer", services: [1, 2, 3] },
 } as const;
 
-function reply(turn: LinkTurn, leg: IsdnLeg, command: CommandOf<"progress" | "alert" | "answer">): void {
+function reply(
+  turn: LinkTurn,
+  leg: IsdnLeg,
+  command: CommandOf<"progress" | "alert" | "answer">,
+  more: Element[],
+): void {
   const { legId } = leg.binding;
-  const { transport, manners } = turn.profile;
+  const [{ transport }, manners] = [turn.profile, turn.mannersOf(leg)];
   const { request, services } = replies[command.kind];
   const answers = answerRequests(leg, [...services], command.carried);
   if (answers.isMissed) {
@@ -91,6 +72,7 @@ function reply(turn: LinkTurn, leg: IsdnLeg, command: CommandOf<"progress" | "al
   const elements = [
     ...screened(leg, interworking.replyElements(command, ++leg.lastInvokeId, manners)),
     ...answers.elements,
+    ...more,
   ];
   if (command.kind === "answer" && turn.link.dateTime)
     elements.push(dateTimeElement(turn.world.nowMs, turn.link.dateTime));
@@ -106,15 +88,33 @@ function inform(turn: LinkTurn, leg: IsdnLeg, { keys, carried }: CommandOf<"info
   if (message?.type === "notify") turn.sendAside(legId, message);
 }
 
+/** ETS 300 257, 6.5.4.2: an exchange that is rerouting a call would take our clearing for the end of it. */
+const REROUTED_MS = 30_000;
+
+function release(turn: LinkTurn, leg: IsdnLeg, { cause }: CommandOf<"release">, more: Element[]): void {
+  const { legId } = leg.binding;
+  if (leg.isRerouted) {
+    leg.rci = { ...leg.rci, host: undefined };
+    new ServiceLeg(turn, leg).time("idle", REROUTED_MS);
+    return;
+  }
+  const userUser = screened(leg, interworking.carriedMessage(cause.carried)?.elements ?? []);
+  const rejections = answerRequests(leg, [1, 2, 3], undefined).elements;
+  const elements = [causeElement(cause), ...userUser, ...rejections, ...more];
+  turn.request(legId, "clear", { elements, tei: leg.request?.tei });
+  turn.forget(legId);
+}
+
 export function obey(turn: LinkTurn, envelope: CommandEnvelope): void {
   const { legId, command } = envelope;
   const leg = turn.edit(legId);
   if (!leg) return;
   turn.effects.push(...accept(leg.binding, envelope));
+  const more = obeyServices(turn, leg, command);
   switch (command.kind) {
     case "collectDigits":
     case "proceed":
-      acknowledge(turn, leg, command);
+      acknowledge(turn, leg, command, more);
       break;
     case "digits":
       leg.held = { digits: (leg.held?.digits ?? "") + command.digits, complete: command.complete };
@@ -123,7 +123,7 @@ export function obey(turn: LinkTurn, envelope: CommandEnvelope): void {
     case "progress":
     case "alert":
     case "answer":
-      reply(turn, leg, command);
+      reply(turn, leg, command, more);
       break;
     case "identity":
       leg.heldName = command.party;
@@ -141,14 +141,9 @@ export function obey(turn: LinkTurn, envelope: CommandEnvelope): void {
       if (command.media.host !== leg.rci.host || command.media.port !== leg.rci.port)
         turn.abandon(legId, ownCause("resourceUnavailable"));
       break;
-    case "release": {
-      const { cause } = command;
-      const userUser = screened(leg, interworking.carriedMessage(cause.carried)?.elements ?? []);
-      const rejections = answerRequests(leg, [1, 2, 3], undefined).elements;
-      turn.request(legId, "clear", { elements: [causeElement(cause), ...userUser, ...rejections] });
-      turn.forget(legId);
+    case "release":
+      release(turn, leg, command, more);
       break;
-    }
     default:
   }
 }

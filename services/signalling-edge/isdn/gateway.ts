@@ -38,7 +38,8 @@ function wantedConnections(turn: LinkTurn): Map<number, Wanted> {
     // Until the first reply to our SETUP, the peer may still choose another channel.
     if (!leg || leg.awaitsRci || channel === undefined || host === undefined || port === undefined) continue;
     const media = { host, port, packetMs, codecs: [codecOfLeg(turn, leg)], telephoneEvents: [] };
-    wanted.set(channel, { owner: tag, callId: leg.binding.callId, media });
+    // A connection keeps the name of the call that the leg began in.
+    wanted.set(channel, { owner: tag, callId: tag.slice(0, tag.indexOf(".")), media });
   }
   return wanted;
 }

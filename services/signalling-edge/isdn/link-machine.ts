@@ -1,12 +1,17 @@
 import type { Directory } from "../../../lib/platform/directory/directory.ts";
 import { isdnProtocolNames, isIsdn, type IsdnLink } from "../../../lib/platform/directory/model.ts";
+import type {
+  SettingsRequest,
+  SettingsResponse,
+} from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
+import type { Ask } from "../../../lib/platform/grpc/questions.ts";
 import { audit, disown, isFresh, report } from "../../../lib/protocols/leg/binding.ts";
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import { earliest, isDue, type Machine, type Step, type Tick, type World } from "../../../lib/protocols/machine.ts";
 import { circuitDeadline } from "../../../lib/protocols/mgcp/circuit.ts";
 import { interfaceDeadline } from "../../../lib/protocols/q931/interface.ts";
 import type { Edge, Protocol, Wire } from "../edge.ts";
-import { obey, offer } from "./commands.ts";
+import { obey } from "./commands.ts";
 import {
   connected,
   dialFailed,
@@ -23,6 +28,16 @@ import { indicate } from "./indications.ts";
 import { linkParts, type DChannel, type LinkEffect, type LinkInput, type LinkState } from "./link-state.ts";
 import { LinkTurn } from "./link-turn.ts";
 import { receiveMediaChange } from "./media-change.ts";
+import { offer } from "./offer.ts";
+import {
+  expireServices,
+  receiveConnectionless,
+  receiveNotice,
+  servicesDeadline,
+  settleServices,
+} from "./services/dispatch.ts";
+import { receiveSettings } from "./services/management.ts";
+import { reservedAgainst } from "./services/reservation.ts";
 import { expireUserSignalling, userSignallingDeadline } from "./user-signalling.ts";
 
 /** The link that a machine's key names, if the directory still has it. */
@@ -91,6 +106,12 @@ function act(turn: LinkTurn, input: Exclude<LinkInput, { kind: "audit" }> | Tick
     case "dialFailed":
       dialFailed(turn, input.dChannel);
       break;
+    case "settings":
+      receiveSettings(turn, input);
+      break;
+    case "lineNotice":
+      receiveNotice(turn, input);
+      break;
     case "keepUp":
       keepUp(turn);
       break;
@@ -100,6 +121,7 @@ function act(turn: LinkTurn, input: Exclude<LinkInput, { kind: "audit" }> | Tick
         if (isDue(interfaceDeadline(dChannel.q931), turn.world.nowMs)) turn.run(dChannel, input);
       }
       expireUserSignalling(turn);
+      expireServices(turn);
   }
 }
 
@@ -121,9 +143,14 @@ function step(
   const response = input.kind === "gateway" && "code" in input.message ? input.message : undefined;
   if (response && !Object.values(state?.circuits ?? {}).some((circuit) => awaits(circuit, response)))
     return { state, effects: [] };
-  const turn = new LinkTurn(state, tenant, link, world, indicate);
+  const turn = new LinkTurn(state, directory, tenant, link, world, {
+    indicate,
+    receiveConnectionless,
+    reservedAgainst,
+  });
   dropOutdated(turn);
   act(turn, input);
+  settleServices(turn);
   driveGateway(turn);
   tidy(turn);
   const isInUse = turn.dChannels.length > 0 || Object.keys(turn.state.circuits).length > 0;
@@ -142,7 +169,7 @@ export function linkMachine(directory: () => Directory): Machine<LinkState, Link
       earliest([
         ...Object.values(dChannels).flatMap(deadlinesOf),
         ...Object.values(circuits).map(circuitDeadline),
-        ...Object.values(legs).map(userSignallingDeadline),
+        ...Object.values(legs).flatMap((leg) => [userSignallingDeadline(leg), servicesDeadline(leg)]),
       ]),
     parts: linkParts,
   };
@@ -151,8 +178,27 @@ export function linkMachine(directory: () => Directory): Machine<LinkState, Link
 /** One machine serves them all. The protocol in a link's key makes a change of protocol a new link. */
 export function isdnProtocols(
   edge: Edge,
-  wire: Wire<LinkInput, LinkEffect>,
+  sockets: Wire<LinkInput, LinkEffect>,
+  askSettings: Ask<SettingsRequest, SettingsResponse>,
 ): Protocol<LinkState, LinkInput, LinkEffect>[] {
+  async function ask({
+    question,
+    untilMs,
+    asker,
+    argument,
+  }: Extract<LinkEffect, { kind: "askSettings" }>): Promise<LinkInput> {
+    const withinMs = untilMs - edge.clock.nowMs();
+    return {
+      kind: "settings",
+      asker,
+      argument,
+      answer: withinMs > 0 ? await askSettings(question, { withinMs }) : undefined,
+    };
+  }
+  const wire: Wire<LinkInput, LinkEffect> = {
+    holderOf: (effect) => sockets.holderOf(effect),
+    perform: (effect, key) => (effect.kind === "askSettings" ? ask(effect) : sockets.perform(effect, key)),
+  };
   const machine = linkMachine(() => edge.directory());
   const describe = (input: LinkInput): string =>
     input.kind === "frame" ? (input.messageName ?? input.kind) : input.kind;

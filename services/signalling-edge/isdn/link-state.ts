@@ -1,14 +1,21 @@
 /** An ISDN link as one machine: its connections, the Q.931 calls on each, and the leg that each call is. */
+import type {
+  SettingsRequest,
+  SettingsResponse,
+} from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
+import type { Answer, Question } from "../../../lib/platform/grpc/questions.ts";
 import type { Rci } from "../../../lib/protocols/ecma-336/rci.ts";
 import type { Binding } from "../../../lib/protocols/leg/binding.ts";
 import type { Address } from "../../../lib/protocols/leg/media.ts";
 import type { CommandEnvelope, EventEnvelope, Party } from "../../../lib/protocols/leg/messages.ts";
+import type { LineNotice } from "../../../lib/protocols/leg/services.ts";
 import type { Machine, Note } from "../../../lib/protocols/machine.ts";
 import type { Circuit } from "../../../lib/protocols/mgcp/circuit.ts";
 import type { MgcpMessage } from "../../../lib/protocols/mgcp/message.ts";
 import type { Call } from "../../../lib/protocols/q931/call.ts";
 import type { Interface } from "../../../lib/protocols/q931/interface.ts";
 import type { Assembly } from "../../../lib/protocols/q931/segmentation.ts";
+import type { Allowance, Asker, Reservation, ServiceMemory } from "./services/memory.ts";
 import type { UserSignalling } from "./user-signalling.ts";
 
 /** A D-channel: the calls that share one TCP connection, or that wait for one. */
@@ -34,9 +41,10 @@ export interface DChannel {
   isUp?: boolean;
   /** Segmented messages that are coming in. */
   assemblies?: (Assembly & { tei?: number })[];
+  reservations?: Reservation[];
 }
 
-export interface IsdnLeg {
+export interface IsdnLeg extends ServiceMemory {
   binding: Binding;
   isOutgoing?: boolean;
   /** The codec and period of the SETUP, as ECMA-336 numbers them, and our address once the peer has been told it. */
@@ -66,6 +74,8 @@ export interface LinkState {
   /** The gateway's connections, by channel. */
   circuits: Record<number, Circuit & { address: Address }>;
   gatewayFault?: string;
+  /** For the dummy call reference. */
+  allowance?: Allowance;
 }
 
 export type LinkInput =
@@ -80,6 +90,9 @@ export type LinkInput =
   | { kind: "disconnected"; connection: string }
   | { kind: "dialFailed"; dChannel: string }
   | { kind: "audit" }
+  /** The services engine's answer, if one came in time, with what `askSettings` had. */
+  | { kind: "settings"; answer: Answer<SettingsResponse> | undefined; asker: Asker; argument: unknown }
+  | LineNotice
   | CommandEnvelope;
 
 export type LinkEffect =
@@ -88,6 +101,7 @@ export type LinkEffect =
   | { kind: "dial"; dChannel: string; address: Address }
   | { kind: "close"; connection: string }
   | { kind: "mgcp"; address: Address; text: string; callId?: string }
+  | { kind: "askSettings"; question: Question<SettingsRequest>; untilMs: number; asker: Asker; argument: unknown }
   | EventEnvelope
   | Note;
 

@@ -1,4 +1,6 @@
+import type { Directory } from "../../../lib/platform/directory/directory.ts";
 import type { IsdnLink } from "../../../lib/platform/directory/model.ts";
+import { optionsOf } from "../../../lib/platform/directory/services.ts";
 import { report } from "../../../lib/protocols/leg/binding.ts";
 import type { Cause } from "../../../lib/protocols/leg/cause.ts";
 import type { LegEvent } from "../../../lib/protocols/leg/messages.ts";
@@ -13,6 +15,7 @@ import {
 import { channelsInUse } from "../../../lib/protocols/q931/channels.ts";
 import { stepInterface, type EngineInput } from "../../../lib/protocols/q931/engine.ts";
 import { idleInterface } from "../../../lib/protocols/q931/interface.ts";
+import type { Manners } from "../../../lib/protocols/q931/interworking.ts";
 import type { Body, Element, Message } from "../../../lib/protocols/q931/message.ts";
 import { sendOnDataLink } from "./data-links.ts";
 import type { DChannel, IsdnLeg, LinkEffect, LinkState } from "./link-state.ts";
@@ -22,7 +25,12 @@ const MAX_UNSENT_FRAMES = 512;
 
 const callIdOf = (legId: string | undefined): string | undefined => legId?.split(".", 1)[0];
 
-export type IndicationHandler = (turn: LinkTurn, dChannel: DChannel, tag: string, indication: Indication) => void;
+/** What lies above the Q.931 engine. */
+export interface UpperLayer {
+  indicate(turn: LinkTurn, dChannel: DChannel, tag: string, indication: Indication): void;
+  receiveConnectionless(turn: LinkTurn, message: Body): void;
+  reservedAgainst(turn: LinkTurn, dChannel: DChannel, message: Body): number;
+}
 
 /** One step of a link in the making. D-channels are copied for it; calls and legs are replaced, never changed. */
 export class LinkTurn {
@@ -31,14 +39,15 @@ export class LinkTurn {
   readonly profile: Profile;
   /** Why a SETUP in this step must be refused, if it must. */
   whyBusy: string | undefined;
-  private readonly edited = new WeakSet<IsdnLeg>();
+  readonly editedLegs = new Set<string>();
 
   constructor(
     before: LinkState | undefined,
+    readonly directory: Directory,
     readonly tenant: string,
     readonly link: IsdnLink,
     readonly world: World,
-    private readonly indicate: IndicationHandler,
+    private readonly upper: UpperLayer,
   ) {
     const dChannels = Object.entries(before?.dChannels ?? {}).map(([id, dChannel]): [string, DChannel] => [
       id,
@@ -50,6 +59,7 @@ export class LinkTurn {
       lastReference: before?.lastReference ?? 0,
       circuits: { ...before?.circuits },
       gatewayFault: before?.gatewayFault,
+      allowance: before?.allowance,
     };
     this.profile = profileOf(link);
   }
@@ -92,10 +102,16 @@ export class LinkTurn {
   /** A copy of a leg, put in its place, for this step to edit. It is the same copy each time. */
   edit(legId: string): IsdnLeg | undefined {
     const leg = this.state.legs[legId];
-    if (!leg || this.edited.has(leg)) return leg;
-    const copy = (this.state.legs[legId] = { ...leg, binding: { ...leg.binding } });
-    this.edited.add(copy);
-    return copy;
+    return !leg || this.editedLegs.has(legId) ? leg : this.addLeg({ ...leg, binding: { ...leg.binding } });
+  }
+
+  addLeg(leg: IsdnLeg): IsdnLeg {
+    this.editedLegs.add(leg.binding.legId);
+    return (this.state.legs[leg.binding.legId] = leg);
+  }
+
+  mannersOf({ isVpn }: Pick<IsdnLeg, "isVpn">): Manners {
+    return isVpn ? this.profile.vpnManners : this.profile.manners;
   }
 
   request(tag: string, request: RequestName, content: Content = { elements: [] }): void {
@@ -140,7 +156,11 @@ export class LinkTurn {
 
   /** Runs the Q.931 engine, sends what it says, and then passes on what it tells. */
   run(dChannel: DChannel, input: EngineInput): void {
+    const message = input.kind === "received" ? input.message : undefined;
+    const takesChannel = message?.type === "setup" || message?.type === "retrieve";
     const context = {
+      reserved: takesChannel ? this.upper.reservedAgainst(this, dChannel, message) : 0,
+      refusesHold: message?.type === "hold" && !optionsOf(this.directory.tenant(this.tenant), this.link).hold,
       profile: this.profile.q931,
       nowMs: this.world.nowMs,
       newTag: (): string => `${this.world.newId()}.0`,
@@ -156,8 +176,10 @@ export class LinkTurn {
       if (output.kind === "complain") this.note("warn", output.text, output.tag);
       if (output.kind === "send") this.transmit(dChannel, output.message, output.tag);
     }
-    for (const output of outputs)
-      if (output.kind === "tell") this.indicate(this, dChannel, output.tag, output.indication);
+    for (const output of outputs) {
+      if (output.kind === "tell") this.upper.indicate(this, dChannel, output.tag, output.indication);
+      if (output.kind === "connectionless") this.upper.receiveConnectionless(this, output.message);
+    }
   }
 
   transmit(dChannel: DChannel, message: Message, legId?: string): void {

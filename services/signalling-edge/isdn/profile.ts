@@ -5,13 +5,18 @@ import { displayedName, displayElements } from "../../../lib/protocols/dss1/disp
 import type { Layer2Context } from "../../../lib/protocols/q921/service.ts";
 import type { LinkProfile } from "../../../lib/protocols/q931/dialect.ts";
 import type { Manners } from "../../../lib/protocols/q931/interworking.ts";
+import { LOCAL_FORM, type Form } from "../../../lib/protocols/qsig/facility.ts";
 import { nameElements, nameIn } from "../../../lib/protocols/qsig/names.ts";
+import { Profile as Profiles } from "../../../lib/protocols/rose/facility.ts";
 import { transports, type Transport } from "./transports.ts";
 
 export interface Profile {
   transport: Transport;
   q931: LinkProfile;
   manners: Manners;
+  /** For a DSS1 call in the VPN context. */
+  vpnManners: Manners;
+  form: Form;
   layer2: Omit<Layer2Context, "nowMs" | "random">;
   /** The settings that a connection's state is only good for. */
   fingerprint: string;
@@ -21,21 +26,33 @@ export interface Profile {
 const HIGHEST_TIME_SLOT = 31;
 const N200 = 3;
 
-function mannersOf(link: IsdnLink): Manners {
+/** With a `form`, names go in QSIG's operations. */
+function mannersOf(link: IsdnLink, form: Form | undefined): Manners {
   const common = { dialect: dialectOf(link), servesUsers: servesUsers(link), isPublic: link.public };
-  if (link.protocol === "qsig") return { ...common, isPrivateNetwork: true, nameIn, nameElements };
+  if (form) {
+    return {
+      ...{ ...common, isPrivateNetwork: link.protocol === "qsig", laterNames: "facility", nameIn },
+      nameElements: (operation, party, invokeId) => nameElements(operation, party, invokeId, form),
+    };
+  }
   const shows = link.display ?? servesUsers(link);
   return {
-    ...{ ...common, isPrivateNetwork: false, nameIn: displayedName },
+    ...{ ...common, isPrivateNetwork: false, laterNames: "information", nameIn: displayedName },
     nameElements: (_operation, party) => (shows ? displayElements(party) : []),
   };
+}
+
+/** The editions that have object identifiers have DSS1's protocol profile too, which the VPN context does not allow. */
+function formOf({ operations, protocol }: IsdnLink): Form {
+  if (operations !== "oid") return LOCAL_FORM;
+  return { isOlder: true, profile: protocol === "qsig" ? Profiles.remoteOperations : Profiles.networkingExtensions };
 }
 
 function build(link: IsdnLink): Profile {
   const transport = transports[link.transport];
   const [isBasic, isNetwork, multipoint] = [link.rate === "basic", link.side === "network", isMultipoint(link)];
   const timerMs = (name: keyof typeof layer2Seconds): number => 1000 * (link.timers[name] ?? layer2Seconds[name]);
-  const isQsig = link.protocol === "qsig";
+  const [isQsig, form] = [link.protocol === "qsig", formOf(link)];
   return {
     transport,
     q931: {
@@ -54,7 +71,9 @@ function build(link: IsdnLink): Profile {
       timerSeconds: link.timers,
       checkMedia: "read" in transport ? transport.checkMedia : () => undefined,
     },
-    manners: mannersOf(link),
+    manners: mannersOf(link, isQsig ? form : undefined),
+    vpnManners: mannersOf(link, form),
+    form,
     layer2: {
       ...{ isNetwork, multipoint, interfaceId: link.iuaInterface ?? 1 },
       ...{ t200Ms: timerMs("T200"), t201Ms: timerMs("T201"), t202Ms: timerMs("T202"), t203Ms: timerMs("T203") },

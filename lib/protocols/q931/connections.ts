@@ -1,0 +1,49 @@
+/**
+ * Signalling connections, which have no channel: those that SETUP opens (EN 301 061-1, 7.2.1.2, which QSIG shares), and
+ * those that REGISTER does (ETS 300 196-1, 8.3.2.1). RELEASE clears both.
+ */
+import { CauseValue, ownCause } from "../leg/cause.ts";
+import { causeElement, complain, discard, enter, passAside, send, stay, tell, timerExpiry } from "./call.ts";
+import type { Call, Content, Surroundings, Transition } from "./call.ts";
+import { abandon, clearingInAnyState, release, releaseRequest } from "./clearing.ts";
+import type { Dialect } from "./dialect.ts";
+import { CauseElement, Facility } from "./elements.ts";
+import * as incoming from "./incoming-states.ts";
+import type { Body } from "./message.ts";
+import * as outgoing from "./outgoing-states.ts";
+import { statusInAnyState } from "./status.ts";
+
+const unanswered = (call: Call): Transition => abandon(call, timerExpiry, ownCause("noUserResponding"));
+const clear = (call: Call, { elements }: Content): Transition => release(call, elements);
+const { callProceeding, connect } = outgoing.callInitiated;
+
+export const connections: NonNullable<Dialect["connections"]> = {
+  states: {
+    callInitiated: {
+      ...{ callProceeding, connect },
+      T303: (call) => (call.repeated ? unanswered(call) : outgoing.repeatSetup(call)),
+    },
+    outgoingCallProceeding: { connect: outgoing.connected, T310: unanswered },
+    callPresent: { proceed: incoming.callPresent.proceed, clear: incoming.callPresent.clear },
+    incomingCallProceeding: { answer: incoming.reply("connect", "active") },
+    active: { connectAcknowledge: discard, facility: passAside, notify: passAside },
+    bearerIndependent: { facility: passAside },
+    releaseRequest,
+  },
+  anyState: { ...clearingInAnyState, ...statusInAnyState, clear, disconnect: undefined },
+};
+
+/** 8.3.2.1.1 */
+export function register(idle: Call, message: Body, { fault }: Surroundings): Transition {
+  const isInvalid =
+    (fault && CauseElement.decode(fault)?.value) === CauseValue.invalidElementContents ||
+    Facility.allIn(message).some(({ octets }) => !octets.startsWith("91"));
+  if (!isInvalid)
+    return enter({ ...idle, signallingOnly: true }, "bearerIndependent", tell({ kind: "register", message }));
+  const cause = causeElement(ownCause("invalidElementContents"));
+  return stay(
+    idle,
+    complain("REGISTER was refused: its Facility has an unknown profile"),
+    send("releaseComplete", cause),
+  );
+}

@@ -1,0 +1,101 @@
+/** ETS 300 196-1, annex D: the types that the services of DSS1 and QSIG share, read into neutral terms. */
+import { decodeTlvs, encodeTlvs } from "../ber/tlv.ts";
+import { any, choice, enumerated, enumeratedCode, explicit, implicit, mapped, nullValue } from "../ber/types.ts";
+import { numericString, octetString, retagged, sequence, type Asn1 } from "../ber/types.ts";
+import { isNumber, type Party } from "../leg/messages.ts";
+import { basicServiceCodes, callerNotices, conditions } from "../leg/services.ts";
+import { Screening } from "../q931/elements.ts";
+import { decodeElements, encodeElements, type Element } from "../q931/message.ts";
+
+const INTERNATIONAL = 1;
+/** Stands for digits that cannot be dialled, so that a service can refuse them with its own error. */
+const INVALID = "?";
+
+export const isEncodable = (number: string | undefined): number is string => /^\+?\d{1,20}$/.test(number ?? "");
+
+const Typed = sequence({ type: enumeratedCode, digits: numericString });
+
+export const PartyNumber: Asn1<string> = mapped(
+  choice({
+    unknown: implicit(0, numericString),
+    public: implicit(1, Typed),
+    data: implicit(3, numericString),
+    telex: implicit(4, numericString),
+    private: implicit(5, Typed),
+    national: implicit(8, numericString),
+  }),
+  ({ choice: plan, value }) => {
+    const number =
+      typeof value === "string" ? value : (plan === "public" && value.type === INTERNATIONAL ? "+" : "") + value.digits;
+    return isNumber(number) ? number : INVALID;
+  },
+  (number) =>
+    number.startsWith("+")
+      ? { choice: "public" as const, value: { type: INTERNATIONAL, digits: number.slice(1) } }
+      : { choice: "unknown" as const, value: number },
+);
+
+/** A subaddress after the number is passed over. */
+export const Address: Asn1<string> = mapped(
+  sequence({ number: PartyNumber }),
+  ({ number }) => number,
+  (number) => ({ number }),
+);
+
+/** In hex, as it came. */
+export const PartySubaddress: Asn1<string> = {
+  ...mapped(
+    any,
+    (tlv) => encodeTlvs([tlv]).toString("hex"),
+    (octets) => decodeTlvs(Buffer.from(octets, "hex"))[0] ?? nullValue.encode(null),
+  ),
+  accepts: (tag) => tag === 0x04 || tag === 0x10,
+};
+
+function presented(tagged: (number: number) => Asn1<Party>): Asn1<Party> {
+  return mapped(
+    choice({
+      allowed: tagged(0),
+      restricted: implicit(1, nullValue),
+      unavailable: implicit(2, nullValue),
+      restrictedNumber: tagged(3),
+    }),
+    ({ choice: kind, value }): Party => ({
+      ...(value?.number !== INVALID && value),
+      restricted: kind.startsWith("restricted") || undefined,
+    }),
+    (party) =>
+      isEncodable(party.number)
+        ? { choice: party.restricted ? ("restrictedNumber" as const) : ("allowed" as const), value: party }
+        : { choice: party.restricted ? ("restricted" as const) : ("unavailable" as const), value: null },
+  );
+}
+
+const Unscreened = mapped(
+  PartyNumber,
+  (number): Party => ({ number }),
+  ({ number = "" }) => number,
+);
+const Screened = mapped(
+  sequence({ number: PartyNumber, screening: enumeratedCode }),
+  ({ number, screening }): Party => ({
+    number,
+    verified: screening === Screening.verified || screening === Screening.network || undefined,
+  }),
+  ({ number = "", verified }) => ({ number, screening: verified ? Screening.network : Screening.notScreened }),
+);
+
+export const PresentedNumber = presented((number) => explicit(number, Unscreened));
+/** It serves for a screened address too, which only adds a subaddress. */
+export const PresentedScreened = presented((number) => implicit(number, Screened));
+
+export const EmbeddedElements: Asn1<Element[]> = mapped(
+  retagged(0x40, octetString),
+  (octets) => decodeElements(octets, 0),
+  (elements) => encodeElements(elements),
+);
+
+export const BasicService = enumerated(basicServiceCodes);
+export const Procedure = enumerated(conditions);
+export const SubscriptionOption = enumerated(callerNotices);
+export const DiversionReason = enumerated(["unknown", ...conditions, "deflection", "immediateDeflection"]);

@@ -1,0 +1,68 @@
+/** A call that call control offers to a link, as far as its SETUP. */
+import { outgoingBinding } from "../../../lib/protocols/leg/binding.ts";
+import { ownCause, type CauseName } from "../../../lib/protocols/leg/cause.ts";
+import type { CommandEnvelope, CommandOf } from "../../../lib/protocols/leg/messages.ts";
+import { GROUP_TEI } from "../../../lib/protocols/q921/frame.ts";
+import { channelsInUse } from "../../../lib/protocols/q931/channels.ts";
+import { setupElements } from "../../../lib/protocols/q931/interworking.ts";
+import type { Element } from "../../../lib/protocols/q931/message.ts";
+import { bearerForOffer, codecOfLeg, ourMedia } from "./bearer.ts";
+import { dChannelForCall } from "./d-channels.ts";
+import type { IsdnLeg } from "./link-state.ts";
+import type { LinkTurn } from "./link-turn.ts";
+import { speaksQsig } from "./services/connections.ts";
+import { obeyServices } from "./services/dispatch.ts";
+import { reservedAgainst } from "./services/reservation.ts";
+import { ServiceLeg } from "./services/service-leg.ts";
+import { askStatus } from "./services/status-request.ts";
+import { beginOutgoing } from "./user-signalling.ts";
+
+/** With both channels of its basic access in use, a user is busy. Anywhere else the route is. */
+const whenFull = ({ link, profile }: LinkTurn): CauseName =>
+  link.rate === "basic" && profile.manners.servesUsers ? "userBusy" : "noChannelAvailable";
+
+function hasRoom(turn: LinkTurn): boolean {
+  const setup = { type: "setup" as const, elements: [], tei: turn.profile.q931.broadcasts ? GROUP_TEI : undefined };
+  return turn.spareChannels > turn.dChannels.reduce((sum, dChannel) => sum + reservedAgainst(turn, dChannel, setup), 0);
+}
+
+function refuse(turn: LinkTurn, { binding }: IsdnLeg, cause: CauseName): void {
+  turn.tell(binding.legId, { kind: "released", cause: { ...ownCause(cause), isLocal: true } });
+}
+
+const basicElements = (turn: LinkTurn, leg: IsdnLeg, command: CommandOf<"offer">): Element[] =>
+  setupElements(command, codecOfLeg(turn, leg), leg.lastInvokeId, turn.mannersOf(leg));
+
+export function originate(turn: LinkTurn, leg: IsdnLeg, command: CommandOf<"offer">): void {
+  const { signallingOnly, carried, media } = command;
+  const isFull = !signallingOnly && !hasRoom(turn);
+  const dChannel = isFull ? undefined : dChannelForCall(turn);
+  if (!dChannel) {
+    refuse(turn, leg, isFull ? whenFull(turn) : "destinationOutOfOrder");
+    return;
+  }
+  const elements = [
+    ...basicElements(turn, leg, command),
+    ...beginOutgoing(turn, leg, carried),
+    ...obeyServices(turn, leg, command),
+  ];
+  const content = { elements, media: signallingOnly ? undefined : ourMedia(turn, leg, media) };
+  const avoid = turn.dChannels.flatMap((other) => (other === dChannel ? [] : channelsInUse(other.q931)));
+  turn.run(dChannel, { kind: "originate", tag: leg.binding.legId, content, avoid, signallingOnly });
+}
+
+export function offer(turn: LinkTurn, envelope: CommandEnvelope, command: CommandOf<"offer">): void {
+  const { link } = turn;
+  const { signallingOnly, far } = command;
+  const bearer = bearerForOffer(turn, command);
+  const leg = turn.addLeg({
+    ...{ binding: outgoingBinding(envelope, turn.tenant), rci: { codecType: 0, packetMs: 0 }, ...bearer },
+    ...{ lastInvokeId: 1, awaitsRci: true, isOutgoing: true, isVpn: link.vpn && true },
+  });
+  // The connections of ECMA-106 and of QSIG mean nothing to each other.
+  if (!bearer || (signallingOnly && speaksQsig(link) !== (far?.protocol === "qsig")))
+    refuse(turn, leg, "bearerNotImplemented");
+  else if (link.askStatus && !leg.isVpn && hasRoom(turn) && dChannelForCall(turn))
+    askStatus(new ServiceLeg(turn, leg), command, basicElements(turn, leg, command));
+  else originate(turn, leg, command);
+}

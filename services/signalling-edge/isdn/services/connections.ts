@@ -1,0 +1,59 @@
+/** EN 301 061-1: the VPN context on DSS1; and for it and QSIG, which signalling connections end here. */
+import { analyse, numberFrom } from "../../../../lib/platform/directory/dial-plan.ts";
+import { isIsdn, type IsdnLink } from "../../../../lib/platform/directory/model.ts";
+import { incomingBinding } from "../../../../lib/protocols/leg/binding.ts";
+import { ownCause, type CauseName } from "../../../../lib/protocols/leg/cause.ts";
+import { VpnIndicator } from "../../../../lib/protocols/q931/elements.ts";
+import type { Body } from "../../../../lib/protocols/q931/message.ts";
+import type { IsdnLeg } from "../link-state.ts";
+import type { LinkTurn } from "../link-turn.ts";
+import { DSS1, type ServiceLeg } from "./service-leg.ts";
+import type { Service } from "./service.ts";
+
+/** The peer is the one to clear a connection. This bounds the wait for that. */
+const IDLE_MS = 120_000;
+const NETWORK_SPECIFIC = 1;
+
+export const speaksQsig = ({ protocol, vpn }: IsdnLink): boolean => protocol === "qsig" || vpn !== undefined;
+
+/** 7.2.1.2.1.1.1 and 7.2.1.2.1.1.2: why a SETUP is refused in the context that it names, if it is. */
+export function checkContext({ protocol, vpn }: IsdnLink, setup: Body, signallingOnly = false): CauseName | undefined {
+  const network = VpnIndicator.in(setup)?.network;
+  if (network === undefined) return signallingOnly && protocol === "dss1" ? "bearerNotImplemented" : undefined;
+  if (!vpn || (network === "" ? !vpn.default : network !== vpn.id)) return "facilityNotSubscribed";
+  return signallingOnly && !vpn.connections ? "serviceUnavailable" : undefined;
+}
+
+/** A connection goes on only to another exchange that speaks QSIG. For any other number we are the end. */
+export function endsHere({ directory, tenant: name, link }: LinkTurn, called: string): boolean {
+  const [tenant, number] = [directory.tenant(name), numberFrom(link, called, true)];
+  const analysis = tenant && number !== undefined ? analyse(directory, tenant, number, true) : undefined;
+  const onward = analysis?.kind === "routed" && analysis.target.kind === "link" ? analysis.target.link : undefined;
+  return !onward || onward === link || !isIsdn(onward) || !speaksQsig(onward);
+}
+
+export function localLeg({ tenant }: LinkTurn, legId: string): IsdnLeg {
+  const binding = { ...incomingBinding(legId.slice(0, legId.indexOf(".")), tenant), over: true };
+  return { binding, rci: { codecType: 0, packetMs: 0 }, lastInvokeId: 0, isLocal: true };
+}
+
+/** The answers to what SETUP has brought go into CONNECT. */
+export function keepConnection(leg: ServiceLeg): void {
+  const { turn, memory, id } = leg;
+  turn.request(id, "proceed");
+  if (leg.call?.state === "incomingCallProceeding" && !memory.answersDue) {
+    turn.request(id, "answer", { elements: (memory.unsent ?? []).flatMap(({ elements }) => elements) });
+    memory.unsent = undefined;
+  }
+  leg.time("idle", IDLE_MS);
+}
+
+export const connections: Service = {
+  peers: ["qsig", ...DSS1],
+  obey({ memory, turn: { link } }, { kind }) {
+    return kind === "offer" && memory.isVpn && link.vpn
+      ? [VpnIndicator.of({ scope: NETWORK_SPECIFIC, network: link.vpn.id })]
+      : undefined;
+  },
+  timers: { idle: ({ turn, id }) => turn.abandon(id, ownCause("normalUnspecified")) },
+};

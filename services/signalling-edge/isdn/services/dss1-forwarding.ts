@@ -1,0 +1,61 @@
+/** EN 300 207-1, 9.1, 10.6 and 10.7, and JT-Q952, 5.1: a user switches forwarding on and off, and asks about it. */
+import { optionsOf } from "../../../../lib/platform/directory/services.ts";
+import * as operations from "../../../../lib/protocols/dss1/operations/diversion.ts";
+import type { BasicService } from "../../../../lib/protocols/leg/services.ts";
+import { isLiteral } from "../../../../lib/protocols/numbering/pattern.ts";
+import type { ErrorName } from "../../../../lib/protocols/rose/operation.ts";
+import type { LinkTurn } from "../link-turn.ts";
+import { instancesFor, instancesIn, managed, ruleOf, type Instance } from "./management.ts";
+import { isJapanese, peerOf, USERS } from "./service-leg.ts";
+import type { Service, SettingsQuestion } from "./service.ts";
+
+/** JT-Q952, annex A, has fewer of them. */
+const japaneseServices: Partial<Record<BasicService, BasicService>> = {
+  ...{ speech: "telephony", telephony7kHz: "telephony" },
+  ...{ faxGroup3: "audio", digitalWithTones: "digital" },
+};
+
+export const serviceFor = (turn: LinkTurn, service: BasicService): BasicService =>
+  (isJapanese(turn) ? japaneseServices[service] : undefined) ?? service;
+
+/** 10.6: without ranges, a private exchange speaks only for its whole access. */
+export function changeOf(
+  turn: LinkTurn,
+  { number, noReplySeconds, ...rule }: Omit<Instance, "to"> & { to?: string; noReplySeconds?: number },
+): SettingsQuestion | ErrorName {
+  const { link } = turn;
+  if (peerOf(link) === "privateExchange" && !link.ranges && !link.remoteControl && number !== "")
+    return "invalidServedUserNr";
+  const takesTime = rule.condition === "noReply" && !isJapanese(turn) && noReplySeconds !== undefined;
+  return { number, change: ruleOf(rule), noReplySeconds: takesTime ? Math.max(0, noReplySeconds) : undefined };
+}
+
+export const dss1Forwarding: Service = {
+  peers: USERS,
+  performers: [
+    managed(operations.activationDiversion, { question: ({ turn, argument }) => changeOf(turn, argument) }),
+    managed(operations.deactivationDiversion, { question: ({ turn, argument }) => changeOf(turn, argument) }),
+    managed(operations.interrogationDiversion, {
+      // JT-Q952, 5.1.3.1: a terminal names a number, and an exchange does not.
+      question: ({ turn, argument: { number } }) =>
+        isJapanese(turn) && (number === "") === (peerOf(turn.link) === "terminal") ? "invalidServedUserNr" : { number },
+      conclude: (settings, asked, turn) => ({
+        result: instancesFor(settings, asked).map((instance) => ({
+          ...instance,
+          service: serviceFor(turn, instance.service),
+        })),
+      }),
+    }),
+    managed(operations.interrogateServedUserNumbers, {
+      question: ({ turn: { directory, tenant, link } }) =>
+        optionsOf(directory.tenant(tenant), link).allNumbers ? { number: "" } : "notSubscribed",
+      conclude(settings, _argument, { link }) {
+        // A range that has no name of its own goes by its lowest number.
+        const whole = link.numbers
+          .filter((pattern) => !isLiteral(pattern))
+          .map((pattern) => pattern.replace(/[x.]/g, "0"));
+        return { result: [...new Set(instancesIn(settings).flatMap(({ number }) => number || whole))] };
+      },
+    }),
+  ],
+};

@@ -1,0 +1,69 @@
+/** EN 300 207-1, 9.1.1.1 and 9.2.4, and JT-Q952, 5.1.5 and 5.2.3: what a served user is told outside any call. */
+import * as operations from "../../../../lib/protocols/dss1/operations/diversion.ts";
+import {
+  activationStatusScf,
+  deactivationStatusScf,
+} from "../../../../lib/protocols/dss1/operations/selective-forwarding.ts";
+import type { Party } from "../../../../lib/protocols/leg/messages.ts";
+import type { LineNotice } from "../../../../lib/protocols/leg/services.ts";
+import { CalledNumber, UserUser } from "../../../../lib/protocols/q931/elements.ts";
+import { carriedMessage, numberFields } from "../../../../lib/protocols/q931/interworking.ts";
+import type { Element } from "../../../../lib/protocols/q931/message.ts";
+import { isEncodable } from "../../../../lib/protocols/rose/addressing.ts";
+import { MAX_FACILITY_OCTETS } from "../../../../lib/protocols/rose/facility.ts";
+import type { LinkTurn } from "../link-turn.ts";
+import { sendConnectionless } from "./answers.ts";
+import { serviceFor } from "./dss1-forwarding.ts";
+import { dss1Invoke, isJapanese, peerOf, USERS } from "./service-leg.ts";
+import type { Service } from "./service.ts";
+
+/** None of these has an answer to tell from another's. */
+const INVOKE_ID = 1;
+
+const shown = (party: Party): Party => (party.restricted ? { restricted: true } : party);
+
+function statusElement(turn: LinkTurn, notice: Extract<LineNotice, { about: "forwarding" }>): Element | undefined {
+  const { number = "", to, list } = notice;
+  const isTold = isJapanese(turn)
+    ? peerOf(turn.link) === "terminal" && list === undefined
+    : turn.profile.q931.broadcasts;
+  if (!isTold || ![number, to].every((digits) => digits === "" || isEncodable(digits))) return undefined;
+  const status = { ...notice, number, service: serviceFor(turn, notice.service), list: list === 0 ? undefined : list };
+  if (list === undefined)
+    return to
+      ? dss1Invoke(operations.activationStatus, status, INVOKE_ID)
+      : dss1Invoke(operations.deactivationStatus, status, INVOKE_ID);
+  return to ? dss1Invoke(activationStatusScf, status, INVOKE_ID) : dss1Invoke(deactivationStatusScf, status, INVOKE_ID);
+}
+
+/** A user who was offered the call knows the rest already. */
+function diversionElement(turn: LinkTurn, notice: Extract<LineNotice, { about: "diversion" }>): Element | undefined {
+  const { reason, calling, earlier, carried, wasOffered, isRefused } = notice;
+  const brief = { reason, service: serviceFor(turn, notice.service) };
+  if (isRefused)
+    return isJapanese(turn)
+      ? dss1Invoke(operations.invokeStatus, { ...brief, failure: "limitReached" }, INVOKE_ID)
+      : undefined;
+  if (wasOffered) return dss1Invoke(operations.diversionInformation, brief, INVOKE_ID);
+  const history = earlier && {
+    first: shown(earlier.first ?? earlier.last),
+    last: shown(earlier.last),
+    lastReason: earlier.reason,
+  };
+  const information = { ...brief, calling: shown(calling), ...history };
+  const userInfo = carriedMessage(carried)?.elements.filter((element) => UserUser.matches(element)) ?? [];
+  const full = dss1Invoke(operations.diversionInformation, { ...information, userInfo }, INVOKE_ID);
+  const fits = userInfo.length > 0 && full.contents.length / 2 <= MAX_FACILITY_OCTETS;
+  return fits ? full : dss1Invoke(operations.diversionInformation, information, INVOKE_ID);
+}
+
+export const dss1Notices: Service = {
+  peers: USERS,
+  notify(turn, notice) {
+    const element = notice.about === "forwarding" ? statusElement(turn, notice) : diversionElement(turn, notice);
+    const { numbers } = turn.link;
+    const hasOthers = isJapanese(turn) || numbers.length > 1 || !isEncodable(numbers[0]);
+    const called = notice.about === "diversion" && hasOthers ? [CalledNumber.of(numberFields(notice.number))] : [];
+    if (element) sendConnectionless(turn, [element, ...called]);
+  },
+};

@@ -1,0 +1,81 @@
+/** EN 300 369-1, 9.2.4, 9.2.5 and 10.1 to 10.3: what the parties of a transfer are told, and the test for a loop. */
+import * as operations from "../../../../lib/protocols/dss1/operations/transfer.ts";
+import type { Transferred } from "../../../../lib/protocols/leg/services.ts";
+import { Notification, RedirectionNumber } from "../../../../lib/protocols/q931/elements.ts";
+import { partyOf, redirectionElement, takeNotifications } from "./diverted-calls.ts";
+import { DSS1, NETWORKS, notification, type ServiceLeg } from "./service-leg.ts";
+import { expects, inCall, type Service } from "./service.ts";
+
+/** The standard has no timer for it. */
+const LOOP_TEST_MS = 4000;
+
+function tellTerminal(leg: ServiceLeg, { party, stage }: Transferred): void {
+  const isAlerting = stage === "alerting";
+  const elements = isAlerting
+    ? [notification(Notification.transferredAlerting)]
+    : [notification(Notification.transferredActive), redirectionElement(party)];
+  if (stage === "answered" || leg.call?.state !== "active") leg.send("notify", elements);
+  else leg.send("facility", [...elements, leg.invoke(operations.requestSubaddress, undefined)]);
+}
+
+function tellExchange(leg: ServiceLeg, { party, stage }: Transferred): void {
+  const information = stage === "alerting" ? { stage } : { stage: "active" as const, party };
+  leg.send("facility", [leg.invoke(operations.ectInform, information)]);
+}
+
+/** DSS1 calls it active both when the transfer is made and when the new party answers later. */
+function transferredEvent({ memory }: ServiceLeg, isAlerting: boolean, party: Transferred["party"] = {}): Transferred {
+  const stage = isAlerting ? "alerting" : memory.hasRingingFarEnd ? "answered" : "active";
+  memory.hasRingingFarEnd = isAlerting || undefined;
+  return { kind: "transferred", party, stage };
+}
+
+function testLoop(leg: ServiceLeg): void {
+  const identity = (parseInt(leg.turn.world.newId().slice(0, 2), 16) << 24) >> 24;
+  leg.memory.loopTestId = identity;
+  leg.send("facility", [leg.ask(operations.ectLoopTest, identity, LOOP_TEST_MS)]);
+}
+
+export const dss1Transferred: Service = {
+  peers: DSS1,
+  performers: [
+    // We have no subaddress to give.
+    inCall(operations.requestSubaddress, () => undefined),
+    inCall(operations.subaddressTransfer, ({ findings, argument: subaddress }) => {
+      findings.events.push({ kind: "inform", carried: { subaddress } });
+    }),
+    inCall(operations.ectInform, ({ leg, findings, argument: { stage, party } }) => {
+      findings.events.push(transferredEvent(leg, stage === "alerting", party));
+    }),
+    inCall(operations.ectLoopTest, (invocation) => {
+      const { turn, leg, argument: identity } = invocation;
+      const { request, asksFor, loopTestId, far } = leg.memory;
+      const isOurs = Object.values(turn.state.legs).some((other) => other.loopTestId === identity);
+      const isTransferring = (request ?? asksFor ?? loopTestId) !== undefined;
+      invocation.answer(isOurs || isTransferring ? "loop" : far?.isUser ? "noLoop" : "unknown");
+    }),
+  ],
+  expectations: [
+    expects(operations.ectLoopTest, (leg, outcome) => {
+      leg.memory.loopTestId = undefined;
+      leg.tell({ kind: "loopTested", result: outcome?.value ?? "unknown" });
+    }),
+  ],
+
+  read(leg, message, findings) {
+    const isAlerting = takeNotifications(findings, Notification.transferredAlerting).length > 0;
+    const isActive = takeNotifications(findings, Notification.transferredActive).length > 0;
+    const number = RedirectionNumber.in(message);
+    if ((isAlerting || isActive) && NETWORKS.includes(leg.peer))
+      findings.events.push(transferredEvent(leg, !isActive, number && partyOf(number)));
+  },
+
+  obey(leg, command) {
+    const subaddress = command.kind === "inform" ? (command.carried?.subaddress as string | undefined) : undefined;
+    if (subaddress) leg.send("facility", [leg.invoke(operations.subaddressTransfer, subaddress)]);
+    if (command.kind === "testLoop") testLoop(leg);
+    if (command.kind === "transferred" && leg.peer !== "accessNetwork")
+      (leg.peer === "terminal" ? tellTerminal : tellExchange)(leg, command);
+    return undefined;
+  },
+};

@@ -1,0 +1,26 @@
+/** A call on hold: what call control is told of the peer's HOLD and RETRIEVE, and what a peer is told of the other party's. */
+import { Notification } from "../../../../lib/protocols/q931/elements.ts";
+import type { Body } from "../../../../lib/protocols/q931/message.ts";
+import { peerMediaIn } from "../bearer.ts";
+import type { DChannel, IsdnLeg } from "../link-state.ts";
+import type { LinkTurn } from "../link-turn.ts";
+import { DSS1, notification } from "./service-leg.ts";
+import type { Service } from "./service.ts";
+
+/** The gateway's port goes with the channel, and may be another call's next, so the relay must stop sending to it. */
+export function reportHold(turn: LinkTurn, dChannel: DChannel, leg: IsdnLeg, message: Body): void {
+  const { legId } = leg.binding;
+  const isHeld = message.type === "hold";
+  const media = isHeld ? peerMediaIn(turn, dChannel, leg, message) : undefined;
+  turn.tell(legId, { kind: "hold", isHeld });
+  if (media) turn.tell(legId, { kind: "media", media });
+}
+
+export const remoteHold: Service = {
+  peers: ["qsig", ...DSS1],
+  obey(leg, command) {
+    if (command.kind === "held")
+      leg.send("notify", [notification(command.isHeld ? Notification.remoteHold : Notification.remoteRetrieval)]);
+    return undefined;
+  },
+};

@@ -1,0 +1,97 @@
+/** ETS 300 196-1, 10.2: an operation that reads or changes settings is put to the services engine, and answered after it. */
+import type { Rule } from "../../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
+import type { BasicService, Condition } from "../../../../lib/protocols/leg/services.ts";
+import { isEncodable } from "../../../../lib/protocols/rose/addressing.ts";
+import { MAX_FACILITY_OCTETS } from "../../../../lib/protocols/rose/facility.ts";
+import type { ErrorName, Operation } from "../../../../lib/protocols/rose/operation.ts";
+import type { LinkInput } from "../link-state.ts";
+import type { LinkTurn } from "../link-turn.ts";
+import { errorElement, resultElement, sendTo } from "./answers.ts";
+import { performerFor } from "./catalogue.ts";
+import { peerOf, ServiceLeg } from "./service-leg.ts";
+import type { Invocation, Performer, Settings, SettingsQuestion } from "./service.ts";
+
+/** Within the 4 s that a terminal waits. */
+const ANSWER_MS = 3500;
+
+interface Procedure<Argument, Result> {
+  /** `undefined` if it has dealt with the invoke itself. */
+  question(invocation: Invocation<Argument, Result>): SettingsQuestion | ErrorName | undefined;
+  /** Without this, the result is empty. */
+  conclude?(settings: Settings, argument: Argument, turn: LinkTurn): { result: Result } | ErrorName;
+  /** A refusal that is as good as success. */
+  overlooks?: ErrorName;
+}
+
+export function managed<Argument, Result>(
+  operation: Operation<Argument, Result>,
+  procedure: Procedure<Argument, Result>,
+): Performer<Argument, Result> {
+  return {
+    operation,
+    perform(invocation) {
+      const { turn, leg, asker, argument } = invocation;
+      const asked = procedure.question(invocation);
+      if (typeof asked === "string") invocation.refuse(asked);
+      if (typeof asked !== "object") return;
+      const { byNumber: number, ...particulars } = asked;
+      const question = { ...particulars, tenant: turn.tenant, by: { kind: "link", name: turn.link.name, number } };
+      turn.effects.push({ kind: "askSettings", question, untilMs: turn.world.nowMs + ANSWER_MS, asker, argument });
+      if (leg) leg.memory.answersDue = (leg.memory.answersDue ?? 0) + 1;
+    },
+    conclude(settings, argument, turn) {
+      if (settings.refusal && settings.refusal !== procedure.overlooks) return settings.refusal as ErrorName;
+      return procedure.conclude?.(settings, argument, turn) ?? { result: undefined as Result };
+    },
+  };
+}
+
+/** EN 300 207-1, 9.1.4.2: what does not fit into one message is not available. */
+export function receiveSettings(
+  turn: LinkTurn,
+  { answer, asker, argument }: Extract<LinkInput, { kind: "settings" }>,
+): void {
+  const leg = ServiceLeg.of(turn, asker.legId);
+  const performer = performerFor(turn, peerOf(turn.link, asker.isQsig), asker.code);
+  const outcome = (answer && performer?.conclude?.(answer, argument, turn)) ?? "temporarilyUnavailable";
+  const element = typeof outcome === "string" ? errorElement(asker, outcome) : resultElement(asker, outcome.result);
+  const fits = (element?.contents.length ?? 0) / 2 <= MAX_FACILITY_OCTETS;
+  if (leg?.memory.answersDue) leg.memory.answersDue--;
+  sendTo(turn, asker, fits ? element : errorElement(asker, "notAvailable"));
+}
+
+export interface Instance {
+  number: string;
+  condition: Condition;
+  service: BasicService;
+  to: string;
+  list?: number;
+}
+
+export const ruleOf = ({
+  condition,
+  service,
+  to = "",
+  list,
+}: Omit<Instance, "number" | "to"> & { to?: string }): Rule => ({
+  ...{ number: "", condition, to, list },
+  basicService: service,
+});
+
+/** Those of a line's rules that an operation can express. */
+export const instancesIn = ({ rules }: Settings): Instance[] =>
+  rules
+    .filter(({ number, to }) => isEncodable(to) && (number === "" || isEncodable(number)))
+    .map(({ basicService, ...rule }) => ({
+      ...rule,
+      condition: rule.condition as Condition,
+      service: basicService as BasicService,
+    }));
+
+export const instancesFor = (settings: Settings, asked: Pick<Instance, "condition"> & Partial<Instance>): Instance[] =>
+  instancesIn(settings).filter(
+    ({ condition, service, list }) =>
+      list === undefined &&
+      condition === asked.condition &&
+      (service === "all" || [service, "all", undefined].includes(asked.service)),
+  );

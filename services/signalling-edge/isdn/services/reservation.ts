@@ -1,0 +1,87 @@
+/**
+ * ETS 300 196-1, 10.1: a channel that is kept for a terminal. It has an implicit reservation for as long as it has a
+ * held call and no call with a channel, so only the explicit ones are stored. A terminal has at most one of either kind.
+ */
+import {
+  reservationCancel,
+  reservationCreation,
+  reservationManagement,
+} from "../../../../lib/protocols/dss1/operations/generic.ts";
+import type { Body } from "../../../../lib/protocols/q931/message.ts";
+import { componentsIn } from "../../../../lib/protocols/rose/facility.ts";
+import { readValue } from "../../../../lib/protocols/rose/operation.ts";
+import type { DChannel } from "../link-state.ts";
+import type { LinkTurn } from "../link-turn.ts";
+import type { Reservation } from "./memory.ts";
+import { USERS } from "./service-leg.ts";
+import { inCall, type CallInvocation, type Service } from "./service.ts";
+
+const isNamedBy = (
+  { tei, indicator, isWaived }: Reservation,
+  by: number | undefined,
+  given: number | undefined,
+): boolean => !isWaived && tei === by && (indicator ?? given) === given;
+
+function claims({ tei, elements }: Body, reservation: Reservation): boolean {
+  return componentsIn(elements).some((component) => {
+    const isClaim = component.kind === "invoke" && component.operation === reservationManagement.code;
+    const read = isClaim ? readValue(reservationManagement.argument, component.argument) : undefined;
+    return read && isNamedBy(reservation, tei, read.value);
+  });
+}
+
+/** How many channels the sender of a message may not take. An offer on a bus is no terminal's own. */
+export function reservedAgainst({ link }: LinkTurn, { q931, reservations = [] }: DChannel, message: Body): number {
+  if (link.protocol !== "dss1" || link.side !== "network") return 0;
+  const calls = Object.values(q931.calls);
+  const holders = new Set(calls.flatMap(({ isHeld, tei }) => (isHeld && tei !== message.tei ? [tei] : [])));
+  const implicit = [...holders].filter(
+    (holder) =>
+      !reservations.some(({ tei }) => tei === holder) &&
+      !calls.some(({ tei, channel, responderTo }) => tei === holder && channel !== undefined && !responderTo),
+  );
+  return implicit.length + reservations.filter((other) => !other.isWaived && !claims(message, other)).length;
+}
+
+/** 10.1.2.3: they go with the terminal's last call. */
+export function forgetReservations(turn: LinkTurn): void {
+  for (const dChannel of turn.dChannels) {
+    const calls = dChannel.reservations ? Object.values(dChannel.q931.calls) : [];
+    const left = dChannel.reservations?.filter(({ tei, isWaived }) =>
+      calls.some((call) => call.tei === tei && (!isWaived || call.isHeld)),
+    );
+    dChannel.reservations = left?.length ? left : undefined;
+  }
+}
+
+function giveUp(invocation: CallInvocation<number | undefined, undefined>): void {
+  const { turn, leg, message, argument } = invocation;
+  const { dChannel } = turn.find(leg.id) ?? {};
+  const named = dChannel?.reservations?.find((other) => isNamedBy(other, message.tei, argument));
+  if (dChannel && named) dChannel.reservations = dChannel.reservations?.filter((other) => other !== named);
+  if (named) invocation.answer(undefined);
+  else invocation.refuse("noSuchReservation");
+}
+
+export const reservation: Service = {
+  peers: USERS,
+  performers: [
+    inCall(reservationCreation, (invocation) => {
+      const { turn, leg, message, argument: option } = invocation;
+      const { tei } = message;
+      const { dChannel } = turn.find(leg.id) ?? {};
+      const { reservations = [] } = dChannel ?? {};
+      const hasOne = reservations.some((other) => other.tei === tei && !other.isWaived);
+      if (!dChannel || (hasOne && option !== "none")) {
+        invocation.refuse(dChannel ? "maximumReservationsReached" : "notAvailable");
+        return;
+      }
+      const indicator = option === "withIndicator" ? 1 : undefined;
+      const others = reservations.filter((other) => other.tei !== tei);
+      if (!hasOne) dChannel.reservations = [...others, { tei, indicator, isWaived: option === "none" }];
+      invocation.answer(indicator);
+    }),
+    inCall(reservationManagement, giveUp),
+    inCall(reservationCancel, giveUp),
+  ],
+};
