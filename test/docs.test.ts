@@ -11,7 +11,7 @@ test("each test that the conformance table names exists", () => {
   const files = ["lib", "services", "test"].flatMap((folder) =>
     readdirSync(folder, { recursive: true }).map((name) => `${folder}/${name}`),
   );
-  const named = [...read("docs/conformance.md").matchAll(/\| `([\w/-]+)`: (.*) \|$/gm)];
+  const named = [...read("docs/conformance.md").matchAll(/\| `([\w/.-]+)`: (.*) \|$/gm)];
   expect(named.length).toBeGreaterThan(50);
   expect(
     named
@@ -27,10 +27,9 @@ test("each setting is described", () => {
 });
 
 test("each example of a tenant file is read", () => {
-  const sources = [...read("docs/tenant-file.md").matchAll(/```yaml\n([^`]*)/g)].map(
-    ([, text]) => new Source("example", Buffer.from(text)),
-  );
+  const pages = read("docs/tenant-file.md") + read("docs/isdn.md");
+  const sources = [...pages.matchAll(/```yaml\n([^`]*)/g)].map(([, text]) => new Source("example", Buffer.from(text)));
   expect(
     sources.map((source) => (isOperatorFile(source) ? readOperator(source).trunks[0] : readTenant(source)).name),
-  ).toEqual(["acme", "telco", "globex"]);
+  ).toEqual(["acme", "telco", "globex", "works"]);
 });
