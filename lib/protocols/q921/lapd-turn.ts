@@ -15,7 +15,7 @@ export interface Lapd {
   /** Our identity verify, under T202. */
   verify?: { attempts: number; dueMs: number };
   /** Our identity check, under T201: for each TEI, how many terminals have answered. */
-  check?: { tei: number; attempts: number; dueMs: number; answers: Record<number, number> };
+  check?: { tei: number; attempts: number; dueMs: number; answers: Record<number, number>; suspects?: number[] };
 }
 
 export class LapdTurn {

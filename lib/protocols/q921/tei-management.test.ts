@@ -50,7 +50,16 @@ describe("as the network", () => {
 
   test("5.3.5 and 5.3.4: a TEI that two terminals answer for is removed, twice over", () => {
     const link = network(1).receive("TEI verify 64", "TEI checked 64 #0001", "TEI checked 64 #0002").advanceSeconds(1);
-    expect([link.sent(), link.told()]).toEqual([["TEI check 64", "TEI remove 64", "TEI remove 64"], ["@64 down"]]);
+    expect(link.sent()).toEqual(["TEI check 64", "TEI check 64"]);
+    link.receive("TEI checked 64 #0003", "TEI checked 64 #0004").advanceSeconds(1);
+    expect([link.sent(), link.told()]).toEqual([["TEI remove 64", "TEI remove 64"], ["@64 down"]]);
+  });
+
+  test("a terminal whose answer to the first request comes with its answer to the second keeps its TEI", () => {
+    const link = network(1).receive("TEI verify 64").advanceSeconds(1);
+    link.receive("TEI checked 64 #0001", "TEI checked 64 #0002").advanceSeconds(1);
+    link.receive("TEI checked 64 #0003").advanceSeconds(5);
+    expect([link.sent(), link.report().teis]).toEqual([Array(3).fill("TEI check 64"), [64]]);
   });
 
   test("5.8.8: a second UA has the TEI checked", () => {

@@ -43,9 +43,15 @@ function send(turn: LapdTurn, type: TeiMessage["type"], tei: number, reference =
 }
 
 /** 5.3.3. One check runs at a time. */
-export function startCheck(turn: LapdTurn, tei: number, attempts = 1, answers: Record<number, number> = {}): void {
+export function startCheck(
+  turn: LapdTurn,
+  tei: number,
+  attempts = 1,
+  answers: Record<number, number> = {},
+  suspects?: number[],
+): void {
   if (turn.state.check) return;
-  turn.state.check = { tei, attempts, dueMs: turn.context.nowMs + turn.context.t201Ms, answers };
+  turn.state.check = { tei, attempts, dueMs: turn.context.nowMs + turn.context.t201Ms, answers, suspects };
   send(turn, "identity check request", tei);
 }
 
@@ -56,10 +62,15 @@ function withdraw(turn: LapdTurn, tei: number): void {
   turn.remove(tei);
 }
 
-function endCheck(turn: LapdTurn, { tei, attempts, answers }: NonNullable<LapdTurn["state"]["check"]>): void {
+/** Of two answers, one may be a late one to an earlier request. Withdrawal ends calls, so it takes two such checks. */
+function endCheck(
+  turn: LapdTurn,
+  { tei, attempts, answers, suspects = [] }: NonNullable<LapdTurn["state"]["check"]>,
+): void {
   const checked = turn.teis.filter((known) => tei === GROUP_TEI || known === tei);
   turn.state.check = undefined;
-  for (const known of checked.filter((candidate) => (answers[candidate] ?? 0) > 1)) {
+  const doubled = checked.filter((candidate) => (answers[candidate] ?? 0) > 1);
+  for (const known of doubled.filter((candidate) => suspects.includes(candidate))) {
     turn.complain(`two terminals have TEI ${known}, so it is withdrawn`);
     withdraw(turn, known);
   }
@@ -67,8 +78,9 @@ function endCheck(turn: LapdTurn, { tei, attempts, answers }: NonNullable<LapdTu
   const silent = checked.filter((known) => !(known in answers) && turn.state.links[known]?.state !== "established");
   // An answer to either request proves a terminal, but only two to the same one prove a duplicate.
   const heard = Object.fromEntries(Object.keys(answers).map((known) => [known, 0]));
-  if (silent.length > 0 && attempts === 1) startCheck(turn, tei, 2, heard);
-  else for (const known of silent) turn.remove(known);
+  const unproven = doubled.filter((candidate) => !suspects.includes(candidate));
+  for (const known of attempts > 1 ? silent : []) turn.remove(known);
+  if (unproven.length > 0 || (silent.length > 0 && attempts === 1)) startCheck(turn, tei, 2, heard, unproven);
 }
 
 /** 5.3.2 */
