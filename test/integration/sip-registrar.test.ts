@@ -206,7 +206,7 @@ test("OPTIONS tells a trunk or a tenant's phone what is supported", async () => 
     const ok = await dialog.expect("200 OPTIONS");
     expect([ok.header("Allow"), ok.header("Supported")]).toEqual([
       expect.stringContaining("PRACK, UPDATE"),
-      "100rel, timer",
+      "100rel, timer, replaces",
     ]);
   }
 });

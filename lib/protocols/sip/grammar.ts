@@ -77,9 +77,17 @@ export function parseHostPort(text: string): { host: string; port?: number } | u
   return port === 0 || (port ?? 0) > 65535 ? undefined : { host: (match[1] ?? match[2] ?? "").toLowerCase(), port };
 }
 
-function unescapeUser(text: string): string {
-  const user = text.split(/[;:]/, 1)[0] ?? "";
-  return user.replace(/%([0-9a-f]{2})/gi, (_escape, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+function unescaped(text: string): string {
+  return text.replace(/%([0-9a-f]{2})/gi, (_escape, hex: string) => String.fromCharCode(parseInt(hex, 16)));
+}
+
+const unescapeUser = (text: string): string => unescaped(text.split(/[;:]/, 1)[0] ?? "");
+
+/** 19.1.1: a header that a URI has after its question mark. `name` is in lower case. */
+export function uriHeader(uri: string, name: string): string | undefined {
+  const fields = uri.includes("?") ? uri.slice(uri.indexOf("?") + 1).split("&") : [];
+  const field = fields.find((other) => other.toLowerCase().startsWith(`${name}=`));
+  return field && unescaped(field.slice(name.length + 1));
 }
 
 export function parseUri(text: string): Uri | undefined {

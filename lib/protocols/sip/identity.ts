@@ -3,7 +3,14 @@ import { cleanName, isNumber, type Party } from "../leg/messages.ts";
 import { parseNameAddress, parseUri, quote, type NameAddress } from "./grammar.ts";
 import { header, headerList, isRequest, type Line, type Message } from "./message.ts";
 
-const ANONYMOUS = '"Anonymous" <sip:anonymous@anonymous.invalid>';
+export const ANONYMOUS_URI = "sip:anonymous@anonymous.invalid";
+export const UNKNOWN_URI = "sip:unknown@unknown.invalid";
+const ANONYMOUS = `"Anonymous" <${ANONYMOUS_URI}>`;
+
+export const isAnonymous = (uri: string): boolean => /^sips?:anonymous@|@anonymous\.invalid/i.test(uri);
+
+export const asksForPrivacy = (message: Message): boolean =>
+  /\b(id|user|header)\b/i.test(header(message, "privacy") ?? "");
 
 /** The number in a URI, without the visual separators of RFC 3966. */
 export function numberIn(uri: string): string | undefined {
@@ -21,13 +28,13 @@ function asserted(message: Message): NameAddress | undefined {
     .find((address) => address && numberIn(address.uri) !== undefined);
 }
 
-/** 9.2.2 for a request, 9.2.3 for a response. */
-export function partyIn(message: Message, trusted: boolean): Party {
-  const from = isRequest(message) ? message.from : undefined;
-  const isAnonymous = from !== undefined && /^sips?:anonymous@|@anonymous\.invalid/i.test(from.uri);
-  const restricted = isAnonymous || /\b(id|user|header)\b/i.test(header(message, "privacy") ?? "") || undefined;
+/** 9.2.2 for a request, 9.2.3 for a response. Inside a dialog, From stays as it was and is not to be heeded. */
+export function partyIn(message: Message, trusted: boolean, heedsFrom = true): Party {
+  const from = heedsFrom && isRequest(message) ? message.from : undefined;
+  const isHidden = from !== undefined && isAnonymous(from.uri);
+  const restricted = isHidden || asksForPrivacy(message) || undefined;
   const vouched = trusted ? asserted(message) : undefined;
-  const claimed = isAnonymous ? undefined : from;
+  const claimed = isHidden ? undefined : from;
   const address = vouched ?? claimed;
   return {
     number: address && numberIn(address.uri),
@@ -38,11 +45,11 @@ export function partyIn(message: Message, trusted: boolean): Party {
   };
 }
 
-function nameAddress(name: string | undefined, uri: string): string {
+export function nameAddress(name: string | undefined, uri: string): string {
   return name ? `${quote(name)} <${uri}>` : `<${uri}>`;
 }
 
-const shownName = (party: Party): string | undefined => (party.nameRestricted ? undefined : party.name);
+export const shownName = (party: Party): string | undefined => (party.nameRestricted ? undefined : party.name);
 
 /** 9.1.2: the From header, without its tag. */
 export function fromFor(party: Party, domain: string): string {
@@ -61,4 +68,12 @@ export function identityLines(party: Party | undefined, domain: string, trusted:
       `P-Asserted-Identity: ${nameAddress(name, uriFor(number, domain))}`,
     restricted && "Privacy: id",
   ];
+}
+
+/** The same inside a call, where a phone would go on showing the party before unless it is given another. */
+export function identityUpdateLines(party: Party | undefined, domain: string, trusted: boolean): Line[] {
+  if (!party) return [];
+  const [assertion, privacy] = identityLines(party, domain, trusted);
+  const standIn = party.restricted ? ANONYMOUS : nameAddress(shownName(party), UNKNOWN_URI);
+  return [typeof assertion === "string" ? assertion : `P-Asserted-Identity: ${standIn}`, privacy];
 }

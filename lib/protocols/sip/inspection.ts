@@ -1,10 +1,22 @@
 /** RFC 3261, 8.2.1 to 8.2.3: what any request must pass before it is processed. */
 import { parseUri } from "./grammar.ts";
 import { header, headerList, type Request } from "./message.ts";
-import { ACCEPT, ALLOW, EXTENSIONS, METHODS, type Refusal } from "./response.ts";
+import { ACCEPT, ALLOW, EXTENSIONS, METHODS, NO_SUBSCRIPTION, type Refusal } from "./response.ts";
 import { sdpIn } from "./sdp.ts";
 
-const KNOWN_METHODS: readonly string[] = ["INFO", "MESSAGE", "NOTIFY", "PUBLISH", "REFER", "SUBSCRIBE"];
+const KNOWN_METHODS: readonly string[] = ["INFO", "MESSAGE", "NOTIFY", "PUBLISH"];
+
+/** RFC 3891, 3; RFC 6665, 4.2.1.1; RFC 3515, 2.4.4 */
+function inspectTransfer(request: Request): Refusal | undefined {
+  const { method, headers } = request;
+  const isOutside = request.to.parameters.tag === undefined;
+  if (headers.replaces && method !== "INVITE") return { status: 400, why: "only an INVITE may have Replaces" };
+  if (method === "REFER" && isOutside) return { status: 403, why: "a REFER is taken only inside a call" };
+  if (method !== "SUBSCRIBE") return undefined;
+  if (!/^refer\s*(;|$)/.test(header(request, "event") ?? ""))
+    return { status: 489, why: "the event package is not supported", lines: ["Allow-Events: refer"] };
+  return isOutside ? NO_SUBSCRIPTION : undefined;
+}
 
 export function inspect(request: Request): Refusal | undefined {
   const { method } = request;
@@ -22,7 +34,8 @@ export function inspect(request: Request): Refusal | undefined {
       lines: [`Unsupported: ${unsupported.join(", ")}`],
     };
   }
-  if (request.body === "" || method === "BYE") return undefined;
+  const fault = inspectTransfer(request);
+  if (fault || request.body === "" || method === "BYE") return fault;
   const isEncoded = (header(request, "content-encoding") ?? "identity").toLowerCase() !== "identity";
   const isOptional = /handling\s*=\s*optional/i.test(header(request, "content-disposition") ?? "");
   if ((isEncoded || sdpIn(request) === undefined) && !isOptional) {

@@ -59,6 +59,8 @@ const compactNames = new Map(
     k: "supported",
     l: "content-length",
     m: "contact",
+    o: "event",
+    r: "refer-to",
     s: "subject",
     t: "to",
     v: "via",
@@ -158,9 +160,9 @@ export function parseMessage(octets: Buffer): Message | Malformed {
 }
 
 /** `lines` starts with the request line or the status line. */
-export function formatMessage(lines: readonly Line[], sdp = ""): string {
+export function formatMessage(lines: readonly Line[], body = "", bodyType = "application/sdp"): string {
   let text = "";
   for (const line of lines) if (line) text += `${line}\r\n`;
-  const type = sdp === "" ? "" : "Content-Type: application/sdp\r\n";
-  return `${text}${type}Content-Length: ${Buffer.byteLength(sdp)}\r\n\r\n${sdp}`;
+  const type = body === "" ? "" : `Content-Type: ${bodyType}\r\n`;
+  return `${text}${type}Content-Length: ${Buffer.byteLength(body)}\r\n\r\n${body}`;
 }

@@ -6,8 +6,11 @@ import { formatMessage, header, headerList, type Headers, type Line } from "./me
 const reasons: Readonly<Record<number, string>> = {
   100: "Trying",
   180: "Ringing",
+  181: "Call Is Being Forwarded",
   183: "Session Progress",
   200: "OK",
+  202: "Accepted",
+  302: "Moved Temporarily",
   400: "Bad Request",
   401: "Unauthorized",
   403: "Forbidden",
@@ -29,6 +32,7 @@ const reasons: Readonly<Record<number, string>> = {
   486: "Busy Here",
   487: "Request Terminated",
   488: "Not Acceptable Here",
+  489: "Bad Event",
   491: "Request Pending",
   500: "Server Internal Error",
   501: "Not Implemented",
@@ -43,8 +47,8 @@ const reasons: Readonly<Record<number, string>> = {
   606: "Not Acceptable",
 };
 
-export const METHODS: readonly string[] = ["INVITE", "ACK", "CANCEL", "BYE", "OPTIONS", "REGISTER", "PRACK", "UPDATE"];
-export const EXTENSIONS: readonly string[] = ["100rel", "timer"];
+export const METHODS: readonly string[] = ["INVITE", "ACK", "CANCEL", "BYE", "OPTIONS", "REGISTER", "PRACK", "UPDATE", "REFER", "SUBSCRIBE"]; // prettier-ignore
+export const EXTENSIONS: readonly string[] = ["100rel", "timer", "replaces"];
 export const ALLOW = `Allow: ${METHODS.join(", ")}`;
 export const SUPPORTED = `Supported: ${EXTENSIONS.join(", ")}`;
 export const ACCEPT = "Accept: application/sdp";
@@ -62,6 +66,9 @@ export interface Refusal {
   why: string;
   lines?: Line[];
 }
+
+/** RFC 3515, 2.4.4 */
+export const NO_SUBSCRIPTION: Refusal = { status: 403, why: "only a REFER starts a subscription to its outcome" };
 
 /** 18.2.1 and RFC 3581 */
 function stamp(top: string, via: Via, source: Flow): string {
@@ -87,8 +94,10 @@ export function responseHead(request: { headers: Headers; via: Via }, source: Fl
   ].join("\r\n");
 }
 
+export const statusLine = (status: number): string => `SIP/2.0 ${status} ${reasons[status] ?? "Call Failed"}`;
+
 export function formatResponse(status: number, head: string, lines: readonly Line[] = [], sdp?: string): string {
-  return formatMessage([`SIP/2.0 ${status} ${reasons[status] ?? "Call Failed"}`, head, ...lines], sdp);
+  return formatMessage([statusLine(status), head, ...lines], sdp);
 }
 
 /** 8.2.7: the tag must come out the same for a retransmission. */

@@ -1,4 +1,5 @@
 /** RFC 3261, 12: the dialog that a message makes or refreshes, and where its requests then go. */
+import { legOwnerKey } from "../../leg/messages.ts";
 import { SIP_PORT, type Flow } from "../flow.ts";
 import { parseNameAddress, parseUri } from "../grammar.ts";
 import { contactOf, hasToken, header, headerList, type Message, type Request, type Response } from "../message.ts";
@@ -6,6 +7,18 @@ import type { Dialog, SipLeg } from "./state.ts";
 
 /** The tag of an INVITE that we sent starts with this, which tells any edge whose dialog a message belongs to. */
 export const CALLER_TAG = "uac-";
+
+/** The machine that holds a dialog. A call that we placed has its leg id as Call-ID. */
+export function dialogOwnerKey(callId: string, localTag: string | undefined, remoteTag = ""): string {
+  return localTag?.startsWith(CALLER_TAG) ? legOwnerKey("sip", callId) : `sip/dialog/${callId} ${remoteTag}`;
+}
+
+/** The tags are those of the leg's dialog, or of one of its early ones. */
+export function hasTags({ dialog, attempt }: SipLeg, local: string | undefined, remote: string | undefined): boolean {
+  return (
+    local === dialog.localTag && (remote === dialog.remoteTag || !!attempt?.forks.some(({ tag }) => tag === remote))
+  );
+}
 
 /** 12.1.1 */
 export function dialogFromInvite(invite: Request, localTag: string): Dialog {

@@ -1,13 +1,17 @@
 /** The leg as user agent server: RFC 3261, 9.2 and 13.3; RFC 3262, 3; RFC 4497, 8.3. */
 import { incomingBinding } from "../../leg/binding.ts";
 import { CauseValue, Location, ownCause, type Cause } from "../../leg/cause.ts";
-import type { CommandOf } from "../../leg/messages.ts";
+import { CLEARMODE, sameCodec } from "../../leg/media.ts";
+import type { CommandOf, Party } from "../../leg/messages.ts";
+import type { Redirection } from "../../leg/services.ts";
 import { isDue, type World } from "../../machine.ts";
 import { reasonLine, statusFor } from "../causes.ts";
+import { diversionIn, diversionLines } from "../diversion.ts";
 import { responseFlow, type Flow } from "../flow.ts";
 import { parseCount } from "../grammar.ts";
-import { identityLines, numberIn, partyIn } from "../identity.ts";
-import { contactOf, hasToken, header, type Request } from "../message.ts";
+import { identityLines, numberIn, partyIn, uriFor } from "../identity.ts";
+import { contactOf, hasToken, header, headerList, type Request } from "../message.ts";
+import { BAD_REPLACES, referenceTo } from "../replaces.ts";
 import { ALLOW, SUPPORTED, type Refusal } from "../response.ts";
 import { sdpIn } from "../sdp.ts";
 import { belongsTo, firstRepeat, repeatIsDue, timeoutMs, type ServerTransaction } from "../transactions.ts";
@@ -15,21 +19,26 @@ import { dialogFromInvite, refreshTarget } from "./dialog.ts";
 import { descriptionIn, makeAnswer, makeOffer, NO_COMMON_MEDIA, peerMedia, repeatSdp } from "./offer-answer.ts";
 import { acceptAnswer, acceptOffer } from "./renegotiation.ts";
 import { checkInterval, grantTimer, restartTimer } from "./session-timer.ts";
-import type { Admission, Invitation, SipLeg, SipOptions } from "./state.ts";
+import type { Admission, Invitation, Reply, SipLeg, SipOptions } from "./state.ts";
 import { Turn } from "./turn.ts";
 
 export const HUNG_UP: Cause = { value: CauseValue.normalClearing, location: Location.user };
 const MAX_WAITING_REPLIES = 4;
+const provisional = { alert: 180, diverted: 181, progress: 183 };
 
 /** The reasons to refuse an admitted INVITE that call control need not be asked about. */
-export function examineInvite(invite: Request): Refusal | Pick<Admission, "called" | "offer"> {
-  const called = numberIn(invite.uri);
+export function examineInvite(invite: Request): Refusal | Pick<Admission, "called" | "offer" | "replaces"> {
+  const [named, ...others] = headerList(invite, "replaces");
+  const replaces = named === undefined ? undefined : referenceTo(named);
+  if (named !== undefined && (!replaces || others.length > 0)) return BAD_REPLACES;
+  // One that replaces a dialog is sent to our Contact, which has no number.
+  const called = numberIn(invite.uri) ?? (replaces && "");
   const offer = descriptionIn(invite);
   if (parseCount(header(invite, "max-forwards")) === 0) return { status: 483, why: "Max-Forwards has run out" };
   if (contactOf(invite) === undefined) return { status: 400, why: "Contact is missing or malformed" };
   if (called === undefined) return { status: 404, why: "the Request-URI holds no number" };
   if (!offer && sdpIn(invite) !== undefined) return NO_COMMON_MEDIA;
-  return checkInterval(invite) ?? { called, offer };
+  return checkInterval(invite) ?? { called, offer, replaces };
 }
 
 export function beginIncoming(
@@ -37,7 +46,8 @@ export function beginIncoming(
   world: World,
   options: SipOptions,
 ): Turn {
-  const { origin, peer, called, offer } = admission;
+  const { origin, peer, called, offer, replaces } = admission;
+  const calling = partyIn(invite, peer.trusted);
   const leg: SipLeg = {
     binding: incomingBinding(world.newId(), origin.kind === "trunk" ? undefined : origin.tenant),
     peer,
@@ -53,6 +63,7 @@ export function beginIncoming(
     servers: [],
     clients: [],
     allowsUpdate: false,
+    farNumber: peer.trusted ? calling.number : undefined,
     timer: { seconds: options.sessionSeconds, weRefresh: true },
   };
   const turn = new Turn(leg, world, options);
@@ -60,6 +71,7 @@ export function beginIncoming(
   const isReliable = hasToken(invite, "supported", "100rel") || hasToken(invite, "require", "100rel");
   const timerLines = grantTimer(leg, invite, options.sessionSeconds);
   leg.invitation = { rseq: isReliable ? turn.random(2 ** 30) : undefined, waiting: [], timerLines };
+  if (replaces) leg.invitation.replaces = true;
   turn.respond(turn.serve(invite, source), 100);
   turn.tell({
     kind: "setup",
@@ -67,7 +79,10 @@ export function beginIncoming(
     traits: { acknowledges: false, needsRingback: peer.needsRingback ?? false },
     called,
     complete: true,
-    calling: partyIn(invite, peer.trusted),
+    calling,
+    replaces,
+    diversion: diversionIn(invite),
+    service: offer?.codecs.every((codec) => sameCodec(codec, CLEARMODE)) ? "digital" : undefined,
     hopsLeft: Math.min(parseCount(header(invite, "max-forwards")) ?? 70, 70),
     media: offer && peerMedia(leg, offer),
   });
@@ -85,6 +100,23 @@ export function reject(turn: Turn, cause: Cause, status = statusFor(cause)): voi
   turn.end(cause);
 }
 
+/** A call that still rings may have been replaced (RFC 3891, 3), or may have found nothing to replace. */
+export function releaseInvitation(turn: Turn, { replaces }: Invitation, cause: Cause, isReplaced = false): void {
+  if (isReplaced) reject(turn, cause, 487);
+  else if (replaces && cause.value === CauseValue.invalidCallReference) reject(turn, cause, 481);
+  else reject(turn, cause);
+}
+
+/** RFC 3261, 21.3.3: the caller's exchange is to call the number itself. It cannot decline. */
+export function redirect(turn: Turn, { to, diversion }: CommandOf<"reroute">): void {
+  const { invitation, peer } = turn.leg;
+  const invite = invitation && inviteOf(turn);
+  turn.tell({ kind: "rerouted", isAccepted: invite !== undefined });
+  if (!invite) return;
+  turn.respond(invite, 302, [`Contact: <${uriFor(to, peer.domain)}>`, ...diversionLines(diversion, peer.domain)]);
+  turn.end(ownCause("redirected"));
+}
+
 /** RFC 4497, 8.3.5 and 8.3.6: which responses carry SDP. `null` is an offer that cannot be answered. */
 function sdpFor({ leg: { session } }: Turn, isBinding: boolean, hasAudio: boolean): string | undefined | null {
   if (session.offer !== "theirs") return isBinding && session.streams === undefined ? makeOffer(session) : undefined;
@@ -94,12 +126,12 @@ function sdpFor({ leg: { session } }: Turn, isBinding: boolean, hasAudio: boolea
   return (session.remote && makeAnswer(session, session.remote)) ?? null;
 }
 
-function sendReply(turn: Turn, invitation: Invitation, command: CommandOf<"progress" | "alert" | "answer">): void {
+function sendReply(turn: Turn, invitation: Invitation, { kind, inBand = false, party }: Reply): void {
   const { leg } = turn;
   const invite = inviteOf(turn);
   if (!invite) return;
-  const isFinal = command.kind === "answer";
-  const sdp = sdpFor(turn, isFinal || invitation.rseq !== undefined, isFinal || command.inBand);
+  const isFinal = kind === "answer";
+  const sdp = sdpFor(turn, isFinal || invitation.rseq !== undefined, isFinal || inBand);
   if (sdp === null) {
     reject(turn, ownCause("bearerNotImplemented"));
     return;
@@ -108,7 +140,7 @@ function sendReply(turn: Turn, invitation: Invitation, command: CommandOf<"progr
     ...leg.dialog.routes.map((route) => `Record-Route: ${route}`),
     turn.contact,
     ALLOW,
-    ...identityLines(command.party, leg.peer.domain, leg.peer.trusted),
+    ...identityLines(party, leg.peer.domain, leg.peer.trusted),
   ];
   if (isFinal) {
     invite.hasOffer = leg.session.offer === "ours";
@@ -118,7 +150,7 @@ function sendReply(turn: Turn, invitation: Invitation, command: CommandOf<"progr
     return;
   }
   if (invitation.rseq !== undefined) lines.push("Require: 100rel", `RSeq: ${++invitation.rseq}`);
-  turn.respond(invite, command.kind === "alert" ? 180 : 183, lines, sdp);
+  turn.respond(invite, provisional[kind], lines, sdp);
   if (invitation.rseq === undefined) return;
   const endsAtMs = turn.nowMs + timeoutMs(turn.options);
   invitation.unacknowledged = {
@@ -130,13 +162,46 @@ function sendReply(turn: Turn, invitation: Invitation, command: CommandOf<"progr
 }
 
 /** RFC 3262, 3: one reliable response at a time, and no 200 while one with SDP is unacknowledged. */
-export function reply(turn: Turn, command: CommandOf<"progress" | "alert" | "answer">): void {
+function enqueue(turn: Turn, next: Reply): void {
   const { invitation, session } = turn.leg;
   if (!invitation) return;
-  session.wanted = command.media;
+  session.wanted = next.media ?? session.wanted;
   const { unacknowledged, waiting } = invitation;
-  if (!unacknowledged || (command.kind === "answer" && !unacknowledged.hasSdp)) sendReply(turn, invitation, command);
-  else invitation.waiting = command.kind === "answer" ? [command] : [...waiting, command].slice(-MAX_WAITING_REPLIES);
+  if (!unacknowledged || (next.kind === "answer" && !unacknowledged.hasSdp)) sendReply(turn, invitation, next);
+  else invitation.waiting = next.kind === "answer" ? [next] : [...waiting, next].slice(-MAX_WAITING_REPLIES);
+}
+
+/** After a diversion the callee is shown as the redirection has it, and not at all if either of the two forbids that. */
+function shownOf(party: Party | undefined, redirection: Redirection | undefined): Party | undefined {
+  if (redirection?.restricted) return { restricted: true };
+  return redirection?.number && !party?.restricted ? redirection : party;
+}
+
+export function reply(turn: Turn, command: CommandOf<"progress" | "alert" | "answer">): void {
+  const { kind, media, party, redirection } = command;
+  const { invitation } = turn.leg;
+  const inBand = kind !== "answer" && command.inBand;
+  if (invitation && (kind === "alert" || inBand)) invitation.ringsItself = !inBand;
+  enqueue(turn, { kind, inBand, media, party: shownOf(party, redirection) });
+}
+
+/** RFC 3262, 5: to an INVITE without an offer, the first reliable response must have ours, and there may be none yet. */
+function canInterject({ invitation, session }: SipLeg): boolean {
+  return invitation?.rseq === undefined || (session.remote ?? session.wanted) !== undefined;
+}
+
+/** The number is left for a later response, since the new callee has yet to allow it. */
+export function tellDiverted(turn: Turn, { isNews, notice }: CommandOf<"diverted">): void {
+  if (!isNews || notice === "none" || !canInterject(turn.leg)) return;
+  enqueue(turn, { kind: "diverted" });
+  // A phone may stop its ringback at any other response.
+  if (turn.leg.invitation?.ringsItself) enqueue(turn, { kind: "alert" });
+}
+
+export function tellRedirection(turn: Turn, redirection: Redirection | undefined): void {
+  const party = shownOf(undefined, redirection);
+  if (party && canInterject(turn.leg))
+    enqueue(turn, { kind: turn.leg.invitation?.ringsItself ? "alert" : "progress", party });
 }
 
 export function receivePrack(turn: Turn, prack: Request, transaction: ServerTransaction): void {
@@ -157,7 +222,7 @@ export function receivePrack(turn: Turn, prack: Request, transaction: ServerTran
       !expectsAnswer && sdpIn(prack) !== undefined ? (acceptOffer(turn, prack) ?? repeatSdp(session)) : undefined;
     turn.respond(transaction, 200, [], session.streams === undefined ? undefined : sdp);
     if (expectsAnswer && !acceptAnswer(turn, prack)) reject(turn, ownCause("bearerNotImplemented"));
-    for (const command of invitation.waiting.splice(0)) reply(turn, command);
+    for (const next of invitation.waiting.splice(0)) enqueue(turn, next);
   }
 }
 

@@ -1,102 +1,10 @@
 /** The SIP leg's timers and races, in virtual time. */
 import fc from "fast-check";
 import { describe, expect, test } from "vitest";
-import { Driver } from "../../../../test/support/driver.ts";
-import { Dialog, parse, sdp } from "../../../../test/support/sip-agent.ts";
+import { sdp } from "../../../../test/support/sip-agent.ts";
+import { AUDIO, called, calling, established, media, SipLeg } from "../../../../test/support/sip-leg.ts";
 import { PCMA } from "../../leg/media.ts";
 import { parseMessage } from "../message.ts";
-import { examineInvite } from "./incoming.ts";
-import { sipLegMachine } from "./machine.ts";
-
-const peer = { domain: "acme.test", trusted: false, isPhone: false };
-const media = { host: "127.0.0.1", port: 10000, codecs: [PCMA], telephoneEvents: [], packetMs: 20 };
-const AUDIO = sdp({ host: "127.0.0.14", port: 4000 }, [8]);
-
-class SipLeg extends Driver {
-  sequence = 0;
-  history = [];
-
-  constructor(transport = "udp") {
-    const flow = { transport, host: "127.0.0.14", port: 5080, local: "127.0.0.1:5060" };
-    const resolve = () => ({ peer, flow: { ...flow }, uri: "sip:601@127.0.0.14:5080", to: "sip:601@127.0.0.14" });
-    super(sipLegMachine({ t1Ms: 500, t2Ms: 4000, sessionSeconds: 1800, resolve }), "sip/leg/call.1");
-    const transmit = (text) => {
-      const message = parseMessage(Buffer.from(text));
-      const isNew = message.uri && message.method === "INVITE" && !message.to.parameters.tag;
-      this.step({
-        kind: "received",
-        message,
-        source: flow,
-        admission: isNew ? { origin: { kind: "trunk", trunk: "t" }, peer, ...examineInvite(message) } : undefined,
-      });
-    };
-    const agent = { transport, claimed: "127.0.0.14:5080", user: "peer" };
-    this.peer = new Dialog({
-      agent,
-      transmit,
-      callId: "call.1",
-      local: "<sip:peer@x>",
-      remote: "<sip:201@x>",
-      target: "sip:201@x",
-    });
-  }
-
-  command(kind, fields = {}) {
-    const legId = this.state?.binding.legId ?? "call.1";
-    this.step({
-      kind: "command",
-      callId: "call",
-      legId,
-      owner: this.key,
-      sequence: ++this.sequence,
-      command: { kind, media, cause: { value: 16, location: 1 }, ...fields },
-    });
-  }
-
-  messages() {
-    const messages = this.take("sip").map(({ text, atMs, flow }) => ({ ...parse(text), atMs, flow }));
-    this.history.push(...messages);
-    return messages;
-  }
-
-  sent() {
-    return this.messages().map(({ label }) => label);
-  }
-
-  last(label) {
-    this.messages();
-    return this.history.findLast((message) => message.label === label);
-  }
-
-  /** The seconds at which each message goes out, over the next `seconds`. */
-  schedule(seconds) {
-    const startMs = this.nowMs;
-    this.advanceSeconds(seconds);
-    return this.messages().map(({ label, atMs }) => `${(atMs - startMs) / 1000} ${label}`);
-  }
-}
-
-function calling(transport = undefined) {
-  const leg = new SipLeg(transport);
-  leg.command("offer", { called: "601", calling: { number: "201" } });
-  return leg;
-}
-
-function called(headers = {}, body = AUDIO) {
-  const leg = new SipLeg();
-  leg.peer.request("INVITE", headers, body);
-  leg.peer.remote = leg.last("100 INVITE").header("To");
-  leg.told();
-  return leg;
-}
-
-function established(headers = {}) {
-  const leg = called(headers);
-  leg.command("answer");
-  leg.peer.request("ACK");
-  leg.messages();
-  return leg;
-}
 
 const at = (label, ...seconds) => seconds.map((second) => `${second} ${label}`);
 const CAPPED = [0, 0.5, 1.5, 3.5, 7.5, 11.5, 15.5, 19.5, 23.5, 27.5, 31.5];
@@ -340,31 +248,50 @@ test("no sequence of messages, commands and waits makes the leg throw, send what
     { Supported: "timer", "Session-Expires": 90 },
     { To: "<sip:a@x>;tag=fork" },
     { Allow: "UPDATE" },
+    { "Refer-To": "<sip:203@x>", Event: "refer", Contact: "<sip:203@x>" },
   );
   const body = fc.constantFrom("", AUDIO, sdp({ host: "127.0.0.14", port: 4002 }, [9]), "v=0");
   const request = fc
-    .tuple(fc.constantFrom("INVITE", "ACK", "CANCEL", "BYE", "PRACK", "UPDATE", "OPTIONS"), headers, body)
+    .tuple(
+      fc.constantFrom("INVITE", "ACK", "CANCEL", "BYE", "PRACK", "UPDATE", "OPTIONS", "REFER", "REFER", "SUBSCRIBE"),
+      headers,
+      body,
+    )
     .map((parts) => (leg) => {
       leg.peer.latest ??= { INVITE: 1 };
       leg.peer.request(...parts);
     });
   const response = fc
-    .tuple(fc.nat(2), fc.constantFrom(100, 180, 183, 200, 200, 422, 481, 491), headers, body)
+    .tuple(fc.nat(2), fc.constantFrom(100, 180, 181, 183, 200, 200, 302, 422, 481, 491), headers, body)
     .map(([back, ...parts]) => (leg) => {
       leg.messages();
       const ours = leg.history.filter(({ status, method }) => !status && method !== "ACK").at(-1 - back);
       if (ours) leg.peer.respond(ours, ...parts);
     });
-  const command = fc.constantFrom("progress", "alert", "answer", "renegotiate", "identity", "check").map(
-    (kind) => (leg) =>
-      leg.state &&
-      leg.command(kind, {
-        inBand: true,
-        askPeer: true,
-        party: { number: "1" },
-        media: { ...media, port: 10000 + 2 * (leg.sequence % 2) },
-      }),
-  );
+  const command = fc
+    .constantFrom(
+      "progress",
+      "alert",
+      "answer",
+      "renegotiate",
+      "identity",
+      "check",
+      "diverted",
+      "outcome",
+      "transferred",
+    )
+    .map(
+      (kind) => (leg) =>
+        leg.state &&
+        leg.command(kind, {
+          inBand: true,
+          askPeer: true,
+          isNews: true,
+          status: leg.sequence % 2 ? "ringing" : "refused",
+          party: { number: "1" },
+          media: { ...media, port: 10000 + 2 * (leg.sequence % 2) },
+        }),
+    );
   const wait = fc.constantFrom(1, 40, 1000).map((seconds) => (leg) => leg.advanceSeconds(seconds));
   const outgoing = () => {
     const leg = calling();

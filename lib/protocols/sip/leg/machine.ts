@@ -1,34 +1,55 @@
 /** A SIP leg as a state machine: takes each input to its transaction, and from there to its procedure. */
 import { accept, audit, disown, isFresh } from "../../leg/binding.ts";
 import { ownCause, type Cause } from "../../leg/cause.ts";
-import { legOwnerKey, type CommandEnvelope, type LegCommand } from "../../leg/messages.ts";
+import type { CommandEnvelope, LegCommand } from "../../leg/messages.ts";
 import { draftOf, earliest, isDue, type Machine, type Step, type Tick, type World } from "../../machine.ts";
 import type { Flow } from "../flow.ts";
 import { isRequest, type Message, type Request, type Response } from "../message.ts";
 import { ACCEPT, ALLOW, refusalLines, statelessResponse, SUPPORTED, type Refusal } from "../response.ts";
 import * as transactions from "../transactions.ts";
-import { CALLER_TAG, followSource } from "./dialog.ts";
-import { beginIncoming, HUNG_UP, receiveCancel, receivePrack, reject, repeatProvisional, reply } from "./incoming.ts";
+import { dialogOwnerKey, followSource, hasTags } from "./dialog.ts";
+import {
+  beginIncoming,
+  HUNG_UP,
+  receiveCancel,
+  receivePrack,
+  redirect,
+  reject,
+  releaseInvitation,
+  repeatProvisional,
+  reply,
+  tellDiverted,
+  tellRedirection,
+} from "./incoming.ts";
 import { acknowledge, beginOutgoing, cancelIfPossible, dismissFork, receiveInviteResponse } from "./outgoing.ts";
 import {
   acceptAnswer,
   canRefresh,
+  changeIdentity,
   finishRefresh,
   receiveRefresh,
   refreshIfNeeded,
   reportingChange,
 } from "./renegotiation.ts";
 import type { SipEffect, SipInput, SipLeg, SipOptions } from "./state.ts";
+import {
+  finishNotify,
+  found,
+  noteStatus,
+  notifyIfNeeded,
+  receiveRefer,
+  receiveSubscribe,
+  takeOutcome,
+} from "./transfer.ts";
 import { Turn } from "./turn.ts";
 
 const CSEQ_LEAP = 100;
 const NO_DIALOG: Refusal = { status: 481, why: "there is no such dialog or transaction" };
 
-/** The machine that a message is for. A call that we placed has its leg id as Call-ID. */
+/** The machine that a message is for. */
 export function ownerKeyOf(message: Message): string {
   const [ours, theirs] = isRequest(message) ? [message.to, message.from] : [message.from, message.to];
-  if (ours.parameters.tag?.startsWith(CALLER_TAG)) return legOwnerKey("sip", message.callId);
-  return `sip/dialog/${message.callId} ${theirs.parameters.tag ?? ""}`;
+  return dialogOwnerKey(message.callId, ours.parameters.tag, theirs.parameters.tag);
 }
 
 export function sipLegMachine(options: SipOptions): Machine<SipLeg, SipInput, SipEffect> {
@@ -45,7 +66,8 @@ function deadlineOf(leg: SipLeg): number | undefined {
   ]);
   if (leg.phase === "ended") return pending ?? Math.max(...all.map(({ endsAtMs }) => endsAtMs ?? 0));
   const timerCounts = !leg.timer.weRefresh || (canRefresh(leg) && leg.retryAtMs === undefined);
-  return earliest([pending, leg.retryAtMs, timerCounts ? leg.timer.dueMs : undefined]);
+  const expiresAtMs = leg.subscription?.ending ? undefined : leg.subscription?.expiresAtMs;
+  return earliest([pending, leg.retryAtMs, expiresAtMs, timerCounts ? leg.timer.dueMs : undefined]);
 }
 
 function step(
@@ -71,6 +93,8 @@ function step(
       };
     if (!state) return { state, effects: message.method === "ACK" ? [] : refuse(message, source, NO_DIALOG) };
   }
+  if (input.kind === "command" && input.command.kind === "find")
+    return { state, effects: [found(state, input, input.command.token)] };
   if (!state) {
     if (input.kind !== "command") return { state, effects: [] };
     const turn = input.command.kind === "offer" ? beginOutgoing(input, input.command, world, options) : undefined;
@@ -95,6 +119,9 @@ function refuse(request: Request, source: Flow, refusal: Refusal): SipEffect[] {
 function finish(turn: Turn): Step<SipLeg, SipEffect> {
   const { leg, nowMs } = turn;
   refreshIfNeeded(turn);
+  notifyIfNeeded(turn);
+  // The last NOTIFY goes first: a phone may forget the whole dialog at the BYE.
+  if (leg.farewell && leg.phase === "confirmed" && !leg.subscription) turn.hangUp(leg.farewell);
   const stays = (transaction: transactions.ClientTransaction): boolean =>
     transactions.isPending(transaction) || !isDue(transaction.endsAtMs, nowMs);
   leg.servers = leg.servers.filter(stays);
@@ -109,27 +136,28 @@ function obey(turn: Turn, envelope: CommandEnvelope): void {
   turn.effects.push(...accept(leg.binding, envelope));
   if (command.kind === "progress" || command.kind === "alert" || command.kind === "answer") reply(turn, command);
   else if (command.kind === "renegotiate") leg.session.wanted = command.media;
-  else if (command.kind === "identity") leg.identity = command.party;
+  else if (command.kind === "identity") changeIdentity(turn, command.party);
+  else if (command.kind === "transferred" && command.stage !== "alerting") changeIdentity(turn, command.party);
+  else if (command.kind === "diverted") tellDiverted(turn, command);
+  else if (command.kind === "inform") tellRedirection(turn, command.redirection);
+  else if (command.kind === "reroute") redirect(turn, command);
+  else if (command.kind === "outcome") takeOutcome(leg, command);
+  else if (command.kind === "testLoop") turn.tell({ kind: "loopTested", result: "unknown" });
   else if (command.kind === "check") leg.doubted = true;
-  else if (command.kind === "release") release(turn, command.cause);
+  else if (command.kind === "release") release(turn, command.cause, command.fulfils);
 }
 
-/** RFC 4497, 8.4.1 */
-function release(turn: Turn, cause: Cause): void {
+/** RFC 4497, 8.4.1. An answered call gets its BYE at the end of a step. */
+function release(turn: Turn, cause: Cause, fulfils = false): void {
   const { leg } = turn;
   leg.farewell = cause;
-  if (leg.phase === "confirmed") turn.hangUp(cause);
-  else if (leg.invitation) reject(turn, cause);
+  noteStatus(leg, fulfils ? 200 : 487);
+  if (leg.invitation) releaseInvitation(turn, leg.invitation, cause, fulfils);
   else cancelIfPossible(turn);
 }
 
-function isInDialog({ dialog, attempt }: SipLeg, { from, to }: Request): boolean {
-  const { tag } = from.parameters;
-  return (
-    to.parameters.tag === dialog.localTag &&
-    (tag === dialog.remoteTag || !!attempt?.forks.some((fork) => fork.tag === tag))
-  );
-}
+const isInDialog = (leg: SipLeg, { from, to }: Request): boolean =>
+  hasTags(leg, to.parameters.tag, from.parameters.tag);
 
 /** RFC 3261, 12.2.2 */
 function receiveRequest(turn: Turn, request: Request, source: Flow): void {
@@ -157,6 +185,8 @@ function receiveRequest(turn: Turn, request: Request, source: Flow): void {
     if (method === "INVITE" || method === "UPDATE") receiveRefresh(turn, request, transaction);
     else if (method === "PRACK") receivePrack(turn, request, transaction);
     else if (method === "BYE") receiveBye(turn, transaction);
+    else if (method === "REFER") receiveRefer(turn, request, transaction);
+    else if (method === "SUBSCRIBE") receiveSubscribe(turn, request, transaction);
     else turn.respond(transaction, method === "OPTIONS" ? 200 : 405, [ALLOW, SUPPORTED, ACCEPT]);
   }
 }
@@ -182,8 +212,7 @@ function receiveAck(turn: Turn, ack: Request): void {
   transactions.noteAck(invite);
   if (invite.status >= 300 || leg.phase === "ended") return;
   leg.phase = "confirmed";
-  if (leg.farewell) turn.hangUp(leg.farewell);
-  else if (invite.hasOffer && !acceptAnswer(turn, ack)) turn.hangUp(ownCause("bearerNotImplemented"));
+  if (!leg.farewell && invite.hasOffer && !acceptAnswer(turn, ack)) turn.hangUp(ownCause("bearerNotImplemented"));
 }
 
 function receiveResponse(turn: Turn, response: Response): void {
@@ -204,6 +233,7 @@ function receiveResponse(turn: Turn, response: Response): void {
   } else if (isFinal) {
     if (transaction.method === "INVITE") transaction.text = acknowledge(turn, transaction, response, leg.dialog);
     if (leg.refreshing?.cseq === transaction.cseq && leg.phase !== "ended") finishRefresh(turn, response);
+    finishNotify(leg, transaction.cseq, response);
     if (transaction.method === "BYE" && response.status === 500 && leg.phase === "ended") repeatBye(turn);
   }
 }
@@ -219,6 +249,7 @@ function repeatBye(turn: Turn): void {
 function failClient(turn: Turn, transaction: transactions.ClientTransaction, cause: Cause): void {
   const { leg } = turn;
   leg.clients = leg.clients.filter((other) => other !== transaction);
+  finishNotify(leg, transaction.cseq, undefined);
   if (leg.phase === "ended") return;
   if (transaction.method === "INVITE" && leg.attempt) turn.end(cause);
   else if (leg.refreshing?.cseq === transaction.cseq) finishRefresh(turn, undefined);

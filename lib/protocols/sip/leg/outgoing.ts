@@ -3,7 +3,8 @@ import { outgoingBinding } from "../../leg/binding.ts";
 import { ownCause } from "../../leg/cause.ts";
 import type { CommandEnvelope, CommandOf } from "../../leg/messages.ts";
 import type { World } from "../../machine.ts";
-import { causeFor, reasonLine } from "../causes.ts";
+import { reasonLine } from "../causes.ts";
+import { diversionLines, historyLine } from "../diversion.ts";
 import { parseCount } from "../grammar.ts";
 import { fromFor, identityLines, partyIn } from "../identity.ts";
 import { hasToken, header, type Response } from "../message.ts";
@@ -11,6 +12,7 @@ import { ALLOW, SUPPORTED } from "../response.ts";
 import { timeoutMs, type ClientTransaction } from "../transactions.ts";
 import { CALLER_TAG, dialogFromResponse, refreshTarget } from "./dialog.ts";
 import { descriptionIn, makeOffer, peerMedia, takeAnswer } from "./offer-answer.ts";
+import { receiveFailure, receiveForwarded, redirectionIn } from "./redirection.ts";
 import { raiseInterval, restartTimer, takeTimer, timerRequestLines } from "./session-timer.ts";
 import type { Attempt, Dialog, SipLeg, SipOptions } from "./state.ts";
 import { MAX_TRANSACTIONS, Turn } from "./turn.ts";
@@ -36,6 +38,10 @@ export function beginOutgoing(
     ...identityLines(offer.calling, peer.domain, peer.trusted),
   ];
   const attempt: Attempt = { uri, to, lines, forks: [] };
+  if (offer.diversion) {
+    lines.push(...diversionLines(offer.diversion, peer.domain), historyLine(offer.diversion, uri, peer.domain));
+    attempt.isDiverted = true;
+  }
   const local = `${fromFor(offer.calling, peer.domain)};tag=${localTag}`;
   const leg: SipLeg = {
     binding: outgoingBinding(envelope, offer.tenant),
@@ -61,6 +67,7 @@ export function beginOutgoing(
     clients: [],
     attempt,
     allowsUpdate: false,
+    farNumber: peer.trusted ? offer.called : undefined,
     timer: { seconds: options.sessionSeconds, weRefresh: true },
   };
   const turn = new Turn(leg, world, options);
@@ -131,10 +138,13 @@ function receiveProvisional(turn: Turn, attempt: Attempt, response: Response): v
   if (hasAudio && rseq !== undefined) leg.session.offer = undefined;
   const media = hasAudio ? peerMedia(leg, answer) : undefined;
   const party = partyIn(response, leg.peer.trusted);
-  if (response.status === 180 && (!attempt.alerted || isNewAudio)) {
+  if (response.status === 181) receiveForwarded(turn, attempt, response);
+  if (response.status === 180 && (!attempt.alerted || attempt.hasNewCallee || isNewAudio)) {
     attempt.alerted = true;
-    turn.tell({ kind: "alerting", inBand: fork.remote !== undefined, media, party });
-  } else if (isNewAudio || !(attempt.alerted ?? attempt.progressed)) {
+    attempt.hasNewCallee &&= false;
+    const redirection = redirectionIn(attempt, response, party);
+    turn.tell({ kind: "alerting", inBand: fork.remote !== undefined, media, party, redirection });
+  } else if (isNewAudio || (response.status !== 181 && !(attempt.alerted ?? attempt.progressed))) {
     attempt.progressed = true;
     turn.tell({ kind: "progress", inBand: hasAudio, media });
   }
@@ -154,7 +164,9 @@ function receiveSuccess(turn: Turn, attempt: Attempt, transaction: ClientTransac
   }
   takeTimer(leg, response);
   restartTimer(leg, turn.nowMs);
-  turn.tell({ kind: "answered", media: peerMedia(leg, answer), party: partyIn(response, leg.peer.trusted) });
+  const party = partyIn(response, leg.peer.trusted);
+  leg.farNumber = party.number ?? leg.farNumber;
+  turn.tell({ kind: "answered", media: peerMedia(leg, answer), party });
 }
 
 export function receiveInviteResponse(
@@ -174,7 +186,7 @@ export function receiveInviteResponse(
   } else {
     transaction.text = acknowledge(turn, transaction, response, outsideDialog(leg, attempt));
     if (!leg.farewell && raiseInterval(leg, response)) sendInvite(turn, attempt);
-    else turn.end(causeFor(response));
+    else turn.end(receiveFailure(turn, attempt, response));
   }
 }
 

@@ -1,7 +1,8 @@
 /** Re-INVITE and UPDATE, in both directions: RFC 3261, 14; RFC 3311; RFC 4028, 10; RFC 4497, 8.5. */
 import { ownCause } from "../../leg/cause.ts";
+import type { Party } from "../../leg/messages.ts";
 import { isDue } from "../../machine.ts";
-import { identityLines } from "../identity.ts";
+import { identityUpdateLines, partyIn } from "../identity.ts";
 import { header, type Message, type Request, type Response } from "../message.ts";
 import { ALLOW, SUPPORTED, type Refusal } from "../response.ts";
 import { sdpIn } from "../sdp.ts";
@@ -71,6 +72,15 @@ function checkGlare(turn: Turn, request: Request): Refusal | undefined {
   return undefined;
 }
 
+/** An exchange that we trust has put somebody else at its end. */
+function noticeTransfer(turn: Turn, request: Request): void {
+  const { leg } = turn;
+  const party = leg.peer.trusted ? partyIn(request, true, false) : undefined;
+  if (party?.number === undefined || party.number === leg.farNumber) return;
+  leg.farNumber = party.number;
+  turn.tell({ kind: "transferred", party, stage: "active" });
+}
+
 export function receiveRefresh(turn: Turn, request: Request, transaction: ServerTransaction): void {
   const { leg } = turn;
   const refusal = checkGlare(turn, request) ?? checkInterval(request);
@@ -89,18 +99,24 @@ export function receiveRefresh(turn: Turn, request: Request, transaction: Server
   const timerLines = leg.phase === "inviting" ? [] : grantTimer(leg, request, turn.options.sessionSeconds);
   turn.respond(transaction, 200, [turn.contact, ALLOW, SUPPORTED, ...timerLines], sdp);
   if (leg.phase !== "inviting") restartTimer(leg, turn.nowMs);
+  noticeTransfer(turn, request);
+}
+
+export function changeIdentity({ leg }: Turn, party: Party): void {
+  leg.identity = party;
+  if (leg.refreshing) leg.refreshing.hasNewerIdentity = true;
 }
 
 /** Whether we could send a re-INVITE or an UPDATE now, were one needed. */
-export function canRefresh({ phase, refreshing, session, servers }: Turn["leg"]): boolean {
-  return phase === "confirmed" && refreshing === undefined && !session.offer && !servers.some(isPending);
+export function canRefresh({ phase, farewell, refreshing, session, servers }: Turn["leg"]): boolean {
+  return phase === "confirmed" && !farewell && refreshing === undefined && !session.offer && !servers.some(isPending);
 }
 
 /** Sends one request for all that is outstanding: new media, a new identity, the session timer. */
 export function refreshIfNeeded(turn: Turn): void {
   const { leg, nowMs } = turn;
   const { session, timer, peer } = leg;
-  const identity = identityLines(leg.identity, peer.domain, peer.trusted);
+  const identity = identityUpdateLines(leg.identity, peer.domain, peer.trusted);
   if (leg.identity && leg.attempt?.alerted && leg.allowsUpdate && !leg.farewell) {
     turn.request("UPDATE", { lines: [turn.contact, ...identity] });
     leg.identity = undefined;
@@ -134,7 +150,7 @@ function backOffMs(turn: Turn, response: Response): number | undefined {
 export function finishRefresh(turn: Turn, response: Response | undefined): void {
   const { leg, nowMs } = turn;
   const { session } = leg;
-  const toldBefore = leg.refreshing?.toldBefore;
+  const { toldBefore, hasNewerIdentity } = leg.refreshing ?? {};
   leg.refreshing = undefined;
   if (!response || response.status === 408 || response.status === 481) {
     turn.hangUp(ownCause(response?.status === 481 ? "temporaryFailure" : "timerExpiry"));
@@ -159,6 +175,7 @@ export function finishRefresh(turn: Turn, response: Response | undefined): void 
     return;
   }
   // Even a refusal shows that the peer is there.
-  leg.identity = leg.doubted = leg.retries = undefined;
+  leg.doubted = leg.retries = undefined;
+  if (!hasNewerIdentity) leg.identity = undefined;
   restartTimer(leg, nowMs);
 }

@@ -2,7 +2,8 @@
 import type { Binding } from "../../leg/binding.ts";
 import type { Cause } from "../../leg/cause.ts";
 import type { Codec, Media } from "../../leg/media.ts";
-import type { CommandEnvelope, CommandOf, Destination, EventEnvelope, Origin, Party } from "../../leg/messages.ts";
+import type { CommandEnvelope, Destination, EventEnvelope, Origin, Party } from "../../leg/messages.ts";
+import type { LegReference } from "../../leg/services.ts";
 import type { Note } from "../../machine.ts";
 import type { Flow } from "../flow.ts";
 import type { Line, Message } from "../message.ts";
@@ -54,13 +55,25 @@ export interface Session {
   direction: Direction;
 }
 
+/** A response to the INVITE that we received, other than a failure. */
+export interface Reply {
+  kind: "alert" | "diverted" | "progress" | "answer";
+  inBand?: boolean;
+  party?: Party;
+  media?: Media;
+}
+
 /** The INVITE that we received, until it has its final response. */
 export interface Invitation {
   /** RFC 3262: the last RSeq, if provisional responses go reliably. */
   rseq?: number;
   unacknowledged?: { text: string; repeat: Repeat; endsAtMs: number; hasSdp: boolean };
   /** Replies that wait for a PRACK. */
-  waiting: CommandOf<"progress" | "alert" | "answer">[];
+  waiting: Reply[];
+  /** The caller has had a 180, and makes its own ringback. */
+  ringsItself?: boolean;
+  /** It has Replaces. */
+  replaces?: boolean;
   /** For the 200. */
   timerLines: Line[];
 }
@@ -76,6 +89,26 @@ export interface Attempt {
   cancelled?: boolean;
   alerted?: boolean;
   progressed?: boolean;
+  /** By us, or beyond the peer. */
+  isDiverted?: boolean;
+  /** How many times 181 has come, and whether it has since the last 180. */
+  notices?: number;
+  hasNewCallee?: boolean;
+}
+
+/** RFC 3515, 2.4.4: what the sender of a REFER is told of its outcome. */
+export interface Subscription {
+  /** The REFER's CSeq. */
+  id: number;
+  /** How the call that was asked for stands, and what the last NOTIFY said. */
+  status: number;
+  told?: number;
+  expiresAtMs: number;
+  /** The CSeq of the NOTIFY that has no response yet. */
+  notifying?: number;
+  /** Why it is over, and whether a NOTIFY has said so. */
+  ending?: "noresource" | "timeout";
+  isClosed?: boolean;
 }
 
 export interface SipLeg {
@@ -98,10 +131,15 @@ export interface SipLeg {
   timer: { seconds: number; minSeconds?: number; weRefresh: boolean; dueMs?: number };
   /** An identity that the peer has yet to be told. */
   identity?: Party;
+  /** The number of the party at a trusted peer's end, as last known. */
+  farNumber?: string;
+  /** The peer's REFER has had no final outcome. This may outlast the subscription. */
+  isTransferring?: boolean;
+  subscription?: Subscription;
   /** Call control wants to know that the peer is still there. */
   doubted?: boolean;
   /** Our re-INVITE or UPDATE that is under way. If it has an offer, `toldBefore` is what stands should that be refused. */
-  refreshing?: { cseq: number; toldBefore?: Media };
+  refreshing?: { cseq: number; toldBefore?: Media; hasNewerIdentity?: boolean };
   /** The back-off after a 491 or a Retry-After, and how many there have been in a row. */
   retryAtMs?: number;
   retries?: number;
@@ -113,6 +151,7 @@ export interface Admission {
   peer: Peer;
   called: string;
   offer?: Description;
+  replaces?: LegReference;
 }
 
 export type SipInput =

@@ -16,6 +16,8 @@ export const MAX_TRANSACTIONS = 16;
 export interface Outgoing {
   lines?: Line[];
   sdp?: string;
+  /** A body that is part of a SIP message, in place of SDP. */
+  sipfrag?: string;
   /** Another dialog than the leg's own: an early one, or a fork that lost. */
   dialog?: Dialog;
 }
@@ -92,7 +94,7 @@ export class Turn {
     method: string,
     cseq: number,
     branch: string,
-    { lines = [], sdp, dialog = this.leg.dialog }: Outgoing,
+    { lines = [], sdp, sipfrag, dialog = this.leg.dialog }: Outgoing,
   ): string {
     const { transport, local } = this.leg.flow;
     const [first, ...others] = dialog.routes;
@@ -111,7 +113,8 @@ export class Turn {
         `CSeq: ${cseq} ${method}`,
         ...lines,
       ],
-      sdp,
+      sipfrag ?? sdp,
+      sipfrag && "message/sipfrag;version=2.0",
     );
   }
 
