@@ -28,7 +28,7 @@ export function concealed(party: Party): Party {
 }
 
 export const partyOf = (call: Call, leg: Leg): Party =>
-  leg === call.caller ? call.calling : { number: call.target, ...call.connected };
+  leg === call.caller ? call.calling : { ...call.connected, number: call.connected?.number ?? call.target };
 
 function wayTo(turn: Turn, origin: Origin | undefined): Exclude<Target, { kind: "extension" }> | undefined {
   const link = turn.linkOf(origin);
