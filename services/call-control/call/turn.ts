@@ -71,8 +71,11 @@ export class Turn {
 
   /** Tells a leg who is at the other end now. */
   tellTransferred(leg: Leg, stage: Transferred["stage"], isPrimary?: boolean): void {
-    const { caller, origin, reached } = this.call;
-    const party = stage === "alerting" ? {} : leg === caller ? calleeIdentity(this).party : callerIdentity(this);
+    const { caller, origin, reached, connected, divertedTo, target } = this.call;
+    // Unlike one who has dialled, this caller cannot know the number of a callee that gives none.
+    const callee = { ...connected, number: connected?.number ?? (divertedTo === undefined ? target : undefined) };
+    const party =
+      stage === "alerting" ? {} : leg === caller ? calleeIdentity(this, callee).party : callerIdentity(this);
     const far = farEndOf(this, leg === caller ? reached : origin);
     leg.awaitsAnswer = stage === "alerting" || undefined;
     this.command(leg, { kind: "transferred", party: concealed(party), stage, isPrimary, far });
