@@ -150,6 +150,7 @@ function transferredBeyond(turn: Turn, leg: Leg, { party: given, stage, isPrimar
   const link = turn.linkOf(originOf(call, leg));
   if (!link) return;
   const party = partyFrom(link, given);
+  if (leg === call.caller) call.payer ??= { origin: call.origin, number: call.calling.number ?? "" };
   Object.assign(call, leg === call.caller ? { calling: party } : { connected: party, notice: undefined });
   for (const other of leg === call.caller ? call.callees : [call.caller])
     if (other.commandsSent > 0) turn.tellTransferred(other, stage, isPrimary);
