@@ -30,8 +30,8 @@ export function leftovers({ redis, replicas, peers, timeline, lostWrites }) {
 const STORY = /^(setup )?(proceeding )?(progress )*(alerting )?(progress )*(answered )?(released )?$/;
 
 /** When an edge fails, the table leaves out a QSIG call that is not ringing yet, and a DSS1 call that is not answered. */
-function isCovered(world, { protocols, startedMs, rangMs, answeredMs, caller }) {
-  const settledMs = (protocols.includes("dss1") ? answeredMs : rangMs) ?? caller.endedMs;
+function isCovered(world, { protocols, startedMs, caller, partOf, settledMs = caller.endedMs }) {
+  if (partOf) return isCovered(world, partOf);
   const isExposed = protocols.some((protocol) => protocol !== "sip");
   return !world.isSevere && !(isExposed && world.wasDisturbed("signalling-edge", startedMs, settledMs));
 }
@@ -46,7 +46,10 @@ const outlivedEdge = (world, call) =>
 
 function callFaults(world, call, records) {
   const { caller, callees, ending } = call;
-  const rung = callees.map(({ peer }) => peer.role);
+  // After a long outage LAPD starts afresh, so a terminal may lose the call, and then get the SETUP that T303 repeats.
+  const isRetry = ({ peer, offeredMs }) =>
+    world.isSevere && peer.gateway && callees.some((other) => other.peer === peer && other.endedMs < offeredMs);
+  const rung = callees.flatMap((party) => (isRetry(party) ? [] : party.peer.role));
   const parties = [caller, ...callees];
   const isCoveredCall = isCovered(world, call);
   const checks = {
@@ -84,11 +87,15 @@ export function judge(world) {
     callFaults(
       world,
       call,
-      records.filter((record) => record.call.fromName === call.name),
+      records.filter((record) => (record.call.transfers?.[0].before ?? record.call).fromName === call.name),
     ),
   );
   return {
     faults: [...world.faults, ...faults, ...leftovers(world).map((what) => `left behind: ${what}`)],
+    races: world.calls.filter(({ hasRaced }) => hasRaced).length,
+    joined: world.calls.filter(({ isJoined }) => isJoined).length,
+    quitTransfers: world.calls.filter(({ quitter, askedMs }) => quitter && askedMs).length,
+    crashedHandOvers: world.crashedHandOvers,
     covered: world.calls.filter((call) => isCovered(world, call)).length,
     dss1OutlivedEdge: world.calls.filter((call) => outlivedEdge(world, call)).length,
   };

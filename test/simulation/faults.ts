@@ -24,6 +24,8 @@ function outage(world, server, forMs) {
   return forMs;
 }
 
+export const crashInHandOver = (world, replica) => crash(world, replica, world.random.between(200, 5000));
+
 /** These must cost no call that the survival table covers. */
 export const SURVIVABLE = {
   restart: (world) => crash(world, victim(world), world.random.between(200, 2000)),

@@ -1,4 +1,4 @@
-/** The tenants, and the calls that a seed places. A feature adds its flows to FLOWS. */
+/** The tenants, and the calls that a seed places. A plain flow is a line in FLOWS; transfers.ts has the others. */
 import { lineKey, stepLine } from "../../services/line-registry/line.ts";
 import { directoryOf } from "../support/directory.ts";
 import { SIP_ADDRESS } from "./network.ts";
@@ -6,7 +6,7 @@ import { Dss1Peer, QsigPeer, SipPeer } from "./peers.ts";
 
 /** Both have the same numbers. */
 const TENANTS = ["acme", "globex"];
-const PROTOCOLS = {
+export const PROTOCOLS = {
   ...{ gateway: "sip", carrier: "sip", desk: "sip", mobile: "sip" },
   ...{ plant: "qsig", depot: "qsig", office: "dss1", bus: "dss1" },
 };
@@ -31,6 +31,12 @@ export const directory = directoryOf(
   })),
 );
 
+export const NO_REPLY_MS = 2000;
+const FORWARDINGS = {
+  202: { always: "602" },
+  ...{ 403: { noReply: "604" }, 603: { noReply: "404" }, 503: { noReply: "604" } },
+};
+
 /** What is dialled, and who must ring. */
 const FLOWS = [
   { called: "601", rings: ["carrier"] },
@@ -53,7 +59,8 @@ export function populate(world) {
     redis.change(lineKey({ tenant, number: "201" }), (line) =>
       stepLine(line, { registration: { bindings } }, redis.nowMs()),
     );
-    redis.documents.set(`features:${tenant}:202`, { forwarding: { always: "602" } });
+    for (const [number, forwarding] of Object.entries(FORWARDINGS))
+      redis.documents.set(`features:${tenant}:${number}`, { forwarding, noReplySeconds: NO_REPLY_MS / 1000 });
   }
   return TENANTS.flatMap((tenant) =>
     ROLES.map(
@@ -71,7 +78,7 @@ export function populate(world) {
 export class Call {
   callees = [];
 
-  constructor(world, number) {
+  constructor(world, number, flow = world.random.pick(FLOWS)) {
     const { random } = world;
     Object.assign(this, {
       world,
@@ -79,14 +86,18 @@ export class Call {
       name: `call ${number}`,
       tenant: random.pick(TENANTS),
       from: random.pick(["gateway", "gateway", "plant", "plant", "office"]),
-      // The bus has two channels.
-      ...(number <= 2 ? { called: "801", rings: ["bus"] } : random.pick(FLOWS)),
+      ending: random.pick(["talk", "talk", "talk", "busy", "cancel"]),
+      ...flow,
     });
-    this.ending = random.pick(["talk", "talk", "talk", "busy", "cancel"]);
     this.protocols = [this.from, ...this.rings].map((role) => PROTOCOLS[role]);
   }
 
-  place() {
+  /** From when on the call is safe from the loss of an edge. */
+  get settledMs() {
+    return this.protocols.includes("dss1") ? this.answeredMs : this.rangMs;
+  }
+
+  place(listener = undefined) {
     const { world } = this;
     this.startedMs = world.timeline.nowMs;
     // Nobody lets a phone ring for ever, which matters where a lost write has left nobody to tell the caller anything.
@@ -95,6 +106,7 @@ export class Call {
       () => this.caller.story.includes("answered") || this.caller.do("release"),
     );
     this.caller = world.network.peers.get(hostOf(this.tenant, this.from)).dial(this, ({ kind }) => {
+      listener?.({ kind });
       const isFirstRing = (kind === "alerting" || kind === "answered") && !this.rangMs;
       if (isFirstRing) this.rangMs = world.timeline.nowMs;
       if (kind === "answered") this.answeredMs = world.timeline.nowMs;
@@ -110,13 +122,13 @@ export class Call {
     return answered.find(({ heard }) => heard.has(this.number)) ?? answered[0];
   }
 
-  ring(party) {
+  ring(party, alertMs = this.world.random.between(0, 100), answerMs = this.world.random.between(200, 3000)) {
     const { peer } = party;
     this.callees.push(Object.assign(party, { call: this }));
     party.do("proceed");
-    peer.after(peer.random.between(0, 100), () => party.do("alert", { inBand: peer.random.chance(0.3) }));
-    peer.after(peer.random.between(200, 3000), () => {
-      party.hasAnswered = this.ending !== "busy";
+    peer.after(alertMs, () => party.do("alert", { inBand: peer.random.chance(0.3) }));
+    peer.after(answerMs, () => {
+      party.hasAnswered = this.ending !== "busy" && !party.endedMs;
       party.do(party.hasAnswered ? "answer" : "release", { cause: { value: 17, location: 0 } });
     });
   }

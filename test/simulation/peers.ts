@@ -6,13 +6,17 @@ import { splitTpkts } from "../../lib/protocols/tpkt.ts";
 import { PCMA } from "../../lib/protocols/leg/media.ts";
 import { examineInvite } from "../../lib/protocols/sip/leg/incoming.ts";
 import { ownerKeyOf, sipLegMachine } from "../../lib/protocols/sip/leg/machine.ts";
+import { Turn } from "../../lib/protocols/sip/leg/turn.ts";
 import { parseMessage } from "../../lib/protocols/sip/message.ts";
 import { linkMachine } from "../../services/signalling-edge/isdn/link-machine.ts";
 import { directoryOf } from "../support/directory.ts";
+import { int, invoke } from "../support/rose.ts";
 import { rtpPacket } from "../support/rtp-agent.ts";
 import { Gateway } from "./gateway.ts";
 import { PORTS } from "./network.ts";
 import { Process } from "./virtual-time.ts";
+
+const BASIC_CALL = ["setup", "proceeding", "progress", "alerting", "answered", "released"];
 
 /** One end of a call, as the person there sees it. */
 class Party {
@@ -21,7 +25,7 @@ class Party {
   commands = 0;
 
   constructor(peer, { callId, legId, owner }) {
-    Object.assign(this, { peer, callId, legId, owner });
+    Object.assign(this, { peer, callId, legId, owner, offeredMs: peer.nowMs() });
     this.media = { host: peer.host, port: (peer.lastPort += 2), codecs: [PCMA], telephoneEvents: [], packetMs: 20 };
     peer.world.network.rtpSockets.set(`${peer.host}:${this.media.port}`, (packet) =>
       this.heard.add(packet.readUInt32BE(8)),
@@ -46,7 +50,7 @@ class Party {
 
   notice(event) {
     this.peer.world.trace(`${this.call.name} at ${this.peer.name}: ${event.kind} ${event.cause?.value ?? ""}`);
-    if (event.kind !== "media") this.story.push(event.kind);
+    if (BASIC_CALL.includes(event.kind)) this.story.push(event.kind);
     this.farEnd = event.media ?? this.farEnd;
     if (event.kind === "released") Object.assign(this, { endedMs: this.peer.nowMs(), cause: event.cause.value });
     this.listener?.(event);
@@ -102,11 +106,13 @@ class Peer extends Process {
   }
 }
 
+const SIP_OPTIONS = { t1Ms: 500, t2Ms: 4000, sessionSeconds: 90 };
+
 export class SipPeer extends Peer {
   flow = { transport: "udp", host: "127.0.0.1", port: 5060, local: `${this.host}:5060` };
   peer = { domain: "peer.test", trusted: false, isPhone: false };
   machine = sipLegMachine({
-    ...{ t1Ms: 500, t2Ms: 4000, sessionSeconds: 90 },
+    ...SIP_OPTIONS,
     resolve: (_tenant, _destination, called) => ({
       peer: this.peer,
       flow: { ...this.flow },
@@ -121,6 +127,20 @@ export class SipPeer extends Peer {
 
   perform({ kind, text }) {
     if (kind === "sip") this.world.network.toEdge(this.host, text);
+  }
+
+  /** To a number, or to the far end of another party's call. */
+  transfer({ owner }, to) {
+    const other = this.states.get(to.owner);
+    const { callId, localTag, remoteTag = other.attempt?.forks[0]?.tag } = other?.dialog ?? { remoteTag: "" };
+    const replaces = encodeURIComponent(`${callId};to-tag=${remoteTag};from-tag=${localTag}`);
+    const uri = other ? `sip:127.0.0.1?Replaces=${replaces}` : `sip:${to}@127.0.0.1`;
+    const world = { key: owner, nowMs: this.nowMs(), newId: () => this.newId() };
+    const turn = new Turn(structuredClone(this.states.get(owner)), world, SIP_OPTIONS);
+    turn.request("REFER", { lines: [turn.contact, `Refer-To: <${uri}>`] });
+    this.states.set(owner, turn.leg);
+    for (const effect of turn.effects) this.perform(effect);
+    this.step(owner, { kind: "tick" });
   }
 
   receiveSip(text) {
@@ -154,9 +174,10 @@ class IsdnPeer extends Peer {
     const at = { connection: `peer/${++this.connections}`, host: "127.0.0.1" };
     this.socket = edge.connections.connectFrom(this, this.port, {
       read: (octets) =>
-        splitTpkts(octets).payloads.forEach((payload) =>
-          this.step(this.key, { kind: "frame", ...at, payload: payload.toString("hex") }),
-        ),
+        splitTpkts(octets).payloads.forEach((payload) => {
+          this.step(this.key, { kind: "frame", ...at, payload: payload.toString("hex") });
+          this.overhear?.(payload.toString("hex"));
+        }),
       closed: () => {
         this.lossesMs.push(this.nowMs());
         this.step(this.key, { kind: "disconnected", ...at });
@@ -201,6 +222,29 @@ export class Dss1Peer extends IsdnPeer {
     for (const { channel, tag } of this.calls)
       if (channel === slot) this.parties.get(tag)?.heard.add(packet.readUInt32BE(8));
   });
+
+  /** By the invoke id of the request for a link id. */
+  transfers = [];
+
+  /** Our user side has no transfer of its own, so the component is put among the leg's messages that wait to be sent. */
+  facility(party, component) {
+    const state = this.states.get(this.key);
+    const leg = state?.legs[party.legId];
+    const unsent = [{ type: "facility", elements: [{ codeset: 0, id: 0x1c, contents: `91${component}` }] }];
+    if (leg) this.states.set(this.key, { ...state, legs: { ...state.legs, [party.legId]: { ...leg, unsent } } });
+    party.do("inform");
+  }
+
+  transfer(party, other) {
+    this.facility(other, invoke(this.transfers.push(party) - 1, "0.4.0.369.1.4"));
+  }
+
+  overhear(frame) {
+    const [, invokeId, linkId] = /a2100201(..)300b06060400827101040201(..)$/.exec(frame) ?? [];
+    const party = this.transfers[parseInt(invokeId, 16)];
+    if (party) this.facility(party, invoke(100, "0.4.0.369.1.1", int(parseInt(linkId, 16))));
+    if (party) this.transfers[parseInt(invokeId, 16)] = undefined;
+  }
 
   carry({ legId }, packet) {
     this.gateway.speak(this.calls.find(({ tag }) => tag === legId)?.channel, packet);

@@ -175,6 +175,14 @@ const assemble = {
     const { world, members, observer } = replica;
     const relays = () => members.of("media-relay").flatMap(({ name, ready }) => (ready ? name : []));
     const nats = world.nats.connect(replica);
+    const post = replica.post("calls");
+    const postToCall = async (...message) => {
+      world.handsOver(replica);
+      if (replica.alive) await post(...message);
+      if (replica.alive) world.handsOver(replica);
+      // Nothing comes back to a dead process.
+      return replica.alive ? undefined : new Promise(() => {});
+    };
     const worker = callWorker(
       { ...SETTINGS, directory: () => world.directory, relays, relayPerLeg: world.relayPerLeg },
       {
@@ -182,7 +190,7 @@ const assemble = {
           clock: replica,
           observer,
           postToEdge: replica.post("legs"),
-          postToCall: replica.post("calls"),
+          postToCall,
           quotas: world.redis.quotaCounter(replica.redis, 1000 * SETTINGS.claimSeconds),
         },
         ...{

@@ -10,19 +10,30 @@ const { values } = parseArgs({
   },
 });
 const [first, count] = values.seed ? [Number(values.seed), 1] : [Number(values.from), Number(values.count)];
-const totals = { calls: 0, covered: 0, dss1: 0, failed: 0 };
+const totals = {
+  calls: 0,
+  covered: 0,
+  dss1OutlivedEdge: 0,
+  races: 0,
+  joined: 0,
+  quitTransfers: 0,
+  crashedHandOvers: 0,
+};
+let failed = 0;
 
 for (let seed = first; seed < first + count; seed++) {
-  const { faults, calls, covered, dss1OutlivedEdge } = await simulate(seed, { print: values.seed && console.log });
-  totals.calls += calls;
-  totals.covered += covered;
-  totals.dss1 += dss1OutlivedEdge;
-  totals.failed += Number(faults.length > 0);
+  const { faults, ...counts } = await simulate(seed, { print: values.seed && console.log });
+  for (const name in totals) totals[name] += counts[name];
+  failed += Number(faults.length > 0);
   if (faults.length > 0) console.log(`seed ${seed}: ${faults.slice(0, values.seed ? undefined : 3).join("; ")}`);
   if ((seed - first + 1) % 500 === 0) console.log(`${seed - first + 1} of ${count} seeds`);
   await new Promise(setImmediate);
 }
 console.log(
-  `${count} seeds, ${totals.calls} calls of which the survival table covers ${totals.covered} (${totals.dss1} of them DSS1 calls that lost their edge): ${totals.failed} seeds failed`,
+  `${count} seeds, ${totals.calls} calls of which the survival table covers ${totals.covered}: ${failed} seeds failed`,
 );
-process.exitCode = Number(totals.failed > 0);
+console.log(`  ${totals.dss1OutlivedEdge} active DSS1 calls lost their edge`);
+console.log(`  ${totals.races} served users answered while their call was being forwarded`);
+console.log(`  ${totals.joined} transfers were made, and in ${totals.quitTransfers} somebody hung up`);
+console.log(`  ${totals.crashedHandOvers} owners were killed while a leg moved between calls`);
+process.exitCode = Number(failed > 0);

@@ -2,11 +2,12 @@
 import { serviceNames } from "../../lib/platform/members.ts";
 import { hashOf } from "../../lib/platform/partitions/ports.ts";
 import { judge, leftovers } from "./checks.ts";
-import { SEVERE, SURVIVABLE } from "./faults.ts";
-import { Call, directory, populate } from "./flows.ts";
+import { crashInHandOver, SEVERE, SURVIVABLE } from "./faults.ts";
+import { directory, populate } from "./flows.ts";
 import { Network } from "./network.ts";
 import { Replica, SETTINGS } from "./replicas.ts";
 import { JetStream, Redis } from "./servers.ts";
+import { callOf } from "./transfers.ts";
 import { Random, Timeline } from "./virtual-time.ts";
 
 const CALLS = 12;
@@ -22,10 +23,14 @@ class World {
   digest = 0;
   requests = new Map();
   directory = directory;
+  /** When the last fault is over. */
+  wholeAtMs = 0;
+  crashedHandOvers = 0;
 
-  constructor(seed, { fencing = true, print = undefined }) {
+  constructor(seed, { fencing = true, print = undefined, only = undefined }) {
     this.random = new Random(seed);
     this.print = print;
+    this.crashesHandOvers = only === undefined;
     this.redis = new Redis(this, { leaseMs: SETTINGS.leaseMs, fencing });
     this.nats = new JetStream(this);
     this.network = new Network(this);
@@ -62,6 +67,13 @@ class World {
     this.calls.find(({ name }) => name === calling.name).ring(party);
   }
 
+  /** A replica is about to post, or has just posted, a message of a leg's move between calls. */
+  handsOver(replica) {
+    if (!this.crashesHandOvers || this.timeline.nowMs < this.wholeAtMs || !this.random.chance(0.4)) return;
+    this.crashedHandOvers++;
+    this.wholeAtMs = this.timeline.nowMs + crashInHandOver(this, replica);
+  }
+
   launch(service, name) {
     const replica = new Replica(this, service, name);
     this.replicas.push(replica);
@@ -93,22 +105,24 @@ export async function simulate(seed, options = {}) {
   await world.run(500);
 
   world.network.lossRate = world.nats.lossRate = world.redis.lossRate = random.pick([0, 0.005, 0.02]);
-  world.calls = Array.from({ length: CALLS }, (_, n) => new Call(world, n + 1));
+  world.calls = Array.from({ length: CALLS }, (_, n) => callOf(world, n + 1));
   for (const call of world.calls) timeline.at(timeline.nowMs + random.between(0, BUSY_MS), () => call.place());
   const menu = Object.entries({ ...SURVIVABLE, ...(world.isSevere && SEVERE) }).filter(
     ([name]) => options.only?.includes(name) ?? true,
   );
   for (const endMs = timeline.nowMs + BUSY_MS + 3000; timeline.nowMs < endMs;) {
     await world.run(random.between(700, 2500));
+    if (timeline.nowMs < world.wholeAtMs) continue;
     const [name, fault] = random.pick(menu);
     world.trace(`fault: ${name}`);
-    await world.run(fault(world));
+    world.wholeAtMs = timeline.nowMs + fault(world);
+    await timeline.runUntil(world.wholeAtMs);
   }
 
   const limitMs = timeline.nowMs + SETTLE_LIMIT_MS;
   do await world.run(2000);
-  while (leftovers(world).length > 0 && timeline.nowMs < limitMs);
+  while ((leftovers(world).length > 0 || world.calls.some(({ isPending }) => isPending)) && timeline.nowMs < limitMs);
   const verdict = judge(world);
   for (const replica of world.replicas) replica.kill();
-  return { ...verdict, calls: CALLS, digest: world.digest };
+  return { ...verdict, calls: world.calls.length, digest: world.digest };
 }
