@@ -67,7 +67,8 @@ export function beginOutgoing(
     clients: [],
     attempt,
     allowsUpdate: false,
-    farNumber: peer.trusted ? offer.called : undefined,
+    // A diverted call's callee may be a secret, which a first assertion that passed for a transfer would give away.
+    farNumber: peer.trusted && !offer.diversion ? offer.called : undefined,
     timer: { seconds: options.sessionSeconds, weRefresh: true },
   };
   const turn = new Turn(leg, world, options);

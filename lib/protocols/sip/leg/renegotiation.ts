@@ -25,7 +25,7 @@ import {
   takeTimer,
   timerRequestLines,
 } from "./session-timer.ts";
-import type { Turn } from "./turn.ts";
+import { MAX_TRANSACTIONS, type Turn } from "./turn.ts";
 
 const MAX_RETRIES = 5;
 const MAX_RETRY_SECONDS = 30;
@@ -77,8 +77,8 @@ function noticeTransfer(turn: Turn, request: Request): void {
   const { leg } = turn;
   const party = leg.peer.trusted ? partyIn(request, true, false) : undefined;
   if (party?.number === undefined || party.number === leg.farNumber) return;
+  if (leg.farNumber !== undefined) turn.tell({ kind: "transferred", party, stage: "active" });
   leg.farNumber = party.number;
-  turn.tell({ kind: "transferred", party, stage: "active" });
 }
 
 export function receiveRefresh(turn: Turn, request: Request, transaction: ServerTransaction): void {
@@ -117,7 +117,13 @@ export function refreshIfNeeded(turn: Turn): void {
   const { leg, nowMs } = turn;
   const { session, timer, peer } = leg;
   const identity = identityUpdateLines(leg.identity, peer.domain, peer.trusted);
-  if (leg.identity && leg.attempt?.alerted && leg.allowsUpdate && !leg.farewell) {
+  if (
+    leg.identity &&
+    leg.attempt?.alerted &&
+    leg.allowsUpdate &&
+    !leg.farewell &&
+    leg.clients.length < MAX_TRANSACTIONS
+  ) {
     turn.request("UPDATE", { lines: [turn.contact, ...identity] });
     leg.identity = undefined;
   }

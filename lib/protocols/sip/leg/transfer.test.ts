@@ -251,6 +251,21 @@ describe("the transferred party", () => {
     ]);
   });
 
+  test("the first assertion by a diverted call's callee is no transfer", () => {
+    const leg = calling("udp", { diversion: { count: 1, reason: "always", last: {} } }, true);
+    leg.peer.respond(leg.last("INVITE"), 200, {}, AUDIO);
+    leg.peer.remote = leg.history[0].header("From");
+    for (const number of ["+48601", "+48602"]) leg.peer.request("UPDATE", { "P-Asserted-Identity": `<tel:${number}>` });
+    expect(leg.events()).toMatchObject([{ kind: "answered" }, { kind: "transferred", party: { number: "+48602" } }]);
+  });
+
+  test("a ringing phone that answers no UPDATE is sent only so many", () => {
+    const leg = calling();
+    leg.peer.respond(leg.last("INVITE"), 180, { Allow: "UPDATE" });
+    for (let n = 0; n < 40; n++) leg.command("transferred", { party: { number: `${n}` }, stage: "active" });
+    expect(leg.sent()).toEqual(Array(15).fill("UPDATE"));
+  });
+
   test("being held needs no signalling, and a loop cannot be tested for", () => {
     const leg = established();
     leg.command("held", { isHeld: true });
