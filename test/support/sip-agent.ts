@@ -72,7 +72,9 @@ export class SipAgent {
     capture("sip", octets);
     const message = { ...parse(octets.toString()), source };
     const known = this.dialogs.get(message.callId);
-    if (known) {
+    if (known?.standing.has(message.text)) {
+      transmit(known.standing.get(message.text));
+    } else if (known) {
       // A repeat of the first INVITE is not a re-INVITE.
       if (message.text !== known.firstText) known.inbox.put(message);
       known.onMessage?.(message);

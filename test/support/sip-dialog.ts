@@ -79,6 +79,8 @@ export class Dialog {
   cseq = 0;
   tag = token();
   taken = {};
+  /** The responses to send again should their requests be repeated, by the request's text. */
+  standing = new Map();
 
   constructor(fields) {
     Object.assign(this, fields);
@@ -235,7 +237,7 @@ export class Dialog {
   /** Answers the next NOTIFY. `outcome` is the status in its body. */
   async notified(status = 200) {
     const notify = await this.fresh("NOTIFY");
-    this.respond(notify, status);
+    this.standing.set(notify.text, this.respond(notify, status));
     return { ...notify, outcome: Number(notify.body.split(" ")[1]), state: notify.header("Subscription-State") };
   }
 
@@ -250,7 +252,7 @@ export class Dialog {
   /** Answers the next UPDATE or re-INVITE, with `body` if it has an offer, and gives it. */
   async updated(body) {
     const request = await this.fresh("UPDATE", "INVITE");
-    this.respond(request, 200, {}, request.body && body);
+    this.standing.set(request.text, this.respond(request, 200, {}, request.body && body));
     if (request.method === "INVITE")
       await this.inbox.take("ACK", ({ label, cseq }) => label === "ACK" && cseq === request.cseq);
     return request;
