@@ -56,7 +56,7 @@ export class Baresip {
       `<sip:${user}@${domain};transport=${transport}>;auth_pass=${password};outbound="${outbound}";answermode=auto;audio_codecs=${codec}\n`,
     );
     writeFileSync(join(folder, "tone.wav"), toneFile(hertz, 60));
-    phone.child = spawn("baresip", ["-4", "-f", folder], { cwd: folder });
+    phone.child = spawn("baresip", ["-4", "-s", "-f", folder], { cwd: folder });
     phone.exited = once(phone.child, "close");
     for (const stream of [phone.child.stdout, phone.child.stderr])
       stream.on("data", (chunk) => (phone.output += chunk));
@@ -74,10 +74,19 @@ export class Baresip {
     this.child.stdin.write(`/${line}\n`);
   }
 
-  /** The decoded samples so far. */
+  /** The last call that it made, as Replaces names it. */
+  lastDialog() {
+    const ack = this.output.slice(this.output.lastIndexOf("ACK sip:"));
+    const [callId, to, from] = [/^Call-ID: (\S+)/m, /^To: .*;tag=(\w+)/m, /^From: .*;tag=(\w+)/m].map(
+      (pattern) => pattern.exec(ack)[1],
+    );
+    return `${callId};to-tag=${to};from-tag=${from}`;
+  }
+
+  /** The decoded samples so far. A new file may begin with each re-INVITE. */
   heard() {
-    const name = readdirSync(this.folder).find((file) => file.endsWith("-dec.wav"));
-    const octets = name ? readFileSync(join(this.folder, name)).subarray(WAV_HEADER) : Buffer.alloc(0);
+    const names = readdirSync(this.folder).filter((file) => file.endsWith("-dec.wav"));
+    const octets = Buffer.concat(names.map((name) => readFileSync(join(this.folder, name)).subarray(WAV_HEADER)));
     return Array.from({ length: octets.length >> 1 }, (_, n) => octets.readInt16LE(2 * n));
   }
 
