@@ -61,6 +61,9 @@ export async function tshark(packets, filter, fields, facilities = "QSIG") {
 export const hasDss1Facility = ([dissector, octets]) =>
   dissector !== "rtp" && /^(..)*1c..91a[1-4]/.test(octets.toString("hex"));
 
+/** tshark knows none of the operations that ETSI names by an object identifier, and warns of that. */
+const UNNAMED = /^Undecoded (INV|RES|ERR): 0\.4\.0\.(196|207|369)[\d.]*$/;
+
 /** The packets that tshark calls malformed, warns of, or does not take for what they are. */
 export async function complaints(packets = everything()) {
   const filter =
@@ -74,5 +77,5 @@ export async function complaints(packets = everything()) {
       fields,
     )),
     ...(dss1.length > 0 ? await tshark(dss1, filter, fields, "ETSI") : []),
-  ];
+  ].filter(([, message]) => !UNNAMED.test(message));
 }
