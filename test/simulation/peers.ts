@@ -51,6 +51,8 @@ class Party {
   notice(event) {
     this.peer.world.trace(`${this.call.name} at ${this.peer.name}: ${event.kind} ${event.cause?.value ?? ""}`);
     if (BASIC_CALL.includes(event.kind)) this.story.push(event.kind);
+    // A SIP caller is told again that it rings, once the call has gone elsewhere.
+    if (event.kind === "diverted" && this.peer instanceof SipPeer) this.story = [];
     this.farEnd = event.media ?? this.farEnd;
     if (event.kind === "released") Object.assign(this, { endedMs: this.peer.nowMs(), cause: event.cause.value });
     this.listener?.(event);

@@ -4,13 +4,13 @@ import { simulate } from "./simulation.ts";
 const seeds = (count) => Array.from({ length: count }, (_, n) => n + 1);
 
 test("a quick batch of seeds keeps every promise", { timeout: 300_000 }, async () => {
-  let survivors = 0;
+  const seen = { dss1OutlivedEdge: 0, races: 0, joined: 0, quitTransfers: 0, crashedHandOvers: 0 };
   for (const seed of seeds(100)) {
-    const { faults, dss1OutlivedEdge } = await simulate(seed);
+    const { faults, ...counts } = await simulate(seed);
     expect([seed, faults]).toEqual([seed, []]);
-    survivors += dss1OutlivedEdge;
+    for (const name in seen) seen[name] += counts[name];
   }
-  expect(survivors, "active DSS1 calls that lost their edge").toBeGreaterThan(5);
+  for (const name in seen) expect(seen[name], name).toBeGreaterThan(5);
 });
 
 test("a seed replays exactly, and another does not", async () => {

@@ -12,6 +12,8 @@ import { Random, Timeline } from "./virtual-time.ts";
 
 const CALLS = 12;
 const BUSY_MS = 12_000;
+/** At least this long between two faults. */
+const QUIET_MS = 700;
 const SETTLE_LIMIT_MS = 400_000;
 
 class World {
@@ -69,7 +71,7 @@ class World {
 
   /** A replica is about to post, or has just posted, a message of a leg's move between calls. */
   handsOver(replica) {
-    if (!this.crashesHandOvers || this.timeline.nowMs < this.wholeAtMs || !this.random.chance(0.4)) return;
+    if (!this.crashesHandOvers || this.timeline.nowMs < this.wholeAtMs + QUIET_MS || !this.random.chance(0.4)) return;
     this.crashedHandOvers++;
     this.wholeAtMs = this.timeline.nowMs + crashInHandOver(this, replica);
   }
@@ -111,8 +113,8 @@ export async function simulate(seed, options = {}) {
     ([name]) => options.only?.includes(name) ?? true,
   );
   for (const endMs = timeline.nowMs + BUSY_MS + 3000; timeline.nowMs < endMs;) {
-    await world.run(random.between(700, 2500));
-    if (timeline.nowMs < world.wholeAtMs) continue;
+    await world.run(random.between(QUIET_MS, 2500));
+    if (timeline.nowMs < world.wholeAtMs + QUIET_MS) continue;
     const [name, fault] = random.pick(menu);
     world.trace(`fault: ${name}`);
     world.wholeAtMs = timeline.nowMs + fault(world);
