@@ -221,8 +221,9 @@ export class Dss1Peer extends IsdnPeer {
   port = PORTS.lapdPort;
   machine = machines[this.role === "bus" ? "basic" : "primary"];
   gateway = new Gateway(this, (slot, packet) => {
-    for (const { channel, tag } of this.calls)
-      if (channel === slot) this.parties.get(tag)?.heard.add(packet.readUInt32BE(8));
+    // ETS 300 102-1, 5.1.2: a user does not attach to a channel that it has only asked for.
+    for (const { channel, tag, state } of this.calls)
+      if (channel === slot && state !== "callInitiated") this.parties.get(tag)?.heard.add(packet.readUInt32BE(8));
   });
 
   /** By the invoke id of the request for a link id. */
