@@ -17,7 +17,8 @@ const HIGH_TAG = 0x1f;
 export const contextTag = (number: number): number =>
   number < HIGH_TAG ? 0x80 | number : (number << 8) | 0x80 | HIGH_TAG;
 
-export function decodeTlvs(octets: Buffer): Tlv[] {
+/** With `onFault`, it gives the values before a bad one, and reports that one's first octet instead of throwing. */
+export function decodeTlvs(octets: Buffer, onFault?: (first: number) => void): Tlv[] {
   let at = 0;
 
   function next(end: number): number {
@@ -41,7 +42,7 @@ export function decodeTlvs(octets: Buffer): Tlv[] {
     let tag = first & ~CONSTRUCTED;
     if ((first & HIGH_TAG) === HIGH_TAG) {
       const number = next(end);
-      if (number & 0x80) throw new BerError("a tag number is above 127");
+      if (number === 0 || number & 0x80) throw new BerError("a long tag number is 0, or above 127");
       tag |= number << 8;
     }
     const length = readLength(end);
@@ -60,7 +61,13 @@ export function decodeTlvs(octets: Buffer): Tlv[] {
   }
 
   const values: Tlv[] = [];
-  while (at < octets.length) values.push(readValue(octets.length, 1));
+  let from = 0;
+  try {
+    for (; at < octets.length; from = at) values.push(readValue(octets.length, 1));
+  } catch (error) {
+    if (!onFault || !(error instanceof BerError)) throw error;
+    onFault(octets.readUInt8(from));
+  }
   return values;
 }
 

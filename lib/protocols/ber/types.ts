@@ -1,5 +1,5 @@
 /** Describes an ASN.1 type once, and derives its TypeScript type, encoder and decoder. */
-import { BerError, contextTag, type Tlv } from "./tlv.ts";
+import { BerError, contextTag, decodeTlvs, encodeTlvs, type Tlv } from "./tlv.ts";
 
 export interface Asn1<Value> {
   accepts(tag: number): boolean;
@@ -59,10 +59,12 @@ export const nullValue: Asn1<null> = primitive(
 export const objectIdentifier: Asn1<string> = primitive(
   0x06,
   (octets) => {
+    if ((octets.at(-1) ?? 0x80) & 0x80) throw new BerError("an object identifier is cut short");
     const arcs: number[] = [];
     let arc = 0;
     for (const octet of octets) {
       arc = arc * 128 + (octet & 0x7f);
+      if (!Number.isSafeInteger(arc)) throw new BerError("an object identifier has an arc that is too great");
       if (octet & 0x80) continue;
       const top = Math.min(2, Math.floor(arc / 40));
       arcs.push(...(arcs.length === 0 ? [top, arc - 40 * top] : [arc]));
@@ -127,6 +129,18 @@ export function enumerated<const Name extends string>(
 
 /** An open type, left for a later decoder. */
 export const any: Asn1<Tlv> = { accepts: () => true, decode: (tlv) => tlv, encode: (tlv) => tlv };
+
+/** A value that is only given back or passed on, in hex. */
+export const verbatim = (maxOctets: number): Asn1<string> =>
+  mapped(
+    any,
+    (tlv) => {
+      const octets = encodeTlvs([tlv]);
+      if (octets.length > maxOctets) throw new BerError(`a value has more than ${maxOctets} octets`);
+      return octets.toString("hex");
+    },
+    (octets) => decodeTlvs(Buffer.from(octets, "hex"))[0] ?? nullValue.encode(null),
+  );
 
 export const implicit = <Value>(number: number, type: Asn1<Value>): Asn1<Value> => retagged(contextTag(number), type);
 

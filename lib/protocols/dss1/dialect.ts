@@ -27,7 +27,7 @@ import {
   release,
   releaseRequest,
 } from "../q931/clearing.ts";
-import { connections, register } from "../q931/connections.ts";
+import { connections, networkConnections, register } from "../q931/connections.ts";
 import { seconds, type Dialect, type TimerName } from "../q931/dialect.ts";
 import * as ie from "../q931/elements.ts";
 import * as incoming from "../q931/incoming-states.ts";
@@ -121,6 +121,7 @@ function releaseComplete(call: Call, message: Body): Transition {
 export const dss1Network: Dialect = {
   ...common,
   anyState: { ...common.anyState, releaseComplete },
+  connections: networkConnections,
   timers: {
     ...timers,
     T302: seconds(15, 10, 15),

@@ -11,13 +11,14 @@ import {
   stay,
   tell,
   type Call,
+  type Transition,
 } from "./call.ts";
 import { channelChoiceIn, grantChannel } from "./channels.ts";
 import { handlerFor } from "./dialect.ts";
 import { checkElements, type Fault } from "./element-checks.ts";
-import { CauseElement, ChannelIdentification } from "./elements.ts";
+import { CauseElement, ChannelIdentification, Facility, NotificationIndicator } from "./elements.ts";
 import { callKey, callKeyOf, type Work } from "./interface.ts";
-import { messageName, type Element, type Message, type MessageType } from "./message.ts";
+import { messageName, type Body, type Element, type Message, type MessageType } from "./message.ts";
 import { FIRST_REPLIES } from "./outgoing-states.ts";
 import { receiveGlobal } from "./restart.ts";
 
@@ -159,11 +160,20 @@ function reportIgnored(work: Work, before: Call, fault: Fault | undefined): void
     work.apply(stay(call, sendStatus(...(fault.quotes ?? [fault.cause]))));
 }
 
+/** ETS 300 196-1, 8.3.1.1.1 and 9.3.1: components and notifications count in a message that is otherwise no news. */
+function withServices(next: Transition, { type, elements: all, tei }: Body): Transition {
+  if (type === "facility" || next.call.state === "null" || next.actions.some(({ kind }) => kind === "tell"))
+    return next;
+  const elements = all.filter((element) => Facility.matches(element) || NotificationIndicator.matches(element));
+  if (elements.length === 0) return next;
+  return stay(next.call, ...next.actions, tell({ kind: "aside", message: { type: "facility", elements, tei } }));
+}
+
 function receiveForCall(work: Work, call: Call, received: Message): void {
   const { dialect } = work.profile;
   const { errors } = dialect;
   const { type } = received;
-  if (type === "setup" && !dialect.anyState.setup) {
+  if (type === "setup" && !dialect.anyState.setup && call.state !== "bearerIndependent") {
     // Until we have replied, the peer's T303 may rightly repeat it.
     if (call.state !== "callPresent") work.complain(`SETUP in state ${call.state} was ignored`, call.tag);
     return;
@@ -184,7 +194,9 @@ function receiveForCall(work: Work, call: Call, received: Message): void {
   const alsoMandatory = isFirstClearing ? [CauseElement] : mustNameChannel ? [ChannelIdentification] : [];
   const { message, fault } = checkElements(received, dialect, rules, alsoMandatory);
   if (fault?.fatal && (!clears || errors.alwaysAnswersStatus)) {
-    reject(work, call, received, fault.cause);
+    // ETS 300 196-1, 8.3.2.1.1.2
+    if (type === "register") refuse(work, received, fault.cause);
+    else reject(work, call, received, fault.cause);
     return;
   }
   noteFault(work, call, received, fault);
@@ -199,7 +211,7 @@ function receiveForCall(work: Work, call: Call, received: Message): void {
   } else {
     const remark = type === "status" ? undefined : fault;
     if (errors.reportsEarlierState) reportIgnored(work, call, remark);
-    work.apply(handler(call, message, work.surroundings(fault?.cause)));
+    work.apply(withServices(handler(call, message, work.surroundings(fault?.cause)), message));
     if (!errors.reportsEarlierState) reportIgnored(work, call, remark);
   }
 }

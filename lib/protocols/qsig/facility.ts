@@ -28,8 +28,8 @@ export const olderCode = (code: Code): string => `${ROOT}${code}`;
 
 /** Its local value, in whichever form it came. */
 export function localCode(code: Code): Code {
-  const local = typeof code === "string" && code.startsWith(ROOT) ? Number(code.slice(ROOT.length)) : NaN;
-  return Number.isInteger(local) ? local : code;
+  const isOlder = typeof code === "string" && code.startsWith(ROOT) && !code.includes(".", ROOT.length);
+  return isOlder ? Number(code.slice(ROOT.length)) : code;
 }
 
 /** For the end exchange. One that does not know the operation drops it, unless it has an answer. */

@@ -1,7 +1,6 @@
 /** ETS 300 196-1, annex D: the types that the services of DSS1 and QSIG share, read into neutral terms. */
-import { decodeTlvs, encodeTlvs } from "../ber/tlv.ts";
-import { any, choice, enumerated, enumeratedCode, explicit, implicit, mapped, nullValue } from "../ber/types.ts";
-import { numericString, octetString, retagged, sequence, type Asn1 } from "../ber/types.ts";
+import { choice, enumerated, enumeratedCode, explicit, implicit, mapped, nullValue } from "../ber/types.ts";
+import { numericString, octetString, retagged, sequence, verbatim, type Asn1 } from "../ber/types.ts";
 import { isNumber, type Party } from "../leg/messages.ts";
 import { basicServiceCodes, callerNotices, conditions } from "../leg/services.ts";
 import { Screening } from "../q931/elements.ts";
@@ -42,15 +41,8 @@ export const Address: Asn1<string> = mapped(
   (number) => ({ number }),
 );
 
-/** In hex, as it came. */
-export const PartySubaddress: Asn1<string> = {
-  ...mapped(
-    any,
-    (tlv) => encodeTlvs([tlv]).toString("hex"),
-    (octets) => decodeTlvs(Buffer.from(octets, "hex"))[0] ?? nullValue.encode(null),
-  ),
-  accepts: (tag) => tag === 0x04 || tag === 0x10,
-};
+/** Table D.3: at most 20 octets, and an odd count indicator. */
+export const PartySubaddress: Asn1<string> = { ...verbatim(27), accepts: (tag) => tag === 0x04 || tag === 0x10 };
 
 function presented(tagged: (number: number) => Asn1<Party>): Asn1<Party> {
   return mapped(

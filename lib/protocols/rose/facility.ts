@@ -1,10 +1,9 @@
 /** The Facility element: a protocol profile, the envelope of ECMA-165 if it has one, and then components. */
 import { decodeTlvs, encodeTlvs } from "../ber/tlv.ts";
-import { enumerated, explicit, ifWellFormed, implicit, integer, optional, sequence } from "../ber/types.ts";
+import { enumerated, explicit, ifWellFormed, implicit, integer, optional, sequence, verbatim } from "../ber/types.ts";
 import type { ValueOf } from "../ber/types.ts";
 import { Facility } from "../q931/elements.ts";
 import type { Element } from "../q931/message.ts";
-import { PartyNumber } from "./addressing.ts";
 import { decodeComponent, encodeComponent, type Component, type Malformed } from "./components.ts";
 
 export const Profile = { remoteOperations: 0x91, networkingExtensions: 0x9f } as const;
@@ -13,13 +12,15 @@ export const Profile = { remoteOperations: 0x91, networkingExtensions: 0x9f } as
 export const MAX_FACILITY_OCTETS = 230;
 
 const Entity = enumerated(["end", "any"]);
+/** A party number of up to 20 digits. An answer must give it back with its plan and its type. */
+const EntityAddress = verbatim(27);
 const NetworkFacilityExtension = implicit(
   10,
   sequence({
     source: implicit(0, Entity),
-    sourceAddress: optional(explicit(1, PartyNumber)),
+    sourceAddress: optional(explicit(1, EntityAddress)),
     destination: implicit(2, Entity),
-    destinationAddress: optional(explicit(3, PartyNumber)),
+    destinationAddress: optional(explicit(3, EntityAddress)),
   }),
 );
 const NetworkProtocolProfile = implicit(18, integer);
@@ -44,27 +45,33 @@ const BADLY_STRUCTURED: Malformed = {
   kind: "malformed",
   reject: { kind: "reject", problem: "badlyStructuredComponent" },
 };
+const REJECT_TAG = 0xa4;
 
-function unwrap(profile: number, octets: Buffer): FacilityContents {
+/** Nothing can be found after a badly structured component, but those before it count (ETS 300 196-1, 8.4.1). */
+function unwrap(profile: number, octets: Buffer, hasEnvelope: boolean): FacilityContents {
   const contents: FacilityContents = { envelope: { profile }, components: [] };
-  for (const tlv of decodeTlvs(octets)) {
-    if (NetworkFacilityExtension.accepts(tlv.tag)) contents.envelope.route = NetworkFacilityExtension.decode(tlv);
+  const faults: Malformed[] = [];
+  const onFault = (first: number): number =>
+    faults.push(first === REJECT_TAG ? { kind: "malformed" } : BADLY_STRUCTURED);
+  for (const tlv of decodeTlvs(octets, onFault)) {
+    if (!hasEnvelope || contents.components.length > 0) contents.components.push(decodeComponent(tlv));
+    else if (NetworkFacilityExtension.accepts(tlv.tag)) contents.envelope.route = NetworkFacilityExtension.decode(tlv);
     else if (Interpretation.accepts(tlv.tag)) contents.envelope.interpretation = Interpretation.decode(tlv);
-    else if (NetworkProtocolProfile.accepts(tlv.tag)) contents.isForeign = true;
-    else if (!contents.isForeign) contents.components.push(decodeComponent(tlv));
+    else if (NetworkProtocolProfile.accepts(tlv.tag)) return { ...contents, isForeign: true };
+    else contents.components.push(decodeComponent(tlv));
   }
+  contents.components.push(...faults);
   return contents;
 }
 
-/** `undefined` for another element, or an unknown profile. */
-export function readFacility(element: Element): FacilityContents | undefined {
+/** `undefined` for another element, or an unknown profile. DSS1's public context has no envelope. */
+export function readFacility(element: Element, hasEnvelope = true): FacilityContents | undefined {
   if (!Facility.matches(element)) return undefined;
   const octets = Buffer.from(element.contents, "hex");
   const profile = Object.values(Profile).find((known) => known === octets[0]);
   if (profile === undefined) return undefined;
-  return (
-    ifWellFormed(() => unwrap(profile, octets.subarray(1))) ?? { envelope: { profile }, components: [BADLY_STRUCTURED] }
-  );
+  const contents = ifWellFormed(() => unwrap(profile, octets.subarray(1), hasEnvelope));
+  return contents ?? { envelope: { profile }, components: [BADLY_STRUCTURED] };
 }
 
 /** The well-formed components in those of the elements that are Facility elements. */

@@ -153,7 +153,11 @@ function step(
   settleServices(turn);
   driveGateway(turn);
   tidy(turn);
-  const isInUse = turn.dChannels.length > 0 || Object.keys(turn.state.circuits).length > 0;
+  const { circuits, legs } = turn.state;
+  const isInUse =
+    turn.dChannels.length > 0 ||
+    Object.keys(circuits).length > 0 ||
+    Object.values(legs).some(({ statusRequest }) => statusRequest);
   return { state: isInUse ? turn.state : undefined, effects: turn.effects };
 }
 

@@ -14,7 +14,7 @@ import {
 } from "../../../lib/protocols/q931/call.ts";
 import { channelsInUse } from "../../../lib/protocols/q931/channels.ts";
 import { stepInterface, type EngineInput } from "../../../lib/protocols/q931/engine.ts";
-import { idleInterface } from "../../../lib/protocols/q931/interface.ts";
+import { callKeyOf, idleInterface } from "../../../lib/protocols/q931/interface.ts";
 import type { Manners } from "../../../lib/protocols/q931/interworking.ts";
 import type { Body, Element, Message } from "../../../lib/protocols/q931/message.ts";
 import { sendOnDataLink } from "./data-links.ts";
@@ -160,7 +160,7 @@ export class LinkTurn {
     const takesChannel = message?.type === "setup" || message?.type === "retrieve";
     const context = {
       reserved: takesChannel ? this.upper.reservedAgainst(this, dChannel, message) : 0,
-      refusesHold: message?.type === "hold" && !optionsOf(this.directory.tenant(this.tenant), this.link).hold,
+      refusesHold: message?.type === "hold" && !this.mayHold(dChannel, message),
       profile: this.profile.q931,
       nowMs: this.world.nowMs,
       newTag: (): string => `${this.world.newId()}.0`,
@@ -197,6 +197,12 @@ export class LinkTurn {
     // Counting from the clock keeps the numbers rising even if Redis has lost the last of them.
     dChannel.lastFrame = Math.max(dChannel.lastFrame + 1, Math.floor(this.world.nowMs) * 100);
     this.effects.push({ kind: "frame", connection, number: dChannel.lastFrame, octets, callId: callIdOf(legId) });
+  }
+
+  /** EN 301 061-1, 6: the VPN context has no HOLD. */
+  private mayHold({ q931 }: DChannel, message: Message): boolean {
+    const leg = this.state.legs[q931.calls[callKeyOf(message)]?.tag ?? ""];
+    return !leg?.isVpn && optionsOf(this.directory.tenant(this.tenant), this.link).hold;
   }
 
   private runFor(input: Extract<EngineInput, { tag: string }>): void {

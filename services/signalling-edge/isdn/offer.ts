@@ -59,9 +59,10 @@ export function offer(turn: LinkTurn, envelope: CommandEnvelope, command: Comman
     ...{ binding: outgoingBinding(envelope, turn.tenant), rci: { codecType: 0, packetMs: 0 }, ...bearer },
     ...{ lastInvokeId: 1, awaitsRci: true, isOutgoing: true, isVpn: link.vpn && true },
   });
-  // The connections of ECMA-106 and of QSIG mean nothing to each other.
-  if (!bearer || (signallingOnly && speaksQsig(link) !== (far?.protocol === "qsig")))
-    refuse(turn, leg, "bearerNotImplemented");
+  // The connections of ECMA-106 and of QSIG mean nothing to each other, and QSIG's cannot be offered on a bus.
+  const takesConnection =
+    far?.protocol === "qsig" ? speaksQsig(link) && !turn.profile.q931.broadcasts : !speaksQsig(link);
+  if (!bearer || (signallingOnly && !takesConnection)) refuse(turn, leg, "bearerNotImplemented");
   else if (link.askStatus && !leg.isVpn && hasRoom(turn) && dChannelForCall(turn))
     askStatus(new ServiceLeg(turn, leg), command, basicElements(turn, leg, command));
   else originate(turn, leg, command);

@@ -11,7 +11,10 @@ import type { Asker } from "./memory.ts";
 import { peerOf, type ServiceLeg } from "./service-leg.ts";
 import type { Findings } from "./service.ts";
 
+/** In one message. */
 const MAX_COMPONENTS = 16;
+const MAX_PASSED_OCTETS = 1024;
+const MAX_ELEMENT_OCTETS = 255;
 const MAX_UNCLAIMED = 8;
 
 /** One Facility element, and where it came. */
@@ -103,26 +106,43 @@ function receiveAnswer(arrival: Arrival, answer: Exclude<Component, Invoke>): vo
 const fitsContext = ({ link }: LinkTurn, leg: ServiceLeg | undefined, { profile }: Envelope): boolean =>
   link.protocol === "qsig" || profile === (leg?.memory.isVpn ? Profile.networkingExtensions : Profile.remoteOperations);
 
-function receiveFacility(arrival: Omit<Arrival, "envelope" | "mayPass" | "passed">, element: Element): void {
+/** It has an ordinary length octet, and leaves room in eight segments for the rest of its message. */
+export const fitsAfter = (before: readonly Element[], { contents }: Element): boolean =>
+  contents.length / 2 <= MAX_ELEMENT_OCTETS &&
+  before.reduce((sum, other) => sum + other.contents.length, contents.length) / 2 <= MAX_PASSED_OCTETS;
+
+/** Takes at most `room` components, and gives how many there were. */
+function receiveFacility(
+  arrival: Omit<Arrival, "envelope" | "mayPass" | "passed">,
+  element: Element,
+  room: number,
+): number {
   const { turn, leg, findings } = arrival;
-  const facility = readFacility(element);
+  const facility = readFacility(element, leg?.peer === "qsig");
   if (!facility || !fitsContext(turn, leg, facility.envelope)) {
     turn.note("warn", "a Facility element was ignored: its protocol profile does not belong here", leg?.id);
-    return;
+    return 0;
   }
   const { envelope, isForeign, components } = facility;
   const { destination, destinationAddress } = envelope.route ?? {};
   const mayGoOn = leg?.peer === "qsig" && !leg.memory.isLocal && (leg.isTransit || !leg.memory.far);
-  const mayPass = mayGoOn && (destination === "end" || destinationAddress !== undefined);
+  const isForBeyond = destination === "end" || destinationAddress !== undefined;
+  const mayPass = mayGoOn && isForBeyond && fitsAfter(findings.passed, element);
   const full: Arrival = { ...arrival, envelope, mayPass, passed: [] };
   if (isForeign && mayPass) findings.passed.push(element);
-  for (const component of components.slice(0, MAX_COMPONENTS)) {
+  for (const component of components.slice(0, room)) {
     if (component.kind === "invoke") receiveInvoke(full, component);
     else if (component.kind !== "malformed") receiveAnswer(full, component);
     else if (component.reject) reject(full, component.reject.invokeId, component.reject.problem);
   }
-  if (full.passed.length === 0) return;
-  findings.passed.push(full.passed.length === components.length ? element : facilityElement(full.passed, envelope));
+  const surplus = components.slice(room).find((component) => component.kind === "invoke");
+  if (surplus) reject(full, surplus.invokeId, "resourceLimitation");
+  if (full.passed.length > 0) {
+    const onward = full.passed.length === components.length ? element : facilityElement(full.passed, envelope);
+    if (fitsAfter(findings.passed, onward)) findings.passed.push(onward);
+    else turn.note("warn", "a Facility element was not passed on: it is too long", leg?.id);
+  }
+  return components.length;
 }
 
 export function receiveComponents(
@@ -132,5 +152,7 @@ export function receiveComponents(
   findings: Findings,
   elements: readonly Element[],
 ): void {
-  for (const element of elements) receiveFacility({ turn, leg, message, findings }, element);
+  let room = MAX_COMPONENTS;
+  for (const element of elements)
+    if (room >= 0) room -= receiveFacility({ turn, leg, message, findings }, element, room);
 }

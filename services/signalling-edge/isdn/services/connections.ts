@@ -13,6 +13,8 @@ import type { Service } from "./service.ts";
 /** The peer is the one to clear a connection. This bounds the wait for that. */
 const IDLE_MS = 120_000;
 const NETWORK_SPECIFIC = 1;
+/** Further answers follow in FACILITY. */
+const IN_CONNECT = 4;
 
 export const speaksQsig = ({ protocol, vpn }: IsdnLink): boolean => protocol === "qsig" || vpn !== undefined;
 
@@ -42,8 +44,9 @@ export function keepConnection(leg: ServiceLeg): void {
   const { turn, memory, id } = leg;
   turn.request(id, "proceed");
   if (leg.call?.state === "incomingCallProceeding" && !memory.answersDue) {
-    turn.request(id, "answer", { elements: (memory.unsent ?? []).flatMap(({ elements }) => elements) });
-    memory.unsent = undefined;
+    const { unsent = [] } = memory;
+    turn.request(id, "answer", { elements: unsent.slice(0, IN_CONNECT).flatMap(({ elements }) => elements) });
+    memory.unsent = unsent.slice(IN_CONNECT);
   }
   leg.time("idle", IDLE_MS);
 }

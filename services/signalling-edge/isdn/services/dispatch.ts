@@ -10,7 +10,7 @@ import type { IsdnLeg } from "../link-state.ts";
 import type { LinkTurn } from "../link-turn.ts";
 import { spend } from "./allowance.ts";
 import { servicesFor, settleAwaited } from "./catalogue.ts";
-import { receiveComponents } from "./components.ts";
+import { fitsAfter, receiveComponents } from "./components.ts";
 import { keepConnection } from "./connections.ts";
 import { forgetReservations } from "./reservation.ts";
 import { peerOf, ServiceLeg } from "./service-leg.ts";
@@ -19,6 +19,7 @@ import type { Findings } from "./service.ts";
 const OF_SERVICES = [ie.Facility, ie.NotificationIndicator, ie.RedirectingNumber, ie.RedirectionNumber].map(
   ({ id }) => id,
 );
+const REPEATABLE: readonly Body["type"][] = ["information", "progress", "hold", "retrieve", "register"];
 const facilitiesIn = ({ elements }: Body): Element[] => elements.filter((element) => ie.Facility.matches(element));
 
 function noFindings({ elements }: Body): Findings {
@@ -32,7 +33,7 @@ function noFindings({ elements }: Body): Findings {
 function isWithinRate(turn: LinkTurn, holder: Pick<IsdnLeg, "allowance">, { type }: Body, legId?: string): boolean {
   const allowance = spend(holder.allowance, turn.world.nowMs);
   if (allowance) holder.allowance = allowance;
-  else turn.note("warn", `${messageName(type)} was discarded: too many have come`, legId);
+  else turn.note("warn", `what ${messageName(type)} has for the services was discarded: too much has come`, legId);
   return allowance !== undefined;
 }
 
@@ -42,6 +43,9 @@ export function readServices(turn: LinkTurn, memory: IsdnLeg, message: Body): Fi
   const [leg, findings] = [new ServiceLeg(turn, memory), noFindings(message)];
   if ((type === "facility" || type === "notify") && !isWithinRate(turn, memory, message, leg.id)) return undefined;
   if (!memory.expectsPresentation && !elements.some(({ id }) => OF_SERVICES.includes(id))) return findings;
+  // The rest of such a message is the basic call's, and still counts.
+  if (REPEATABLE.includes(type) && !isWithinRate(turn, type === "register" ? turn.state : memory, message, leg.id))
+    return { ...findings, notifications: [] };
   receiveComponents(turn, leg, message, findings, facilitiesIn(message));
   for (const service of servicesFor(leg.peer)) service.read?.(leg, message, findings);
   return findings;
@@ -66,14 +70,15 @@ export function obeyServices(turn: LinkTurn, memory: IsdnLeg, command: LegComman
   const leg = new ServiceLeg(turn, memory);
   if ("far" in command && command.far) memory.far = command.far;
   const elements = servicesFor(leg.peer).flatMap((service) => service.obey?.(leg, command) ?? []);
-  const passed = (leg.peer === "qsig" ? (carriedIn(command)?.qsig as Element[] | undefined) : undefined) ?? [];
+  const carried = (leg.peer === "qsig" ? (carriedIn(command)?.qsig as Element[] | undefined) : undefined) ?? [];
+  // EN 301 061-1, table 8, reserves the profile of QSIG's older editions.
+  const passed = memory.isVpn ? carried.filter(({ contents }) => contents.startsWith("9f")) : carried;
   if (command.kind === "inform" && passed.length > 0) leg.send("facility", passed);
   if (command.kind !== "release") return [...elements, ...passed];
   const rejects = memory.unclaimed?.flatMap(({ reject, isPassed }) => (isPassed && leg.isTransit ? [] : reject)) ?? [];
-  return [...elements, ...passed, ...rejects, ...(memory.unsent ?? []).flatMap(facilitiesIn)].slice(
-    0,
-    ie.Facility.repeats,
-  );
+  return [...elements, ...passed, ...rejects, ...(memory.unsent ?? []).flatMap(facilitiesIn)]
+    .slice(0, ie.Facility.repeats)
+    .filter((element, n, all) => fitsAfter(all.slice(0, n), element));
 }
 
 export function receiveNotice(turn: LinkTurn, notice: LineNotice): void {

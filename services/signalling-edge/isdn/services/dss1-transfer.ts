@@ -8,11 +8,15 @@ import {
 import type { Call } from "../../../../lib/protocols/q931/call.ts";
 import { isClearing } from "../../../../lib/protocols/q931/call.ts";
 import type { ErrorName } from "../../../../lib/protocols/rose/operation.ts";
+import { refuseRequest } from "./requests.ts";
 import { ServiceLeg, USERS } from "./service-leg.ts";
 import { inCall, type CallInvocation, type Service } from "./service.ts";
 
 /** It fits into one octet, for terminals that keep no more. */
 const MAX_LINK_ID = 127;
+
+/** Call control's refusal comes by the answered call, which may have been cleared by then. */
+const ORPHANED_MS = 30_000;
 
 /** The other calls on the same data link. */
 function siblingsOf({ turn, leg, asker }: CallInvocation<unknown, never>): Call[] {
@@ -54,6 +58,7 @@ function execute(invocation: CallInvocation<unknown, never>, other: Call | undef
   leg.memory.request = asker;
   first.memory.asksFor = leg.id;
   partner.memory.linkId = undefined;
+  leg.time("transfer", first === leg ? undefined : ORPHANED_MS);
   first.tell({ kind: "transfer", other: { callId: second.memory.binding.callId, legId: second.id } });
 }
 
@@ -78,4 +83,5 @@ export const dss1Transfer: Service = {
       else invocation.refuse("linkIdNotAssignedByNetwork");
     }),
   ],
+  timers: { transfer: (leg) => refuseRequest(leg, "invalidCallState") },
 };

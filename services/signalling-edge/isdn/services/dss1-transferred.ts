@@ -44,8 +44,11 @@ export const dss1Transferred: Service = {
     inCall(operations.subaddressTransfer, ({ findings, argument: subaddress }) => {
       findings.events.push({ kind: "inform", carried: { subaddress } });
     }),
-    inCall(operations.ectInform, ({ leg, findings, argument: { stage, party } }) => {
-      findings.events.push(transferredEvent(leg, stage === "alerting", party));
+    inCall(operations.ectInform, (invocation) => {
+      const { leg, findings, argument } = invocation;
+      // 10.1.1 takes the number unchecked, and only from a private network.
+      if (leg.peer === "terminal") invocation.reject("unrecognizedOperation");
+      else findings.events.push(transferredEvent(leg, argument.stage === "alerting", argument.party));
     }),
     inCall(operations.ectLoopTest, (invocation) => {
       const { turn, leg, argument: identity } = invocation;

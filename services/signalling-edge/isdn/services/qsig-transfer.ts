@@ -21,16 +21,19 @@ function transferElement(leg: ServiceLeg, { party, stage, isPrimary }: Transferr
 export const qsigTransfer: Service = {
   peers: ["qsig"],
   performers: [
-    inCall(operations.callTransferComplete, ({ findings, argument: { end, party, name, stage = "active" } }) => {
+    inCall(operations.callTransferComplete, ({ leg, findings, argument: { end, party, name, stage = "active" } }) => {
+      leg.memory.hasRingingFarEnd = stage === "alerting" || undefined;
       findings.events.push({ kind: "transferred", party: { ...party, ...name }, stage, isPrimary: end === "primary" });
     }),
-    inCall(operations.callTransferActive, ({ findings, argument: { party, name } }) => {
+    inCall(operations.callTransferActive, ({ leg, findings, argument: { party, name } }) => {
+      leg.memory.hasRingingFarEnd = undefined;
       findings.events.push({ kind: "transferred", party: { ...party, ...name }, stage: "answered" });
     }),
     inCall(operations.callTransferUpdate, (invocation) => {
       const { leg, findings, argument } = invocation;
       if (leg.isTransit) invocation.passOn();
-      else
+      // It does not say that a party who rings has answered, and callTransferActive will name that party.
+      else if (!leg.memory.hasRingingFarEnd)
         findings.events.push({
           kind: "transferred",
           party: { ...argument.party, ...argument.name },

@@ -47,9 +47,7 @@ export function reservedAgainst({ link }: LinkTurn, { q931, reservations = [] }:
 export function forgetReservations(turn: LinkTurn): void {
   for (const dChannel of turn.dChannels) {
     const calls = dChannel.reservations ? Object.values(dChannel.q931.calls) : [];
-    const left = dChannel.reservations?.filter(({ tei, isWaived }) =>
-      calls.some((call) => call.tei === tei && (!isWaived || call.isHeld)),
-    );
+    const left = dChannel.reservations?.filter(({ tei }) => calls.some((call) => call.tei === tei));
     dChannel.reservations = left?.length ? left : undefined;
   }
 }
@@ -81,7 +79,10 @@ export const reservation: Service = {
       if (!hasOne) dChannel.reservations = [...others, { tei, indicator, isWaived: option === "none" }];
       invocation.answer(indicator);
     }),
-    inCall(reservationManagement, giveUp),
+    // 10.1.2.2: only a message that selects a channel can use one.
+    inCall(reservationManagement, (invocation) =>
+      invocation.message.type === "facility" ? invocation.refuse("notAvailable") : giveUp(invocation),
+    ),
     inCall(reservationCancel, giveUp),
   ],
 };

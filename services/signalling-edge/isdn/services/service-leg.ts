@@ -35,7 +35,8 @@ export const dss1Invoke = <Argument>(invoked: Operation<Argument>, value: Argume
     { kind: "invoke", invokeId, operation: invoked.code, argument: writeValue(invoked.argument, value) },
   ]);
 
-const MAX_UNSENT = 8;
+/** Enough for the answers to all that one message may bring. */
+const MAX_UNSENT = 24;
 /** Exchanges count from 1, so the answers to these are not mistaken for those that pass through us. */
 const FIRST_AWAITED_ID = 0x4000;
 
