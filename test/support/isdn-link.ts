@@ -4,6 +4,7 @@ import { linkMachine } from "../../services/signalling-edge/isdn/link-machine.ts
 import { directoryOf } from "./directory.ts";
 import { Driver } from "./driver.ts";
 import { ascii, hex, ie as qsigElements, tlv, TYPES as QSIG_TYPES } from "./qsig-agent.ts";
+import { componentsOf } from "./rose.ts";
 
 export { ascii, hex, tlv };
 
@@ -22,6 +23,9 @@ const component = (tag, contents) => tlv("1c", `91${tlv(tag, contents)}`);
 export const ie = {
   ...qsigElements,
   digital: tlv("04", "8890"),
+  /** EN 301 061-1, 11.2.3 and 11.2.4 */
+  ...{ noBearer: tlv("04", "a880"), dChannel: tlv("18", "ac") },
+  vpn: (network = "") => tlv("05", `81${network}`),
   identity: (text) => tlv("10", ascii(text)),
   notification: (value) => tlv("27", hex(0x80 | value)),
   restart: (restartClass) => tlv("79", hex(0x80 | restartClass)),
@@ -64,11 +68,23 @@ function readMessage(octets, tei) {
   return {
     ...{ hex: octets.toString("hex"), tei, type, cause, all, state: octet("14", 0) },
     label: cause === undefined ? type : `${type} #${cause}`,
-    reference: octets.readUIntBE(2, octets[1]),
+    reference: octets[1] > 0 ? octets.readUIntBE(2, octets[1]) : undefined,
     channel: all("18")[0]?.length === 2 ? octet("18", 0) & 3 : octet("18", -1),
     exclusive: Boolean(octet("18", 0) & 8),
   };
 }
+
+/** What a link has sent, with the components: "FACILITY: error 1 7" gives the kind, the invoke id, the code and the value. */
+export const sentComponents = (link) =>
+  link.messages().map((message) => {
+    const components = componentsOf(message).map(({ kind, id, code, value }) =>
+      [kind, id, code, value].filter((part) => part !== undefined).join(" "),
+    );
+    return components.length > 0 ? `${message.label}: ${components.join(", ")}` : message.label;
+  });
+
+/** A machine's state is frozen, so several scripts can start from the same one. */
+export const copyOf = (link) => Object.assign(Object.create(link), { effects: [], sequences: { ...link.sequences } });
 
 class IsdnLink extends Driver {
   sequences = {};
@@ -132,6 +148,11 @@ class IsdnLink extends Driver {
       ? `01${hex(reference | (ours ? 0x80 : 0))}`
       : `02${hex(reference | (ours ? 0x8000 : 0), 2)}`;
     this.receiveHex(`08${field}${TYPES[type]}${elements.join("")}`, tei);
+  }
+
+  /** FACILITY on the dummy call reference. */
+  connectionless(elements, tei = this.tei) {
+    this.receiveHex(`0800${TYPES.FACILITY}${elements.join("")}`, tei);
   }
 
   /** From one terminal on a bus. */
@@ -215,10 +236,12 @@ class IsdnLink extends Driver {
 
 const directories = new Map();
 
-export function isdnLink(kind, more = {}) {
+/** `tenant` has the rest of the tenant's file. */
+export function isdnLink(kind, { tenant = {}, ...more } = {}) {
   const settings = { name: "plant", transport: "iua", peer: HOST, ...KINDS[kind], ...more };
-  const key = JSON.stringify(settings);
-  if (!directories.has(key)) directories.set(key, directoryOf({ links: [settings] }));
+  const key = JSON.stringify([settings, tenant]);
+  if (!directories.has(key))
+    directories.set(key, directoryOf({ ...tenant, links: [settings, ...(tenant.links ?? [])] }));
   const link = new IsdnLink(directories.get(key), settings);
   link.connect();
   return link.quiet();
@@ -244,6 +267,8 @@ const PHASES = {
   answered: ["ringing", (link) => link.command("answer")],
   active: ["answered", acknowledge],
   suspended: ["active", (link) => link.receive("SUSPEND", [ie.identity("1")])],
+  held: ["active", (link) => link.receive("HOLD")],
+  registered: ["idle", (link) => link.receive("REGISTER")],
   disconnecting: ["active", (link) => link.release()],
   releasing: ["active", (link) => link.receive("DISCONNECT", [ie.cause(16)])],
 };

@@ -52,10 +52,10 @@ class QsigLink extends Driver {
     });
   }
 
-  dial(called, complete = true) {
+  dial(called, complete = true, fields = {}) {
     this.legId = `call${Object.keys(this.sequences).length}.1`;
     this.reference = OURS;
-    this.command("offer", { called, complete, calling: {} });
+    this.command("offer", { called, complete, calling: {}, ...fields });
   }
 
   setup(channel = ie.channel(1), more = [], reference = THEIRS) {
@@ -74,10 +74,21 @@ class QsigLink extends Driver {
   sent() {
     return this.messages().map(({ label }) => label);
   }
+
+  events() {
+    return this.take("event").map(({ event }) => event);
+  }
+
+  quiet() {
+    this.effects = [];
+    return this;
+  }
 }
 
-export function qsigLink(settings = {}) {
-  const directory = directoryOf({ links: [{ name: "plant", protocol: "qsig", peer: PEER.host, ...settings }] });
+/** `tenant` has the rest of the tenant's file. */
+export function qsigLink({ tenant = {}, ...settings } = {}) {
+  const links = [{ name: "plant", protocol: "qsig", peer: PEER.host, ...settings }, ...(tenant.links ?? [])];
+  const directory = directoryOf({ ...tenant, links });
   const link = new QsigLink(
     linkMachine(() => directory),
     "qsig/link/acme/plant",
