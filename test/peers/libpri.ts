@@ -1,7 +1,8 @@
 /** libpri as a QSIG exchange on ECMA-336. libpri makes and reads the messages; this adds the framing and the RCI. */
 import { execFileSync, spawn } from "node:child_process";
+import { hash } from "node:crypto";
 import { once } from "node:events";
-import { mkdirSync } from "node:fs";
+import { mkdirSync, readFileSync } from "node:fs";
 import { connect } from "node:net";
 import { createInterface } from "node:readline";
 import { packagePath } from "../../lib/platform/package-path.ts";
@@ -13,14 +14,11 @@ let program;
 function compiled() {
   if (program) return program;
   mkdirSync(packagePath("node_modules/.cache"), { recursive: true });
-  execFileSync("cc", [
-    "-O2",
-    "-o",
-    packagePath("node_modules/.cache/pri-peer"),
-    packagePath("test/peers/pri-peer.c"),
-    "-lpri",
-  ]);
-  return (program = packagePath("node_modules/.cache/pri-peer"));
+  // Checkouts that share node_modules may differ in the source.
+  const source = packagePath("test/peers/pri-peer.c");
+  const target = packagePath(`node_modules/.cache/pri-peer-${hash("sha1", readFileSync(source)).slice(0, 8)}`);
+  execFileSync("cc", ["-O2", "-o", target, source, "-lpri"]);
+  return (program = target);
 }
 
 /** One pri-peer process. `transmit` gets what libpri sends, in hex. */
