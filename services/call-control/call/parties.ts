@@ -91,7 +91,8 @@ export function redirectionOf(turn: Turn, said: Redirection | undefined, connect
   if (said?.restricted) call.isRedirectionRestricted = true;
   if ((!notice && !call.diversion) || (!said && !connected)) return undefined;
   const own = connected ?? calleeParty(turn, said);
-  const number = call.divertedTo ?? (said?.number && calleeParty(turn, said).number) ?? call.target;
+  const given = said?.number && calleeParty(turn, said).number;
+  const number = call.divertedTo === "" ? (given ?? "") : (call.divertedTo ?? given ?? call.target);
   const restricted = call.isRedirectionRestricted === true || own.restricted;
   return { ...concealed(calleeIdentity(turn, { ...own, number, restricted }).party), notice };
 }
