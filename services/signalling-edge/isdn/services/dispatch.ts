@@ -42,7 +42,8 @@ export function readServices(turn: LinkTurn, memory: IsdnLeg, message: Body): Fi
   const { type, elements } = message;
   const [leg, findings] = [new ServiceLeg(turn, memory), noFindings(message)];
   if ((type === "facility" || type === "notify") && !isWithinRate(turn, memory, message, leg.id)) return undefined;
-  if (!memory.expectsPresentation && !elements.some(({ id }) => OF_SERVICES.includes(id))) return findings;
+  if (!memory.expectsPresentation && !memory.request && !elements.some(({ id }) => OF_SERVICES.includes(id)))
+    return findings;
   // The rest of such a message is the basic call's, and still counts.
   if (REPEATABLE.includes(type) && !isWithinRate(turn, type === "register" ? turn.state : memory, message, leg.id))
     return { ...findings, notifications: [] };
