@@ -1,7 +1,7 @@
 /** A line as the features see it: whose it is, what it may do, and its settings. */
 import { analyse, holderOf } from "../../lib/platform/directory/dial-plan.ts";
 import type { Directory } from "../../lib/platform/directory/directory.ts";
-import type { Extension, Link, Tenant } from "../../lib/platform/directory/model.ts";
+import { isIsdn, type Extension, type IsdnLink, type Link, type Tenant } from "../../lib/platform/directory/model.ts";
 import { optionsOf, type ServiceOptions } from "../../lib/platform/directory/services.ts";
 import type { Documents } from "../../lib/platform/documents.ts";
 import type { Requester } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
@@ -46,6 +46,12 @@ export const keyOf = ({ name }: Tenant, number = ""): string => `features:${name
 
 export const linkOf = ({ holder }: Pick<Line, "holder">): Link | undefined =>
   holder && "protocol" in holder ? holder : undefined;
+
+/** The DSS1 access on which we are the line's network, if it has one. */
+export function accessOf(line: Pick<Line, "holder">): IsdnLink | undefined {
+  const link = linkOf(line);
+  return link && isIsdn(link) && link.protocol === "dss1" && link.side === "network" ? link : undefined;
+}
 
 /** The numbers of a public network are not the tenant's to forward as a whole. */
 export const rangesOf = (link: Link): string[] =>

@@ -137,11 +137,17 @@ function nameOnLink(line: Line): string {
 }
 
 /** EN 300 207-1, 9.1.1.1: the terminals on a DSS1 access are told, whichever route the change took. */
-function tellTerminals(engine: Engine, lines: readonly Line[], { condition, basicService, to, list }: Rule): void {
+function tellTerminals(
+  engine: Engine,
+  lines: readonly LoadedLine[],
+  { condition, basicService, to, list }: Rule,
+): void {
   const [line] = lines;
   const link = line && linkOf(line);
   if (!line || link?.protocol !== "dss1") return;
   const outward = (number: string): string => number && numberToward({ kind: "link", link }, number);
+  // 9.1.1.3: a line's only list is not named.
+  const named = list && listsOf(line).length === 1 ? 0 : list;
   engine.tellLink(linkOwnerKey(link.protocol, line.tenant.name, link.name), {
     ...{
       kind: "lineNotice",
@@ -149,12 +155,14 @@ function tellTerminals(engine: Engine, lines: readonly Line[], { condition, basi
       condition: condition as Condition,
       service: basicService as BasicService,
     },
-    ...{ number: (lines.length === 1 && outward(nameOnLink(line))) || undefined, to: outward(to), list },
+    ...{ number: (lines.length === 1 && outward(nameOnLink(line))) || undefined, to: outward(to), list: named },
   });
 }
 
 async function report(engine: Engine, scope: Scope, { by, number }: Request): Promise<Answer<SettingsResponse>> {
-  const members = number === "" ? await membersOf(engine, scope.lines) : [];
+  // 10.7: an access with ranges knows only those.
+  const hasRanges = scope.lines.some((line) => linkOf(line)?.ranges);
+  const members = number === "" && !hasRanges ? await membersOf(engine, scope.lines) : [];
   const lines = await Promise.all([...scope.lines, ...members].map((line) => load(engine.store, line)));
   const rules = lines.flatMap((line, n) => {
     const name = by?.kind === "api" ? line.number : scope.outward(nameOnLink(line));
@@ -189,6 +197,9 @@ export async function configure(
     const [refusal] = lines.flatMap((line) => checkTarget(line, scope.inward(given.checkTarget ?? "")) ?? []);
     return refusal ? refused(refusal) : { rules: [], lists: [], noReplySeconds: 0, why: "" };
   }
+  // 9.1.2.2 and 9.1.4.2. The API can still read and switch off what such a line has left.
+  if (given.by?.kind !== "api" && !lines.some(({ options }) => options.forwarding))
+    return refused(refuse("notSubscribed", `${lines[0]?.number} may not forward calls`));
   const request = { ...given, change: given.change && { ...given.change, to: scope.inward(given.change.to) } };
   if (!isChange(request)) return report(engine, scope, request);
 
@@ -197,6 +208,6 @@ export async function configure(
   const outcome = loaded.map((line) => check(line, request)).find(Boolean) ?? (await changeAll(engine, lines, request));
   if (typeof outcome !== "boolean") return refused(outcome);
   const isFutile = !outcome && request.change?.to === "";
-  if (request.change && !isFutile) tellTerminals(engine, lines, request.change);
+  if (request.change && !isFutile) tellTerminals(engine, loaded, request.change);
   return { ...(await report(engine, scope, request)), ...(isFutile && refuse("notActivated", "it was off already")) };
 }

@@ -1,16 +1,19 @@
 /** A callee sends one call on: deflection (EN 300 207-1, 9.2.4.5), or an exchange's rerouting (10.5; ETS 300 257, 6.5.4). */
-import { isIsdn } from "../../../lib/platform/directory/model.ts";
 import { DecisionPoint } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
+import { matches } from "../../../lib/protocols/numbering/pattern.ts";
 import { checkLimit, checkTarget, refuse, type Feature } from "../feature.ts";
-import { linkOf } from "../line.ts";
+import { accessOf, linkOf } from "../line.ts";
 
 export const deflection: Feature = ({ point, to = "", showsNumber, diversions }, line) => {
   const { number, options } = line;
   const [link, isRerouting] = [linkOf(line), point === DecisionPoint.REROUTING];
   if (point !== DecisionPoint.DEFLECTION && !isRerouting) return undefined;
   if (isRerouting && !link?.remoteControl) return refuse("notSubscribed", "rerouting needs a link with remoteControl");
+  // 10.7
+  if (isRerouting && accessOf(line)?.ranges?.some((range) => matches(range, number)) === false)
+    return refuse("notSubscribed", `${number} is in none of the link's ranges`);
   if (!isRerouting && !options.deflection) return refuse("notSubscribed", `${number} may not deflect calls`);
-  const isHeeded = options.deflectionSetsPresentation || (link && isIsdn(link) && link.edition === "jt-q952");
+  const isHeeded = options.deflectionSetsPresentation || accessOf(line)?.edition === "jt-q952";
   return (
     checkLimit(line, diversions) ??
     checkTarget(line, to) ?? {

@@ -1,4 +1,5 @@
 /** A line's forwarding settings: how they are read, and how a request changes them (EN 300 207-1, 9.1). */
+import { isDeepStrictEqual } from "node:util";
 import type { List, Rule } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import { basicServiceCodes, type BasicService } from "../../../lib/protocols/leg/services.ts";
 import { refuse, type Refusal } from "../feature.ts";
@@ -46,8 +47,10 @@ export function rulesOf(settings: Settings, number: string): Rule[] {
 function changed(targets: Targets, service: BasicService, to: string): Targets {
   if (service === "all") return to === "" ? {} : { all: to };
   if (to !== "") return { ...targets, [service]: to };
+  // What is left of a rule for all services must not stand in for the one that is switched off.
   const each = SERVICES.flatMap((name) => {
-    const kept = name === service ? undefined : (targets[name] ?? targets.all);
+    const rest = VOICE.includes(service) && VOICE.includes(name) ? undefined : targets.all;
+    const kept = name === service ? undefined : (targets[name] ?? rest);
     return kept === undefined ? [] : [[name, kept] as const];
   });
   return Object.fromEntries(each);
@@ -69,11 +72,15 @@ const unlessEmpty = <Value extends object>(value: Value): Value | undefined =>
   Object.keys(value).length > 0 ? value : undefined;
 
 export function withRule(settings: Settings, rule: Rule, lists: readonly (number | undefined)[]): LineSettings {
-  const [forwarding, inherited, slots] = [slotsIn(settings.own), slotsIn(settings.inherited), slotsOf(settings)];
+  const [forwarding, inherited, slots] = [
+    { ...settings.own.forwarding },
+    slotsIn(settings.inherited),
+    slotsOf(settings),
+  ];
   for (const slot of lists.map((list) => slotOf(rule.condition, list))) {
-    forwarding[slot] = changed(slots[slot] ?? {}, rule.basicService as BasicService, rule.to);
-    if (JSON.stringify(forwarding[slot]) === JSON.stringify(inherited[slot] ?? {}))
-      Reflect.deleteProperty(forwarding, slot);
+    const targets = changed(slots[slot] ?? {}, rule.basicService as BasicService, rule.to);
+    if (isDeepStrictEqual(targets, inherited[slot] ?? {})) Reflect.deleteProperty(forwarding, slot);
+    else if (!isDeepStrictEqual(targets, slots[slot])) forwarding[slot] = targets;
   }
   return { ...settings.own, forwarding: unlessEmpty(forwarding) };
 }

@@ -1,11 +1,10 @@
 /** Forwarding always, on busy and on no reply, for all callers or by a screening list: EN 300 207-1, 9.2.4. */
-import { isIsdn } from "../../../lib/platform/directory/model.ts";
 import { DecisionPoint } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import { CauseValue } from "../../../lib/protocols/leg/cause.ts";
 import type { BasicService, Condition } from "../../../lib/protocols/leg/services.ts";
 import { matches } from "../../../lib/protocols/numbering/pattern.ts";
 import { checkLimit, checkTarget, refuse, type Feature } from "../feature.ts";
-import { linkOf, type LoadedLine } from "../line.ts";
+import { accessOf, type LoadedLine } from "../line.ts";
 import { listsOf, noReplySecondsOf, slotOf, slotsOf, targetFor } from "./forwarding-rules.ts";
 
 const points: Partial<Record<DecisionPoint, [Condition, string]>> = {
@@ -26,18 +25,23 @@ function targetOf(line: LoadedLine, condition: Condition, service: string, calli
   return to === line.number ? undefined : to;
 }
 
-/** 9.2.4.3.1 counts a DSS1 user with no channel as busy, and JT-Q952 does not. */
+/**
+ * 9.2.4.3.1 counts a DSS1 user with no channel as busy, and JT-Q952 does not. At T, its 7.2.6 counts only an access
+ * that is full, which we know by the cause that the edge gives for that.
+ */
 function isBusy(line: LoadedLine, cause: number | undefined): boolean {
-  const link = linkOf(line);
-  const isEtsiUser = link && isIsdn(link) && link.protocol === "dss1" && !link.public && link.edition !== "jt-q952";
-  return cause !== CauseValue.noChannelAvailable || isEtsiUser === true;
+  const access = accessOf(line);
+  const hasNoChannel = cause === CauseValue.noChannelAvailable;
+  if (access?.edition !== "jt-q952") return !hasNoChannel || (access !== undefined && !access.public);
+  return hasNoChannel === (access.referencePoint === "t" && access.rate !== "basic");
 }
 
 export const forwarding: Feature = ({ point, calling, basicService, forwardedBy, diversions, cause }, line) => {
   const { number, options } = line;
   const [condition, words] = points[point] ?? [];
   const hasRules = (line.own.forwarding ?? line.inherited.forwarding) !== undefined;
-  if (!condition || !hasRules || !options.forwarding || !isBusy(line, cause)) return undefined;
+  if (!condition || !hasRules || !options.forwarding) return undefined;
+  if (condition === "busy" && !isBusy(line, cause)) return undefined;
   const to = targetOf(line, condition, basicService, calling);
   if (to === undefined) {
     const waits = condition === "always" && targetOf(line, "noReply", basicService, calling) !== undefined;
@@ -48,7 +52,8 @@ export const forwarding: Feature = ({ point, calling, basicService, forwardedBy,
   const refusal = isLoop
     ? refuse("numberOfDiversionsExceeded", `forwarding leads back to ${number}`)
     : (checkLimit(line, diversions) ?? checkTarget(line, to));
-  if (refusal) return { ...refusal, notifyServed: notifyServed && refusal.refusal === "numberOfDiversionsExceeded" };
+  // JT-Q952, 5.2.3.1.2: its users are told of a failure, whatever they have subscribed to.
+  if (refusal) return { ...refusal, notifyServed: accessOf(line)?.edition === "jt-q952" };
   const retains = condition === "noReply" && options.retainOnNoReply;
   return { diversion: { to, notice, showsNumber, retains }, notifyServed, why: `${number} is ${words} to ${to}` };
 };
