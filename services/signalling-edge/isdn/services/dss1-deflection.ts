@@ -1,7 +1,7 @@
 /** EN 300 207-1, 9.2.4.5 and 10.5, and JT-Q952, 5.2.3.5 and 7.2.5: a called user or exchange asks the network to divert. */
 import { callDeflection, callRerouteing } from "../../../../lib/protocols/dss1/operations/diversion.ts";
 import type { EventOf } from "../../../../lib/protocols/leg/messages.ts";
-import type { Call } from "../../../../lib/protocols/q931/call.ts";
+import { isClearing, type Call } from "../../../../lib/protocols/q931/call.ts";
 import * as ie from "../../../../lib/protocols/q931/elements.ts";
 import { isEncodable } from "../../../../lib/protocols/rose/addressing.ts";
 import { countOf, REROUTING_MS } from "./diverted-calls.ts";
@@ -10,18 +10,37 @@ import { isFirstRequest, refuseRequest, requestDiversion } from "./requests.ts";
 import { isJapanese, NETWORKS, USERS, type ServiceLeg } from "./service-leg.ts";
 import { expects, inCall, type CallInvocation, type Service } from "./service.ts";
 
+/** For the diversion to be decided before T310 ends the offer. */
+const DECISION_MS = 1000;
 const REPEATED = [ie.BearerCapability, ie.HighLayerCompatibility, ie.LowLayerCompatibility, ie.UserUser];
 
-/** On a bus, the call of the terminal that asks. */
-function callOf({ turn, leg, asker }: CallInvocation<unknown, never>): Call | undefined {
-  const { dChannel, call } = turn.find(leg.id) ?? {};
-  if (call?.state !== "broadcast") return call;
-  return Object.values(dChannel?.q931.calls ?? {}).find(
-    ({ tei, outgoing, reference }) => outgoing && tei === asker.tei && reference === call.reference,
+/** The calls of the terminals that have responded to an offer on a bus. */
+function respondersOf({ turn, id }: ServiceLeg): Call[] {
+  const { dChannel, call: offer } = turn.find(id) ?? {};
+  return Object.values(dChannel?.q931.calls ?? {}).filter(
+    (call) => call.responderTo !== undefined && call.reference === offer?.reference && !isClearing(call),
   );
 }
 
-const hasRung = (invocation: CallInvocation<unknown, never>): boolean => callOf(invocation)?.state === "callDelivered";
+function hasRung({ leg, asker }: CallInvocation<unknown, never>): boolean {
+  const call = leg.call?.state === "broadcast" ? respondersOf(leg).find(({ tei }) => tei === asker.tei) : leg.call;
+  return call?.state === "callDelivered";
+}
+
+/** JT-Q952, 5.2.3.5.1: another terminal may ring until T310 runs out. Once T312 has, only one that has responded can. */
+function deflectLate(leg: ServiceLeg): void {
+  const { memory, turn, call } = leg;
+  const others = respondersOf(leg).filter(({ tei }) => tei !== memory.request?.tei);
+  const isOverruled = call?.state !== "broadcast" || others.some(({ state }) => state === "callDelivered");
+  const leftMs = (call?.deadlinesMs.T310 ?? 0) - DECISION_MS - turn.world.nowMs;
+  if (!isOverruled && others.length > 0 && leftMs > 0) {
+    leg.time("deflection", leftMs);
+    return;
+  }
+  if (isOverruled) refuseRequest(leg, "incomingCallAccepted");
+  else if (memory.deferredDiversion) leg.tell(memory.deferredDiversion);
+  memory.deferredDiversion = undefined;
+}
 
 /** JT-Q952 keeps the served user's leg only if that rings. */
 function request(invocation: CallInvocation<unknown, never>, event: Omit<EventOf<"divert">, "kind">): void {
@@ -59,18 +78,13 @@ export const dss1Deflection: Service = {
       request(invocation, { reason, to, showsNumber, rerouting: { count: countOf(count ?? 1), last: shown, notice } });
     }),
   ],
-  timers: {
-    deflection(leg) {
-      const { deferredDiversion } = leg.memory;
-      leg.memory.deferredDiversion = undefined;
-      if (leg.call?.state !== "broadcast" || leg.call.offer?.hasAlerted) refuseRequest(leg, "incomingCallAccepted");
-      else if (deferredDiversion) leg.tell(deferredDiversion);
-    },
-  },
+  timers: { deflection: deflectLate },
 };
 
+/** If our user answers first, before the result or after it, the call stays ours to clear. */
 export function settleRerouting(leg: ServiceLeg, outcome: unknown): void {
-  leg.memory.isRerouted = outcome !== undefined || undefined;
+  const isAnswered = leg.call?.state === "connectRequest" || leg.call?.state === "active";
+  leg.memory.isRerouted = (outcome !== undefined && !isAnswered) || undefined;
   leg.tell({ kind: "rerouted", isAccepted: outcome !== undefined });
 }
 
@@ -79,6 +93,7 @@ export const dss1Rerouting: Service = {
   peers: [...NETWORKS, ...USERS],
   expectations: [expects(callDeflection, settleRerouting), expects(callRerouteing, settleRerouting)],
   obey(leg, command) {
+    if (command.kind === "answer") leg.memory.isRerouted = undefined;
     if (command.kind !== "reroute") return undefined;
     const { to, notice, diversion } = command;
     const { reason, count, last } = diversion;

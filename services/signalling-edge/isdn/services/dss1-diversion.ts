@@ -1,6 +1,6 @@
 /** EN 300 207-1, 9.2.2 to 9.3 and 10.1 to 10.4: what the caller and the diverted-to user are told, and tell us. */
 import * as operations from "../../../../lib/protocols/dss1/operations/diversion.ts";
-import type { CommandOf, Party } from "../../../../lib/protocols/leg/messages.ts";
+import type { CommandOf, LegCommand, Party } from "../../../../lib/protocols/leg/messages.ts";
 import type { Diversion, DiversionReason, Redirection } from "../../../../lib/protocols/leg/services.ts";
 import { Notification, RedirectingNumber, RedirectionNumber } from "../../../../lib/protocols/q931/elements.ts";
 import type { Body, Element } from "../../../../lib/protocols/q931/message.ts";
@@ -58,15 +58,18 @@ function diverted(leg: ServiceLeg, { reason, notice, to, isNews }: CommandOf<"di
   }
 }
 
-/** `hasMessage`: there is an ALERTING or a CONNECT to put it in. */
-function present(leg: ServiceLeg, redirection: Redirection, hasMessage: boolean): Element[] {
+/** JT-Q952 bars it from FACILITY in 7.2.2 and 7.2.4, and from the user's ALERTING in 7.2.1. */
+const takesPresentation = ({ turn, peer }: ServiceLeg, kind: LegCommand["kind"]): boolean =>
+  !isJapanese(turn) || kind === "answer" || (kind === "alert" && USERS.includes(peer));
+
+function present(leg: ServiceLeg, redirection: Redirection, kind: LegCommand["kind"]): Element[] {
   const { memory } = leg;
-  const allowed = memory.owesPresentation
-    ? [leg.invoke(operations.divertingLegInformation3, !redirection.restricted)]
-    : [];
+  const isDue = memory.owesPresentation && takesPresentation(leg, kind);
+  const allowed = isDue ? [leg.invoke(operations.divertingLegInformation3, !redirection.restricted)] : [];
   const number = memory.owesNumber ? [redirectionElement(redirection)] : [];
-  memory.owesPresentation = memory.owesNumber = undefined;
-  if (hasMessage) return [...allowed, ...number];
+  memory.owesNumber = undefined;
+  if (isDue) memory.owesPresentation = undefined;
+  if (kind === "alert" || kind === "answer") return [...allowed, ...number];
   if (allowed.length > 0) leg.send("facility", allowed);
   if (number.length > 0) leg.send("notify", [notification(Notification.diverting), ...number]);
   return [];
@@ -115,6 +118,6 @@ export const dss1Diversion: Service = {
       return [notification(Notification.diversionActivated)];
     if (kind === "diverted") diverted(leg, command);
     const redirection = "redirection" in command ? command.redirection : undefined;
-    return redirection && present(leg, redirection, kind === "alert" || kind === "answer");
+    return redirection && present(leg, redirection, kind);
   },
 };

@@ -1,5 +1,5 @@
 /** EN 300 207-1, 9.1, 10.6 and 10.7, and JT-Q952, 5.1: a user switches forwarding on and off, and asks about it. */
-import { optionsOf } from "../../../../lib/platform/directory/services.ts";
+import { MAX_NO_REPLY_SECONDS, optionsOf } from "../../../../lib/platform/directory/services.ts";
 import * as operations from "../../../../lib/protocols/dss1/operations/diversion.ts";
 import type { BasicService } from "../../../../lib/protocols/leg/services.ts";
 import { isLiteral } from "../../../../lib/protocols/numbering/pattern.ts";
@@ -18,6 +18,18 @@ const japaneseServices: Partial<Record<BasicService, BasicService>> = {
 export const serviceFor = (turn: LinkTurn, service: BasicService): BasicService =>
   (isJapanese(turn) ? japaneseServices[service] : undefined) ?? service;
 
+/** JT-Q952, table 5. ETSI's limits are more than a message holds. */
+const MAX_JAPANESE_RESULTS = 16;
+
+const listed = <Value>(turn: LinkTurn, result: Value[]): { result: Value[] } | ErrorName =>
+  isJapanese(turn) && result.length > MAX_JAPANESE_RESULTS ? "notAvailable" : { result };
+
+/** 9.1.4.1: an access with a single number goes by "all numbers", whatever was asked. */
+function ignoresNumber(turn: LinkTurn): boolean {
+  const { numbers, remoteControl } = turn.link;
+  return numbers.length === 1 && numbers.every(isLiteral) && !remoteControl && !isJapanese(turn);
+}
+
 /** 10.6: without ranges, a private exchange speaks only for its whole access. */
 export function changeOf(
   turn: LinkTurn,
@@ -27,7 +39,8 @@ export function changeOf(
   if (peerOf(link) === "privateExchange" && !link.ranges && !link.remoteControl && number !== "")
     return "invalidServedUserNr";
   const takesTime = rule.condition === "noReply" && !isJapanese(turn) && noReplySeconds !== undefined;
-  return { number, change: ruleOf(rule), noReplySeconds: takesTime ? Math.max(0, noReplySeconds) : undefined };
+  if (takesTime && (noReplySeconds < 1 || noReplySeconds > MAX_NO_REPLY_SECONDS)) return "notAvailable";
+  return { number, change: ruleOf(rule), noReplySeconds: takesTime ? noReplySeconds : undefined };
 }
 
 export const dss1Forwarding: Service = {
@@ -39,22 +52,24 @@ export const dss1Forwarding: Service = {
       // JT-Q952, 5.1.3.1: a terminal names a number, and an exchange does not.
       question: ({ turn, argument: { number } }) =>
         isJapanese(turn) && (number === "") === (peerOf(turn.link) === "terminal") ? "invalidServedUserNr" : { number },
-      conclude: (settings, asked, turn) => ({
-        result: instancesFor(settings, asked).map((instance) => ({
+      conclude(settings, asked, turn) {
+        const instances = instancesIn(settings).map((instance) => ({
           ...instance,
+          number: ignoresNumber(turn) ? "" : instance.number,
           service: serviceFor(turn, instance.service),
-        })),
-      }),
+        }));
+        return listed(turn, instancesFor(instances, asked));
+      },
     }),
     managed(operations.interrogateServedUserNumbers, {
       question: ({ turn: { directory, tenant, link } }) =>
         optionsOf(directory.tenant(tenant), link).allNumbers ? { number: "" } : "notSubscribed",
-      conclude(settings, _argument, { link }) {
+      conclude(settings, _argument, turn) {
         // A range that has no name of its own goes by its lowest number.
-        const whole = link.numbers
+        const whole = turn.link.numbers
           .filter((pattern) => !isLiteral(pattern))
           .map((pattern) => pattern.replace(/[x.]/g, "0"));
-        return { result: [...new Set(instancesIn(settings).flatMap(({ number }) => number || whole))] };
+        return listed(turn, [...new Set(instancesIn(settings).flatMap(({ number }) => number || whole))]);
       },
     }),
   ],

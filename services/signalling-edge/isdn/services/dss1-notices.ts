@@ -1,4 +1,5 @@
 /** EN 300 207-1, 9.1.1.1 and 9.2.4, and JT-Q952, 5.1.5 and 5.2.3: what a served user is told outside any call. */
+import { optionsOf } from "../../../../lib/platform/directory/services.ts";
 import * as operations from "../../../../lib/protocols/dss1/operations/diversion.ts";
 import {
   activationStatusScf,
@@ -11,11 +12,12 @@ import { carriedMessage, numberFields } from "../../../../lib/protocols/q931/int
 import type { Element } from "../../../../lib/protocols/q931/message.ts";
 import { isEncodable } from "../../../../lib/protocols/rose/addressing.ts";
 import { MAX_FACILITY_OCTETS } from "../../../../lib/protocols/rose/facility.ts";
+import type { Operation } from "../../../../lib/protocols/rose/operation.ts";
 import type { LinkTurn } from "../link-turn.ts";
 import { sendConnectionless } from "./answers.ts";
 import { serviceFor } from "./dss1-forwarding.ts";
-import { dss1Invoke, isJapanese, peerOf, USERS } from "./service-leg.ts";
-import type { Service } from "./service.ts";
+import { DSS1, dss1Invoke, isJapanese, peerOf, USERS } from "./service-leg.ts";
+import { anywhere, type Service } from "./service.ts";
 
 /** None of these has an answer to tell from another's. */
 const INVOKE_ID = 1;
@@ -40,10 +42,11 @@ function statusElement(turn: LinkTurn, notice: Extract<LineNotice, { about: "for
 function diversionElement(turn: LinkTurn, notice: Extract<LineNotice, { about: "diversion" }>): Element | undefined {
   const { reason, calling, earlier, carried, wasOffered, isRefused } = notice;
   const brief = { reason, service: serviceFor(turn, notice.service) };
-  if (isRefused)
-    return isJapanese(turn)
-      ? dss1Invoke(operations.invokeStatus, { ...brief, failure: "limitReached" }, INVOKE_ID)
-      : undefined;
+  if (isRefused) {
+    const isAtLimit = (earlier?.count ?? 0) >= optionsOf(turn.directory.tenant(turn.tenant)).diversionLimit;
+    const failure = isAtLimit ? "limitReached" : "invalidInvocation";
+    return isJapanese(turn) ? dss1Invoke(operations.invokeStatus, { ...brief, failure }, INVOKE_ID) : undefined;
+  }
   if (wasOffered) return dss1Invoke(operations.diversionInformation, brief, INVOKE_ID);
   const history = earlier && {
     first: shown(earlier.first ?? earlier.last),
@@ -57,9 +60,21 @@ function diversionElement(turn: LinkTurn, notice: Extract<LineNotice, { about: "
   return fits ? full : dss1Invoke(operations.diversionInformation, information, INVOKE_ID);
 }
 
+const NOTICES: readonly Operation[] = [
+  ...[operations.activationStatus, operations.deactivationStatus, activationStatusScf, deactivationStatusScf],
+  ...[operations.diversionInformation, operations.invokeStatus],
+];
+
 export const dss1Notices: Service = {
-  peers: USERS,
+  peers: DSS1,
+  // 9.2.4.1.1: as the user, we accept them and do not respond.
+  performers: NOTICES.map((notice) =>
+    anywhere(notice, (invocation) => {
+      if (USERS.includes(peerOf(invocation.turn.link))) invocation.reject("unrecognizedOperation");
+    }),
+  ),
   notify(turn, notice) {
+    if (!USERS.includes(peerOf(turn.link))) return;
     const element = notice.about === "forwarding" ? statusElement(turn, notice) : diversionElement(turn, notice);
     const { numbers } = turn.link;
     const hasOthers = isJapanese(turn) || numbers.length > 1 || !isEncodable(numbers[0]);

@@ -4,7 +4,7 @@ import { isEncodable } from "../../../../lib/protocols/rose/addressing.ts";
 import type { ErrorName } from "../../../../lib/protocols/rose/operation.ts";
 import type { LinkTurn } from "../link-turn.ts";
 import { changeOf } from "./dss1-forwarding.ts";
-import { instancesIn, managed, type Instance } from "./management.ts";
+import { distinct, instancesIn, managed, type Instance } from "./management.ts";
 import { USERS } from "./service-leg.ts";
 import type { Service, Settings, SettingsQuestion } from "./service.ts";
 
@@ -19,10 +19,10 @@ function selectiveChange(turn: LinkTurn, change: Parameters<typeof changeOf>[1])
 }
 
 /** In order of priority. */
-const inUse = (settings: Settings): (Instance & { list: number })[] =>
-  instancesIn(settings)
-    .flatMap(({ list, ...instance }) => (list === undefined ? [] : { ...instance, list }))
-    .toSorted((a, b) => a.list - b.list);
+const inUse = (settings: Settings): (Pick<Instance, "condition" | "to"> & { list: number })[] =>
+  distinct(
+    instancesIn(settings).flatMap(({ list, condition, to }) => (list === undefined ? [] : { list, condition, to })),
+  ).toSorted((a, b) => a.list - b.list);
 
 export const dss1SelectiveForwarding: Service = {
   peers: USERS,

@@ -88,10 +88,18 @@ export const instancesIn = ({ rules }: Settings): Instance[] =>
       service: basicService as BasicService,
     }));
 
-export const instancesFor = (settings: Settings, asked: Pick<Instance, "condition"> & Partial<Instance>): Instance[] =>
-  instancesIn(settings).filter(
-    ({ condition, service, list }) =>
-      list === undefined &&
-      condition === asked.condition &&
-      (service === "all" || [service, "all", undefined].includes(asked.service)),
-  );
+export const distinct = <Value>(values: readonly Value[]): Value[] => [
+  ...new Map(values.map((value) => [JSON.stringify(value), value])).values(),
+];
+
+/** What an interrogation is about. For one basic service, a number's rule for that hides its rule for all. */
+export function instancesFor(
+  instances: readonly Instance[],
+  { condition, service: asked = "all" }: Pick<Instance, "condition"> & Partial<Instance>,
+): Instance[] {
+  const plain = distinct(instances.filter((other) => other.list === undefined && other.condition === condition));
+  if (asked === "all") return plain;
+  const own = plain.filter(({ service }) => service === asked);
+  const isHidden = ({ number }: Instance): boolean => own.some((other) => other.number === number);
+  return [...own, ...plain.filter((instance) => instance.service === "all" && !isHidden(instance))];
+}

@@ -1,9 +1,13 @@
 /** ETS 300 257, 6.5.3.1 and 6.5.5.1.2: another exchange switches forwarding on or off, asks about it, or checks a number. */
 import * as operations from "../../../../lib/protocols/qsig/operations/diversion.ts";
-import { instancesFor, managed, ruleOf } from "./management.ts";
+import type { BasicService } from "../../../../lib/protocols/leg/services.ts";
+import { instancesFor, instancesIn, managed, ruleOf } from "./management.ts";
 import type { Invocation, Service, SettingsQuestion } from "./service.ts";
 
-/** A connection that goes on to another exchange is about that one's settings, and we guard them as we do ours. */
+/** ISO/IEC 13873 has no values for these. */
+const OLDER_SERVICES: readonly BasicService[] = ["digitalWithTones", "faxGroup3", "telephony7kHz"];
+
+/** A connection that goes on to another exchange is about that one's settings. To change them takes `remoteControl`. */
 function hereOrBeyond(
   invocation: Invocation<unknown, never>,
   question: SettingsQuestion,
@@ -35,8 +39,11 @@ export const qsigForwarding: Service = {
       question: (invocation) =>
         hereOrBeyond(invocation, { number: invocation.argument.number, byNumber: invocation.argument.by }),
       // 6.5.3.2.3: that it is off is an error, for which the standard names no value.
-      conclude(settings, asked) {
-        const result = instancesFor(settings, asked).map((instance) => ({ ...instance, number: asked.number }));
+      conclude(settings, asked, { profile }) {
+        const known = instancesIn(settings).filter(
+          ({ service }) => profile.form.isOlder || !OLDER_SERVICES.includes(service),
+        );
+        const result = instancesFor(known, asked).map((instance) => ({ ...instance, number: asked.number }));
         return result.length > 0 ? { result } : "notAvailable";
       },
     }),

@@ -34,6 +34,7 @@ export const qsigRerouting: Service = {
   ],
   expectations: [expects(callRerouting, settleRerouting)],
   obey(leg, command) {
+    if (command.kind === "answer") leg.memory.isRerouted = undefined;
     if (command.kind !== "reroute") return undefined;
     const { to, notice, calling, diversion } = command;
     const { reason, count, last, first } = diversion;

@@ -1,15 +1,25 @@
 /** A peer's request to divert or to transfer a call, from its invoke to the answer that call control's word comes to. */
+import { callDeflection } from "../../../../lib/protocols/dss1/operations/diversion.ts";
 import type { EventOf } from "../../../../lib/protocols/leg/messages.ts";
 import type { ServiceError } from "../../../../lib/protocols/leg/services.ts";
 import { cfnrDivertedLegFailed } from "../../../../lib/protocols/qsig/operations/diversion.ts";
+import type { LinkTurn } from "../link-turn.ts";
 import { errorElement, resultElement, sendTo } from "./answers.ts";
+import type { Asker } from "./memory.ts";
 import { DSS1, isJapanese, ServiceLeg } from "./service-leg.ts";
 import type { CallInvocation, Service } from "./service.ts";
 
 /** JT-Q952 has no error of its own for a second request. */
+const errorFor = <Name extends ServiceError>(turn: LinkTurn, error: Name): Name | "notAvailable" =>
+  error === "requestAlreadyAccepted" && isJapanese(turn) ? "notAvailable" : error;
+
+/** JT-Q952, 5.2.3.5, keeps the answer to a deflection until it is known how the new call has fared. 7.2.5.1 does not. */
+const isAnsweredLate = (turn: LinkTurn, { isQsig, code }: Asker): boolean =>
+  isJapanese(turn) && !isQsig && code === callDeflection.code;
+
 export function isFirstRequest(invocation: CallInvocation<unknown, never>): boolean {
   const { leg, turn } = invocation;
-  if (leg.memory.request) invocation.refuse(isJapanese(turn) ? "notAvailable" : "requestAlreadyAccepted");
+  if (leg.memory.request) invocation.refuse(errorFor(turn, "requestAlreadyAccepted"));
   return !leg.memory.request;
 }
 
@@ -24,16 +34,22 @@ export function requestDiversion(invocation: CallInvocation<unknown, never>, eve
 }
 
 export function refuseRequest({ turn, memory }: ServiceLeg, error: ServiceError): void {
-  if (memory.request) sendTo(turn, memory.request, errorElement(memory.request, error));
+  if (memory.request) sendTo(turn, memory.request, errorElement(memory.request, errorFor(turn, error)));
   memory.request = undefined;
 }
 
-/** JT-Q952, 5.2.3.5, keeps its answer until it is known how the diverted call has fared. */
 function accepted({ turn, memory }: ServiceLeg): void {
   const { request } = memory;
   if (!request) return;
   memory.request = { ...request, isAccepted: true };
-  if (!isJapanese(turn) || request.isQsig) sendTo(turn, request, resultElement(request));
+  if (!isAnsweredLate(turn, request)) sendTo(turn, request, resultElement(request));
+}
+
+/** The diversion that was accepted has come to nothing, and the leg goes on. */
+function withdraw(leg: ServiceLeg, error: ServiceError): void {
+  const { turn, memory } = leg;
+  if (memory.request && isAnsweredLate(turn, memory.request)) refuseRequest(leg, error);
+  memory.request = undefined;
 }
 
 /** ETS 300 257, 6.5.4.2. EN 300 207-1 tells the served user nothing. */
@@ -41,12 +57,14 @@ function failed(leg: ServiceLeg): void {
   const { request } = leg.memory;
   if (request?.isQsig)
     leg.send("facility", [leg.invoke(cfnrDivertedLegFailed, null, { ...request, ...request.envelope })]);
-  else if (isJapanese(leg.turn)) refuseRequest(leg, "notAvailable");
-  leg.memory.request = undefined;
+  withdraw(leg, "notAvailable");
 }
 
 export const requests: Service = {
   peers: ["qsig", ...DSS1],
+  read(leg, { type }) {
+    if (type === "connect" && leg.memory.request?.isAccepted) withdraw(leg, "incomingCallAccepted");
+  },
   obey(leg, command) {
     const { turn, memory } = leg;
     const { request } = memory;
@@ -58,7 +76,7 @@ export const requests: Service = {
       memory.asksFor = undefined;
     }
     if (command.kind !== "release" || !request) return undefined;
-    const isDue = request.isAccepted ? isJapanese(turn) && !request.isQsig : command.fulfils;
+    const isDue = request.isAccepted ? isAnsweredLate(turn, request) : command.fulfils;
     return isDue ? [resultElement(request)] : undefined;
   },
 };

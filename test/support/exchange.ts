@@ -1,0 +1,247 @@
+/** The production link machines, call machine and services engine, joined in virtual time. Only the peers are scripted. */
+import { callMachine } from "../../services/call-control/call/machine.ts";
+import { linkMachine } from "../../services/signalling-edge/isdn/link-machine.ts";
+import { decide } from "../../services/supplementary-services/engine.ts";
+import { configure } from "../../services/supplementary-services/settings.ts";
+import { directoryOf } from "./directory.ts";
+import { Driver } from "./driver.ts";
+import { ascii, ie, isdnLink, KINDS, tlv, TYPES } from "./isdn-link.ts";
+import { address, ber, componentsOf, enumerated, NULL, number, seq } from "./rose.ts";
+
+export const Procedure = { always: 0, busy: 1, noReply: 2 };
+export const Reason = { unknown: 0, always: 1, busy: 2, noReply: 3, deflection: 4, immediateDeflection: 5 };
+
+/** Settings for a link, by what its peer is. `kind` is one of `KINDS`. */
+export const TERMINAL = {};
+export const BUS = { kind: "bus" };
+export const PBX = { referencePoint: "t" };
+export const NETWORK = { kind: "user" };
+export const QSIG = { protocol: "qsig" };
+
+/** DSS1's arguments and results. With no digits, a served user's number stands for all of the access's. */
+export const served = (digits) => (digits ? number(digits) : NULL);
+export const activation = (procedure, to, digits = "", service = 0, ...more) =>
+  seq(enumerated(procedure), enumerated(service), address(to), served(digits), ...more);
+export const selection = (procedure, digits = "", service = 0, ...more) =>
+  seq(enumerated(procedure), enumerated(service), served(digits), ...more);
+export const instance = (procedure, to, digits = "", service = 0) =>
+  seq(served(digits), enumerated(service), enumerated(procedure), address(to));
+export const set = (...members) => ber("31", ...members);
+
+/** The Redirecting and Redirection number elements, as `heard` shows them. With no digits, they are restricted. */
+export const redirecting = (digits, reason) => `74:00${digits ? "00" : "20"}8${reason}${ascii(digits)}`;
+export const redirection = (digits = "") => `76:00${digits ? "80" : "a0"}${ascii(digits)}`;
+export const DIVERTING = "27:fb";
+
+/** A message as in a sequence chart, with its components and the elements that tell of diversion. */
+function describe(message) {
+  const shown = ["27", "74", "76", ...(message.type === "FACILITY" ? ["70"] : [])];
+  return [
+    message.label,
+    ...componentsOf(message).flatMap(({ kind, code, value }) => [kind, code, value]),
+    ...shown.flatMap((id) => message.all(id).map((contents) => `${id}:${contents}`)),
+  ]
+    .filter((word) => word !== undefined)
+    .join(" ");
+}
+
+/** The far end of one link. It speaks of the latest call, and each of its steps waits for all that follows from it. */
+class Peer {
+  /** Every message that it has had. */
+  all = [];
+  unread = [];
+  references = 0;
+
+  constructor(exchange, link, digits) {
+    Object.assign(this, { exchange, link, digits });
+  }
+
+  collect() {
+    for (const message of this.link.messages()) {
+      if (message.type === "SETUP") {
+        this.link.call = { reference: message.reference, ours: true };
+        this.channel = message.channel;
+      }
+      this.all.push(message);
+      this.unread.push(message);
+    }
+  }
+
+  /** What it has had since the last time. On a bus, each message says to whom it went. */
+  heard() {
+    const to = ({ tei }) => (this.link.isBus ? `${tei === 127 ? "all" : tei}: ` : "");
+    return this.unread.splice(0).map((message) => to(message) + describe(message));
+  }
+
+  get lastInvoke() {
+    return this.all.flatMap(componentsOf).findLast(({ kind }) => kind === "invoke");
+  }
+
+  from(tei, type, ...elements) {
+    this.link.from(tei, type, ...elements);
+    return this.exchange.settle();
+  }
+
+  send(type, ...elements) {
+    return this.from(this.link.tei, type, ...elements);
+  }
+
+  /** On the dummy call reference. Gives what it has had by the end. */
+  async ask(facility) {
+    this.link.receiveHex(`0800${TYPES.FACILITY}${facility}`);
+    await this.exchange.settle();
+    return this.heard();
+  }
+
+  dial(called, { before = [], after = [], bearer = ie.speech, channel = undefined, privacy = "80" } = {}) {
+    this.link.call = { reference: ++this.references, ours: false };
+    channel ??= this.link.channel(this.references);
+    const parties = [ie.calling(this.digits, privacy), ie.called(called)];
+    return this.send("SETUP", ie.complete, bearer, channel, ...before, ...parties, ...after);
+  }
+
+  /** Opens a call-independent signalling connection. Gives what it has had by the end. */
+  async connect(called, facility) {
+    await this.dial(called, { bearer: tlv("04", "a880"), channel: tlv("18", "ac"), before: [facility] });
+    return this.heard();
+  }
+
+  proceed(tei = this.link.tei) {
+    return this.from(tei, "CALL PROCEEDING", this.link.channel(this.channel, true));
+  }
+
+  async ring(...elements) {
+    await this.proceed();
+    await this.send("ALERTING", ...elements);
+  }
+}
+
+class Exchange {
+  nowMs = 1_000_000;
+  ids = 0;
+  calls = new Map();
+  documents = new Map();
+  published = [];
+  peers = {};
+
+  constructor({ services = undefined, ...given }) {
+    const links = ["a", "b", "c", "d"].map((name, n) => {
+      const { kind = "primary", ...more } = given[name] ?? {};
+      return { name, kind, digits: `${n + 1}01`, more: { numbers: [`${n + 1}01`, `${n + 1}02`], ...more } };
+    });
+    const common = { transport: "iua", peer: "127.0.0.11" };
+    const directory = directoryOf({
+      services,
+      links: links.map(({ name, kind, more }) => ({ name, ...common, ...KINDS[kind], ...more })),
+    });
+    links.forEach(({ name, kind, digits, more }, n) => {
+      const link = isdnLink(kind, more);
+      Object.assign(link, { machine: linkMachine(() => directory), key: link.key.replace("plant", name) });
+      link.ids += 1000 * n;
+      this[name] = this.peers[link.key] = new Peer(this, link, digits);
+    });
+    const options = { relays: () => ["relay"], relayPerLeg: false, ringMs: 180_000, claimSeconds: 60 };
+    this.machine = callMachine({ ...options, directory: () => directory });
+    this.engine = {
+      store: { change: async (key, step) => this.change(key, step) },
+      clock: { nowMs: () => this.nowMs, newId: () => String(++this.ids) },
+      directory: () => directory,
+      publish: async (_tenant, _id, event) => this.published.push(event),
+      tellLink: (key, notice) => this.queue.push(() => this.peers[key].link.step(notice)),
+    };
+    this.queue = [];
+  }
+
+  change(key, step) {
+    const { value, result } = step(this.documents.get(key));
+    if (value === undefined) this.documents.delete(key);
+    else this.documents.set(key, JSON.parse(JSON.stringify(value)));
+    return result;
+  }
+
+  get drivers() {
+    return [...Object.values(this.peers).map(({ link }) => link), ...this.calls.values()];
+  }
+
+  call(callId) {
+    if (!this.calls.has(callId))
+      this.calls.set(callId, Object.assign(new Driver(this.machine, callId), { nowMs: this.nowMs }));
+    return this.calls.get(callId);
+  }
+
+  async perform(driver, effect) {
+    const { kind, callId, question } = effect;
+    if (kind === "event") {
+      this.call(callId).step(effect);
+    } else if (kind === "command" || kind === "tellLine") {
+      this.peers[effect.owner].link.step(effect.notice ?? effect);
+    } else if (kind === "askSettings") {
+      driver.step({ ...effect, kind: "settings", answer: await configure(this.engine, question) });
+    } else if (kind === "decide") {
+      driver.step({ ...effect, kind: "decided", answer: await decide(this.engine, question) });
+    } else if (kind === "updateMedia") {
+      const ids = question.set.map(({ id }) => id);
+      const ports = ids.map((id) => ({ endpointId: id, host: "127.0.0.1", port: 10000 + 2 * id.split(".")[1] }));
+      const answer = { ports, closed: [] };
+      driver.step({ kind: "mediaUpdated", callId, relay: effect.relay, set: ids, close: question.close, answer });
+    }
+  }
+
+  async settle() {
+    for (;;) {
+      for (const peer of Object.values(this.peers)) peer.collect();
+      for (const driver of this.drivers)
+        for (const effect of driver.effects.splice(0)) this.queue.push(() => this.perform(driver, effect));
+      if (this.queue.length === 0) return;
+      await this.queue.shift()();
+    }
+  }
+
+  async wait(seconds) {
+    for (let left = seconds; left > 0; left--) {
+      this.nowMs += 1000;
+      for (const driver of this.drivers) driver.advanceSeconds(1);
+      await this.settle();
+    }
+  }
+
+  /** Forgets what the peers have had so far. */
+  quiet() {
+    for (const peer of Object.values(this.peers)) peer.heard();
+  }
+
+  /** As the API does it. */
+  async configure(digits, request = {}) {
+    const by = { kind: "api", name: "" };
+    const answer = await configure(this.engine, { tenant: "acme", number: digits, by, ...request });
+    await this.settle();
+    return answer;
+  }
+
+  async forward(digits, to, condition = "always", more = {}) {
+    const change = { number: "", condition, to, basicService: "all", ...more };
+    const { refusal, why } = await this.configure(digits, { change });
+    if (refusal) throw new Error(why);
+    this.quiet();
+  }
+
+  screen(digits, id, callers, implicit = false) {
+    return this.configure(digits, { list: { id, callers, implicit } });
+  }
+
+  async rules(digits) {
+    const { rules } = await this.configure(digits);
+    return rules.map(({ condition, basicService, to, list }) => [condition, basicService, to, list].join(" ").trim());
+  }
+
+  /** A call from a to b that has got so far, with nothing left to read. */
+  async reach(stage = "ring") {
+    await this.a.dial("201");
+    await this.b[stage]();
+    this.quiet();
+    return this;
+  }
+}
+
+/** Links a to d have the numbers 101 and 102 to 401 and 402, and a terminal on a primary access unless they say otherwise. */
+export const exchange = (settings = {}) => new Exchange(settings);
