@@ -29,9 +29,13 @@ const clientOf = (Service) =>
 function call(Service, method, request, key = undefined) {
   const metadata = new Metadata();
   if (key) metadata.set("authorization", `Bearer ${key}`);
-  return new Promise((resolve) =>
-    clientOf(Service)[method](request, metadata, (error, response) => resolve(error ? { code: error.code } : response)),
-  );
+  const client = clientOf(Service);
+  return new Promise((resolve) => {
+    const settle = (error, response) => resolve(error ? { code: error.code } : response);
+    if (Service.service[method].responseStream)
+      client[method](request, metadata).on("error", settle).on("data", resolve);
+    else client[method](request, metadata, settle);
+  });
 }
 
 const createKey = async (tenant) => JSON.parse((await office.stack.pbx(["key", "create", tenant, "--json"])).stdout);

@@ -130,7 +130,10 @@ test("a connected name that comes later does not give a restricted number away",
   await caller.answered();
   callee.send("FACILITY", [ie.name(2, "Secret")]);
   const update = await caller.expect("INVITE");
-  expect([update.header("Privacy"), update.header("P-Asserted-Identity")]).toEqual(["id", undefined]);
+  expect([update.header("Privacy"), update.header("P-Asserted-Identity")]).toEqual([
+    "id",
+    '"Anonymous" <sip:anonymous@anonymous.invalid>',
+  ]);
   caller.respond(update, 488);
   await Promise.all([caller.hangUp(), callee.hungUp()]);
 });

@@ -149,7 +149,8 @@ test("a re-INVITE refreshes, holds, resumes and moves the audio, with no word to
   const reinvite = (body) => (caller.request("INVITE", {}, body), caller.answered());
   expect((await reinvite(sdp(a))).body).toBe(ok.body);
   expect((await reinvite(sdp(a, [8, 101], "a=sendonly"))).body).toContain("a=recvonly");
-  await a.reaches(ok.audio, b);
+  // Our music gives way to the holder's, but not to its silence.
+  await a.reaches(ok.audio, b, 8, Buffer.alloc(160, 0xaa));
   const moved = await office.audio("gateway");
   expect((await reinvite(sdp(moved, [0]))).audio).toEqual({ ...ok.audio, types: [0] });
   expect((await b.reaches(toB, moved)).type).toBe(0);

@@ -172,7 +172,7 @@ describe.runIf(has("tshark"))("DSS1", () => {
     sheet.add(answer(terminal, 20, enumerated(1)), { ...RESULT, ...local(20) });
     sheet.add(answer(terminal, 20), local(33));
     sheet.add(answer(terminal, 22, int(1)), RESULT);
-    sheet.add(answer(terminal, 21), local(34));
+    sheet.add(answer(terminal, 22), local(34));
     const bus = isdnLink("bus", { askStatus: true });
     bus.dial();
     sheet.add(bus.messages(), global("0.4.0.196.9.1"));
