@@ -1,7 +1,16 @@
-/** A forwarding rule in the words of the public API, and back. */
+/** A line's settings in the words of the public API, and back. */
+import type { LineStatus, WaitingMessages as Neutral } from "../protocols/leg/line-status.ts";
 import type { BasicService as Service, Condition } from "../protocols/leg/services.ts";
-import type { Rule } from "./gen/centralka/internal/v1/supplementary.ts";
-import { BasicService, ForwardingCondition, type Forwarding } from "./gen/centralka/v1/lines.ts";
+import type { LineResponse } from "./gen/centralka/internal/v1/line_registry.ts";
+import type { Messages, Rule } from "./gen/centralka/internal/v1/supplementary.ts";
+import {
+  BasicService,
+  ForwardingCondition,
+  LineState,
+  type DoNotDisturb,
+  type Forwarding,
+  type WaitingMessages,
+} from "./gen/centralka/v1/lines.ts";
 
 export const publicConditions: Readonly<Record<Condition, ForwardingCondition>> = {
   always: ForwardingCondition.ALWAYS,
@@ -41,5 +50,44 @@ export const ruleOf = ({
   screeningList,
 }: Forwarding): Rule => ({
   ...{ number: "", condition: nameOf(publicConditions, condition), to },
-  ...{ basicService: nameOf(publicServices, basicService), list: screeningList === 0 ? undefined : screeningList },
+  ...{ basicService: serviceOf(basicService), list: screeningList === 0 ? undefined : screeningList },
 });
+
+export const serviceOf = (service: BasicService): string => nameOf(publicServices, service);
+
+export const doNotDisturbOf = (services: readonly string[]): DoNotDisturb | undefined =>
+  services.length > 0 ? { basicServices: services.map((name) => publicServices[name as Service]) } : undefined;
+
+export const waitingMessagesOf = ({
+  basicService,
+  centre,
+  count,
+  from,
+  time,
+  priority,
+}: Messages): WaitingMessages => ({
+  ...{ basicService: publicServices[basicService as Service], centre, count, from, priority },
+  time: time === undefined ? undefined : new Date(time),
+});
+
+export const neutralMessages = ({ basicService, centre, count, from, time, priority }: Messages): Neutral => ({
+  ...{ service: basicService as Service, centre, count, from, time, priority },
+});
+
+export const messagesOf = ({ service, ...particulars }: Neutral): Messages => ({
+  ...particulars,
+  basicService: service,
+  isWaiting: true,
+});
+
+/** An engagement is named by its call, and the line's part in that. */
+export function callsOf({ engagements }: Pick<LineResponse, "engagements">): LineStatus["calls"] {
+  return engagements.map(({ legId, state }) => {
+    const [callId = "", role] = legId.split(" ");
+    return {
+      callId,
+      isCallee: role === "callee",
+      state: state === LineState.RINGING ? "ringing" : state === LineState.HELD ? "held" : "busy",
+    };
+  });
+}

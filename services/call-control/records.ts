@@ -31,6 +31,8 @@ export function recordKeeper({ log, meter }: ServiceContext, nats: Nats): Collab
       "centralka.tenant": tenant,
       "centralka.origin": call?.origin,
       "centralka.destination": call?.destination,
+      "centralka.global_call_id": call?.globalCallId,
+      "centralka.thread_id": call?.threadId,
       "centralka.cause": cause,
       "centralka.reason": reason,
     });

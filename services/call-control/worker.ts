@@ -2,11 +2,16 @@
 import { persist, type Clock } from "../../lib/platform/clock.ts";
 import type { LineRequest, LineResponse } from "../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
 import type { UpdateRequest, UpdateResponse } from "../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
-import type { DecideRequest, DecideResponse } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
+import {
+  DecisionPoint,
+  type DecideRequest,
+  type DecideResponse,
+} from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import type { Ask } from "../../lib/platform/grpc/questions.ts";
 import { observed, type Observer, type Traced } from "../../lib/platform/partitions/observed.ts";
 import type { Worker } from "../../lib/platform/partitions/partition.ts";
 import { messageId, type Post } from "../../lib/platform/partitions/post.ts";
+import { REMOTE_MS } from "../../lib/protocols/leg/remote.ts";
 import { callMachine } from "./call/machine.ts";
 import type { Call, CallEffect, CallInput, CallOptions } from "./call/state.ts";
 import type { Quotas } from "./quotas.ts";
@@ -28,6 +33,8 @@ export interface Collaborators {
 const QUESTION_MS = 10_000;
 /** Short, because a call's commands wait behind its media updates. The call itself tries again. */
 const RELAY_MS = 700;
+/** A feature code may need another exchange's answer. */
+const FOR_A_CODE = { withinMs: QUESTION_MS, attemptMs: REMOTE_MS };
 const CLAIM_MS = 60_000;
 
 async function perform(
@@ -50,7 +57,15 @@ async function perform(
         ...caused,
         kind: "decided",
         round: effect.round,
-        answer: await others.askServices(effect.question, { withinMs: QUESTION_MS, traceparent }),
+        answer: await others.askServices(effect.question, {
+          ...(effect.question.point === DecisionPoint.FEATURE_CODE ? FOR_A_CODE : { withinMs: QUESTION_MS }),
+          traceparent,
+        }),
+      };
+    case "watch":
+      return {
+        ...{ ...caused, kind: "lineSeen", number: effect.question.number },
+        answer: await others.askRegistry(effect.question, { withinMs: QUESTION_MS, traceparent }),
       };
     case "locate":
       return {
@@ -100,6 +115,7 @@ export function callWorker(options: CallOptions, others: Collaborators): Worker<
   );
   const lanes: Partial<Record<CallEffect["kind"], string>> = {
     engage: "lines",
+    watch: "lines",
     decide: "routing",
     locate: "routing",
     admit: "quota",

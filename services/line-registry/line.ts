@@ -5,10 +5,12 @@ import type {
   Engagement,
   LineRequest,
   LineResponse,
+  Location,
   Registration,
 } from "../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
 import { LineState } from "../../lib/platform/gen/centralka/v1/lines.ts";
 import type { Answer, Question } from "../../lib/platform/grpc/questions.ts";
+import { relocated } from "./locations.ts";
 
 interface Device extends Omit<Binding, "expiresInSeconds"> {
   series: string;
@@ -19,11 +21,24 @@ interface Device extends Omit<Binding, "expiresInSeconds"> {
 export interface Line {
   devices: Device[];
   engagements: { legId: string; state: LineState; expiresMs: number }[];
+  watchers?: Watcher[];
+  /** These never lapse. */
+  locations?: Location[];
 }
+
+export interface Watcher {
+  key: string;
+  isCall: boolean;
+  expiresMs: number;
+}
+
+/** `pokes`: those who are to be told that the line may have changed. */
+export type Outcome = Answer<LineResponse> & { pokes: Watcher[] };
 
 /** Past this, the device that registered longest ago makes way. */
 export const MAX_DEVICES = 10;
 const MAX_ENGAGEMENTS = 256;
+const MAX_WATCHERS = 200;
 /** A line with several calls shows the first of these that any of them is in. */
 const PRECEDENCE = [LineState.BUSY, LineState.HELD, LineState.RINGING];
 
@@ -49,17 +64,16 @@ function engage(
   { legId, state, expiresInSeconds }: Engagement,
   nowMs: number,
 ): Line["engagements"] {
-  return [
-    ...engagements.filter((other) => other.legId !== legId),
-    { legId, state, expiresMs: nowMs + 1000 * expiresInSeconds },
-  ];
+  const engagement = { legId, state, expiresMs: nowMs + 1000 * expiresInSeconds };
+  const at = engagements.findIndex((other) => other.legId === legId);
+  return at < 0 ? [...engagements, engagement] : engagements.with(at, engagement);
 }
 
 export function stepLine(
   before: Line | undefined,
-  { registration, engagement }: Question<LineRequest>,
+  { registration, engagement, watch, poke, locate, unlocate }: Question<LineRequest>,
   nowMs: number,
-): Change<Line, Answer<LineResponse>> {
+): Change<Line, Outcome> {
   const isLive = ({ expiresMs }: { expiresMs: number }): boolean => expiresMs > nowMs;
   let { devices, engagements }: Line = before ?? { devices: [], engagements: [] };
   // RFC 3261, 10.3, step 7. An equal sequence is a retransmission, which is answered as the first was.
@@ -73,7 +87,17 @@ export function stepLine(
     );
   if (registration && !outOfOrder) devices = register(devices, registration, nowMs);
   if (engagement) engagements = engage(engagements, engagement, nowMs);
+  const others = before?.watchers?.filter((other) => isLive(other) && other.key !== watch?.key) ?? [];
+  const isFull = watch !== undefined && others.length >= MAX_WATCHERS;
+  const own =
+    watch && !isFull
+      ? [{ key: watch.key, isCall: watch.isCall, expiresMs: nowMs + 1000 * watch.expiresInSeconds }]
+      : [];
+  const watchers = [...others, ...own.filter(isLive)];
+  const { locations, removed } = relocated(before?.locations ?? [], locate, unlocate);
   const line: Line = {
+    watchers: watchers.length > 0 ? watchers : undefined,
+    locations: locations.length > 0 ? locations : undefined,
     devices: devices.filter(isLive).slice(-MAX_DEVICES),
     engagements: engagements.filter(isLive).slice(-MAX_ENGAGEMENTS),
   };
@@ -86,9 +110,16 @@ export function stepLine(
       contact,
       expiresInSeconds: Math.ceil((expiresMs - nowMs) / 1000),
     })),
-    outOfOrder,
+    engagements: line.engagements.map(({ legId, state }) => ({ legId, state, expiresInSeconds: 0 })),
+    ...{ outOfOrder, isFull, locations, removed },
+    // A repeat tells them again, since the first attempt may have died before it could.
+    pokes: engagement || poke ? watchers : [],
   };
-  if (!registration && !engagement) return { value: before, result };
-  const keepMs = Math.max(0, ...[...line.devices, ...line.engagements].map(({ expiresMs }) => expiresMs - nowMs));
+  if (!(registration ?? engagement ?? watch ?? locate ?? unlocate)) return { value: before, result };
+  if (line.locations) return { value: line, result };
+  const keepMs = Math.max(
+    0,
+    ...[...line.devices, ...line.engagements, ...watchers].map(({ expiresMs }) => expiresMs - nowMs),
+  );
   return { value: keepMs > 0 ? line : undefined, keepMs, result };
 }

@@ -1,12 +1,17 @@
+import { systemClock } from "../../lib/platform/clock.ts";
 import { redisDocuments } from "../../lib/platform/documents.ts";
 import { LineRegistryServiceService } from "../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
 import { answerQuestions } from "../../lib/platform/grpc/questions.ts";
+import { connectNats } from "../../lib/platform/nats.ts";
+import { jetstreamLog } from "../../lib/platform/partitions/jetstream-log.ts";
+import { poster, type Post } from "../../lib/platform/partitions/post.ts";
 import { runService } from "../../lib/platform/service.ts";
-import { lineKey, stepLine, type Line } from "./line.ts";
+import type { Line } from "./line.ts";
+import { registry } from "./registry.ts";
 
-runService("line-registry", ({ redis, grpc }) => {
-  const lines = redisDocuments<Line>(redis);
-  answerQuestions(grpc, LineRegistryServiceService.line, (question) =>
-    lines.change(lineKey(question), (line) => stepLine(line, question, Date.now())),
-  );
+runService("line-registry", async ({ redis, grpc, settings, log }) => {
+  const nats = await connectNats(settings, log);
+  const to = (family: "legs" | "calls"): Post => poster(jetstreamLog(nats, family), settings.partitions, systemClock);
+  const answer = registry(redisDocuments<Line>(redis), systemClock, { toEdge: to("legs"), toCall: to("calls") });
+  answerQuestions(grpc, LineRegistryServiceService.line, answer);
 });

@@ -20,11 +20,13 @@ import { bindUdp, plainHost, sendUdp } from "../../lib/platform/udp.ts";
 import { Connections } from "./connections.ts";
 import type { Edge, Protocol } from "./edge.ts";
 import { Governor } from "./governor.ts";
-import { isdnProtocols } from "./isdn/link-machine.ts";
 import { reportLinks } from "./isdn/link-reports.ts";
 import { watchLinks } from "./isdn/link-watch.ts";
 import { MgcpReception } from "./isdn/mgcp-reception.ts";
+import { isdnProtocols } from "./isdn/protocol.ts";
+import { RemoteRequests } from "./isdn/remote-requests.ts";
 import { IsdnSockets } from "./isdn/sockets.ts";
+import { statusAsker } from "./line-status.ts";
 import { OtherEdges, performForOther } from "./other-edges.ts";
 import { watchOutages } from "./outage.ts";
 import { sipProtocol } from "./sip/protocol.ts";
@@ -69,19 +71,23 @@ runService("signalling-edge", async (context) => {
   });
   const mgcp = new MgcpReception(edge, (address, text) => sendUdp(mgcpSocket, address, text));
   const isdnSockets = new IsdnSockets(edge, connections, mgcp.send);
+  const askRegistry = asker(members, "line-registry", LineRegistryServiceService.line);
+  const askSettings = asker(members, "supplementary-services", SupplementaryServiceService.settings);
+  const remoteRequests = new RemoteRequests(edge, instance);
   const protocols: Protocol[] = [
     sipProtocol(
       edge,
       { local: sipSockets.local, t1Ms: settings.sipT1Ms, sessionSeconds: settings.sessionSeconds },
       sipSockets,
     ),
-    ...isdnProtocols(edge, isdnSockets, asker(members, "supplementary-services", SupplementaryServiceService.settings)),
+    ...isdnProtocols(edge, isdnSockets, askSettings, remoteRequests),
   ];
 
   const otherEdges = new OtherEdges(members, instance, asker(members, "signalling-edge", EdgeServiceService.perform));
   answerQuestions(grpc, EdgeServiceService.perform, (question) => performForOther(protocols, question));
   const postToCall = poster(jetstreamLog(nats, "calls"), settings.partitions, clock);
-  const worker = edgeWorker({ protocols, observer, clock, postToCall, otherEdges });
+  const askStatus = statusAsker(askRegistry, askSettings);
+  const worker = edgeWorker({ protocols, observer, clock, postToCall, otherEdges, askStatus });
 
   // These run after the partitions are handed over, so the sockets serve their new owners to the last.
   context.onStop(async () => {
@@ -98,7 +104,7 @@ runService("signalling-edge", async (context) => {
   reportLinks(context, edge, host);
   mgcpSocket.on("message", (octets, { address, port }) => mgcp.receive(octets, { host: plainHost(address), port }));
 
-  const askRegistry = asker(members, "line-registry", LineRegistryServiceService.line);
+  answerQuestions(grpc, EdgeServiceService.askExchange, (question) => remoteRequests.ask(question));
   const reception = new Reception(
     edge,
     await sharedNonceSecret(context.redis),

@@ -3,6 +3,7 @@ import type { Clock } from "../../lib/platform/clock.ts";
 import { observed, type Observer, type Traced } from "../../lib/platform/partitions/observed.ts";
 import type { Worker } from "../../lib/platform/partitions/partition.ts";
 import { messageId, type Post } from "../../lib/platform/partitions/post.ts";
+import type { AskStatus, StatusInput } from "../../lib/protocols/leg/line-status.ts";
 import type { CommandEnvelope, EventEnvelope } from "../../lib/protocols/leg/messages.ts";
 import { protocolOf, type Protocol } from "./edge.ts";
 import type { OtherEdges } from "./other-edges.ts";
@@ -13,13 +14,15 @@ export interface EdgeWorkerOptions {
   clock: Clock;
   postToCall: Post;
   otherEdges: OtherEdges;
+  askStatus: (effect: AskStatus, key: string) => Promise<StatusInput>;
 }
 
 const isEvent = (effect: Traced): effect is EventEnvelope => effect.kind === "event";
+const isAskStatus = (effect: Traced): effect is AskStatus => effect.kind === "askStatus";
 const isCommand = (input: Traced): input is CommandEnvelope => input.kind === "command";
 
 export function edgeWorker(options: EdgeWorkerOptions): Worker<unknown, Traced, Traced> {
-  const { observer, clock, postToCall, otherEdges } = options;
+  const { observer, clock, postToCall, otherEdges, askStatus } = options;
   const protocols = options.protocols.map((protocol) => ({
     ...protocol,
     machine: observed(
@@ -31,9 +34,11 @@ export function edgeWorker(options: EdgeWorkerOptions): Worker<unknown, Traced, 
 
   return {
     machineFor: (key) => protocolOf(protocols, key).machine,
-    laneOf: (effect) => (isEvent(effect) ? effect.legId : effect.kind === "askSettings" ? "settings" : "wire"),
+    laneOf: (effect) =>
+      isEvent(effect) ? effect.legId : effect.kind === "askSettings" || isAskStatus(effect) ? "questions" : "wire",
     perform(effect, key, isWanted) {
       if (isEvent(effect)) return postToCall(effect.callId, messageId(effect, clock), effect, isWanted);
+      if (isAskStatus(effect)) return askStatus(effect, key);
       const { wire } = protocolOf(protocols, key);
       const holder = wire.holderOf(effect);
       if (holder === undefined || !otherEdges.has(holder)) return wire.perform(effect, key);

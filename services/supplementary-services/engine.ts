@@ -3,17 +3,12 @@ import { optionsOf } from "../../lib/platform/directory/services.ts";
 import { DecisionPoint, type DecideRequest } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import type { Question } from "../../lib/platform/grpc/questions.ts";
 import type { BasicService } from "../../lib/protocols/leg/services.ts";
+import type { Engine } from "./collaborators.ts";
 import { dialCode } from "./feature-codes.ts";
-import { refuse, type Decision, type Feature } from "./feature.ts";
-import { deflection } from "./features/deflection.ts";
+import { refuse, type Decision } from "./feature.ts";
 import { slotsOf, targetFor } from "./features/forwarding-rules.ts";
-import { forwarding } from "./features/forwarding.ts";
-import { transfer } from "./features/transfer.ts";
 import { lineOf, load, requesterLine, type Place } from "./line.ts";
-import type { Engine } from "./settings.ts";
-
-/** In order of precedence: the first feature with something to say decides. */
-const features: readonly Feature[] = [forwarding, deflection, transfer];
+import { weigh } from "./precedence.ts";
 
 /** These turn on who asks, and on no stored setting. */
 const REQUESTS: readonly DecisionPoint[] = [DecisionPoint.DEFLECTION, DecisionPoint.REROUTING, DecisionPoint.TRANSFER];
@@ -34,11 +29,15 @@ export async function decide(engine: Engine, question: Question<DecideRequest>):
   const directory = engine.directory();
   const tenant = directory.tenant(question.tenant);
   if (!tenant) return refuse("notAvailable", "the tenant is unknown");
-  if (point === DecisionPoint.FEATURE_CODE) return dialCode(engine, question);
   const place = { directory, tenant };
+  if (point === DecisionPoint.FEATURE_CODE) return dialCode(engine, place, question);
   const line = REQUESTS.includes(point)
     ? { ...requesterLine(place, by, served), own: {}, inherited: {} }
     : await load(engine.store, lineOf(place, served));
-  const decision = features.reduce<Decision | undefined>((made, feature) => made ?? feature(question, line), undefined);
-  return { why: "", ...decision, reminder: await reminds(engine, place, question) };
+  const needsPresence = tenant.cordless !== undefined || !line.options.callWaiting || question.insists?.offer === true;
+  const presence =
+    point === DecisionPoint.BEFORE_OFFER && needsPresence
+      ? await engine.askRegistry({ tenant: tenant.name, number: served })
+      : undefined;
+  return { ...weigh(question, line, presence), reminder: await reminds(engine, place, question) };
 }

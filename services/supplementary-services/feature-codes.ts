@@ -1,43 +1,119 @@
-/** What a phone dials to change or ask about its own settings: `*21*601#`, `#21#`, `*#21#`. docs/services.md lists them. */
+/** What a phone dials to use a feature, or to change or ask about its settings: `*21*601#`. docs/services.md lists them. */
+import { permitted } from "../../lib/platform/directory/services.ts";
 import type { DecideRequest } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import type { Question } from "../../lib/platform/grpc/questions.ts";
-import type { Condition } from "../../lib/protocols/leg/services.ts";
+import type { Condition, Insistence } from "../../lib/protocols/leg/services.ts";
+import type { Engine, Report, Request } from "./collaborators.ts";
 import { refuse, type Decision } from "./feature.ts";
-import { configure, type Engine } from "./settings.ts";
+import { pickup } from "./features/pickup.ts";
+import { lineOf, requesterLine, type Line, type Place } from "./line.ts";
+import { configure } from "./settings.ts";
 
-const CODE = /^(\*#|##?|\*\*?)(21|67|61)(2?)((?:\*\d*){0,2})#$/;
-const conditions: Readonly<Record<string, [Condition, string]>> = {
-  21: ["always", "Always"],
-  67: ["busy", "On busy"],
-  61: ["noReply", "On no reply"],
+const CODE = /^(\*#|##?|\*\*?)(\d{1,3})((?:\*\d*){0,2})#$/;
+
+interface Dialled {
+  engine: Engine;
+  /** The caller's, with the rights of the extension or the link that it came by. */
+  line: Line;
+  verb: "on" | "off" | "ask";
+  values: string[];
+  /** Puts a request about the caller's own line, and says what `words` makes of the answer. */
+  settle(request: Partial<Request>, words: (report: Report) => [text: string, isOn: boolean]): Promise<Decision>;
+}
+
+/** `undefined` if what follows its digits makes no sense. */
+type Code = (dialled: Dialled) => Promise<Decision> | Decision | undefined;
+
+const forwarding =
+  (condition: Condition, words: string, isSelective = false): Code =>
+  (dialled) => {
+    const { verb, values } = dialled;
+    const [to = "", extra = ""] = verb === "on" ? values : ["", ...values];
+    const takesExtra = isSelective || (verb === "on" && condition === "noReply");
+    if ((verb === "on" && to === "") || (extra !== "" && !takesExtra) || extra.length > 3) return undefined;
+    const list = isSelective ? Number(extra) : undefined;
+    const change = verb === "ask" ? undefined : { number: "", condition, to, basicService: "all", list };
+    return dialled.settle(
+      { change, noReplySeconds: extra !== "" && !isSelective ? Number(extra) : undefined },
+      ({ rules }) => {
+        const rule = rules.find(
+          (other) => other.condition === condition && (list === 0 ? other.list : other.list === list),
+        );
+        return [rule ? `${words} to ${rule.to}` : `${words}: off`, rule !== undefined];
+      },
+    );
+  };
+
+const doNotDisturb: Code = (dialled) => {
+  const { verb, values } = dialled;
+  const change = verb === "ask" ? undefined : { basicService: "all", isOn: verb === "on" };
+  if (values.length > 0) return undefined;
+  return dialled.settle({ doNotDisturb: change, about: "doNotDisturb" }, ({ doNotDisturb: { length } }) => [
+    `Do not disturb: ${length > 0 ? "on" : "off"}`,
+    length > 0,
+  ]);
+};
+
+const messages: Code = (dialled) => {
+  const { verb, values } = dialled;
+  if (verb === "on" || values.length > 0) return undefined;
+  const request =
+    verb === "off" ? { messages: { basicService: "all", isWaiting: false } } : { about: "messages", asksBeyond: true };
+  return dialled.settle(request, (report) => {
+    const count = report.messages.reduce((sum, kept) => sum + (kept.count ?? 1), 0);
+    return [`Messages: ${count}`, report.messages.length > 0];
+  });
+};
+
+const visitor: Code = (dialled) => {
+  const { verb, values, line } = dialled;
+  const [number] = values;
+  if (verb === "ask" || !number || values.length > 1) return undefined;
+  const relocation = { action: verb === "on" ? "visit" : "leave", basicService: "all", at: line.number };
+  if (lineOf(line, line.number).holder !== line.holder)
+    return refuse("notAuthorized", `${line.number} is not the caller's own line`);
+  return dialled.settle({ number, relocation }, () => [`${number} ${verb === "on" ? "is here" : "has left"}`, true]);
+};
+
+const insisting =
+  (wishes: Insistence): Code =>
+  ({ verb, values: [to, more], line }) => {
+    if (verb !== "on" || !to || more !== undefined) return undefined;
+    const insists = permitted(line.tenant, line.holder, wishes);
+    if (!insists.override && !insists.offer) return refuse("notSubscribed", `${line.number} may not insist on a call`);
+    return { dialling: { to, insists }, why: `${line.number} insists on its call to ${to}` };
+  };
+
+const codes: Readonly<Record<string, Code>> = {
+  ...{ 21: forwarding("always", "Always"), 212: forwarding("always", "Always", true) },
+  ...{ 67: forwarding("busy", "On busy"), 672: forwarding("busy", "On busy", true) },
+  ...{ 61: forwarding("noReply", "On no reply"), 612: forwarding("noReply", "On no reply", true) },
+  ...{ 26: doNotDisturb, 68: messages, 28: visitor },
+  ...{ 36: insisting({ override: 3 }), 37: insisting({ offer: true }), 38: insisting({ override: 3, offer: true }) },
+  8: ({ engine, line, verb, values: [named, more] }) =>
+    verb === "on" && named !== "" && more === undefined ? pickup(engine, line, named) : undefined,
 };
 
 export async function dialCode(
   engine: Engine,
+  place: Place,
   { tenant, by, served, to: code = "" }: Question<DecideRequest>,
 ): Promise<Decision> {
-  const [, verb = "", digits = "", selective, fields = ""] = CODE.exec(code) ?? [];
-  const [condition, words] = conditions[digits] ?? [];
-  const values = fields.split("*").slice(1);
-  const switchesOn = verb === "*" || verb === "**";
-  const [to = "", extra = ""] = switchesOn ? values : ["", ...values];
-  const takesExtra = selective === "2" || (switchesOn && condition === "noReply");
-  if (!condition || (switchesOn && to === "") || (extra !== "" && !takesExtra) || extra.length > 3)
-    return refuse("notAvailable", `${code} is not a feature code`);
-  const list = selective ? Number(extra) : undefined;
-  const answer = await configure(
+  const [, prefix = "", digits = "", fields = ""] = CODE.exec(code) ?? [];
+  const verb = prefix === "*#" ? "ask" : prefix.startsWith("*") ? "on" : "off";
+  const settle: Dialled["settle"] = async (request, words) => {
+    const own = { tenant, number: served, by: by && { ...by, number: served } };
+    const report = await configure(engine, { ...own, ...request }, { isRewritten: true });
+    if (report.refusal && report.refusal !== "notActivated") return { refusal: report.refusal, why: report.why };
+    const [text, isOn] = words(report);
+    return { announcement: { text, isOff: !isOn && verb === "ask" }, why: `${served} dialled a feature code: ${text}` };
+  };
+  const dialled = {
     engine,
-    {
-      ...{ tenant, number: served, by: by && { ...by, number: served } },
-      change: verb === "*#" ? undefined : { number: "", condition, to, basicService: "all", list },
-      noReplySeconds: extra !== "" && !selective ? Number(extra) : undefined,
-    },
-    { isRewritten: true },
-  );
-  if (answer.refusal && answer.refusal !== "notActivated") return { refusal: answer.refusal, why: answer.why };
-  const rule = answer.rules.find(
-    (other) => other.condition === condition && (list === 0 ? other.list : other.list === list),
-  );
-  const text = rule ? `${words} to ${rule.to}` : `${words}: off`;
-  return { announcement: { text, isOff: !rule && verb === "*#" }, why: `${served} dialled a feature code: ${text}` };
+    line: requesterLine(place, by, served),
+    verb,
+    values: fields.split("*").slice(1),
+    settle,
+  } as const;
+  return (await codes[digits]?.(dialled)) ?? refuse("notAvailable", `${code} is not a feature code`);
 }

@@ -1,4 +1,5 @@
 import { analyse, whyBarred } from "../../lib/platform/directory/dial-plan.ts";
+import type { LineResponse } from "../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
 import type { DecideRequest, DecideResponse } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import type { Answer, Question } from "../../lib/platform/grpc/questions.ts";
 import { isNumber } from "../../lib/protocols/leg/messages.ts";
@@ -9,7 +10,14 @@ import type { Line, LoadedLine } from "./line.ts";
 export type Decision = Answer<DecideResponse>;
 
 /** A feature is a pure function. It gives `undefined` where it has nothing to say. */
-export type Feature = (question: Question<DecideRequest>, line: LoadedLine) => Decision | undefined;
+export type Feature = (
+  question: Question<DecideRequest>,
+  line: LoadedLine,
+  presence?: Presence,
+) => Decision | undefined;
+
+/** What the line registry knows. It is asked only where a feature may need it. */
+export type Presence = Answer<LineResponse>;
 
 export interface Refusal {
   refusal: ServiceError;

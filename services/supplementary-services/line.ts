@@ -5,6 +5,7 @@ import { isIsdn, type Extension, type IsdnLink, type Link, type Tenant } from ".
 import { optionsOf, type ServiceOptions } from "../../lib/platform/directory/services.ts";
 import type { Documents } from "../../lib/platform/documents.ts";
 import type { Requester } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
+import type { WaitingMessages } from "../../lib/protocols/leg/line-status.ts";
 import type { BasicService } from "../../lib/protocols/leg/services.ts";
 import { bySpecificity, isLiteral, matches } from "../../lib/protocols/numbering/pattern.ts";
 
@@ -17,6 +18,9 @@ export interface LineSettings {
   forwarding?: Record<string, Targets | string>;
   noReplySeconds?: number;
   screeningLists?: Record<number, { callers: string[]; implicit: boolean }>;
+  /** The basic services that it is on for have any value. */
+  doNotDisturb?: Targets;
+  messages?: WaitingMessages[];
   /** Events for changes that are stored, until the stream has them too. */
   untold?: { id: string; event: unknown }[];
   /** Under the tenant's own key: the numbers within ranges that have settings of their own. */

@@ -5,12 +5,14 @@ import { Host } from "../../lib/platform/partitions/host.ts";
 import { poster } from "../../lib/platform/partitions/post.ts";
 import { watchRelays } from "../../services/call-control/relay-watch.ts";
 import { callWorker } from "../../services/call-control/worker.ts";
-import { lineKey, stepLine } from "../../services/line-registry/line.ts";
+import { registry } from "../../services/line-registry/registry.ts";
 import { Relay } from "../../services/media-relay/relay.ts";
-import { isdnProtocols } from "../../services/signalling-edge/isdn/link-machine.ts";
+import { isdnProtocols } from "../../services/signalling-edge/isdn/protocol.ts";
 import { watchLinks } from "../../services/signalling-edge/isdn/link-watch.ts";
 import { MgcpReception } from "../../services/signalling-edge/isdn/mgcp-reception.ts";
+import { RemoteRequests } from "../../services/signalling-edge/isdn/remote-requests.ts";
 import { IsdnSockets } from "../../services/signalling-edge/isdn/sockets.ts";
+import { statusAsker } from "../../services/signalling-edge/line-status.ts";
 import { OtherEdges, performForOther } from "../../services/signalling-edge/other-edges.ts";
 import { sipProtocol } from "../../services/signalling-edge/sip/protocol.ts";
 import { Reception } from "../../services/signalling-edge/sip/reception.ts";
@@ -145,8 +147,9 @@ const assemble = {
     const sipWire = { holderOf: ({ flow }) => flow.edge, perform: (effect) => void send(effect) };
     const protocols = [
       sipProtocol(edge, { local: SIP_ADDRESS, t1Ms: 500, sessionSeconds: 90 }, sipWire),
-      ...isdnProtocols(edge, sockets, replica.asker("supplementary-services")),
+      ...isdnProtocols(edge, sockets, replica.asker("supplementary-services"), new RemoteRequests(edge, instance)),
     ];
+    const askStatus = statusAsker(replica.asker("line-registry"), replica.asker("supplementary-services"));
     const otherEdges = new OtherEdges(members, instance, replica.asker("signalling-edge"));
     replica.stops.push(
       () => replica.connections.close(),
@@ -154,7 +157,7 @@ const assemble = {
     );
     const host = replica.hostWorker(
       "legs",
-      edgeWorker({ protocols, observer, clock: replica, postToCall: replica.post("calls"), otherEdges }),
+      edgeWorker({ protocols, observer, clock: replica, postToCall: replica.post("calls"), otherEdges, askStatus }),
     );
     watchLinks({ edge, roster: members, sockets, otherEdges, host });
     const reception = new Reception(edge, "secret", replica.asker("line-registry"), send);
@@ -207,15 +210,18 @@ const assemble = {
 
   "supplementary-services"(replica) {
     const store = { change: (key, step) => replica.redis(() => replica.world.redis.change(key, step)) };
-    const engine = { store, clock: replica, directory: () => replica.world.directory, publish() {}, tellLink() {} };
+    const askRegistry = replica.asker("line-registry");
+    const engine = {
+      ...{ store, clock: replica, directory: () => replica.world.directory, publish: async () => {}, tellLink() {} },
+      askRegistry: (question) => askRegistry(question, { withinMs: 1000 }),
+    };
     replica.answer = (question) => ("point" in question ? decide : configure)(engine, question);
   },
 
   "line-registry"(replica) {
-    replica.answer = (question) =>
-      replica.redis(() =>
-        replica.world.redis.change(lineKey(question), (line) => stepLine(line, question, replica.nowMs())),
-      );
+    const { redis } = replica.world;
+    const store = { change: (key, step) => replica.redis(() => redis.change(key, step)) };
+    replica.answer = registry(store, replica, { toEdge: replica.post("legs"), toCall: replica.post("calls") });
   },
 
   async "media-relay"(replica) {

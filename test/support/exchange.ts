@@ -1,6 +1,8 @@
-/** The production link machines, call machine and services engine, joined in virtual time. Only the peers are scripted. */
+/** The production link and call machines, services engine and registry, joined in virtual time. Only the peers are scripted. */
 import { callMachine } from "../../services/call-control/call/machine.ts";
+import { registry } from "../../services/line-registry/registry.ts";
 import { linkMachine } from "../../services/signalling-edge/isdn/link-machine.ts";
+import { statusAsker } from "../../services/signalling-edge/line-status.ts";
 import { decide } from "../../services/supplementary-services/engine.ts";
 import { configure } from "../../services/supplementary-services/settings.ts";
 import { directoryOf } from "./directory.ts";
@@ -116,22 +118,36 @@ class Peer {
   }
 }
 
+const storeIn = (documents) => ({
+  async change(key, step) {
+    const { value, result } = step(documents.get(key));
+    if (value === undefined) documents.delete(key);
+    else documents.set(key, JSON.parse(JSON.stringify(value)));
+    return result;
+  },
+});
+
+/** By then a task has ended, unless it is waiting for a peer. */
+const pause = () => new Promise((resolve) => setImmediate(resolve));
+
 class Exchange {
   nowMs = 1_000_000;
   ids = 0;
   calls = new Map();
   documents = new Map();
+  lines = new Map();
+  waiters = new Map();
   published = [];
   peers = {};
 
-  constructor({ services = undefined, ...given }) {
+  constructor({ services = undefined, cordless = undefined, ...given }) {
     const links = ["a", "b", "c", "d"].map((name, n) => {
       const { kind = "primary", ...more } = given[name] ?? {};
       return { name, kind, digits: `${n + 1}01`, more: { numbers: [`${n + 1}01`, `${n + 1}02`], ...more } };
     });
     const common = { transport: "iua", peer: "127.0.0.11" };
     const directory = directoryOf({
-      services,
+      ...{ services, cordless },
       links: links.map(({ name, kind, more }) => ({ name, ...common, ...KINDS[kind], ...more })),
     });
     links.forEach(({ name, kind, digits, more }, n) => {
@@ -142,21 +158,26 @@ class Exchange {
     });
     const options = { relays: () => ["relay"], relayPerLeg: false, ringMs: 180_000, claimSeconds: 60 };
     this.machine = callMachine({ ...options, directory: () => directory });
+    const clock = { nowMs: () => this.nowMs, newId: () => String(++this.ids) };
+    const post = (driverOf) => async (key, _id, input) => void this.queue.push(() => driverOf(key).step(input));
+    this.askRegistry = registry(storeIn(this.lines), clock, {
+      toEdge: post((key) => this.peers[key].link),
+      toCall: post((key) => this.call(key)),
+    });
+    this.askStatus = statusAsker(this.askRegistry, (question) => configure(this.engine, question));
     this.engine = {
-      store: { change: async (key, step) => this.change(key, step) },
-      clock: { nowMs: () => this.nowMs, newId: () => String(++this.ids) },
+      ...{ store: storeIn(this.documents), clock, askRegistry: this.askRegistry },
+      askExchange: (key, request) =>
+        new Promise((resolve) => {
+          const waiter = { holder: "", id: clock.newId() };
+          this.waiters.set(waiter.id, resolve);
+          this.queue.push(() => this.peers[key].link.step({ ...request, kind: "remoteRequest", waiter }));
+        }),
       directory: () => directory,
       publish: async (_tenant, _id, event) => this.published.push(event),
       tellLink: (key, notice) => this.queue.push(() => this.peers[key].link.step(notice)),
     };
     this.queue = [];
-  }
-
-  change(key, step) {
-    const { value, result } = step(this.documents.get(key));
-    if (value === undefined) this.documents.delete(key);
-    else this.documents.set(key, JSON.parse(JSON.stringify(value)));
-    return result;
   }
 
   get drivers() {
@@ -179,6 +200,17 @@ class Exchange {
       driver.step({ ...effect, kind: "settings", answer: await configure(this.engine, question) });
     } else if (kind === "decide") {
       driver.step({ ...effect, kind: "decided", answer: await decide(this.engine, question) });
+    } else if (kind === "engage") {
+      await this.askRegistry(question);
+    } else if (kind === "watch") {
+      driver.step({ kind: "lineSeen", callId, number: question.number, answer: await this.askRegistry(question) });
+    } else if (kind === "askStatus") {
+      driver.step(await this.askStatus(effect, driver.key));
+    } else if (kind === "remoteAnswer") {
+      this.waiters.get(effect.waiter.id)(effect.answer);
+      await pause();
+    } else if (kind === "post") {
+      this.call(effect.input.callId).step(effect.input);
     } else if (kind === "updateMedia") {
       const ids = question.set.map(({ id }) => id);
       const ports = ids.map((id) => ({ endpointId: id, host: "127.0.0.1", port: 10000 + 2 * id.split(".")[1] }));
@@ -193,7 +225,7 @@ class Exchange {
       for (const driver of this.drivers)
         for (const effect of driver.effects.splice(0)) this.queue.push(() => this.perform(driver, effect));
       if (this.queue.length === 0) return;
-      await this.queue.shift()();
+      await Promise.race([this.queue.shift()(), pause()]);
     }
   }
 
@@ -210,12 +242,21 @@ class Exchange {
     for (const peer of Object.values(this.peers)) peer.heard();
   }
 
-  /** As the API does it. */
-  async configure(digits, request = {}) {
-    const by = { kind: "api", name: "" };
-    const answer = await configure(this.engine, { tenant: "acme", number: digits, by, ...request });
+  /** As the API does it. `answer` is a promise, since it may wait for a peer. */
+  async request(digits, request = {}) {
+    const answer = configure(this.engine, {
+      tenant: "acme",
+      number: digits,
+      by: { kind: "api", name: "" },
+      ...request,
+    });
+    await pause();
     await this.settle();
-    return answer;
+    return { answer };
+  }
+
+  async configure(digits, request = {}) {
+    return (await this.request(digits, request)).answer;
   }
 
   async forward(digits, to, condition = "always", more = {}) {

@@ -36,6 +36,8 @@ interface LinkBase extends Rights {
   reroute?: boolean;
   /** Parts of `numbers` that are forwarded as one. */
   ranges?: string[];
+  /** The line registry keeps the state of the lines behind it. */
+  lineStates?: boolean;
   /** It leads to a public network. */
   public: boolean;
   rewrite: { incoming: Rewrites; outgoing: Rewrites };
@@ -94,6 +96,8 @@ export interface IsdnLink extends LinkBase {
   loopTest?: boolean;
   /** The terminals are asked whether they are free before a call is offered. */
   askStatus?: boolean;
+  /** The QSIG exchange keeps its own lines' settings, so requests about them are sent to it. */
+  remoteServices?: boolean;
   timers: Partial<Record<TimerName | "T200" | "T201" | "T202" | "T203", number>>;
 }
 
@@ -136,6 +140,8 @@ export interface Tenant {
   trunks: { name: string; numbers: string[]; rewrite: Rewrites }[];
   limits: { calls?: number; callsPerSecond?: number };
   services?: Partial<ServiceOptions>;
+  /** `exchange` is the number by which others know us, and `directory` that of the one to ask about a handset. */
+  cordless?: { exchange: string; directory?: string; handsets: { id: string; number: string }[] };
 }
 
 export interface OperatorDocument {
@@ -144,3 +150,6 @@ export interface OperatorDocument {
 
 /** The operator's document is stored among the tenants', under a name that no tenant can have. */
 export const OPERATOR = "@operator";
+
+export const speaksQsig = (link: Link | undefined): boolean =>
+  link !== undefined && isIsdn(link) && (link.protocol === "qsig" || link.vpn !== undefined);

@@ -30,6 +30,8 @@ export interface AskOptions {
   replica?: string;
   /** For how long to keep trying. */
   withinMs: number;
+  /** For how long to wait for one replica, where the answer may have to come from another exchange. */
+  attemptMs?: number;
   traceparent?: string;
 }
 
@@ -91,7 +93,7 @@ class Channel<Request extends Tagged, Response extends Answered> {
     this.stream.on("end", () => this.close());
   }
 
-  ask(question: Question<Request>, traceparent: string): Promise<Response | undefined> {
+  ask(question: Question<Request>, traceparent: string, attemptMs: number): Promise<Response | undefined> {
     return new Promise((resolve) => {
       if (this.stream.writableLength >= MAX_OPEN_QUESTIONS) this.close();
       if (this.closed) {
@@ -104,7 +106,7 @@ class Channel<Request extends Tagged, Response extends Answered> {
         this.waiting.delete(id);
         resolve(response);
       };
-      const timeout = setTimeout(settle, ATTEMPT_MS);
+      const timeout = setTimeout(settle, attemptMs);
       this.waiting.set(id, settle);
       this.stream.write({ ...question, id, traceparent } as Request);
     });
@@ -147,11 +149,11 @@ export function asker<Request extends Tagged, Response extends Answered>(
     return channel;
   }
 
-  return async (question, { replica, withinMs, traceparent = "" }) => {
+  return async (question, { replica, withinMs, attemptMs = ATTEMPT_MS, traceparent = "" }) => {
     const deadlineMs = Date.now() + withinMs;
     for (let member: Member | undefined; ; await sleep(systemClock, RETRY_MS)) {
       member = choose(replica, member);
-      const response = member && (await channelTo(member).ask(question, traceparent));
+      const response = member && (await channelTo(member).ask(question, traceparent, attemptMs));
       if (response && !response.error) return response;
       if (Date.now() >= deadlineMs) return undefined;
     }

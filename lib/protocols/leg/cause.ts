@@ -6,6 +6,8 @@ export interface Cause {
   sipStatus?: number;
   /** The edge refused the offer itself, so the peer knows nothing of the call. */
   isLocal?: boolean;
+  /** The callee is not to be disturbed. */
+  isDoNotDisturb?: boolean;
   /** What the clearing message had for a peer of the same protocol family. */
   carried?: Record<string, unknown>;
 }

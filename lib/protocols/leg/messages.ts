@@ -1,14 +1,17 @@
 /** The neutral language between the edge, which speaks protocols, and call control, which speaks none. */
+import type { CallIds } from "./call-ids.ts";
 import type { Cause } from "./cause.ts";
 import type { Media, PeerMedia } from "./media.ts";
 import type {
   BasicService,
   Diversion,
   FarEnd,
+  Insistence,
   LegReference,
   Redirection,
   ServiceCommand,
   ServiceEvent,
+  Wishes,
 } from "./services.ts";
 
 export interface Party {
@@ -63,6 +66,9 @@ export interface SetupDetails {
   /** Speech, if the protocol cannot tell. */
   service?: BasicService;
   diversion?: Diversion;
+  wishes?: Wishes;
+  /** In an offer, only to a link that speaks QSIG. */
+  ids?: CallIds;
   carried?: Carried;
 }
 
@@ -91,7 +97,8 @@ export type LegEvent =
   | { kind: "proceeding"; media?: PeerMedia }
   /** `inBand`: the called side is sending tones or speech. `cause`: they announce a failure. */
   | ({ kind: "progress"; inBand: boolean; media?: PeerMedia; cause?: Cause } & Reply)
-  | ({ kind: "alerting"; inBand: boolean; media?: PeerMedia } & Reply)
+  /** `isWaiting`: the callee is busy, and has it as a waiting call. */
+  | ({ kind: "alerting"; inBand: boolean; media?: PeerMedia; isWaiting?: boolean } & Reply)
   | ({ kind: "answered"; media?: PeerMedia } & Reply)
   /** The peer's media has become known, or has changed. */
   | { kind: "media"; media: PeerMedia }
@@ -103,13 +110,29 @@ export type LegEvent =
 export type LegCommand =
   | Information
   | ServiceCommand
-  | ({ kind: "offer"; tenant: string; destination: Destination; media: Media; far?: FarEnd } & SetupDetails)
+  /** `isWaiting`: the line is known to be busy. With `wishes.offer`, a user who has no channel left gets it all the same. */
+  | ({
+      kind: "offer";
+      tenant: string;
+      destination: Destination;
+      media: Media;
+      far?: FarEnd;
+      isWaiting?: boolean;
+    } & SetupDetails)
   | { kind: "collectDigits"; media: Media; inBand?: boolean }
   /** `reminder`: the caller's own line is forwarded. `far` is absent here if the call has no callee yet. */
   | { kind: "proceed"; media: Media; far?: FarEnd; reminder?: boolean }
   | { kind: "digits"; digits: string; complete: boolean }
-  | ({ kind: "progress"; inBand: boolean; media: Media; cause?: Cause; toPublic?: boolean } & Reply)
-  | ({ kind: "alert"; inBand: boolean; media: Media; toPublic?: boolean; far?: FarEnd } & Reply)
+  /** `retained`: the call goes no further unless the caller invokes one of these. */
+  | ({
+      kind: "progress";
+      inBand: boolean;
+      media: Media;
+      cause?: Cause;
+      toPublic?: boolean;
+      retained?: Insistence;
+    } & Reply)
+  | ({ kind: "alert"; inBand: boolean; media: Media; toPublic?: boolean; far?: FarEnd; isWaiting?: boolean } & Reply)
   | ({ kind: "answer"; media: Media; toPublic?: boolean; far?: FarEnd } & Reply)
   /** Our media has changed. A leg that cannot tell its peer so is released. */
   | { kind: "renegotiate"; media: Media }

@@ -1,5 +1,7 @@
 /** The supplementary services in neutral terms: what each protocol encodes, and what the services engine decides on. */
+import type { CallIds } from "./call-ids.ts";
 import type { Cause } from "./cause.ts";
+import type { WaitingMessages } from "./line-status.ts";
 import type { Carried, Party } from "./messages.ts";
 
 export const conditions = ["always", "busy", "noReply"] as const;
@@ -34,6 +36,9 @@ export type ServiceError =
   | "notSubscribed"
   | "notAvailable"
   | "notAuthorized"
+  | "temporarilyUnavailable"
+  | "notBusy"
+  | "invalidMsgCentreId"
   | "invalidServedUserNr"
   | "invalidCallState"
   | "basicServiceNotProvided"
@@ -85,6 +90,24 @@ export interface Transferred {
   isPrimary?: boolean;
 }
 
+/** The ways past a callee that will not be disturbed, or is busy. `override` is the caller's capability, from 1 to 3. */
+export interface Insistence {
+  override?: number;
+  offer?: boolean;
+}
+
+/** What a caller asks for at once, and for what it wants the path retained, so that it can ask later. */
+export type Wishes = Insistence & { retains?: Insistence };
+
+/** These pass from one leg to the other as they are. */
+type Insisting =
+  /** From the caller, on a path that is retained. */
+  | { kind: "invoke"; service: keyof Insistence }
+  /** How that has fared, or a wish for call offer, where no `isWaiting` in an alert says so. */
+  | { kind: "invoked"; service: keyof Insistence; error?: ServiceError }
+  /** The callee for whom the call was waiting has become free, and is being rung. */
+  | { kind: "freed" };
+
 /** A leg has at most one request, `divert` or `transfer`, that has had neither an `outcome` nor a `release`. */
 export type ServiceEvent =
   /** The callee wants the call to go elsewhere. If it has ended the leg in asking, `released` follows. */
@@ -112,6 +135,11 @@ export type ServiceEvent =
   | { kind: "loopTested"; result: "noLoop" | "loop" | "unknown" }
   /** The answer to `move`, and the last event that goes to the old call. */
   | { kind: "moved" }
+  | Insisting
+  /** The callee's exchange has retained the path for these. */
+  | { kind: "retained"; services: Insistence }
+  /** `isMisplaced`: the peer has assigned them outside SETUP, so it is only told ours. */
+  | { kind: "identified"; ids: CallIds; isMisplaced?: boolean }
   | Transferred;
 
 export type ServiceCommand =
@@ -135,6 +163,9 @@ export type ServiceCommand =
   | { kind: "testLoop" }
   /** The leg belongs to the envelope's call from now on. */
   | { kind: "move" }
+  | Insisting
+  /** Those that have changed. */
+  | { kind: "identified"; ids: CallIds }
   | (Transferred & { far: FarEnd });
 
 /** For the terminals on a link, about one of its lines and outside any call. Numbers are in the link's terms. */
@@ -142,6 +173,7 @@ export type LineNotice = { kind: "lineNotice"; callId?: string } &
   /** No `number` means all of the link's, an empty `to` that it is off, and a `list` that it is selective. */
   (
     | { about: "forwarding"; number?: string; condition: Condition; service: BasicService; to: string; list?: number }
+    | ({ about: "messages"; number: string; isWaiting: boolean } & WaitingMessages)
     /** `wasOffered`: the line has had the call's SETUP. `isRefused`: the call was not diverted, being at the limit. */
     | {
         about: "diversion";

@@ -67,6 +67,7 @@ export const isdnKeys = {
   vpn: mapOf({ id: networkId, default: flag.default(true), connections: flag.default(true) }).optional(),
   loopTest: flag.optional(),
   askStatus: flag.optional(),
+  remoteServices: flag.optional(),
   timers: mapOf(timers as Record<TimerKey, z.ZodOptional<typeof field.seconds>>).prefault({}),
 };
 
@@ -106,7 +107,7 @@ export function misfits(link: IsdnLink): { path: string[]; text: string }[] {
     ...only(protocol === "dss1" && side === "user", "the user side of dss1", "inBandDisconnect"),
     ...only(protocol !== "ecma-106", "qsig and dss1", "dateTime", "reroute"),
     ...only(protocol === "dss1", "dss1", "referencePoint", "edition", "vpn", "loopTest"),
-    ...only(protocol === "qsig" || link.vpn !== undefined, "qsig, and dss1 with vpn", "operations"),
+    ...only(protocol === "qsig" || link.vpn !== undefined, "qsig, and dss1 with vpn", "operations", "remoteServices"),
     ...unless(
       !link.multipoint || (isBasic && usesGateway(link) && protocol !== "qsig"),
       "multipoint",

@@ -12,7 +12,7 @@ import { SIP_PORT } from "../../../lib/protocols/sip/flow.ts";
 import * as field from "./fields.ts";
 import { flag, listOf, mapOf, oneOf, pattern, whole } from "./fields.ts";
 import { isdnKeys, misfits, withDefaults } from "./isdn-link.ts";
-import { lineKeys, tenantServices } from "./services.ts";
+import { cordless, lineKeys, tenantServices } from "./services.ts";
 import type { Source } from "./source.ts";
 
 const UNFILLED_WILDCARD = { path: ["to"], error: "has an x or a . that the number on its left cannot fill" };
@@ -26,6 +26,7 @@ const link = {
   numbers: listOf(pattern, 1000),
   remoteControl: flag.default(false),
   reroute: flag.optional(),
+  lineStates: flag.optional(),
   ranges: field.optionalListOf(pattern, 100),
   ...lineKeys,
   public: flag.default(false),
@@ -80,6 +81,7 @@ const tenantFile = mapOf({
   trunks: listOf(mapOf({ name: field.identifier, numbers: link.numbers, rewrite: rewrites }), 100),
   limits: mapOf({ calls: whole(0, 1e6).optional(), callsPerSecond: whole(0, 1e5).optional() }).prefault({}),
   services: tenantServices,
+  cordless,
 });
 
 const { name, peer, rewrite, transport, connect, trusted, ringback } = sip;

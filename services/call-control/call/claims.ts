@@ -1,5 +1,8 @@
 /** What a call holds outside itself: its lines' states, and its place in the tenant's quota. Both lapse unless renewed. */
+import { isIsdn, speaksQsig } from "../../../lib/platform/directory/model.ts";
 import { LineState } from "../../../lib/platform/gen/centralka/v1/lines.ts";
+import type { Origin } from "../../../lib/protocols/leg/messages.ts";
+import { matches } from "../../../lib/protocols/numbering/pattern.ts";
 import { isHolding } from "./hold.ts";
 import type { Call, CallEffect, Leg } from "./state.ts";
 import type { Turn } from "./turn.ts";
@@ -11,14 +14,24 @@ const ROLES: readonly Role[] = ["caller", "callee"];
 
 const talking = (leg: Leg): LineState => (isHolding(leg) ? LineState.HELD : LineState.BUSY);
 
-function lineOf(call: Call, role: Role): Line | undefined {
-  const { phase, origin, caller, callees, destination, target } = call;
-  if (phase === "ending") return undefined;
-  if (role === "caller")
-    return origin.kind === "extension" ? { number: origin.number, state: talking(caller) } : undefined;
-  const callee = callees.find(({ isRetained }) => !isRetained);
-  if (!callee || !destination?.startsWith("extension")) return undefined;
-  return { number: target, state: phase === "answered" ? talking(callee) : LineState.RINGING };
+/** It costs each call some writes, so a SIP link, which is most often a carrier's, has it only if it says so. */
+function lineAt(turn: Turn, origin: Origin | undefined, number = ""): string | undefined {
+  if (origin?.kind !== "link") return origin?.kind === "extension" ? origin.number : undefined;
+  const link = turn.linkOf(origin);
+  const isKept = link && (link.lineStates ?? (isIsdn(link) && !link.public));
+  return isKept && link.numbers.some((pattern) => matches(pattern, number)) ? number : undefined;
+}
+
+function lineOf(turn: Turn, role: Role): Line | undefined {
+  const { phase, origin, calling, caller, callees, reached, via, target, complete, signallingOnly } = turn.call;
+  const leg = role === "caller" ? caller : callees.find(({ isRetained }) => !isRetained);
+  if (phase === "ending" || signallingOnly || !leg || (role === "callee" && !complete && phase !== "answered"))
+    return undefined;
+  // The number of an exchange that a cordless user visits is no line.
+  const called = via !== undefined && speaksQsig(turn.linkOf(reached)) ? undefined : (via ?? target);
+  const number = role === "caller" ? lineAt(turn, origin, calling.number) : lineAt(turn, reached, called);
+  const state = role === "caller" || phase === "answered" ? talking(leg) : LineState.RINGING;
+  return number === undefined ? undefined : { number, state };
 }
 
 function engage({ id, tenant }: Call, role: Role, { number, state }: Line, expiresInSeconds: number): CallEffect {
@@ -29,9 +42,10 @@ function engage({ id, tenant }: Call, role: Role, { number, state }: Line, expir
   };
 }
 
-export function settleLines({ call, effects, options }: Turn): void {
+export function settleLines(turn: Turn): void {
+  const { call, effects, options } = turn;
   for (const role of ROLES) {
-    const [before, now] = [call.lines[role], lineOf(call, role)];
+    const [before, now] = [call.lines[role], lineOf(turn, role)];
     if (before && before.number !== now?.number)
       effects.push(engage(call, role, { ...before, state: LineState.IDLE }, 0));
     if (now && (now.number !== before?.number || now.state !== before.state))

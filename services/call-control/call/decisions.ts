@@ -7,8 +7,10 @@ import type { EventOf } from "../../../lib/protocols/leg/messages.ts";
 import type { ServiceError } from "../../../lib/protocols/leg/services.ts";
 import { announce } from "./announcement.ts";
 import { beginDiversion, tellServed } from "./diversion.ts";
+import { obstruct, takeWishes, watchCallee } from "./insistence.ts";
+import { beginPickup } from "./pickup.ts";
 import { ask } from "./questions.ts";
-import { seek } from "./routing.ts";
+import { route, seek } from "./routing.ts";
 import type { Asking, Leg } from "./state.ts";
 import type { Turn } from "./turn.ts";
 
@@ -83,6 +85,13 @@ export function decided(turn: Turn, answer: Answer<DecideResponse> | undefined):
     beginDiversion(turn, asking, answer.diversion);
   } else if (answer?.announcement) {
     announce(turn, answer.announcement);
+  } else if (answer?.obstacle) {
+    obstruct(turn, answer);
+  } else if (answer?.dialling) {
+    takeWishes(turn, answer.dialling.insists ?? {});
+    route(turn, answer.dialling.to);
+  } else if (answer?.pickup) {
+    beginPickup(turn, answer.pickup);
   } else if (asking.point !== DecisionPoint.BEFORE_OFFER && asking.point !== DecisionPoint.FEATURE_CODE) {
     goOn(turn, asking, refusal ?? "notAvailable");
   } else if (!answer) {
@@ -91,6 +100,8 @@ export function decided(turn: Turn, answer: Answer<DecideResponse> | undefined):
     turn.refuse(refusal === "numberOfDiversionsExceeded" ? "routingError" : "callRejected", answer.why);
   } else {
     call.noReply = answer.noReplySeconds === undefined ? undefined : { seconds: answer.noReplySeconds };
+    Object.assign(call, { via: answer.via, isWaiting: answer.isWaiting });
+    if (call.isWaiting) watchCallee(turn);
     seek(turn);
   }
 }

@@ -3,7 +3,7 @@ import {
   DecisionPoint,
   type Diversion as Decided,
 } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
-import { linkTraits } from "../../../lib/platform/directory/model.ts";
+import { linkTraits, speaksQsig } from "../../../lib/platform/directory/model.ts";
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import { linkOwnerKey, type EventOf, type Party } from "../../../lib/protocols/leg/messages.ts";
 import { callerNotices, type CallerNotice, type DiversionReason } from "../../../lib/protocols/leg/services.ts";
@@ -90,6 +90,8 @@ function switchOn(turn: Turn, { to, notice, diversion, retains, askerId }: Plan)
   call.payer = call.reached && { origin: call.reached, number: call.target };
   Object.assign(call, { diversion, forwardedBy: [...call.forwardedBy, call.target], complete: true });
   call.failure = call.announced = call.destination = call.noReply = undefined;
+  // ECMA-225, 6.5.6: the new leg counts its transit exchanges afresh.
+  if (speaksQsig(turn.originLink)) call.hopsLeft = undefined;
   if (!call.fallback) call.ringUntilMs = undefined;
   noteDiversion(turn, { reason: diversion.reason, notice, to });
   route(turn, to);

@@ -8,6 +8,7 @@ import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import type { EventEnvelope } from "../../../lib/protocols/leg/messages.ts";
 import type { ServiceError } from "../../../lib/protocols/leg/services.ts";
 import { canBeJoined, reconcileCodecs } from "./codecs.ts";
+import { idsOf, renameCall, threadAfterTransfer } from "./identifiers.ts";
 import { describeOrigin, legsOf, originOf, otherLeg } from "./legs.ts";
 import { endpointKey } from "./media-plan.ts";
 import { calleeIdentity, callerIdentity, partyOf } from "./parties.ts";
@@ -30,6 +31,7 @@ export function give(turn: Turn, leg: Leg, { callId, legId: replaces }: { callId
     refuseTransfer(turn, "invalidCallState", "the other party has yet to be told of the answer");
     return;
   }
+  const { picks } = call.transfer;
   const id = `${leg.id}/${++call.round}/${call.id}`;
   const input: HandOver = {
     ...{ kind: "handOver", callId, id, from: call.id, tenant: call.tenant, replaces, by, origin },
@@ -39,6 +41,9 @@ export function give(turn: Turn, leg: Leg, { callId, legId: replaces }: { callId
       revision: call.mediaRevision,
     },
     endpoint: call.endpoints[endpointKey(leg.relay, leg.id)],
+    pickup:
+      picks === undefined ? undefined : { number: picks, acknowledges: call.traits.acknowledges && !call.said.proceed },
+    linkage: { thread: idsOf(call).thread, isIncoming: transferor !== call.caller, startedMs: call.startedMs },
   };
   turn.effects.push({ kind: "post", callId: call.id, id, input });
   leg.isGone = true;
@@ -80,7 +85,11 @@ export function handOverAnswered(turn: Turn, { id, error }: HandOverAnswer): Eve
   Reflect.deleteProperty(call.endpoints, endpointKey(leg.relay, leg.id));
   handOver.held = undefined;
   if (transferor) turn.dismiss(transferor);
-  turn.end(ownCause("normalClearing"), "exchange", `transferred to call ${handOver.to}`);
+  turn.end(
+    ownCause("normalClearing"),
+    "exchange",
+    `${call.transfer?.picks ? "picked up" : "transferred to"} call ${handOver.to}`,
+  );
   for (const envelope of held) passOn(turn, envelope);
   return [];
 }
@@ -114,13 +123,22 @@ function takePlace(call: Call, replaced: Leg, { leg, origin, party }: HandOver):
   } else {
     Object.assign(call, { callees: [leg], reached: origin, destination: describeOrigin(origin), connected: party });
     call.target = origin.kind === "extension" ? origin.number : (party.number ?? "");
-    call.notice = undefined;
+    call.notice = call.via = undefined;
   }
 }
 
-export function adopt(turn: Turn, offered: HandOver): void {
+/** Takes over a leg's port, and tells the edge whose leg it is now. */
+export function welcome(turn: Turn, { leg, endpoint, revision }: HandOver): void {
   const { call, nowMs } = turn;
-  const { leg, endpoint } = offered;
+  if (endpoint) call.endpoints[endpointKey(leg.relay, leg.id)] = { ...endpoint, sent: undefined };
+  call.mediaRevision = Math.max(call.mediaRevision, revision);
+  leg.arriving = { early: [], untilMs: nowMs + OVERTAKING_MS };
+  turn.command(leg, { kind: "move" });
+}
+
+export function adopt(turn: Turn, offered: HandOver): void {
+  const { call } = turn;
+  const { leg } = offered;
   const isRepeat = legsOf(call).some(({ id }) => id === leg.id);
   const replaced = legsOf(call).find(({ id }) => id === offered.replaces);
   const error = isRepeat ? undefined : whyNot(turn, replaced, offered);
@@ -130,11 +148,10 @@ export function adopt(turn: Turn, offered: HandOver): void {
   turn.note(`leg ${leg.id} of call ${offered.from} takes the place of leg ${replaced.id}`);
   noteTransfer(turn, partyOf(call, replaced).number ?? "", offered.from);
   turn.dismiss(replaced);
+  const thread = threadAfterTransfer(call, replaced !== call.caller, offered);
   takePlace(call, replaced, offered);
-  if (endpoint) call.endpoints[endpointKey(leg.relay, leg.id)] = { ...endpoint, sent: undefined };
-  call.mediaRevision = Math.max(call.mediaRevision, offered.revision);
-  leg.arriving = { early: [], untilMs: nowMs + OVERTAKING_MS };
-  turn.command(leg, { kind: "move" });
+  welcome(turn, offered);
+  renameCall(turn, thread, legsOf(call));
   const isAnswered = call.phase === "answered";
   const partner = isAnswered ? otherLeg(call, leg) : undefined;
   if (partner) reconcileCodecs(turn, leg, partner);

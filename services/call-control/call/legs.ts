@@ -25,11 +25,23 @@ export function nameOfOrigin(origin: Origin): string {
 /** What says where the call is going. */
 export const ATTEMPT = [
   ...(["target", "reached", "destination", "forwardedBy", "diversion", "notice", "payer", "ringUntilMs"] as const),
+  ...(["via", "isWaiting"] as const),
 ];
 /** With that, all that a transfer to a number changes. */
 export const SIDES = [
   ...ATTEMPT,
-  ...(["origin", "calling", "connected", "traits", "said", "dialled", "carried", "hopsLeft", "transfers"] as const),
+  ...([
+    "origin",
+    "calling",
+    "connected",
+    "traits",
+    "said",
+    "dialled",
+    "carried",
+    "hopsLeft",
+    "transfers",
+    "wishes",
+  ] as const),
 ];
 
 export type Saved = Partial<Pick<Call, (typeof SIDES)[number]>>;

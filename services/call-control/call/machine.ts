@@ -8,9 +8,11 @@ import { decided, noReply, unanswered } from "./decisions.ts";
 import { rerouted } from "./diversion.ts";
 import { adopt, answerTo, expireHandOver, handOverAnswered, MAX_HELD_EVENTS, passOn } from "./hand-over.ts";
 import { settleHold } from "./hold.ts";
+import { freed, isFreed, watchOf } from "./insistence.ts";
 import { legsOf } from "./legs.ts";
 import { endpointKey } from "./media-plan.ts";
 import { isNews, mediaUpdated, relayLost, settleMedia } from "./media.ts";
+import { pickUp } from "./pickup.ts";
 import { fromCallee, fromCaller, fromEither } from "./progress.ts";
 import { recordOf } from "./record.ts";
 import { admitted, begin, located } from "./routing.ts";
@@ -97,6 +99,8 @@ function step(
   }
   if (!before || (input.kind === "mediaUpdated" && !isNews(before, input))) return unchanged();
   if (input.kind === "decided" && input.round !== before.round) return unchanged();
+  if (input.kind === "lineChanged") return unchanged(watchOf(before, options));
+  if (input.kind === "lineSeen" && !isFreed(before, input)) return unchanged();
   if (input.kind === "audit") return unchanged(audit(before, options));
   // The relay watch asks again each second.
   if (input.kind === "relayLost" && before.handOver) return unchanged();
@@ -107,8 +111,9 @@ function step(
   else if (input.kind === "decided") (before.transfer ? transferDecided : decided)(turn, input.answer);
   else if (input.kind === "located") located(turn, input);
   else if (input.kind === "mediaUpdated") mediaUpdated(turn, input);
+  else if (input.kind === "lineSeen") freed(turn);
   else if (input.kind === "relayLost") relayLost(turn, input.relay);
-  else if (input.kind === "handOver") adopt(turn, draftOf(input));
+  else if (input.kind === "handOver") (input.pickup ? pickUp : adopt)(turn, draftOf(input));
   else if (input.kind === "handOverAnswer") for (const held of handOverAnswered(turn, input)) receiveEvent(turn, held);
   else expire(turn);
   return finish(turn);
@@ -156,7 +161,8 @@ function expire(turn: Turn): void {
   if (isDue(call.mediaRetryAtMs, nowMs)) call.mediaRetryAtMs = undefined;
   for (const leg of legsOf(call)) if (isDue(leg.arriving?.untilMs, nowMs)) arrive(turn, leg);
   if (isDue(call.transfer?.untilMs, nowMs)) refuseTransfer(turn, "notAvailable", "it took too long to prepare");
-  if (isDue(call.announcement?.untilMs, nowMs)) turn.end(ownCause("normalClearing"), "exchange", call.connected?.name);
+  if (isDue(call.announcement?.untilMs, nowMs))
+    turn.end(call.announcement?.failure ?? ownCause("normalClearing"), "exchange", call.connected?.name);
   if (isDue(call.rerouting?.untilMs, nowMs)) rerouted(turn, false);
   if (isDue(call.noReply?.atMs, nowMs)) noReply(turn);
   if (isDue(call.ringUntilMs, nowMs)) unanswered(turn);

@@ -73,7 +73,8 @@ function updateRelays(turn: Turn): void {
 }
 
 function letOut(turn: Turn, leg: Leg, command: Deferred, port: Address): void {
-  if (command.kind === "diverted" || command.kind === "reroute" || command.kind === "inform")
+  const { kind } = command;
+  if (kind === "diverted" || kind === "reroute" || kind === "inform" || kind === "invoked" || kind === "freed")
     turn.command(leg, command);
   else turn.command(leg, { ...command, media: describeMedia(turn.call, leg, port) });
 }

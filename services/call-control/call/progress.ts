@@ -7,6 +7,8 @@ import { callerCodecs, joinCodecs, reconcileCodecs } from "./codecs.ts";
 import { failed, requestDiversion } from "./decisions.ts";
 import { commitDiversion, noteDiversion, rerouted } from "./diversion.ts";
 import { returnToServed } from "./fallback.ts";
+import { identified } from "./identifiers.ts";
+import { invoke, passInsisting } from "./insistence.ts";
 import { pressKeys } from "./keys.ts";
 import { originOf } from "./legs.ts";
 import { calleeIdentity, calleeParty, callerIdentity, farEndOf, redirectionOf, withName } from "./parties.ts";
@@ -58,6 +60,7 @@ function ringing(turn: Turn, leg: Leg, event: EventOf<"progress" | "alerting">):
     const shown = call.notice === undefined || (redirection && !redirection.restricted) ? party : undefined;
     turn.reply({
       kind: "alert",
+      isWaiting: call.isWaiting ?? event.isWaiting,
       inBand,
       party: shown,
       toPublic,
@@ -85,7 +88,7 @@ export function connect(turn: Turn, leg: Leg | undefined, connected: Party, even
   turn.releaseCallees(ownCause("answeredElsewhere"), leg);
   const redirection = redirectionOf(turn, event?.redirection, connected);
   Object.assign(call, { phase: "answered", answeredMs: call.answeredMs ?? turn.nowMs, connected });
-  call.failure = call.noReply = call.asking = call.rerouting = call.referral = undefined;
+  call.failure = call.noReply = call.asking = call.rerouting = call.referral = call.isWaiting = undefined;
   if (referral?.transferor) turn.dismiss(referral.transferor);
   if (caller.isAnswered) turn.tellTransferred(caller, caller.awaitsAnswer ? "answered" : "active", true);
   else
@@ -162,6 +165,7 @@ export function fromEither(turn: Turn, leg: Leg, event: LegEvent): boolean {
   if (event.kind === "media") takeMedia(leg, event.media);
   else if (event.kind === "hold") leg.holds = event.isHeld || undefined;
   else if (event.kind === "transfer") requestTransfer(turn, leg, event);
+  else if (event.kind === "identified") identified(turn, leg, event);
   else if (event.kind === "found") found(turn, event);
   else if (event.kind === "loopTested") loopTested(turn, event);
   // A user who has asked for a transfer need not wait for it.
@@ -198,6 +202,8 @@ export function fromCallee(turn: Turn, leg: Leg, event: LegEvent): void {
     const to = event.to && numberFrom(turn.linkOf(call.reached), event.to, true);
     call.divertedTo = to ?? "";
     noteDiversion(turn, { ...event, to });
+  } else if (event.kind === "retained" || event.kind === "invoked" || event.kind === "freed") {
+    if (!leg.isRetained) passInsisting(turn, event);
   } else if (event.kind === "proceeding") {
     takeMedia(leg, event.media);
     call.complete = true;
@@ -227,6 +233,7 @@ export function fromCaller(turn: Turn, event: LegEvent): void {
   else if (event.kind === "inform") inform(turn, call.callees.length === 1 ? call.callees[0] : undefined, event);
   else if (event.kind === "identity") renamed(turn, event.party);
   else if (event.kind === "transferred") transferredBeyond(turn, call.caller, event);
+  else if (event.kind === "invoke") invoke(turn, event);
   else if (event.kind === "rerouted") rerouted(turn, event.isAccepted);
   else if (event.kind === "progress" && call.phase === "answered") {
     for (const leg of call.callees)

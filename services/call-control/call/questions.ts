@@ -25,6 +25,7 @@ export function putQuestion(
     diversions: call.diversion?.count ?? 0,
     basicService: call.service ?? "speech",
     by: { kind: by.kind, name: nameOfOrigin(by) },
+    ...(call.wishes && { insists: call.wishes, retains: call.wishes.retains }),
     ...more,
   };
   turn.effects.push({ kind: "decide", callId: call.id, round: ++call.round, question });

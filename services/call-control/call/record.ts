@@ -5,6 +5,8 @@ import {
   Transfer,
   type Call as CallView,
 } from "../../../lib/platform/gen/centralka/v1/calls.ts";
+import { describeId } from "../../../lib/protocols/leg/call-ids.ts";
+import { idsOf } from "./identifiers.ts";
 import { describeOrigin } from "./legs.ts";
 import type { Call } from "./state.ts";
 import type { Turn } from "./turn.ts";
@@ -18,6 +20,7 @@ function stateOf({ phase, said }: Call): CallState {
 
 export function viewOf(call: Call): CallView {
   const { id, tenant, calling, origin, answeredMs } = call;
+  const ids = idsOf(call);
   return {
     id,
     tenant,
@@ -34,6 +37,11 @@ export function viewOf(call: Call): CallView {
     answerTime: answeredMs === undefined ? undefined : new Date(answeredMs),
     chargedTo: call.payer?.number ?? calling.number ?? "",
     chargedOrigin: describeOrigin(call.payer?.origin ?? origin),
+    ...{
+      globalCallId: describeId(ids.global),
+      threadId: describeId(ids.thread),
+      pickedUpFrom: call.pickedUpFrom ?? "",
+    },
     transfers: call.transfers?.map((transfer) => Transfer.fromJSON(transfer)) ?? [],
   };
 }

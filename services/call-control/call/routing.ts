@@ -1,8 +1,7 @@
 /** From the first digit to the offer: quota, dial plan, rights, and the devices to ring. */
 import { analyse, numberFrom, partyFrom, whyBarred } from "../../../lib/platform/directory/dial-plan.ts";
 import type { Analysis, Target } from "../../../lib/platform/directory/dial-plan.ts";
-import { extensionOf } from "../../../lib/platform/directory/directory.ts";
-import { linkTraits, type Extension } from "../../../lib/platform/directory/model.ts";
+import { linkTraits, speaksQsig, type Extension } from "../../../lib/platform/directory/model.ts";
 import { DecisionPoint } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import { isNumber, legOwnerKey, linkOwnerKey } from "../../../lib/protocols/leg/messages.ts";
@@ -10,6 +9,8 @@ import type { Destination, EventEnvelope, EventOf, Origin } from "../../../lib/p
 import { echo } from "./announcement.ts";
 import { callerCodecs } from "./codecs.ts";
 import { failed } from "./decisions.ts";
+import { assigned, idsForOffer } from "./identifiers.ts";
+import { takeWishes } from "./insistence.ts";
 import { describeOrigin } from "./legs.ts";
 import { calleeParty, callerIdentity, diversionToward, extensionParty, farEndOf, numberFor } from "./parties.ts";
 import { ask } from "./questions.ts";
@@ -65,6 +66,8 @@ export function begin(
   if (link) call.calling = partyFrom(link, calling);
   else if (origin.kind === "extension") call.calling = extensionParty(tenant, origin.number, calling);
 
+  if (setup.wishes) takeWishes(turn, setup.wishes);
+  if (setup.ids?.global) assigned(turn, setup.ids);
   if (link && setup.diversion) {
     const { first, last } = setup.diversion;
     call.diversion = { ...setup.diversion, last: partyFrom(link, last), first: first && partyFrom(link, first) };
@@ -155,10 +158,9 @@ function dialCode(turn: Turn, code: string): void {
 
 /** Routes what was dialled, or else the number to which the call is sent on. */
 export function route(turn: Turn, number = numberFrom(turn.originLink, turn.call.dialled, turn.call.complete)): void {
-  const { call, tenant } = turn;
+  const { call } = turn;
   const analysis = analysed(turn, number);
-  const payer = call.payer?.origin ?? call.origin;
-  const holder = payer.kind === "extension" ? tenant && extensionOf(tenant, payer.number) : turn.linkOf(payer);
+  const holder = turn.holderOf(call.payer?.origin ?? call.origin);
   const barring = analysis.kind === "routed" ? whyBarred(holder, analysis) : undefined;
   const mayBeCode =
     /^[*#]/.test(number ?? "") && !call.payer && !turn.originLink?.public && (!call.complete || number?.endsWith("#"));
@@ -179,7 +181,7 @@ export function route(turn: Turn, number = numberFrom(turn.originLink, turn.call
   } else {
     Object.assign(call, { target: analysis.number, overlaps: analysis.open, complete: !analysis.open });
     call.reached = originFor(call, analysis.target);
-    call.divertedTo = call.isRedirectionRestricted = undefined;
+    call.divertedTo = call.isRedirectionRestricted = call.via = call.isWaiting = undefined;
     if (analysis.open) collectDigits(turn);
     if (call.signallingOnly) seek(turn);
     else ask(turn, { point: DecisionPoint.BEFORE_OFFER });
@@ -189,7 +191,7 @@ export function route(turn: Turn, number = numberFrom(turn.originLink, turn.call
 /** The target is looked up again: digits may have come meanwhile, and the directory may have changed. */
 export function seek(turn: Turn): void {
   const { call, tenant, options } = turn;
-  const analysis = tenant && analyse(options.directory(), tenant, call.target, true, false);
+  const analysis = tenant && analyse(options.directory(), tenant, call.via ?? call.target, true, false);
   if (analysis?.kind !== "routed") {
     turn.refuse("unallocatedNumber", `nothing has the number ${call.target}`);
     return;
@@ -234,7 +236,7 @@ export function located(turn: Turn, { round, answer }: Extract<CallInput, { kind
     failed(turn, `extension ${call.target} has no registered device`);
   }
   for (const { protocol, contact } of answer?.bindings ?? [])
-    addCallee(turn, protocol, { kind: "extension", number: call.target, protocol, contact });
+    addCallee(turn, protocol, { kind: "extension", number: call.via ?? call.target, protocol, contact });
 }
 
 function addCallee(turn: Turn, protocol: string, destination: Destination, sharedOwner?: string): void {
@@ -242,11 +244,14 @@ function addCallee(turn: Turn, protocol: string, destination: Destination, share
   const id = `${call.id}.${call.legsMade++}`;
   const { tenant, complete, carried, signallingOnly, service, reached, diversion } = call;
   const hopsLeft = call.hopsLeft === undefined ? undefined : Math.max(0, call.hopsLeft - 1);
+  // A visited exchange knows the user by the user's own number, and a terminal only by the terminal's.
+  const isQsig = speaksQsig(turn.linkOf(reached));
   const offer = {
     kind: "offer" as const,
     tenant,
     destination,
-    called: numberFor(turn, reached, call.target),
+    called: numberFor(turn, reached, isQsig ? call.target : (call.via ?? call.target)),
+    ...{ wishes: call.wishes, isWaiting: call.isWaiting, ids: isQsig ? idsForOffer(call) : undefined },
     calling: callerIdentity(turn),
     service,
     diversion: diversion && diversionToward(turn, reached, diversion),

@@ -14,6 +14,7 @@ import type {
 import type { LegQuality } from "../../../lib/platform/gen/centralka/v1/calls.ts";
 import type { LineState } from "../../../lib/platform/gen/centralka/v1/lines.ts";
 import type { Answer, Question } from "../../../lib/platform/grpc/questions.ts";
+import type { CallId, CallIds } from "../../../lib/protocols/leg/call-ids.ts";
 import type { Cause } from "../../../lib/protocols/leg/cause.ts";
 import type { Address, Codec, PeerMedia } from "../../../lib/protocols/leg/media.ts";
 import type {
@@ -31,9 +32,11 @@ import type {
   BasicService,
   CallerNotice,
   Diversion,
+  Insistence,
   LegReference,
   LineNotice,
   ServiceError,
+  Wishes,
 } from "../../../lib/protocols/leg/services.ts";
 import type { Note } from "../../../lib/protocols/machine.ts";
 import type { Saved } from "./legs.ts";
@@ -42,7 +45,9 @@ type WithoutMedia<Command> = Command extends unknown ? Omit<Command, "media"> : 
 
 /** A command that waits until its leg has a port on a relay, or that must not overtake one that does. */
 export type Deferred = WithoutMedia<CommandOf<"offer" | "collectDigits" | "proceed">> | Reply;
-export type Reply = WithoutMedia<CommandOf<"progress" | "alert" | "answer" | "diverted" | "reroute" | "inform">>;
+export type Reply = WithoutMedia<
+  CommandOf<"progress" | "alert" | "answer" | "diverted" | "reroute" | "inform" | "invoked" | "freed">
+>;
 
 export interface Leg {
   id: string;
@@ -61,6 +66,8 @@ export interface Leg {
   told?: Address;
   /** It has diverted the call, and rings on until the new callee does. */
   isRetained?: boolean;
+  /** Its exchange has retained the path, and waits for the caller to ask for more. */
+  retainsPath?: boolean;
   /** It was answered before a transfer made it this call's caller. */
   isAnswered?: boolean;
   /** It has been told that the party to which it was transferred is ringing. */
@@ -106,7 +113,16 @@ export interface Call {
   id: string;
   /** Empty for a call on a shared trunk to a number that no tenant has. */
   tenant: string;
-  phase: "admitting" | "collecting" | "deciding" | "rerouting" | "locating" | "offering" | "answered" | "ending";
+  phase:
+    | "admitting"
+    | "collecting"
+    | "deciding"
+    | "rerouting"
+    | "locating"
+    | "offering"
+    | "obstructed"
+    | "answered"
+    | "ending";
   origin: Origin;
   traits: Traits;
   calling: Party;
@@ -144,7 +160,18 @@ export interface Call {
   /** How the call stood before a diversion, while the served user's legs are retained. */
   fallback?: Saved;
   rerouting?: { plan: Plan; untilMs: number };
-  announcement?: { tone: string; untilMs: number };
+  /** With `failure`, the call has met an obstacle, and ends so unless the caller invokes one of `retained`. */
+  announcement?: { tone: string; untilMs: number; failure?: Cause; retained?: Insistence };
+  wishes?: Wishes;
+  /** The callee is busy, and has it as a waiting call. */
+  isWaiting?: boolean;
+  /** The line of ours, or the exchange, at which the cordless user who is called can be found. */
+  via?: string;
+  pickedUpFrom?: string;
+  /** Absent while they are the ones that follow from the call's own id. */
+  ids?: CallIds;
+  /** T1 of ECMA-314: until then, another exchange's update has crossed ours. */
+  idsContestedUntilMs?: number;
 
   /** A request that is being prepared. */
   transfer?: {
@@ -152,6 +179,8 @@ export interface Call {
     to?: string;
     other?: LegReference;
     givesItself?: boolean;
+    /** The ringing line whose call this one's caller picks up. */
+    picks?: string;
     stage: "deciding" | "finding" | "testing" | "moving";
     untilMs: number;
   };
@@ -213,6 +242,10 @@ export interface HandOver {
   party: Party;
   endpoint?: EndpointState;
   revision: number;
+  /** The leg is to answer the call that rings this line, and `acknowledges` if it must first be told `proceed`. */
+  pickup?: { number: string; acknowledges: boolean };
+  /** Of the call that the leg comes from. `isIncoming`: the user who transfers was its callee. */
+  linkage?: { thread?: CallId; isIncoming: boolean; startedMs: number };
 }
 
 export interface HandOverAnswer {
@@ -241,6 +274,8 @@ export type CallInput =
     }
   /** The relay is leaving, or has stayed away. */
   | { kind: "relayLost"; callId: string; relay: string }
+  | { kind: "lineChanged"; number: string }
+  | { kind: "lineSeen"; callId: string; number: string; answer: Answer<LineResponse> | undefined }
   | { kind: "audit" };
 
 export type CallEffect =
@@ -252,7 +287,7 @@ export type CallEffect =
   | { kind: "keepQuota" | "freeQuota"; callId: string; tenant: string }
   | { kind: "decide"; callId: string; round: number; question: Question<DecideRequest> }
   | { kind: "locate"; callId: string; round: number; question: Question<LineRequest> }
-  | { kind: "engage"; callId: string; question: Question<LineRequest> }
+  | { kind: "engage" | "watch"; callId: string; question: Question<LineRequest> }
   | { kind: "updateMedia"; callId: string; relay: string; question: Question<UpdateRequest> }
   /** `record` is a `CallRecord` in protobuf's JSON form. */
   | { kind: "record"; callId: string; tenant: string; record: unknown };

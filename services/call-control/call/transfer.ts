@@ -7,6 +7,7 @@ import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import type { EventOf } from "../../../lib/protocols/leg/messages.ts";
 import type { LegReference, ServiceError } from "../../../lib/protocols/leg/services.ts";
 import { give } from "./hand-over.ts";
+import { renameCall } from "./identifiers.ts";
 import { legsOf, originOf, otherLeg, save, SIDES } from "./legs.ts";
 import { partyOf } from "./parties.ts";
 import { putQuestion } from "./questions.ts";
@@ -56,10 +57,10 @@ export function beginReplacing(turn: Turn, other: LegReference): void {
 /** If the user who asked has hung up meanwhile, the other party has nobody left. */
 export function refuseTransfer(turn: Turn, error: ServiceError, why: string): void {
   const { call } = turn;
-  const [leg, givesItself] = [transferorOf(call), call.transfer?.givesItself];
+  const [leg, { givesItself, picks } = {}] = [transferorOf(call), call.transfer];
   call.transfer = undefined;
   turn.note(`the transfer is refused: ${why}`);
-  if (givesItself) turn.refuse("invalidCallReference", why);
+  if (givesItself) turn.refuse(picks === undefined ? "invalidCallReference" : "callRejected", why);
   else if (leg?.isGone) turn.end(ownCause("normalClearing"), leg === call.caller ? "caller" : "callee");
   else if (leg) turn.command(leg, { kind: "outcome", status: "refused", error });
 }
@@ -134,5 +135,7 @@ function refer(turn: Turn, to: string): void {
   Object.assign(call, { caller: party, callees: [], origin, calling, payer, dialled: to, forwardedBy: [] });
   Object.assign(call, { traits: { acknowledges: false, needsRingback: true }, said: {} });
   call.transfer = call.heard = call.connected = call.diversion = call.notice = call.carried = call.hopsLeft = undefined;
+  call.wishes = undefined;
+  renameCall(turn, undefined, [party]);
   route(turn, to);
 }

@@ -1,4 +1,5 @@
-import type { Link, Tenant } from "../../../lib/platform/directory/model.ts";
+import { extensionOf } from "../../../lib/platform/directory/directory.ts";
+import type { Extension, Link, Tenant } from "../../../lib/platform/directory/model.ts";
 import { describeCause, ownCause, type Cause, type CauseName } from "../../../lib/protocols/leg/cause.ts";
 import type { CommandEnvelope, LegCommand, Origin } from "../../../lib/protocols/leg/messages.ts";
 import type { Transferred } from "../../../lib/protocols/leg/services.ts";
@@ -31,6 +32,12 @@ export class Turn {
     if (!origin || origin.kind === "extension") return undefined;
     const directory = this.options.directory();
     return origin.kind === "link" ? directory.link(origin.tenant, origin.link) : directory.trunk(origin.trunk);
+  }
+
+  /** The extension or the link whose rights count. */
+  holderOf(origin: Origin): Extension | Link | undefined {
+    const { tenant } = this;
+    return origin.kind === "extension" ? tenant && extensionOf(tenant, origin.number) : this.linkOf(origin);
   }
 
   /** A decision, for the log and the trace. */

@@ -1,16 +1,10 @@
 import type { Directory } from "../../../lib/platform/directory/directory.ts";
-import { isdnProtocolNames, isIsdn, type IsdnLink } from "../../../lib/platform/directory/model.ts";
-import type {
-  SettingsRequest,
-  SettingsResponse,
-} from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
-import type { Ask } from "../../../lib/platform/grpc/questions.ts";
+import { isIsdn, type IsdnLink } from "../../../lib/platform/directory/model.ts";
 import { audit, disown, isFresh, report } from "../../../lib/protocols/leg/binding.ts";
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import { earliest, isDue, type Machine, type Step, type Tick, type World } from "../../../lib/protocols/machine.ts";
 import { circuitDeadline } from "../../../lib/protocols/mgcp/circuit.ts";
 import { interfaceDeadline } from "../../../lib/protocols/q931/interface.ts";
-import type { Edge, Protocol, Wire } from "../edge.ts";
 import { obey } from "./commands.ts";
 import {
   connected,
@@ -112,6 +106,10 @@ function act(turn: LinkTurn, input: Exclude<LinkInput, { kind: "audit" }> | Tick
     case "lineNotice":
       receiveNotice(turn, input);
       break;
+    case "remoteRequest":
+    case "lineStatus":
+    case "lineChanged":
+      break;
     case "keepUp":
       keepUp(turn);
       break;
@@ -177,34 +175,4 @@ export function linkMachine(directory: () => Directory): Machine<LinkState, Link
       ]),
     parts: linkParts,
   };
-}
-
-/** One machine serves them all. The protocol in a link's key makes a change of protocol a new link. */
-export function isdnProtocols(
-  edge: Edge,
-  sockets: Wire<LinkInput, LinkEffect>,
-  askSettings: Ask<SettingsRequest, SettingsResponse>,
-): Protocol<LinkState, LinkInput, LinkEffect>[] {
-  async function ask({
-    question,
-    untilMs,
-    asker,
-    argument,
-  }: Extract<LinkEffect, { kind: "askSettings" }>): Promise<LinkInput> {
-    const withinMs = untilMs - edge.clock.nowMs();
-    return {
-      kind: "settings",
-      asker,
-      argument,
-      answer: withinMs > 0 ? await askSettings(question, { withinMs }) : undefined,
-    };
-  }
-  const wire: Wire<LinkInput, LinkEffect> = {
-    holderOf: (effect) => sockets.holderOf(effect),
-    perform: (effect, key) => (effect.kind === "askSettings" ? ask(effect) : sockets.perform(effect, key)),
-  };
-  const machine = linkMachine(() => edge.directory());
-  const describe = (input: LinkInput): string =>
-    input.kind === "frame" ? (input.messageName ?? input.kind) : input.kind;
-  return isdnProtocolNames.map((name) => ({ name, machine, describe, wire }));
 }

@@ -8,6 +8,8 @@ import type { Rci } from "../../../lib/protocols/ecma-336/rci.ts";
 import type { Binding } from "../../../lib/protocols/leg/binding.ts";
 import type { Address } from "../../../lib/protocols/leg/media.ts";
 import type { CommandEnvelope, EventEnvelope, Party } from "../../../lib/protocols/leg/messages.ts";
+import type { AskStatus, StatusInput } from "../../../lib/protocols/leg/line-status.ts";
+import type { RemoteEffect, RemoteInput } from "../../../lib/protocols/leg/remote.ts";
 import type { LineNotice } from "../../../lib/protocols/leg/services.ts";
 import type { Machine, Note } from "../../../lib/protocols/machine.ts";
 import type { Circuit } from "../../../lib/protocols/mgcp/circuit.ts";
@@ -93,6 +95,8 @@ export type LinkInput =
   /** The services engine's answer, if one came in time, with what `askSettings` had. */
   | { kind: "settings"; answer: Answer<SettingsResponse> | undefined; asker: Asker; argument: unknown }
   | LineNotice
+  | RemoteInput
+  | StatusInput
   | CommandEnvelope;
 
 export type LinkEffect =
@@ -102,6 +106,8 @@ export type LinkEffect =
   | { kind: "close"; connection: string }
   | { kind: "mgcp"; address: Address; text: string; callId?: string }
   | { kind: "askSettings"; question: Question<SettingsRequest>; untilMs: number; asker: Asker; argument: unknown }
+  | AskStatus
+  | RemoteEffect
   | EventEnvelope
   | Note;
 

@@ -1,4 +1,5 @@
 /** A call that call control offers to a link, as far as its SETUP. */
+import { speaksQsig } from "../../../lib/platform/directory/model.ts";
 import { outgoingBinding } from "../../../lib/protocols/leg/binding.ts";
 import { ownCause, type CauseName } from "../../../lib/protocols/leg/cause.ts";
 import type { CommandEnvelope, CommandOf } from "../../../lib/protocols/leg/messages.ts";
@@ -10,7 +11,6 @@ import { bearerForOffer, codecOfLeg, ourMedia } from "./bearer.ts";
 import { dChannelForCall } from "./d-channels.ts";
 import type { IsdnLeg } from "./link-state.ts";
 import type { LinkTurn } from "./link-turn.ts";
-import { speaksQsig } from "./services/connections.ts";
 import { obeyServices } from "./services/dispatch.ts";
 import { reservedAgainst } from "./services/reservation.ts";
 import { ServiceLeg } from "./services/service-leg.ts";

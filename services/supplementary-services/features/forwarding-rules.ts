@@ -44,7 +44,7 @@ export function rulesOf(settings: Settings, number: string): Rule[] {
   });
 }
 
-function changed(targets: Targets, service: BasicService, to: string): Targets {
+export function changed(targets: Targets, service: BasicService, to: string): Targets {
   if (service === "all") return to === "" ? {} : { all: to };
   if (to !== "") return { ...targets, [service]: to };
   // What is left of a rule for all services must not stand in for the one that is switched off.

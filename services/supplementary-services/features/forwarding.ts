@@ -36,17 +36,14 @@ function isBusy(line: LoadedLine, cause: number | undefined): boolean {
   return hasNoChannel === (access.referencePoint === "t" && access.rate !== "basic");
 }
 
-export const forwarding: Feature = ({ point, calling, basicService, forwardedBy, diversions, cause }, line) => {
+const forwarding: Feature = ({ point, calling, basicService, forwardedBy, diversions, cause }, line) => {
   const { number, options } = line;
   const [condition, words] = points[point] ?? [];
   const hasRules = (line.own.forwarding ?? line.inherited.forwarding) !== undefined;
   if (!condition || !hasRules || !options.forwarding) return undefined;
   if (condition === "busy" && !isBusy(line, cause)) return undefined;
   const to = targetOf(line, condition, basicService, calling);
-  if (to === undefined) {
-    const waits = condition === "always" && targetOf(line, "noReply", basicService, calling) !== undefined;
-    return waits ? { why: "", noReplySeconds: noReplySecondsOf(line) } : undefined;
-  }
+  if (to === undefined) return undefined;
   const { notifyServed, notifyCaller: notice, showDivertingNumber: showsNumber } = options;
   const isLoop = condition === "always" && forwardedBy.includes(number);
   const refusal = isLoop
@@ -56,4 +53,21 @@ export const forwarding: Feature = ({ point, calling, basicService, forwardedBy,
   if (refusal) return { ...refusal, notifyServed: accessOf(line)?.edition === "jt-q952" };
   const retains = condition === "noReply" && options.retainOnNoReply;
   return { diversion: { to, notice, showsNumber, retains }, notifyServed, why: `${number} is ${words} to ${to}` };
+};
+
+const at =
+  (point: DecisionPoint): Feature =>
+  (question, line) =>
+    question.point === point ? forwarding(question, line) : undefined;
+
+export const forwardingAlways = at(DecisionPoint.BEFORE_OFFER);
+export const forwardingOnBusy = at(DecisionPoint.BUSY);
+
+/** Before the offer it sets the time for a reply. */
+export const forwardingOnNoReply: Feature = (question, line) => {
+  const { point, basicService, calling } = question;
+  if (point !== DecisionPoint.BEFORE_OFFER) return at(DecisionPoint.NO_REPLY)(question, line);
+  const mayWait = line.options.forwarding && (line.own.forwarding ?? line.inherited.forwarding) !== undefined;
+  const waits = mayWait && targetOf(line, "noReply", basicService, calling) !== undefined;
+  return waits ? { why: "", noReplySeconds: noReplySecondsOf(line) } : undefined;
 };

@@ -1,6 +1,6 @@
 /** EN 301 061-1: the VPN context on DSS1; and for it and QSIG, which signalling connections end here. */
 import { analyse, numberFrom } from "../../../../lib/platform/directory/dial-plan.ts";
-import { isIsdn, type IsdnLink } from "../../../../lib/platform/directory/model.ts";
+import { speaksQsig, type IsdnLink } from "../../../../lib/platform/directory/model.ts";
 import { incomingBinding } from "../../../../lib/protocols/leg/binding.ts";
 import { ownCause, type CauseName } from "../../../../lib/protocols/leg/cause.ts";
 import { VpnIndicator } from "../../../../lib/protocols/q931/elements.ts";
@@ -16,8 +16,6 @@ const NETWORK_SPECIFIC = 1;
 /** Further answers follow in FACILITY. */
 const IN_CONNECT = 4;
 
-export const speaksQsig = ({ protocol, vpn }: IsdnLink): boolean => protocol === "qsig" || vpn !== undefined;
-
 /** 7.2.1.2.1.1.1 and 7.2.1.2.1.1.2: why a SETUP is refused in the context that it names, if it is. */
 export function checkContext({ protocol, vpn }: IsdnLink, setup: Body, signallingOnly = false): CauseName | undefined {
   const network = VpnIndicator.in(setup)?.network;
@@ -31,7 +29,7 @@ export function endsHere({ directory, tenant: name, link }: LinkTurn, called: st
   const [tenant, number] = [directory.tenant(name), numberFrom(link, called, true)];
   const analysis = tenant && number !== undefined ? analyse(directory, tenant, number, true) : undefined;
   const onward = analysis?.kind === "routed" && analysis.target.kind === "link" ? analysis.target.link : undefined;
-  return !onward || onward === link || !isIsdn(onward) || !speaksQsig(onward);
+  return onward === link || !speaksQsig(onward);
 }
 
 export function localLeg({ tenant }: LinkTurn, legId: string): IsdnLeg {

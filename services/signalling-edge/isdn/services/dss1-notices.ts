@@ -74,7 +74,7 @@ export const dss1Notices: Service = {
     }),
   ),
   notify(turn, notice) {
-    if (!USERS.includes(peerOf(turn.link))) return;
+    if (!USERS.includes(peerOf(turn.link)) || notice.about === "messages") return;
     const element = notice.about === "forwarding" ? statusElement(turn, notice) : diversionElement(turn, notice);
     const { numbers } = turn.link;
     const hasOthers = isJapanese(turn) || numbers.length > 1 || !isEncodable(numbers[0]);

@@ -1,0 +1,36 @@
+/** For a machine in the edge that shows a line on a lamp. It asks, is told when to ask again, and so never falls behind. */
+import type { BasicService, Condition } from "./services.ts";
+
+export interface WaitingMessages {
+  service: BasicService;
+  /** Digits. */
+  centre?: string;
+  count?: number;
+  from?: string;
+  /** As ISO 8601 has it. */
+  time?: string;
+  /** 0 is the highest, and 9 the lowest. */
+  priority?: number;
+}
+
+export interface LineStatus {
+  /** Oldest first. */
+  calls: { callId: string; isCallee: boolean; state: "ringing" | "busy" | "held" }[];
+  /** Only if they were asked for. */
+  settings?: { doNotDisturb: boolean; forwarded: Condition[]; messages: WaitingMessages[] };
+}
+
+/** An effect. The machine gets `lineChanged` for `watchSeconds` from now, or with 0 no more. Numbers are the tenant's. */
+export interface AskStatus {
+  kind: "askStatus";
+  tenant: string;
+  number: string;
+  watchSeconds: number;
+  withSettings: boolean;
+}
+
+/** `status` is absent if the services did not answer in time, or the line has all the watchers that it may have. */
+export type StatusInput =
+  | { kind: "lineStatus"; number: string; status?: LineStatus }
+  /** It may come though nothing has changed. */
+  | { kind: "lineChanged"; number: string };

@@ -1,0 +1,54 @@
+/** What we ask of another exchange outside any call. Numbers are in its link's terms. */
+import type { WaitingMessages } from "./line-status.ts";
+import type { BasicService, Condition, ServiceError } from "./services.ts";
+
+interface Subject {
+  number: string;
+  service: BasicService;
+}
+
+export type RemoteTask =
+  /** Without `to` it only asks, and an empty one switches it off. */
+  | (Subject & { about: "forwarding"; condition: Condition; by: string; to?: string })
+  | (Subject & { about: "target"; to: string })
+  /** Without `isOn` it only asks. */
+  | (Subject & { about: "doNotDisturb"; isOn?: boolean })
+  /** Without `isWaiting` it asks a message centre. */
+  | (Subject & WaitingMessages & { about: "messages"; isWaiting?: boolean })
+  /** `at` is the number of the exchange that the user visits. */
+  | (Subject & { about: "location"; action: "update" | "delete" | "deregister"; at?: string })
+  /** In hex. */
+  | { about: "handset"; handset: string };
+
+/** That a service is off is an empty list, though the exchange gives an error for it. */
+export interface RemoteAnswer {
+  /** `unreachable`: there was no connection, or no answer in time. */
+  error?: ServiceError | "unreachable";
+  forwardings?: { service: BasicService; to: string }[];
+  doNotDisturb?: BasicService[];
+  messages?: WaitingMessages[];
+  number?: string;
+}
+
+export interface RemoteRequest {
+  called: string;
+  calling?: string;
+  task: RemoteTask;
+}
+
+/** The edge at which a request waits for its answer. */
+export interface Waiter {
+  holder: string;
+  id: string;
+}
+
+/** An input and an effect of a link's machine. Each request gets one answer, within `REMOTE_MS`. */
+export type RemoteInput = { kind: "remoteRequest"; waiter: Waiter } & RemoteRequest;
+export interface RemoteEffect {
+  kind: "remoteAnswer";
+  waiter: Waiter;
+  answer: RemoteAnswer;
+}
+
+/** The standards' timers are at least 15 s, and that for activating a diversion 30 s. */
+export const REMOTE_MS = 30_000;

@@ -1,0 +1,108 @@
+/** A callee that is busy or will not be disturbed, and the caller's ways past that: ETS 300 364 and ECMA-192. */
+import { permitted } from "../../../lib/platform/directory/services.ts";
+import { DecisionPoint, type DecideResponse } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
+import type { Answer } from "../../../lib/platform/grpc/questions.ts";
+import { callsOf } from "../../../lib/platform/line-settings.ts";
+import { ownCause, type Cause } from "../../../lib/protocols/leg/cause.ts";
+import { isG711 } from "../../../lib/protocols/leg/media.ts";
+import type { EventOf } from "../../../lib/protocols/leg/messages.ts";
+import type { Wishes } from "../../../lib/protocols/leg/services.ts";
+import { callerCodecs } from "./codecs.ts";
+import { failed } from "./decisions.ts";
+import { ask } from "./questions.ts";
+import type { Call, CallEffect, CallInput, CallOptions } from "./state.ts";
+import type { Turn } from "./turn.ts";
+
+/** PRT1 */
+const RETAINED_MS = 60_000;
+const TONE_MS = 4000;
+const DO_NOT_DISTURB: Cause = { ...ownCause("callRejected"), isDoNotDisturb: true, sipStatus: 480 };
+
+export function takeWishes(turn: Turn, wishes: Wishes): void {
+  const { call, tenant } = turn;
+  const holder = turn.holderOf(call.origin);
+  call.wishes = {
+    ...permitted(tenant, holder, wishes),
+    retains: wishes.retains && permitted(tenant, holder, wishes.retains),
+  };
+}
+
+/** A call that can go back to whoever sent it on does that, and is not kept waiting. */
+export function obstruct(turn: Turn, { obstacle, hasTone, retained, why }: Answer<DecideResponse>): void {
+  const { call, nowMs } = turn;
+  const isBusy = obstacle === "busy";
+  const failure = isBusy ? (call.failure ?? { ...ownCause("userBusy"), isLocal: true }) : DO_NOT_DISTURB;
+  const codec = call.caller.codec ?? callerCodecs(call).find(isG711) ?? callerCodecs(call)[0];
+  if (isBusy && !retained) {
+    call.failure = failure;
+    failed(turn, why);
+  } else if (call.fallback || call.caller.isAnswered || !(retained ?? hasTone)) {
+    turn.end(failure, "exchange", why);
+  } else {
+    const untilMs = nowMs + (retained ? RETAINED_MS : TONE_MS);
+    Object.assign(call, { phase: "obstructed", ringUntilMs: undefined, heard: undefined, complete: true });
+    call.announcement = { tone: isBusy ? "busy" : "information", untilMs, failure, retained };
+    call.caller.codec = codec;
+    call.said.inBand = true;
+    turn.reply({ kind: "progress", inBand: true, retained, cause: retained ? undefined : failure });
+  }
+}
+
+/** The call is put to the services engine again, now with the wish. A path that another exchange has retained is its affair. */
+export function invoke(turn: Turn, { service }: EventOf<"invoke">): void {
+  const { call } = turn;
+  const { announcement, wishes, callees } = call;
+  const granted = announcement?.retained?.[service];
+  const [callee] = callees.filter(({ isRetained, commandsSent }) => !isRetained && commandsSent > 0);
+  if (granted) {
+    Object.assign(call, { announcement: undefined, failure: undefined });
+    call.wishes = { ...wishes, [service]: granted, retains: { ...wishes?.retains, [service]: undefined } };
+    if (service === "override") turn.reply({ kind: "invoked", service });
+    ask(turn, { point: DecisionPoint.BEFORE_OFFER });
+  } else if (callee?.retainsPath && wishes?.retains?.[service]) {
+    turn.command(callee, { kind: "invoke", service });
+  } else {
+    turn.reply({ kind: "invoked", service, error: "notAvailable" });
+  }
+}
+
+export function passInsisting(turn: Turn, event: EventOf<"retained" | "invoked" | "freed">): void {
+  const { call } = turn;
+  if (call.caller.isAnswered) return;
+  if (event.kind !== "retained") {
+    turn.reply(event);
+  } else if (call.wishes?.retains) {
+    for (const leg of call.callees) leg.retainsPath = true;
+    turn.reply({ kind: "progress", inBand: true, retained: event.services });
+  }
+}
+
+/** ECMA-192, 6.6.2.1: the caller is told when the callee's other calls have ended. */
+export function watchOf({ id, tenant, target, isWaiting, phase }: Call, { ringMs }: CallOptions): CallEffect[] {
+  const watch = { key: id, isCall: true, expiresInSeconds: Math.ceil(ringMs / 1000) };
+  return isWaiting && phase !== "ending"
+    ? [{ kind: "watch", callId: id, question: { tenant, number: target, watch } }]
+    : [];
+}
+
+export function watchCallee({ call, effects, options }: Turn): void {
+  effects.push(...watchOf(call, options));
+}
+
+export function isFreed(
+  { isWaiting, target }: Call,
+  { number, answer }: Extract<CallInput, { kind: "lineSeen" }>,
+): boolean {
+  return (
+    isWaiting === true &&
+    number === target &&
+    answer !== undefined &&
+    callsOf(answer).every(({ state }) => state === "ringing")
+  );
+}
+
+export function freed(turn: Turn): void {
+  const { call } = turn;
+  call.isWaiting = undefined;
+  if (call.said.alert && call.phase === "offering" && !call.caller.isAnswered) turn.reply({ kind: "freed" });
+}

@@ -1,0 +1,31 @@
+/** Answers the questions about lines, and tells a line's watchers that it may have changed. */
+import type { Clock } from "../../lib/platform/clock.ts";
+import type { Documents } from "../../lib/platform/documents.ts";
+import type { LineRequest, LineResponse } from "../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
+import type { Answer, Question } from "../../lib/platform/grpc/questions.ts";
+import type { Post } from "../../lib/platform/partitions/post.ts";
+import { lineKey, stepLine, type Line } from "./line.ts";
+
+/** A watcher that is not told by then catches up when it renews its watch. */
+const POKE_MS = 30_000;
+const MAX_POKING = 10_000;
+
+export function registry(
+  lines: Documents<Line>,
+  clock: Clock,
+  { toEdge, toCall }: { toEdge: Post; toCall: Post },
+): (question: Question<LineRequest>) => Promise<Answer<LineResponse>> {
+  let poking = 0;
+  return async (question) => {
+    const { pokes, ...answer } = await lines.change(lineKey(question), (line) =>
+      stepLine(line, question, clock.nowMs()),
+    );
+    const untilMs = clock.nowMs() + POKE_MS;
+    const input = { kind: "lineChanged", number: question.number };
+    for (const { key, isCall } of poking < MAX_POKING ? pokes : []) {
+      poking++;
+      void (isCall ? toCall : toEdge)(key, clock.newId(), input, () => clock.nowMs() < untilMs).finally(() => poking--);
+    }
+    return answer;
+  };
+}

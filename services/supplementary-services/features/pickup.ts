@@ -1,0 +1,42 @@
+/** Which ringing call a user picks up: that of the line which it names, or else one in its group. */
+import { callsOf } from "../../../lib/platform/line-settings.ts";
+import { optionsOf } from "../../../lib/platform/directory/services.ts";
+import { isLiteral } from "../../../lib/protocols/numbering/pattern.ts";
+import type { Engine } from "../collaborators.ts";
+import { refuse, type Decision } from "../feature.ts";
+import { lineOf, type Line } from "../line.ts";
+
+const MAX_GROUP = 100;
+
+/** A link's ranges are left out, since their lines cannot be listed. */
+function groupOf({ tenant, options: { pickupGroup } }: Line): string[] {
+  const members = [...tenant.extensions, ...tenant.links].filter(
+    (holder) => optionsOf(tenant, holder).pickupGroup === pickupGroup,
+  );
+  return members
+    .flatMap((holder) => ("numbers" in holder ? holder.numbers.filter(isLiteral) : holder.number))
+    .slice(0, MAX_GROUP);
+}
+
+/** A line that is in a group can be picked up only from within it. */
+export async function pickup(engine: Engine, picker: Line, named: string | undefined): Promise<Decision> {
+  const { tenant, options } = picker;
+  const { pickupGroup } = named === undefined ? options : lineOf(picker, named).options;
+  if (!options.pickup) return refuse("notSubscribed", `${picker.number} may not pick up calls`);
+  if (named === undefined ? pickupGroup === "" : !["", options.pickupGroup].includes(pickupGroup))
+    return refuse(
+      "notAuthorized",
+      `${picker.number} is not in ${named === undefined ? "a pickup group" : `the group of ${named}`}`,
+    );
+  const numbers = named === undefined ? groupOf(picker) : [named];
+  const lines = await Promise.all(numbers.map((number) => engine.askRegistry({ tenant: tenant.name, number })));
+  for (const [n, number] of numbers.entries()) {
+    const call = callsOf(lines[n] ?? { engagements: [] }).find(({ state }) => state === "ringing");
+    if (call)
+      return {
+        pickup: { callId: call.callId, number },
+        why: `${picker.number} picks up the call that rings ${number}`,
+      };
+  }
+  return refuse("invalidCallState", "there is no call to pick up");
+}

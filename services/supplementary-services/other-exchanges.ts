@@ -1,0 +1,131 @@
+/** The requests that we put to a QSIG exchange: about the settings that it keeps, and of the messages that we do. */
+import { numberFrom, numberToward } from "../../lib/platform/directory/dial-plan.ts";
+import { isIsdn, speaksQsig } from "../../lib/platform/directory/model.ts";
+import { messagesOf, neutralMessages } from "../../lib/platform/line-settings.ts";
+import { linkOwnerKey } from "../../lib/protocols/leg/messages.ts";
+import type { RemoteAnswer, RemoteTask } from "../../lib/protocols/leg/remote.ts";
+import { conditions, type BasicService, type Condition } from "../../lib/protocols/leg/services.ts";
+import { isLiteral } from "../../lib/protocols/numbering/pattern.ts";
+import type { Engine, Report, Request } from "./collaborators.ts";
+import { refuse, type Refusal } from "./feature.ts";
+import { lineOf, linkOf, type Line, type Place } from "./line.ts";
+
+/** Short, since a terminal waits only 4 s for the request that needs it. */
+const CHECK_MS = 1000;
+const NUMBERS = ["number", "to", "by", "at", "from"];
+
+function rewritten<Value extends object>(value: Value, rewrite: (number: string) => string): Value {
+  const entries = Object.entries(value).map(([key, field]: [string, unknown]) => [
+    key,
+    NUMBERS.includes(key) && typeof field === "string" && field !== "" ? rewrite(field) : field,
+  ]);
+  return Object.fromEntries(entries) as Value;
+}
+
+/** Of the exchange that has the number `called`. Numbers go in and come out in the tenant's terms. */
+export async function askExchangeOf(
+  engine: Engine,
+  place: Place,
+  called: string,
+  task: RemoteTask,
+  withinMs?: number,
+): Promise<RemoteAnswer> {
+  const { tenant } = place;
+  const link = linkOf(lineOf(place, called));
+  if (!link || !speaksQsig(link)) return { error: "unreachable" };
+  const outward = (number: string): string => numberToward({ kind: "link", link }, number);
+  const inward = <Value extends object>(value: Value): Value =>
+    rewritten(value, (number) => numberFrom(link, number, true) ?? number);
+  const request = {
+    called: outward(called),
+    calling: tenant.cordless && outward(tenant.cordless.exchange),
+    task: rewritten(task, outward),
+  };
+  const answer = await engine.askExchange(linkOwnerKey(link.protocol, tenant.name, link.name), request, withinMs);
+  return { ...inward(answer), forwardings: answer.forwardings?.map(inward), messages: answer.messages?.map(inward) };
+}
+
+export function refusalIn({ error }: RemoteAnswer): Refusal | undefined {
+  if (error === "unreachable") return refuse("temporarilyUnavailable", "the other exchange did not answer");
+  return error && refuse(error, `the other exchange refuses it: ${error}`);
+}
+
+/** A request that comes from the line's own exchange is not sent back there. */
+const isBehindQsig = (line: Line, { by }: Request): boolean =>
+  isLiteral(line.number) && speaksQsig(linkOf(line)) && !(by?.kind === "link" && by.name === linkOf(line)?.name);
+
+function keepsItsOwn(line: Line): boolean {
+  const link = linkOf(line);
+  return link !== undefined && isIsdn(link) && link.remoteServices === true;
+}
+
+export function isKeptBeyond(line: Line, request: Request): boolean {
+  const { change, doNotDisturb, asksBeyond, about } = request;
+  if (asksBeyond && about === "messages") return line.options.messageCentre !== "";
+  const isSent =
+    asksBeyond === true || doNotDisturb !== undefined || (change !== undefined && change.list === undefined);
+  return isSent && keepsItsOwn(line) && isBehindQsig(line, request);
+}
+
+async function askAboutForwarding(engine: Engine, line: Line, { by, change }: Request): Promise<Partial<Report>> {
+  const { number } = line;
+  const subject = { about: "forwarding", number, by: by?.number ?? number } as const;
+  const rules: Report["rules"] = [];
+  for (const condition of change ? [change.condition as Condition] : conditions) {
+    const service = (change?.basicService ?? "all") as BasicService;
+    const answer = await askExchangeOf(engine, line, number, { ...subject, condition, service, to: change?.to });
+    if (answer.error) return { ...refusalIn(answer) };
+    rules.push(
+      ...(answer.forwardings ?? []).map(({ service: basicService, to }) => ({ number, condition, basicService, to })),
+    );
+  }
+  return { rules };
+}
+
+/** ETS 300 257, 6.5.6 to 6.5.8; ETS 300 364, 6.5.3 to 6.5.5; ECMA-242, 6.5.2.1.2 */
+export async function askBeyond(engine: Engine, line: Line, request: Request): Promise<Partial<Report>> {
+  const { number, options } = line;
+  const { about, doNotDisturb: change } = request;
+  if (about !== "messages" && about !== "doNotDisturb" && !change) return askAboutForwarding(engine, line, request);
+  const subject = { number, service: (change?.basicService ?? "all") as BasicService };
+  const answer = await (about === "messages"
+    ? askExchangeOf(engine, line, options.messageCentre, { ...subject, about })
+    : askExchangeOf(engine, line, number, { ...subject, about: "doNotDisturb", isOn: change?.isOn }));
+  return (
+    refusalIn(answer) ?? { doNotDisturb: answer.doNotDisturb ?? [], messages: answer.messages?.map(messagesOf) ?? [] }
+  );
+}
+
+/** ETS 300 257, 6.5.3.1.4 and 6.5.3.2.4: only a word against the number counts. */
+export async function checkTargetBeyond(
+  engine: Engine,
+  [line]: readonly Line[],
+  { change }: Request,
+): Promise<Refusal | undefined> {
+  if (!line || !change?.to || !isLiteral(line.number) || !keepsItsOwn(lineOf(line, change.to))) return undefined;
+  const task = {
+    about: "target",
+    number: line.number,
+    service: change.basicService as BasicService,
+    to: change.to,
+  } as const;
+  const answer = await askExchangeOf(engine, line, change.to, task, CHECK_MS);
+  return answer.error === "invalidDivertedToNr" || answer.error === "specialServiceNr" ? refusalIn(answer) : undefined;
+}
+
+/** ECMA-242, 6.5.1.1.1. We keep what that exchange has taken, so that it can ask us. */
+export async function tellExchangeOfMessages(
+  engine: Engine,
+  [line]: readonly Line[],
+  request: Request,
+): Promise<Refusal | undefined> {
+  const { messages } = request;
+  if (!line || !messages || !isBehindQsig(line, request)) return undefined;
+  const task = {
+    ...neutralMessages(messages),
+    about: "messages",
+    number: line.number,
+    isWaiting: messages.isWaiting,
+  } as const;
+  return refusalIn(await askExchangeOf(engine, line, line.number, task));
+}
