@@ -1,6 +1,11 @@
 /** The commands for a line's settings. */
-import { BasicService, ForwardingCondition, LineServiceService } from "../lib/platform/gen/centralka/v1/lines.ts";
-import type { Forwarding, LineEvent, ScreeningList } from "../lib/platform/gen/centralka/v1/lines.ts";
+import {
+  BasicService,
+  ForwardingCondition,
+  LineFeature,
+  LineServiceService,
+} from "../lib/platform/gen/centralka/v1/lines.ts";
+import type { Forwarding, LineEvent, ScreeningList, WaitingMessages } from "../lib/platform/gen/centralka/v1/lines.ts";
 import { api, word, type Json } from "./manage.ts";
 import { print, printable, printJson } from "./output.ts";
 
@@ -12,27 +17,53 @@ function byWord<Value extends string>(values: Readonly<Record<string, Value>>): 
 
 export const conditions = byWord(ForwardingCondition);
 export const services = byWord(BasicService);
+export const features = byWord(LineFeature);
 
 const wordFor = (words: Record<string, string>, value: string | undefined): string | undefined =>
   Object.keys(words).find((name) => words[name] === value);
 
-type Settings = Pick<LineEvent, "forwardings" | "screeningLists" | "noReplySeconds">;
+type Settings = Pick<LineEvent, "forwardings" | "doNotDisturb" | "waitingMessages"> &
+  Partial<Pick<LineEvent, "screeningLists" | "noReplySeconds">>;
 
-function plain({ forwardings, screeningLists, noReplySeconds }: Settings): object {
+const serviceWord = (service: BasicService): string => wordFor(services, service) ?? "all";
+
+function plain({ forwardings, screeningLists, noReplySeconds, doNotDisturb, waitingMessages }: Settings): object {
   const worded = forwardings.map(({ condition, to, basicService, screeningList }) => ({
     ...{ condition: wordFor(conditions, condition), to },
     ...{ service: wordFor(services, basicService), screeningList },
   }));
-  return { forwardings: worded, screeningLists, noReplySeconds };
+  const messages = waitingMessages.map(({ basicService, ...rest }) => ({
+    ...rest,
+    service: serviceWord(basicService),
+  }));
+  return {
+    ...{ forwardings: worded, screeningLists, noReplySeconds },
+    doNotDisturb: doNotDisturb?.basicServices.map(serviceWord),
+    waitingMessages: messages.length > 0 ? messages : undefined,
+  };
 }
 
-function describe({ condition, to, basicService, screeningList }: Forwarding, seconds: number): string {
-  const when = { always: "always", busy: "when busy" }[wordFor(conditions, condition) ?? ""] ?? `after ${seconds} s`;
+function describe({ condition, to, basicService, screeningList }: Forwarding, seconds: number | undefined): string {
+  const late = seconds === undefined ? "on no reply" : `after ${seconds} s`;
+  const when = { always: "always", busy: "when busy" }[wordFor(conditions, condition) ?? ""] ?? late;
   const only = [wordFor(services, basicService), screeningList && `list ${screeningList}`].filter(Boolean);
   return `Forwarded ${when} to ${to}${only.length > 0 ? ` (${only.join(", ")})` : ""}`;
 }
 
-const inWords = ({ forwardings, screeningLists, noReplySeconds }: Settings): string[] => [
+function describeMessages({ basicService, count, from, centre }: WaitingMessages): string {
+  const details = [wordFor(services, basicService), from && `the latest from ${from}`, centre && `centre ${centre}`];
+  return [`Messages waiting${count === undefined ? "" : `: ${count}`}`, ...details].filter(Boolean).join(", ");
+}
+
+const inWords = ({
+  forwardings,
+  screeningLists = [],
+  noReplySeconds,
+  doNotDisturb,
+  waitingMessages,
+}: Settings): string[] => [
+  ...(doNotDisturb ? [`Do not disturb (${doNotDisturb.basicServices.map(serviceWord).join(", ")})`] : []),
+  ...waitingMessages.map(describeMessages),
   ...forwardings.map((forwarding) => describe(forwarding, noReplySeconds)),
   ...screeningLists.map(
     ({ id, callers, implicit }) => `List ${id} picks ${implicit ? "all but " : ""}${callers.join(", ")}`,
@@ -41,13 +72,20 @@ const inWords = ({ forwardings, screeningLists, noReplySeconds }: Settings): str
 
 export async function line(tenant: string, number: string, { json }: Json): Promise<void> {
   const found = await api().call(LineServiceService.getLine, { tenant, number });
+  const places = found.locations.map(({ basicService, at }) => ({ service: serviceWord(basicService), at }));
   if (json) {
-    printJson({ state: word(found.state), devices: found.devices, ...plain(found) });
+    printJson({
+      state: word(found.state),
+      devices: found.devices,
+      ...plain(found),
+      locations: places.length > 0 ? places : undefined,
+    });
     return;
   }
   print(
     `Line ${number} is ${word(found.state)}.`,
     ...inWords(found),
+    ...places.map(({ service, at }) => `Its user is at ${at} (${service})`),
     ...found.devices.map(({ uri, expiresInSeconds }) => `Registered for ${expiresInSeconds} s more: ${printable(uri)}`),
   );
 }
@@ -77,6 +115,64 @@ export async function forward(tenant: string, number: string, to: string, option
 export async function screen(tenant: string, number: string, list: ScreeningList): Promise<void> {
   await api().call(LineServiceService.setScreeningList, { tenant, number, list });
   print(`List ${list.id} of line ${number} is ${list.callers.length > 0 ? "set" : "removed"}.`);
+}
+
+interface Kind {
+  service?: string;
+}
+
+const serviceIn = ({ service = "" }: Kind): BasicService => services[service] ?? BasicService.UNSPECIFIED;
+
+export async function doNotDisturb(tenant: string, number: string, state: string, kind: Kind): Promise<void> {
+  await api().call(LineServiceService.setDoNotDisturb, {
+    tenant,
+    number,
+    on: state === "on",
+    basicService: serviceIn(kind),
+  });
+  print(`Do not disturb is ${state} for line ${number}.`);
+}
+
+export async function messages(
+  tenant: string,
+  number: string,
+  count: number,
+  options: Kind & { from?: string; centre?: string },
+): Promise<void> {
+  const { from, centre } = options;
+  const waiting = count > 0;
+  const given = {
+    basicService: serviceIn(options),
+    centre,
+    time: undefined,
+    ...(waiting && { count, from, time: new Date() }),
+  };
+  await api().call(LineServiceService.setMessageWaiting, { tenant, number, waiting, messages: given });
+  print(`Messages waiting for line ${number}: ${count}.`);
+}
+
+export async function interrogate(tenant: string, number: string, name: string, { json }: Json): Promise<void> {
+  const feature = features[name] ?? LineFeature.UNSPECIFIED;
+  const found = await api().call(LineServiceService.interrogateLine, { tenant, number, feature });
+  if (json) printJson(plain(found));
+  else print(inWords(found).join("\n") || "It is off.");
+}
+
+export async function locate(
+  tenant: string,
+  user: string,
+  at: string,
+  options: Kind & { handset?: boolean; previous?: string },
+): Promise<void> {
+  const subject = { tenant, number: options.handset ? "" : user, basicService: serviceIn(options) };
+  if (at === "off") {
+    await api().call(LineServiceService.deregisterCordlessUser, { ...subject, at: "" });
+    print(`${user} has left.`);
+    return;
+  }
+  const particulars = { at, handset: options.handset ? user : "", previousExchange: options.previous ?? "" };
+  const { number } = await api().call(LineServiceService.registerCordlessUser, { ...subject, ...particulars });
+  print(`${number} is at ${at}.`);
 }
 
 export async function events(tenant: string, { json, from = "" }: Json & { from?: string }): Promise<void> {

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { readFileSync } from "node:fs";
-import { Command, InvalidArgumentError, Option } from "commander";
+import { Argument, Command, InvalidArgumentError, Option } from "commander";
 import { packagePath } from "../lib/platform/package-path.ts";
 import { SettingError } from "../lib/platform/settings.ts";
 import { decode, decodable } from "./decode/decode.ts";
@@ -19,6 +19,10 @@ function whole(text: string): number {
   if (!/^[1-9]\d{0,5}$/.test(text)) throw new InvalidArgumentError("Give a whole number above 0.");
   return Number(text);
 }
+
+const count = (text: string): number => (text === "0" ? 0 : whole(text));
+const service = (): Option =>
+  new Option("--service <name>", "only this kind of ISDN call").choices(Object.keys(lines.services));
 
 const { version } = JSON.parse(readFileSync(packagePath("package.json"), "utf8")) as { version: string };
 const pbx = new Command("pbx")
@@ -44,15 +48,39 @@ withJson("status", "list the processes, and whether each is ready").action(manag
 withJson("calls <tenant>", "list a tenant's live calls").action(manage.calls);
 withJson("records <tenant>", "list a tenant's call records").action(manage.records);
 withJson("links <tenant>", "list a tenant's links, and how each stands").action(manage.links);
-withJson("line <tenant> <number>", "show a line's state, devices and forwarding").action(lines.line);
+withJson("line <tenant> <number>", "show a line's state, devices and settings").action(lines.line);
 pbx
   .command("forward <tenant> <number> <to>")
   .description('forward a line, or a range such as 5xx; "off" ends that')
   .addOption(new Option("--when <condition>", "which calls").choices(Object.keys(lines.conditions)).default("always"))
   .option("--after <seconds>", "how long it rings before it counts as no reply", whole)
   .option("--list <id>", "only the callers that this screening list picks", whole)
-  .addOption(new Option("--service <name>", "only this kind of ISDN call").choices(Object.keys(lines.services)))
+  .addOption(service())
   .action(lines.forward);
+pbx
+  .command("dnd <tenant> <number>")
+  .description("switch do not disturb on or off for a line, or a range")
+  .addArgument(new Argument("<state>").choices(["on", "off"]))
+  .addOption(service())
+  .action(lines.doNotDisturb);
+pbx
+  .command("messages <tenant> <number>")
+  .description("say how many messages wait for a line; 0 puts its lamp out")
+  .argument("<count>", "how many", count)
+  .option("--from <number>", "who left the latest")
+  .option("--centre <id>", "the message centre, where a line has several")
+  .addOption(service())
+  .action(lines.messages);
+withJson("ask <tenant> <number>", "ask the exchange that keeps a line's setting, or the message centre")
+  .addArgument(new Argument("<feature>").choices(Object.keys(lines.features)))
+  .action(lines.interrogate);
+pbx
+  .command("locate <tenant> <user> <line>")
+  .description('have a line ring for a cordless user; "off" ends that')
+  .option("--handset", "the user is given by a handset's id in hex, and not by number")
+  .option("--previous <number>", "the exchange that the handset has come from")
+  .addOption(service())
+  .action(lines.locate);
 pbx
   .command("screen <tenant> <number> <id> [callers...]")
   .description("set a line's screening list 1 to 15, for selective forwarding; with no callers, remove it")

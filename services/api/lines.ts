@@ -1,11 +1,26 @@
 import { status } from "@grpc/grpc-js";
+import { speaksQsig } from "../../lib/platform/directory/model.ts";
 import { LineRegistryServiceService } from "../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
 import { SupplementaryServiceService } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import type { SettingsRequest, SettingsResponse } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
-import { LineEvent, type LineServiceServer, type ScreeningList } from "../../lib/platform/gen/centralka/v1/lines.ts";
+import { BasicService, LineEvent, LineFeature } from "../../lib/platform/gen/centralka/v1/lines.ts";
+import type {
+  InterrogateLineResponse,
+  LineServiceServer,
+  ScreeningList,
+} from "../../lib/platform/gen/centralka/v1/lines.ts";
 import { asker, type Answer, type Question } from "../../lib/platform/grpc/questions.ts";
-import { forwardingOf, ruleOf } from "../../lib/platform/line-settings.ts";
+import {
+  doNotDisturbOf,
+  forwardingOf,
+  publicServices,
+  ruleOf,
+  serviceOf,
+  waitingMessagesOf,
+} from "../../lib/platform/line-settings.ts";
 import { MAX_NUMBER_LENGTH } from "../../lib/protocols/leg/messages.ts";
+import { REMOTE_MS } from "../../lib/protocols/leg/remote.ts";
+import type { BasicService as Service } from "../../lib/protocols/leg/services.ts";
 import { PATTERN_SYNTAX } from "../../lib/protocols/numbering/pattern.ts";
 import { SERVICE_WAIT_MS, tenantFor, type Api } from "./api.ts";
 import { followEvents } from "./events.ts";
@@ -18,8 +33,22 @@ const MAX_CALLERS = 20;
 const codes: Readonly<Record<string, status>> = {
   invalidServedUserNr: status.NOT_FOUND,
   notSubscribed: status.FAILED_PRECONDITION,
+  notAuthorized: status.FAILED_PRECONDITION,
   resourceUnavailable: status.RESOURCE_EXHAUSTED,
+  temporarilyUnavailable: status.UNAVAILABLE,
 };
+
+const subjects: Partial<Record<LineFeature, string>> = {
+  [LineFeature.FORWARDING]: "forwarding",
+  [LineFeature.DO_NOT_DISTURB]: "doNotDisturb",
+  [LineFeature.MESSAGE_WAITING]: "messages",
+};
+
+const featuresIn = ({ rules, doNotDisturb, messages }: Answer<SettingsResponse>): InterrogateLineResponse => ({
+  forwardings: rules.map(forwardingOf),
+  doNotDisturb: doNotDisturbOf(doNotDisturb),
+  waitingMessages: messages.map(waitingMessagesOf),
+});
 
 const isPattern = (text: string): boolean =>
   text !== "" && text.length <= MAX_NUMBER_LENGTH && PATTERN_SYNTAX.test(text);
@@ -40,14 +69,17 @@ export function lineService(api: Api): LineServiceServer {
   const options = { withinMs: SERVICE_WAIT_MS };
 
   async function settings(question: Question<SettingsRequest>, caller: Caller): Promise<Answer<SettingsResponse>> {
-    const { name } = tenantFor(api, caller, question.tenant);
-    if (!isPattern(question.number))
+    const { name, links } = tenantFor(api, caller, question.tenant);
+    const isReading = Object.keys(question).every((key) => key === "tenant" || key === "number");
+    // The answer may have to come from another exchange.
+    const attemptMs = !isReading && links.some(speaksQsig) ? REMOTE_MS + SERVICE_WAIT_MS : undefined;
+    if (!isPattern(question.number) && !(question.number === "" && question.relocation?.handset))
       throw new RpcError(
         status.NOT_FOUND,
         `tenant ${name} has no line ${JSON.stringify(question.number.slice(0, 40))}`,
       );
     const answer =
-      (await askServices({ ...question, by: { kind: "api", name: "" } }, options)) ??
+      (await askServices({ ...question, by: { kind: "api", name: "" } }, { ...options, attemptMs })) ??
       unavailable("the services engine");
     if (answer.refusal && answer.refusal !== "notActivated")
       throw new RpcError(codes[answer.refusal] ?? status.INVALID_ARGUMENT, answer.why);
@@ -56,9 +88,16 @@ export function lineService(api: Api): LineServiceServer {
 
   return {
     getLine: guarded(async ({ tenant, number }, caller) => {
-      const { rules, lists, noReplySeconds } = await settings({ tenant, number }, caller);
-      const { state, bindings } = (await askRegistry({ tenant, number }, options)) ?? unavailable("the line registry");
-      return { state, devices: bindings, forwardings: rules.map(forwardingOf), screeningLists: lists, noReplySeconds };
+      const report = await settings({ tenant, number }, caller);
+      const line = (await askRegistry({ tenant, number }, options)) ?? unavailable("the line registry");
+      return {
+        ...{ state: line.state, devices: line.bindings, ...featuresIn(report) },
+        ...{ screeningLists: report.lists, noReplySeconds: report.noReplySeconds },
+        locations: line.locations.map(({ basicService, at }) => ({
+          basicService: publicServices[basicService as Service],
+          at,
+        })),
+      };
     }),
     setForwarding: guarded(async ({ tenant, number, forwarding, noReplySeconds }, caller) => {
       tenantFor(api, caller, tenant);
@@ -70,6 +109,49 @@ export function lineService(api: Api): LineServiceServer {
       tenantFor(api, caller, tenant);
       checkList(list);
       await settings({ tenant, number, list }, caller);
+      return {};
+    }),
+    setDoNotDisturb: guarded(async ({ tenant, number, on, basicService }, caller) => {
+      await settings({ tenant, number, doNotDisturb: { basicService: serviceOf(basicService), isOn: on } }, caller);
+      return {};
+    }),
+    setMessageWaiting: guarded(async ({ tenant, number, waiting, messages: given }, caller) => {
+      tenantFor(api, caller, tenant);
+      const { basicService = BasicService.UNSPECIFIED, time, ...particulars } = given ?? {};
+      if (time && !(time.getUTCFullYear() >= 1970 && time.getUTCFullYear() <= 9999))
+        throw new RpcError(status.INVALID_ARGUMENT, "a message's time must lie in the years 1970 to 9999");
+      const messages = {
+        ...particulars,
+        basicService: serviceOf(basicService),
+        isWaiting: waiting,
+        time: time?.toISOString(),
+      };
+      await settings({ tenant, number, messages }, caller);
+      return {};
+    }),
+    interrogateLine: guarded(async ({ tenant, number, feature }, caller) => {
+      tenantFor(api, caller, tenant);
+      const about = subjects[feature];
+      if (!about) throw new RpcError(status.INVALID_ARGUMENT, "the request names no feature");
+      const found = featuresIn(await settings({ tenant, number, about, asksBeyond: true }, caller));
+      return {
+        forwardings: about === "forwarding" ? found.forwardings : [],
+        doNotDisturb: about === "doNotDisturb" ? found.doNotDisturb : undefined,
+        waitingMessages: about === "messages" ? found.waitingMessages : [],
+      };
+    }),
+    registerCordlessUser: guarded(async ({ tenant, number, handset, at, basicService, previousExchange }, caller) => {
+      const relocation = {
+        ...{ action: "visit", basicService: serviceOf(basicService), at },
+        ...{ handset: handset.toLowerCase() || undefined, previous: previousExchange || undefined },
+      };
+      return { number: (await settings({ tenant, number, relocation }, caller)).number ?? number };
+    }),
+    deregisterCordlessUser: guarded(async ({ tenant, number, at, basicService }, caller) => {
+      await settings(
+        { tenant, number, relocation: { action: "leave", basicService: serviceOf(basicService), at } },
+        caller,
+      );
       return {};
     }),
     watchLines: guardedStream(async function* (request, caller, signal) {
