@@ -7,7 +7,7 @@ import type { EventOf } from "../../../lib/protocols/leg/messages.ts";
 import type { ServiceError } from "../../../lib/protocols/leg/services.ts";
 import { announce } from "./announcement.ts";
 import { beginDiversion, tellServed } from "./diversion.ts";
-import { obstruct, takeWishes, watchCallee } from "./insistence.ts";
+import { obstruct, takeWishes } from "./insistence.ts";
 import { beginPickup } from "./pickup.ts";
 import { ask } from "./questions.ts";
 import { route, seek } from "./routing.ts";
@@ -101,7 +101,6 @@ export function decided(turn: Turn, answer: Answer<DecideResponse> | undefined):
   } else {
     call.noReply = answer.noReplySeconds === undefined ? undefined : { seconds: answer.noReplySeconds };
     Object.assign(call, { via: answer.via, isWaiting: answer.isWaiting });
-    if (call.isWaiting) watchCallee(turn);
     seek(turn);
   }
 }

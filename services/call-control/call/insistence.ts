@@ -77,15 +77,25 @@ export function passInsisting(turn: Turn, event: EventOf<"retained" | "invoked" 
   }
 }
 
-/** ECMA-192, 6.6.2.1: the caller is told when the callee's other calls have ended. */
-export function watchOf({ id, tenant, target, isWaiting, phase }: Call, { ringMs }: CallOptions): CallEffect[] {
-  const watch = { key: id, isCall: true, expiresInSeconds: Math.ceil(ringMs / 1000) };
-  return isWaiting && phase !== "ending"
-    ? [{ kind: "watch", callId: id, question: { tenant, number: target, watch } }]
-    : [];
+function watch({ id, tenant }: Call, number: string, expiresInSeconds: number): CallEffect {
+  return {
+    kind: "watch",
+    callId: id,
+    question: { tenant, number, watch: { key: id, isCall: true, expiresInSeconds } },
+  };
 }
 
-export function watchCallee({ call, effects, options }: Turn): void {
+/** ECMA-192, 6.6.2.1: the caller is told when the callee's other calls have ended. */
+export function watchOf(call: Call, { ringMs }: CallOptions): CallEffect[] {
+  return call.watched === undefined ? [] : [watch(call, call.watched, Math.ceil(ringMs / 1000))];
+}
+
+/** Ends each step. A line has room for only so many watchers, so a call that waits no more gives its place back. */
+export function settleWatch({ call, effects, options }: Turn): void {
+  const wanted = call.isWaiting && call.phase !== "ending" ? call.target : undefined;
+  if (wanted === call.watched) return;
+  if (call.watched !== undefined) effects.push(watch(call, call.watched, 0));
+  call.watched = wanted;
   effects.push(...watchOf(call, options));
 }
 

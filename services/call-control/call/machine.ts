@@ -8,7 +8,7 @@ import { decided, noReply, unanswered } from "./decisions.ts";
 import { rerouted } from "./diversion.ts";
 import { adopt, answerTo, expireHandOver, handOverAnswered, MAX_HELD_EVENTS, passOn } from "./hand-over.ts";
 import { settleHold } from "./hold.ts";
-import { freed, isFreed, watchOf } from "./insistence.ts";
+import { freed, isFreed, settleWatch, watchOf } from "./insistence.ts";
 import { legsOf } from "./legs.ts";
 import { endpointKey } from "./media-plan.ts";
 import { isNews, mediaUpdated, relayLost, settleMedia } from "./media.ts";
@@ -177,6 +177,7 @@ function finish(turn: Turn): Step<Call, CallOutput> {
     settleMedia(turn);
   }
   settleLines(turn);
+  settleWatch(turn);
   effects.push(...turn.commands);
   const { id: callId, tenant, end } = call;
   if (end && call.counted) {

@@ -165,6 +165,8 @@ export interface Call {
   wishes?: Wishes;
   /** The callee is busy, and has it as a waiting call. */
   isWaiting?: boolean;
+  /** The line whose changes the registry tells us of. */
+  watched?: string;
   /** The line of ours, or the exchange, at which the cordless user who is called can be found. */
   via?: string;
   pickedUpFrom?: string;
