@@ -72,7 +72,10 @@ const visitor: Code = (dialled) => {
   const relocation = { action: verb === "on" ? "visit" : "leave", basicService: "all", at: line.number };
   if (lineOf(line, line.number).holder !== line.holder)
     return refuse("notAuthorized", `${line.number} is not the caller's own line`);
-  return dialled.settle({ number, relocation }, () => [`${number} ${verb === "on" ? "is here" : "has left"}`, true]);
+  return dialled.settle({ number, relocation }, ({ refusal }) => [
+    `${number} ${verb === "on" ? "is here" : refusal ? "is not here" : "has left"}`,
+    true,
+  ]);
 };
 
 const insisting =

@@ -1,6 +1,7 @@
 /** Which ringing call a user picks up: that of the line which it names, or else one in its group. */
 import { callsOf } from "../../../lib/platform/line-settings.ts";
 import { optionsOf } from "../../../lib/platform/directory/services.ts";
+import type { LineStatus } from "../../../lib/protocols/leg/line-status.ts";
 import { isLiteral } from "../../../lib/protocols/numbering/pattern.ts";
 import type { Engine } from "../collaborators.ts";
 import { refuse, type Decision } from "../feature.ts";
@@ -29,9 +30,13 @@ export async function pickup(engine: Engine, picker: Line, named: string | undef
       `${picker.number} is not in ${named === undefined ? "a pickup group" : `the group of ${named}`}`,
     );
   const numbers = named === undefined ? groupOf(picker) : [named];
-  const lines = await Promise.all(numbers.map((number) => engine.askRegistry({ tenant: tenant.name, number })));
+  const callsAt = async (number: string): Promise<LineStatus["calls"]> =>
+    callsOf((await engine.askRegistry({ tenant: tenant.name, number })) ?? { engagements: [] });
+  const [own = [], ...lines] = await Promise.all([picker.number, ...numbers].map(callsAt));
+  // The picker would be joined to itself.
+  const isFromPicker = (id: string): boolean => own.some(({ callId, isCallee }) => callId === id && !isCallee);
   for (const [n, number] of numbers.entries()) {
-    const call = callsOf(lines[n] ?? { engagements: [] }).find(({ state }) => state === "ringing");
+    const call = lines[n]?.find(({ callId, state }) => state === "ringing" && !isFromPicker(callId));
     if (call)
       return {
         pickup: { callId: call.callId, number },
