@@ -32,6 +32,7 @@ import { watchOutages } from "./outage.ts";
 import { sipProtocol } from "./sip/protocol.ts";
 import { Reception } from "./sip/reception.ts";
 import { SipSockets } from "./sip/sockets.ts";
+import { subscriptionProtocol } from "./sip/subscriptions.ts";
 import { edgeWorker } from "./worker.ts";
 
 const OVERLOADED = "the exchange is overloaded";
@@ -80,6 +81,7 @@ runService("signalling-edge", async (context) => {
       { local: sipSockets.local, t1Ms: settings.sipT1Ms, sessionSeconds: settings.sessionSeconds },
       sipSockets,
     ),
+    subscriptionProtocol(edge, settings.sipT1Ms, sipSockets),
     ...isdnProtocols(edge, isdnSockets, askSettings, remoteRequests),
   ];
 

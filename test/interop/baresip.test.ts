@@ -1,5 +1,5 @@
 import { describe, expect, test } from "vitest";
-import { Baresip } from "../peers/baresip.ts";
+import { Baresip, hasModule } from "../peers/baresip.ts";
 import { has } from "../peers/installed.ts";
 import { At, useOffice } from "../support/office.ts";
 import { shareOf } from "../support/rtp-agent.ts";
@@ -46,6 +46,13 @@ describe.runIf(has("baresip"))("baresip", () => {
       { codec: "PCMA", packetsLost: 0 },
       { codec: "PCMU", packetsLost: 0 },
     ]);
+  });
+
+  test.runIf(hasModule("mwi"))("a phone subscribes to its messages, and shows those that come", async () => {
+    const phone = await softphone("201", { hertz: 1000, codec: "PCMA", transport: "udp", hasLamp: true });
+    await phone.says(/MWI for sip:201@acme.test.*\s+Messages-Waiting: no/);
+    await office.stack.pbx(["messages", "acme", "201", "2"]);
+    await phone.says(/MWI for sip:201@acme.test.*\s+Messages-Waiting: yes[^]*Voice-Message: 2\/0/);
   });
 
   /** Waits for a fifth of a second more of a tone than the phone has heard so far. */

@@ -1,12 +1,15 @@
 /** A real softphone. It plays a tone from a file, and writes what it hears to another. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { scratchFolder } from "../support/stack.ts";
 import { until } from "../support/wait.ts";
 
 const WAV_HEADER = 44;
+const MODULES = "/usr/lib/baresip/modules";
+
+export const hasModule = (name) => existsSync(join(MODULES, `${name}.so`));
 
 function toneFile(hertz, seconds) {
   const samples = Int16Array.from(
@@ -30,24 +33,19 @@ export class Baresip {
   folder = scratchFolder();
   output = "";
 
-  static async start({ server, host, user, password, domain, hertz, codec, transport }) {
+  static async start({ server, host, user, password, domain, hertz, codec, transport, hasLamp = false }) {
     const phone = new Baresip();
     const { folder } = phone;
     const modules = ["stdio", "g711", "aufile", "aubridge", "sndfile"].map((name) => `module ${name}.so`);
     const config = [
-      ...[
-        `sip_listen ${host}:0`,
-        `net_interface ${host}`,
-        `dns_server ${host}:53`,
-        "module_path /usr/lib/baresip/modules",
-      ],
+      ...[`sip_listen ${host}:0`, `net_interface ${host}`, `dns_server ${host}:53`, `module_path ${MODULES}`],
       ...[
         `audio_source aufile,${folder}/tone.wav`,
         "audio_player aubridge,speaker",
         "audio_alert aubridge,bell",
         `snd_path ${folder}`,
       ],
-      ...[...modules, "module_tmp account.so", "module_app menu.so", ""],
+      ...[...modules, "module_tmp account.so", "module_app menu.so", hasLamp ? "module_app mwi.so" : "", ""],
     ];
     const outbound = `sip:${server.host}:${server.port};transport=${transport}`;
     writeFileSync(join(folder, "config"), config.join("\n"));

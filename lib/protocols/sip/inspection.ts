@@ -1,4 +1,5 @@
 /** RFC 3261, 8.2.1 to 8.2.3: what any request must pass before it is processed. */
+import { BAD_EVENT, eventIn, isPackage } from "./events/packages.ts";
 import { parseUri } from "./grammar.ts";
 import { header, headerList, type Request } from "./message.ts";
 import { ACCEPT, ALLOW, EXTENSIONS, METHODS, NO_SUBSCRIPTION, type Refusal } from "./response.ts";
@@ -13,8 +14,8 @@ function inspectTransfer(request: Request): Refusal | undefined {
   if (headers.replaces && method !== "INVITE") return { status: 400, why: "only an INVITE may have Replaces" };
   if (method === "REFER" && isOutside) return { status: 403, why: "a REFER is taken only inside a call" };
   if (method !== "SUBSCRIBE") return undefined;
-  if (!/^refer\s*(;|$)/.test(header(request, "event") ?? ""))
-    return { status: 489, why: "the event package is not supported", lines: ["Allow-Events: refer"] };
+  const { name } = eventIn(request);
+  if (name !== "refer") return isPackage(name) ? undefined : BAD_EVENT;
   return isOutside ? NO_SUBSCRIPTION : undefined;
 }
 

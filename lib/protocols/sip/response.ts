@@ -16,6 +16,7 @@ const reasons: Readonly<Record<number, string>> = {
   403: "Forbidden",
   404: "Not Found",
   405: "Method Not Allowed",
+  406: "Not Acceptable",
   407: "Proxy Authentication Required",
   408: "Request Timeout",
   410: "Gone",

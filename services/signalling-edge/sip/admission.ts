@@ -51,7 +51,8 @@ export function authenticate(
   if (verdict === "valid" && extension?.passwordHash) return { tenant, extension };
   if (verdict === "wrong")
     return { status: 403, why: "the number or the password is wrong", count: "failed_login", tenant: tenant.name };
-  const [status, name] = request.method === "REGISTER" ? [401, "WWW-Authenticate"] : [407, "Proxy-Authenticate"];
+  // RFC 6665, 4.2.1.3: a notifier challenges as a registrar does, and never as a proxy.
+  const [status, name] = request.method !== "INVITE" ? [401, "WWW-Authenticate"] : [407, "Proxy-Authenticate"];
   return {
     status,
     why: "credentials are needed",

@@ -2,6 +2,8 @@
 import type { LineRequest, LineResponse } from "../../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
 import type { Ask } from "../../../lib/platform/grpc/questions.ts";
 import { formatAddress } from "../../../lib/protocols/leg/media.ts";
+import { ALLOW_EVENTS, eventIn, isPackage } from "../../../lib/protocols/sip/events/packages.ts";
+import { notifierKey, notifierKeyOf, type NotifierInput } from "../../../lib/protocols/sip/events/state.ts";
 import type { Flow } from "../../../lib/protocols/sip/flow.ts";
 import { parseUri } from "../../../lib/protocols/sip/grammar.ts";
 import { numberIn } from "../../../lib/protocols/sip/identity.ts";
@@ -15,6 +17,7 @@ import {
   type Malformed,
   type Message,
   type Request,
+  type Response,
 } from "../../../lib/protocols/sip/message.ts";
 import {
   ACCEPT,
@@ -55,7 +58,7 @@ export class Reception {
     const message = parseMessage(octets);
     if ("problem" in message) this.refuseMalformed(message, source);
     else if (isRequest(message)) this.receiveRequest(message, source);
-    else this.pass(message, source);
+    else this.receiveResponse(message, source);
   }
 
   refuseMalformed({ problem, answer }: Malformed, source: Flow): void {
@@ -79,11 +82,19 @@ export class Reception {
     this.edge.deliver(ownerKeyOf(message), input);
   }
 
+  private receiveResponse(response: Response, source: Flow): void {
+    const key = notifierKeyOf(response.from.parameters.tag);
+    const input: NotifierInput = { kind: "response", response };
+    if (key) this.edge.deliver(key, input);
+    else this.pass(response, source);
+  }
+
   private receiveRequest(request: Request, source: Flow): void {
     const { tag } = request.to.parameters;
     const fault = inspect(request);
     if (fault) this.refuse(request, source, fault);
     else if (request.method === "REGISTER") void this.receiveRegister(request, source);
+    else if (request.method === "SUBSCRIBE" && isPackage(eventIn(request).name)) this.receiveSubscribe(request, source);
     else if (tag === undefined && request.method === "INVITE") this.receiveInvite(request, source);
     else if (tag === undefined && request.method === "OPTIONS") this.receiveOptions(request, source);
     else this.pass(request, source);
@@ -145,8 +156,26 @@ export class Reception {
       directory.admit("sip", source.host) ??
       tenantNamedBy(request, directory) ??
       directory.tenantOfDomain(parseUri(request.uri)?.host ?? "");
-    if (isKnown) this.send(statelessResponse(request, source, 200, [ALLOW, SUPPORTED, ACCEPT]));
+    if (isKnown) this.send(statelessResponse(request, source, 200, [ALLOW, SUPPORTED, ACCEPT, ALLOW_EVENTS]));
     else this.refuse(request, source, UNKNOWN_SOURCE);
+  }
+
+  /** A refresh is challenged too, since it says where the NOTIFYs go, and the password may have changed. */
+  private receiveSubscribe(request: Request, source: Flow): void {
+    const caller = authenticate(request, source, this.gate);
+    if ("status" in caller) {
+      this.refuse(request, source, caller);
+      return;
+    }
+    const subscriber = { tenant: caller.tenant.name, number: caller.extension.number };
+    const input: NotifierInput = { kind: "subscribe", request, source, subscriber };
+    if (!this.edge.deliver(notifierKey(subscriber), input))
+      this.refuse(request, source, {
+        status: 503,
+        why: "the queue is full",
+        count: "overload",
+        tenant: subscriber.tenant,
+      });
   }
 
   private async receiveRegister(request: Request, source: Flow): Promise<void> {

@@ -21,17 +21,17 @@ export function hasTags({ dialog, attempt }: SipLeg, local: string | undefined, 
 }
 
 /** 12.1.1 */
-export function dialogFromInvite(invite: Request, localTag: string): Dialog {
+export function dialogFromRequest(request: Request, localTag: string): Dialog {
   return {
-    callId: invite.callId,
+    callId: request.callId,
     localTag,
-    remoteTag: invite.from.parameters.tag,
-    local: `${header(invite, "to")};tag=${localTag}`,
-    remote: header(invite, "from") ?? "",
-    target: contactOf(invite) ?? invite.from.uri,
-    routes: headerList(invite, "record-route"),
+    remoteTag: request.from.parameters.tag,
+    local: `${header(request, "to")};tag=${localTag}`,
+    remote: header(request, "from") ?? "",
+    target: contactOf(request) ?? request.from.uri,
+    routes: headerList(request, "record-route"),
     localSeq: 0,
-    remoteSeq: invite.cseq,
+    remoteSeq: request.cseq,
   };
 }
 

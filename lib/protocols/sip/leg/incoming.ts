@@ -5,8 +5,10 @@ import { CLEARMODE, sameCodec } from "../../leg/media.ts";
 import type { CommandOf, Party } from "../../leg/messages.ts";
 import type { Redirection } from "../../leg/services.ts";
 import { isDue, type World } from "../../machine.ts";
+import { waitingLine } from "../call-waiting.ts";
 import { reasonLine, statusFor } from "../causes.ts";
 import { diversionIn, diversionLines } from "../diversion.ts";
+import { ALLOW_EVENTS } from "../events/packages.ts";
 import { responseFlow, type Flow } from "../flow.ts";
 import { parseCount } from "../grammar.ts";
 import { identityLines, numberIn, partyIn, uriFor } from "../identity.ts";
@@ -15,7 +17,7 @@ import { BAD_REPLACES, referenceTo } from "../replaces.ts";
 import { ALLOW, SUPPORTED, type Refusal } from "../response.ts";
 import { sdpIn } from "../sdp.ts";
 import { belongsTo, firstRepeat, repeatIsDue, timeoutMs, type ServerTransaction } from "../transactions.ts";
-import { dialogFromInvite, refreshTarget } from "./dialog.ts";
+import { dialogFromRequest, refreshTarget } from "./dialog.ts";
 import { descriptionIn, makeAnswer, makeOffer, NO_COMMON_MEDIA, peerMedia, repeatSdp } from "./offer-answer.ts";
 import { acceptAnswer, acceptOffer } from "./renegotiation.ts";
 import { checkInterval, grantTimer, restartTimer } from "./session-timer.ts";
@@ -53,7 +55,7 @@ export function beginIncoming(
     peer,
     flow: { ...responseFlow(invite.via, source) },
     phase: "inviting",
-    dialog: dialogFromInvite(invite, world.newId().slice(0, 16)),
+    dialog: dialogFromRequest(invite, world.newId().slice(0, 16)),
     session: {
       origin: { id: Math.floor(world.nowMs), version: 1, host: "" },
       offer: offer && "theirs",
@@ -126,7 +128,7 @@ function sdpFor({ leg: { session } }: Turn, isBinding: boolean, hasAudio: boolea
   return (session.remote && makeAnswer(session, session.remote)) ?? null;
 }
 
-function sendReply(turn: Turn, invitation: Invitation, { kind, inBand = false, party }: Reply): void {
+function sendReply(turn: Turn, invitation: Invitation, { kind, inBand = false, party, isWaiting }: Reply): void {
   const { leg } = turn;
   const invite = inviteOf(turn);
   if (!invite) return;
@@ -140,11 +142,12 @@ function sendReply(turn: Turn, invitation: Invitation, { kind, inBand = false, p
     ...leg.dialog.routes.map((route) => `Record-Route: ${route}`),
     turn.contact,
     ALLOW,
+    waitingLine(isWaiting),
     ...identityLines(party, leg.peer.domain, leg.peer.trusted),
   ];
   if (isFinal) {
     invite.hasOffer = leg.session.offer === "ours";
-    turn.respond(invite, 200, [...lines, SUPPORTED, ...invitation.timerLines], sdp);
+    turn.respond(invite, 200, [...lines, SUPPORTED, ALLOW_EVENTS, ...invitation.timerLines], sdp);
     Object.assign(leg, { phase: "accepted", invitation: undefined });
     restartTimer(leg, turn.nowMs);
     return;
@@ -182,7 +185,8 @@ export function reply(turn: Turn, command: CommandOf<"progress" | "alert" | "ans
   const { invitation } = turn.leg;
   const inBand = kind !== "answer" && command.inBand;
   if (invitation && (kind === "alert" || inBand)) invitation.ringsItself = !inBand;
-  enqueue(turn, { kind, inBand, media, party: shownOf(party, redirection) });
+  const isWaiting = kind === "alert" ? command.isWaiting : undefined;
+  enqueue(turn, { kind, inBand, media, party: shownOf(party, redirection), isWaiting });
 }
 
 /** RFC 3262, 5: to an INVITE without an offer, the first reliable response must have ours, and there may be none yet. */

@@ -3,6 +3,7 @@ import { accept, audit, disown, isFresh } from "../../leg/binding.ts";
 import { ownCause, type Cause } from "../../leg/cause.ts";
 import type { CommandEnvelope, LegCommand } from "../../leg/messages.ts";
 import { draftOf, earliest, isDue, type Machine, type Step, type Tick, type World } from "../../machine.ts";
+import { ALLOW_EVENTS } from "../events/packages.ts";
 import type { Flow } from "../flow.ts";
 import { isRequest, type Message, type Request, type Response } from "../message.ts";
 import { ACCEPT, ALLOW, refusalLines, statelessResponse, SUPPORTED, type Refusal } from "../response.ts";
@@ -187,7 +188,7 @@ function receiveRequest(turn: Turn, request: Request, source: Flow): void {
     else if (method === "BYE") receiveBye(turn, transaction);
     else if (method === "REFER") receiveRefer(turn, request, transaction);
     else if (method === "SUBSCRIBE") receiveSubscribe(turn, request, transaction);
-    else turn.respond(transaction, method === "OPTIONS" ? 200 : 405, [ALLOW, SUPPORTED, ACCEPT]);
+    else turn.respond(transaction, method === "OPTIONS" ? 200 : 405, [ALLOW, SUPPORTED, ACCEPT, ALLOW_EVENTS]);
   }
 }
 

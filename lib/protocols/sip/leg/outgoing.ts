@@ -3,8 +3,10 @@ import { outgoingBinding } from "../../leg/binding.ts";
 import { ownCause } from "../../leg/cause.ts";
 import type { CommandEnvelope, CommandOf } from "../../leg/messages.ts";
 import type { World } from "../../machine.ts";
+import { saysWaiting, waitingLine } from "../call-waiting.ts";
 import { reasonLine } from "../causes.ts";
 import { diversionLines, historyLine } from "../diversion.ts";
+import { ALLOW_EVENTS } from "../events/packages.ts";
 import { parseCount } from "../grammar.ts";
 import { fromFor, identityLines, partyIn } from "../identity.ts";
 import { hasToken, header, type Response } from "../message.ts";
@@ -35,6 +37,8 @@ export function beginOutgoing(
     `Max-Forwards: ${offer.hopsLeft ?? 70}`,
     ALLOW,
     SUPPORTED,
+    ALLOW_EVENTS,
+    waitingLine(offer.isWaiting),
     ...identityLines(offer.calling, peer.domain, peer.trusted),
   ];
   const attempt: Attempt = { uri, to, lines, forks: [] };
@@ -144,7 +148,8 @@ function receiveProvisional(turn: Turn, attempt: Attempt, response: Response): v
     attempt.alerted = true;
     attempt.hasNewCallee &&= false;
     const redirection = redirectionIn(attempt, response, party);
-    turn.tell({ kind: "alerting", inBand: fork.remote !== undefined, media, party, redirection });
+    const isWaiting = saysWaiting(response) || undefined;
+    turn.tell({ kind: "alerting", inBand: fork.remote !== undefined, media, party, redirection, isWaiting });
   } else if (isNewAudio || (response.status !== 181 && !(attempt.alerted ?? attempt.progressed))) {
     attempt.progressed = true;
     turn.tell({ kind: "progress", inBand: hasAudio, media });

@@ -59,6 +59,7 @@ export interface Session {
 export interface Reply {
   kind: "alert" | "diverted" | "progress" | "answer";
   inBand?: boolean;
+  isWaiting?: boolean;
   party?: Party;
   media?: Media;
 }

@@ -4,8 +4,8 @@ import type { LegEvent } from "../../leg/messages.ts";
 import type { World } from "../../machine.ts";
 import { reasonLine } from "../causes.ts";
 import { responseFlow, type Flow } from "../flow.ts";
-import { parseNameAddress, parseUri } from "../grammar.ts";
 import { formatMessage, type Line, type Request } from "../message.ts";
+import { contactLine, requestLines } from "../request.ts";
 import { formatResponse, refusalLines, responseHead, type Refusal } from "../response.ts";
 import { branchOf, isPending, noteSent, startClient, type ServerTransaction } from "../transactions.ts";
 import type { Dialog, SipEffect, SipLeg, SipOptions } from "./state.ts";
@@ -37,8 +37,7 @@ export class Turn {
   }
 
   get contact(): string {
-    const { local, transport } = this.leg.flow;
-    return `Contact: <sip:${local}${transport === "tcp" ? ";transport=tcp" : ""}>`;
+    return contactLine(this.leg.flow);
   }
 
   /** A whole number from 0 up to, but not including, `bound`. */
@@ -89,30 +88,14 @@ export class Turn {
     return `z9hG4bK${this.leg.dialog.localTag}.${cseq}${suffix}`;
   }
 
-  /** RFC 3261, 12.2.1.1, with a strict router's share of it. */
   format(
     method: string,
     cseq: number,
     branch: string,
     { lines = [], sdp, sipfrag, dialog = this.leg.dialog }: Outgoing,
   ): string {
-    const { transport, local } = this.leg.flow;
-    const [first, ...others] = dialog.routes;
-    const firstUri = first === undefined ? undefined : parseNameAddress(first)?.uri;
-    const isStrict = firstUri !== undefined && parseUri(firstUri)?.parameters.lr === undefined;
-    const routes = isStrict ? [...others, `<${dialog.target}>`] : dialog.routes;
     return formatMessage(
-      [
-        `${method} ${isStrict ? firstUri : dialog.target} SIP/2.0`,
-        `Via: SIP/2.0/${transport.toUpperCase()} ${local};branch=${branch};rport`,
-        ...routes.map((route) => `Route: ${route}`),
-        !lines.some((line) => line && line.startsWith("Max-Forwards")) && "Max-Forwards: 70",
-        `From: ${dialog.local}`,
-        `To: ${dialog.remote}`,
-        `Call-ID: ${dialog.callId}`,
-        `CSeq: ${cseq} ${method}`,
-        ...lines,
-      ],
+      requestLines(dialog, { method, cseq, branch, flow: this.leg.flow }, lines),
       sipfrag ?? sdp,
       sipfrag && "message/sipfrag;version=2.0",
     );

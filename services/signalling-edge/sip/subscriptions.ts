@@ -1,0 +1,47 @@
+/** Lamps on SIP phones: the notifier machine, with what it needs from the directory and the sockets. */
+import { analyse } from "../../../lib/platform/directory/dial-plan.ts";
+import { extensionOf, type Directory } from "../../../lib/platform/directory/directory.ts";
+import { isIsdn } from "../../../lib/platform/directory/model.ts";
+import { notifierMachine } from "../../../lib/protocols/sip/events/machine.ts";
+import { NOTIFIER } from "../../../lib/protocols/sip/events/state.ts";
+import type { Notifier, NotifierEffect, NotifierInput } from "../../../lib/protocols/sip/events/state.ts";
+import type { SipEffect, SipInput } from "../../../lib/protocols/sip/leg/state.ts";
+import type { Edge, Protocol, Wire } from "../edge.ts";
+
+function hasLine(directory: Directory, tenantName: string, number: string): boolean {
+  const tenant = directory.tenant(tenantName);
+  const analysis = tenant && analyse(directory, tenant, number, true, false);
+  if (analysis?.kind !== "routed") return false;
+  const { target } = analysis;
+  if (target.kind !== "link") return target.kind === "extension";
+  return target.link.lineStates ?? (isIsdn(target.link) && !target.link.public);
+}
+
+export function subscriptionProtocol(
+  edge: Edge,
+  t1Ms: number,
+  wire: Wire<SipInput, SipEffect>,
+): Protocol<Notifier, NotifierInput, NotifierEffect> {
+  const machine = notifierMachine({
+    ...{ t1Ms, t2Ms: 8 * t1Ms },
+    domainOf({ tenant: name, number }) {
+      const tenant = edge.directory().tenant(name);
+      return tenant && extensionOf(tenant, number)?.passwordHash ? tenant.domain : undefined;
+    },
+    isTenantDomain: (host) => edge.directory().tenantOfDomain(host) !== undefined,
+    hasLine: (tenant, number) => hasLine(edge.directory(), tenant, number),
+  });
+  return {
+    name: NOTIFIER,
+    machine,
+    describe: ({ kind }) => kind,
+    wire: {
+      holderOf: (effect) => (effect.kind === "sip" ? wire.holderOf(effect) : undefined),
+      perform(effect, key) {
+        // Dialling a phone that has gone must not hold up the extension's others. Timer F deals with a failure.
+        if (effect.kind === "sip") void wire.perform(effect, key);
+        return undefined;
+      },
+    },
+  };
+}
