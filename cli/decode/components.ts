@@ -5,7 +5,7 @@ import { localCode } from "../../lib/protocols/qsig/facility.ts";
 import { qsigOperations } from "../../lib/protocols/qsig/operations/all.ts";
 import type { Component } from "../../lib/protocols/rose/components.ts";
 import { Profile, readFacility } from "../../lib/protocols/rose/facility.ts";
-import { argumentType, errorCodes, readValue } from "../../lib/protocols/rose/operation.ts";
+import { argumentType, errorNamed, readValue } from "../../lib/protocols/rose/operation.ts";
 import type { Section } from "./explanation.ts";
 
 /** Nested values get dotted names. */
@@ -20,8 +20,7 @@ function fieldsOf(component: Component, isQsig: boolean): [string, string][] {
   const given = component.kind === "error" ? component.error : component.operation;
   const code = isQsig && given !== undefined ? localCode(given) : given;
   const titled = (name: string | undefined): string => (name ? `${code} (${name})` : String(code));
-  if (component.kind === "error")
-    return [["error", titled(Object.entries(errorCodes).find(([, known]) => known === code)?.[0])]];
+  if (component.kind === "error") return [["error", titled(code === undefined ? undefined : errorNamed(code))]];
   if (code === undefined) return [];
   const known = (isQsig ? qsigOperations : dss1Operations).find((operation) => operation.code === code);
   const read =

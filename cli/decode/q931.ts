@@ -5,6 +5,7 @@ import { codecOf, decodeRci } from "../../lib/protocols/ecma-336/rci.ts";
 import { formatAddress } from "../../lib/protocols/leg/media.ts";
 import type { AnyElementType } from "../../lib/protocols/q931/element-type.ts";
 import * as ie from "../../lib/protocols/q931/elements.ts";
+import * as featureKeys from "../../lib/protocols/q931/feature-keys.ts";
 import {
   decodeMessage,
   messageCode,
@@ -17,7 +18,7 @@ import type { Explained, Explanation, Section } from "./explanation.ts";
 
 type Dialect = "dss1" | "qsig" | "ecma-106" | "jj-20.24";
 
-const elementTypes = Object.values<unknown>(ie).filter(
+const elementTypes = Object.values<unknown>({ ...ie, ...featureKeys }).filter(
   (value): value is AnyElementType => typeof value === "object" && value !== null && "decode" in value,
 );
 

@@ -1,6 +1,6 @@
 /** The requests that we put to a QSIG exchange: about the settings that it keeps, and of the messages that we do. */
 import { numberFrom, numberToward } from "../../lib/platform/directory/dial-plan.ts";
-import { isIsdn, speaksQsig } from "../../lib/platform/directory/model.ts";
+import { isIsdn, speaksQsig, type Link } from "../../lib/platform/directory/model.ts";
 import { messagesOf, neutralMessages } from "../../lib/platform/line-settings.ts";
 import { linkOwnerKey } from "../../lib/protocols/leg/messages.ts";
 import type { RemoteAnswer, RemoteTask } from "../../lib/protocols/leg/remote.ts";
@@ -22,6 +22,9 @@ function rewritten<Value extends object>(value: Value, rewrite: (number: string)
   return Object.fromEntries(entries) as Value;
 }
 
+/** ECMA-242, 6.6.2: it takes requests about messages, and no others. */
+const isPublicIsdn = (link: Link | undefined): boolean => link?.protocol === "dss1" && link.side === "user";
+
 /** Of the exchange that has the number `called`. Numbers go in and come out in the tenant's terms. */
 export async function askExchangeOf(
   engine: Engine,
@@ -32,7 +35,7 @@ export async function askExchangeOf(
 ): Promise<RemoteAnswer> {
   const { tenant } = place;
   const link = linkOf(lineOf(place, called));
-  if (!link || !speaksQsig(link)) return { error: "unreachable" };
+  if (!link || !(speaksQsig(link) || isPublicIsdn(link))) return { error: "unreachable" };
   const outward = (number: string): string => numberToward({ kind: "link", link }, number);
   const inward = <Value extends object>(value: Value): Value =>
     rewritten(value, (number) => numberFrom(link, number, true) ?? number);
@@ -51,8 +54,8 @@ export function refusalIn({ error }: RemoteAnswer): Refusal | undefined {
 }
 
 /** A request that comes from the line's own exchange is not sent back there. */
-const isBehindQsig = (line: Line, { by }: Request): boolean =>
-  isLiteral(line.number) && speaksQsig(linkOf(line)) && !(by?.kind === "link" && by.name === linkOf(line)?.name);
+const isForBeyond = (line: Line, { by }: Request): boolean =>
+  isLiteral(line.number) && !(by?.kind === "link" && by.name === linkOf(line)?.name);
 
 function keepsItsOwn(line: Line): boolean {
   const link = linkOf(line);
@@ -64,7 +67,7 @@ export function isKeptBeyond(line: Line, request: Request): boolean {
   if (asksBeyond && about === "messages") return line.options.messageCentre !== "";
   const isSent =
     asksBeyond === true || doNotDisturb !== undefined || (change !== undefined && change.list === undefined);
-  return isSent && keepsItsOwn(line) && isBehindQsig(line, request);
+  return isSent && keepsItsOwn(line) && isForBeyond(line, request);
 }
 
 async function askAboutForwarding(engine: Engine, line: Line, { by, change }: Request): Promise<Partial<Report>> {
@@ -120,7 +123,8 @@ export async function tellExchangeOfMessages(
   request: Request,
 ): Promise<Refusal | undefined> {
   const { messages } = request;
-  if (!line || !messages || !isBehindQsig(line, request)) return undefined;
+  const link = line && linkOf(line);
+  if (!line || !messages || !(speaksQsig(link) || isPublicIsdn(link)) || !isForBeyond(line, request)) return undefined;
   const task = {
     ...neutralMessages(messages),
     about: "messages",

@@ -35,8 +35,16 @@ function accessLines(place: Place, link: Link, number: string, isChange: boolean
 }
 
 /** Only a line itself, the API, or a link with `remoteControl`. A link that names no line speaks for its own. */
-function maySpeakFor(line: Line, { by }: Question<SettingsRequest>, link: Link | undefined, asker?: string): boolean {
+function maySpeakFor(
+  line: Line,
+  { by, messages }: Question<SettingsRequest>,
+  link: Link | undefined,
+  asker?: string,
+): boolean {
+  const { messageCentre } = line.options;
   if (by?.kind === "api" || link?.remoteControl) return true;
+  // The way to the message centre needs no right to forward calls.
+  if (messages && link && messageCentre !== "" && lineOf(line, messageCentre).holder === link) return true;
   if (by?.kind === "extension") return by.name === line.number;
   return link !== undefined && !link.public && linkOf(line) === link && (asker ?? line.number) === line.number;
 }

@@ -2,6 +2,7 @@
 import type { Address } from "../../protocols/leg/media.ts";
 import type { Rewrite } from "../../protocols/numbering/pattern.ts";
 import type { TimerName } from "../../protocols/q931/dialect.ts";
+import type { KeyMap } from "./feature-keys.ts";
 import type { ServiceOptions, Subscription } from "./services.ts";
 
 /** What an extension, or all the numbers behind a link, may do. */
@@ -98,6 +99,12 @@ export interface IsdnLink extends LinkBase {
   askStatus?: boolean;
   /** The QSIG exchange keeps its own lines' settings, so requests about them are sent to it. */
   remoteServices?: boolean;
+  /** We ask for an override or a call offer only once the exchange has retained the path for it. */
+  pathRetention?: boolean;
+  callIds?: boolean;
+  transitCounter?: "codeset-4" | "codeset-5" | "relayed";
+  transitLimit?: number;
+  featureKeys?: KeyMap[];
   timers: Partial<Record<TimerName | "T200" | "T201" | "T202" | "T203", number>>;
 }
 
@@ -153,3 +160,6 @@ export const OPERATOR = "@operator";
 
 export const speaksQsig = (link: Link | undefined): boolean =>
   link !== undefined && isIsdn(link) && (link.protocol === "qsig" || link.vpn !== undefined);
+
+/** It costs each call some writes, so a SIP link, which is most often a carrier's, has it only if it says so. */
+export const keepsLineStates = (link: Link): boolean => link.lineStates ?? (isIsdn(link) && !link.public);

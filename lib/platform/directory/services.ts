@@ -80,5 +80,6 @@ export function permitted(
   const link = holder && "protocol" in holder ? holder : undefined;
   const limit = speaksQsig(link) && !link?.public ? (link?.services?.override ?? MAX_CAPABILITY) : options.override;
   const override = Math.min(wishes.override ?? 0, link?.public ? (link.services?.override ?? 0) : limit);
-  return { override: override > 0 ? override : undefined, offer: (wishes.offer && options.callOffer) ?? undefined };
+  const offer = wishes.offer && options.callOffer ? true : undefined;
+  return { override: override > 0 ? override : undefined, offer, others: wishes.others };
 }

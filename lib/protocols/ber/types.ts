@@ -88,6 +88,41 @@ export const numericString: Asn1<string> = primitive(
   (text) => Buffer.from(text, "latin1"),
 );
 
+export const generalizedTime: Asn1<string> = retagged(0x18, numericString);
+
+/** An octet string that is not empty, in hex. */
+export const hexString = (maxOctets: number): Asn1<string> =>
+  primitive(
+    0x04,
+    (octets) => {
+      if (octets.length < 1 || octets.length > maxOctets) throw new BerError("an octet string is empty or too long");
+      return octets.toString("hex");
+    },
+    (text) => Buffer.from(text, "hex"),
+  );
+
+/** The numbers of the bits that are set. */
+export const bitString = (maxBits: number): Asn1<number[]> =>
+  primitive(
+    0x03,
+    (octets) => {
+      const [unused = 8] = octets;
+      const length = 8 * (octets.length - 1) - unused;
+      if (unused > 7 || length < 0 || length > maxBits)
+        throw new BerError("a bit string has a length that it cannot have");
+      return Array.from({ length }, (_, bit) => bit).filter(
+        (bit) => octets.readUInt8(1 + (bit >> 3)) & (0x80 >> (bit % 8)),
+      );
+    },
+    (bits) => {
+      const last = Math.max(0, ...bits);
+      const octets = Buffer.alloc(2 + (last >> 3));
+      octets[0] = 7 - (last % 8);
+      for (const bit of bits) octets[1 + (bit >> 3)] = octets.readUInt8(1 + (bit >> 3)) | (0x80 >> (bit % 8));
+      return octets;
+    },
+  );
+
 /** The same encoding, for a value in other terms. */
 export function mapped<Wire, Value>(
   type: Asn1<Wire>,
@@ -110,6 +145,16 @@ export function retagged<Value>(tag: number, type: Asn1<Value>): Asn1<Value> {
 }
 
 export const enumeratedCode: Asn1<number> = retagged(0x0a, integer);
+
+export const ranged = (type: Asn1<number>, least: number, most: number): Asn1<number> =>
+  mapped(
+    type,
+    (value) => {
+      if (value < least || value > most) throw new BerError(`${value} is not from ${least} to ${most}`);
+      return value;
+    },
+    (value) => value,
+  );
 
 /** By name. A list gives the names of 0, 1 and so on. */
 export function enumerated<const Name extends string>(
@@ -173,6 +218,8 @@ export const setOf = <Value>(type: Asn1<Value>): Asn1<Value[]> =>
     (inner) => inner.map((tlv) => checked(type, tlv)),
     (values) => values.map((value) => type.encode(value)),
   );
+
+export const sequenceOf = <Value>(type: Asn1<Value>): Asn1<Value[]> => retagged(0x10, setOf(type));
 
 /** Sends the first, and takes either. */
 export const either = <Value>(first: Asn1<Value>, second: Asn1<Value>): Asn1<Value> => ({

@@ -2,6 +2,7 @@
 import { isPlainChannel } from "../q931/channels.ts";
 import type { Dialect } from "../q931/dialect.ts";
 import * as ie from "../q931/elements.ts";
+import { EndpointIdentifier, keyElements, terminalElements } from "../q931/feature-keys.ts";
 import type { Element } from "../q931/message.ts";
 import { isRestartClass } from "../q931/restart.ts";
 
@@ -9,7 +10,7 @@ import { isRestartClass } from "../q931/restart.ts";
 const MAX_USER_USER_OCTETS = 129;
 
 /** Display goes only to the user by the standard, but terminals and exchanges send names in it. */
-const anywhere = [ie.Facility, ie.NotificationIndicator, ie.Display, ie.Signal, ie.RedirectionNumber];
+const anywhere = [ie.Facility, ie.NotificationIndicator, ie.Display, ie.Signal, ie.RedirectionNumber, ...keyElements];
 const reply = [ie.ChannelIdentification, ie.ProgressIndicator, ...anywhere];
 const restart = { mandatory: [ie.RestartIndicator], optional: [ie.ChannelIdentification, ie.Display] };
 const released = { optional: [ie.CauseElement, ie.UserUser, ...anywhere] };
@@ -34,7 +35,17 @@ export const messages: Dialect["messages"] = {
     mandatory: [ie.Facility],
     optional: [...anywhere, ie.CalledNumber, ie.CalledSubaddress, ie.VpnIndicator],
   },
-  information: { optional: [ie.SendingComplete, ie.CauseElement, ie.Keypad, ie.CalledNumber, ...anywhere] },
+  information: {
+    optional: [
+      ie.SendingComplete,
+      ie.CauseElement,
+      ie.Keypad,
+      ie.CalledNumber,
+      ie.CallingNumber,
+      ...anywhere,
+      ...terminalElements,
+    ],
+  },
   notify: { mandatory: [ie.NotificationIndicator], optional: [ie.Display, ie.RedirectionNumber] },
   progress: { mandatory: [ie.ProgressIndicator], optional: [ie.CauseElement, ie.UserUser, ...anywhere] },
   release: released,
@@ -44,7 +55,7 @@ export const messages: Dialect["messages"] = {
     optional: [
       ...[...reply, ie.SendingComplete, ie.NetworkFacilities, ie.Keypad, ie.CallingNumber, ie.CallingSubaddress],
       ...[ie.CalledNumber, ie.CalledSubaddress, ie.RedirectingNumber, ie.TransitNetwork],
-      ...[ie.LowLayerCompatibility, ie.HighLayerCompatibility, ie.UserUser, ie.VpnIndicator],
+      ...[ie.LowLayerCompatibility, ie.HighLayerCompatibility, ie.UserUser, ie.VpnIndicator, EndpointIdentifier],
     ],
   },
   setupAcknowledge: { optional: reply },

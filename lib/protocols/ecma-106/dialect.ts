@@ -28,14 +28,15 @@ import {
 } from "../q931/clearing.ts";
 import { seconds, type Dialect } from "../q931/dialect.ts";
 import * as ie from "../q931/elements.ts";
+import { keyElements, terminalElements } from "../q931/feature-keys.ts";
 import * as incoming from "../q931/incoming-states.ts";
 import type { Body } from "../q931/message.ts";
 import * as outgoing from "../q931/outgoing-states.ts";
 import { agrees, disagreement, peerStateIn } from "../q931/status.ts";
 import { fromWire, toWire } from "./coding.ts";
 
-const reply = [ie.CauseElement, ie.ChannelIdentification, ie.Display];
-const cleared = { mandatory: [ie.CauseElement], optional: [ie.Display, ie.UserUser] };
+const reply = [ie.CauseElement, ie.ChannelIdentification, ie.Display, ...keyElements];
+const cleared = { mandatory: [ie.CauseElement], optional: [ie.Display, ie.UserUser, ...keyElements] };
 
 /** 5.2.2 */
 const unanswered = (call: Call): Transition => abandon(call, ownCause("noUserResponding"));
@@ -66,7 +67,7 @@ export const ecma106: Dialect = {
     ...{ T310: seconds(10), T30Y: seconds(3) },
     T312: { ...seconds(12, 1, 60), follows: "T303" },
   },
-  // 7.2
+  // 7.2, with the elements of ECMA-161.
   messages: {
     alerting: { optional: [...reply, ie.UserUser] },
     callProceeding: { mandatory: [ie.ChannelIdentification], optional: reply },
@@ -74,14 +75,14 @@ export const ecma106: Dialect = {
     connect: { optional: [...reply, ie.ConnectedNumber, ie.ConnectedSubaddress, ie.UserUser] },
     connectAcknowledge: { optional: [ie.Display] },
     disconnect: cleared,
-    information: { optional: [ie.Display, ie.Keypad] },
+    information: { optional: [ie.Display, ie.Keypad, ie.CallingNumber, ...keyElements, ...terminalElements] },
     release: cleared,
-    releaseComplete: { mandatory: [ie.CauseElement], optional: [ie.Display] },
+    releaseComplete: { mandatory: [ie.CauseElement], optional: [ie.Display, ...keyElements] },
     setup: {
       mandatory: [ie.BearerCapability, ie.ChannelIdentification],
       optional: [
         ...[ie.Display, ie.Keypad, ie.CallingNumber, ie.CallingSubaddress, ie.CalledNumber, ie.CalledSubaddress],
-        ...[ie.LowLayerCompatibility, ie.UserUser],
+        ...[ie.LowLayerCompatibility, ie.UserUser, ...keyElements],
       ],
       // 8.5.14: one for each direction.
       twice: [ie.LowLayerCompatibility],

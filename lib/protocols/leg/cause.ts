@@ -80,3 +80,6 @@ export const causeTexts: Readonly<Record<number, string>> = Object.fromEntries(
 export function describeCause({ value }: Cause): string {
   return `cause ${value}${causeTexts[value] ? ` (${causeTexts[value]})` : ""}`;
 }
+
+/** What a cause has besides its value, where the callee is not to be disturbed. */
+export const NOT_TO_BE_DISTURBED: Partial<Cause> = { isDoNotDisturb: true, sipStatus: 480 };

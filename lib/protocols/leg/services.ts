@@ -94,7 +94,11 @@ export interface Transferred {
 export interface Insistence {
   override?: number;
   offer?: boolean;
+  /** In path retention: the bits of services that we lack, which pass from one QSIG exchange to the other. */
+  others?: number[];
 }
+
+export type Insisted = "override" | "offer";
 
 /** What a caller asks for at once, and for what it wants the path retained, so that it can ask later. */
 export type Wishes = Insistence & { retains?: Insistence };
@@ -102,9 +106,9 @@ export type Wishes = Insistence & { retains?: Insistence };
 /** These pass from one leg to the other as they are. */
 type Insisting =
   /** From the caller, on a path that is retained. */
-  | { kind: "invoke"; service: keyof Insistence }
+  | { kind: "invoke"; service: Insisted }
   /** How that has fared, or a wish for call offer, where no `isWaiting` in an alert says so. */
-  | { kind: "invoked"; service: keyof Insistence; error?: ServiceError }
+  | { kind: "invoked"; service: Insisted; error?: ServiceError }
   /** The callee for whom the call was waiting has become free, and is being rung. */
   | { kind: "freed" };
 
@@ -126,8 +130,11 @@ export type ServiceEvent =
   | { kind: "diverted"; reason: DiversionReason; notice: CallerNotice; to?: string }
   /** The answer to `reroute`. */
   | { kind: "rerouted"; isAccepted: boolean }
-  /** The peer has given up its audio path, or taken it back. A leg that has `held` in its media need not say this. */
-  | { kind: "hold"; isHeld: boolean }
+  /**
+   * The peer has given up its audio path, or taken it back. A leg that has `held` in its media need not say this.
+   * `isBeyond`: an exchange only tells of its user's hold.
+   */
+  | { kind: "hold"; isHeld: boolean; isBeyond?: boolean }
   /** On an answered leg: the other party is to be put through `to` a number, or joined with the far end of `other`. */
   | { kind: "transfer"; to?: string; other?: LegReference }
   /** The answer to `find`, outside the count. It has the call and the leg of the `find`, and not its own. */

@@ -84,7 +84,13 @@ export function meetResponder(
   }
   const { type } = message;
   if (typeof type === "number" || !FIRST_REPLIES.includes(type) || !work.profile.dialect.messages[type]) return false;
-  const responder: Call = { ...idle, state: "callInitiated", channel: offer.channel, responderTo: callKey(offer) };
+  const responder: Call = {
+    ...idle,
+    state: "callInitiated",
+    channel: offer.channel,
+    waits: offer.waits,
+    responderTo: callKey(offer),
+  };
   if (offer.state === "callAbort") work.apply(stay(responder));
   else receiveForCall(work, responder, message);
   return true;

@@ -29,6 +29,8 @@ export interface Call {
   channel?: number;
   /** It needs no channel. */
   signallingOnly?: boolean;
+  /** ETS 300 102-1, 5.2.3.1: it is offered with no channel, and gets one when it is answered. */
+  waits?: boolean;
   /** ETS 300 196-1, 7.1.2: the Call Held auxiliary state, in which it has no channel. */
   isHeld?: boolean;
   deadlinesMs: Partial<Record<TimerName, number>>;

@@ -31,6 +31,12 @@ export function channelElement(channel: number | undefined, exclusive: boolean, 
   });
 }
 
+export const noChannelElement = (isNumbered: boolean): Element =>
+  ChannelIdentification.of({
+    ...{ explicitInterface: 0, primaryRate: Number(isNumbered), exclusive: 0 },
+    ...{ dChannel: 0, selection: Selection.none, channels: [] },
+  });
+
 export function channelChoiceIn(message: Body): ChannelChoice {
   const id = ChannelIdentification.in(message);
   const exclusive = id?.exclusive === 1;

@@ -99,6 +99,7 @@ export interface LinkProfile {
   reportIgnoredElements: boolean;
   /** A DISCONNECT that announces in-band information is listened to. */
   inBandDisconnect: boolean;
+  hasFeatureKeys?: boolean;
   timerSeconds: Partial<Record<TimerName, number>>;
   /** Judges the transport's channel data in a SETUP, or in the first reply to one that carried `sent`. */
   checkMedia(received: string | undefined, sent?: string): "missing" | "invalid" | undefined;

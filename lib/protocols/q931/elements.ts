@@ -33,7 +33,7 @@ export const B_CHANNEL_UNITS = 3;
 export const Selection = { none: 0, indicated: 1, any: 3 } as const;
 export const Congestion = { ready: 0, notReady: 15 } as const;
 export const Notification = {
-  ...{ suspended: 0, resumed: 1, encoded: 0x03, isoEncoded: 0x40, diversionActivated: 0x68 },
+  ...{ suspended: 0, resumed: 1, encoded: 0x03, isoEncoded: 0x40, waiting: 0x60, diversionActivated: 0x68 },
   ...{ transferredAlerting: 0x69, transferredActive: 0x6a, remoteHold: 0x79, remoteRetrieval: 0x7a, diverting: 0x7b },
 } as const;
 export const Presentation = { allowed: 0, restricted: 1, unavailable: 2 } as const;
@@ -204,7 +204,12 @@ export const NetworkFacilities = elementType({
 
 const notificationTexts = {
   ...{ 0: "user suspended", 1: "user resumed", 0x03: "encoded in BER", 0x40: "encoded in BER, for ISO" },
-  ...{ 0x68: "diversion activated", 0x69: "call transferred, alerting", 0x6a: "call transferred, active" },
+  ...{
+    0x60: "call is a waiting call",
+    0x68: "diversion activated",
+    0x69: "call transferred, alerting",
+    0x6a: "call transferred, active",
+  },
   ...{ 0x79: "remote hold", 0x7a: "remote retrieval", 0x7b: "call is diverting" },
 };
 export const NotificationIndicator = elementType({
@@ -294,13 +299,10 @@ export const HighLayerCompatibility = elementType({
 });
 export const UserUser = elementType({ name: "User-user", id: 0x7e, parts: opaque });
 
-export const TransitCounter = elementType({
-  name: "Transit counter",
-  codeset: 5,
-  id: 0x31,
-  maxOctets: 3,
-  parts: [octet({ count: [5, 1] })],
-});
+const transitCounter = { name: "Transit counter", id: 0x31, maxOctets: 3, parts: [octet({ count: [5, 1] })] } as const;
+export const TransitCounter = elementType({ ...transitCounter, codeset: 5 });
+/** ECMA-225, 6.3.1 */
+export const IsoTransitCounter = elementType({ ...transitCounter, codeset: 4 });
 
 export const PartyCategory = elementType({
   name: "Party category",

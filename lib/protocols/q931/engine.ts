@@ -5,7 +5,7 @@ import { GROUP_TEI } from "../q921/frame.ts";
 import { respondersTo, settleBroadcasts } from "./broadcast.ts";
 import { causeElement, enter, isClearing, released, send, sendBody, sendStatus, start, stay, stop } from "./call.ts";
 import type { Call, Content, RequestName, StateName, Transition } from "./call.ts";
-import { channelElement, freeChannel } from "./channels.ts";
+import { channelElement, freeChannel, noChannelElement } from "./channels.ts";
 import { abandon } from "./clearing.ts";
 import { handlerFor, timerMs, type TimerName } from "./dialect.ts";
 import { callKey, Work, type Context, type Interface, type Output } from "./interface.ts";
@@ -16,7 +16,7 @@ import { driveRestarts } from "./restart.ts";
 export type EngineInput =
   | { kind: "received"; message: Message }
   /** `avoid`: channels of calls that are elsewhere now, and will join this interface. */
-  | { kind: "originate"; tag: string; content: Content; avoid: number[]; signallingOnly?: boolean }
+  | { kind: "originate"; tag: string; content: Content; avoid: number[]; signallingOnly?: boolean; waits?: boolean }
   | { kind: "request"; tag: string; request: RequestName; content: Content }
   /**
    * A message that changes no state. It is dropped where the dialect or the state has no place for it. In an offer on a
@@ -86,26 +86,28 @@ export const takesAsides = ({ state, signallingOnly }: Call): boolean =>
 /** ETS 300 172, 8.1.1, and ETS 300 102-1, 5.1.1 and 5.2.1 */
 function originate(
   work: Work,
-  { tag, content, avoid, signallingOnly }: Extract<EngineInput, { kind: "originate" }>,
+  { tag, content, avoid, signallingOnly, waits }: Extract<EngineInput, { kind: "originate" }>,
 ): void {
   const { state, profile } = work;
-  const channel = signallingOnly
-    ? undefined
-    : freeChannel({ ...state, blocked: [...state.blocked, ...avoid] }, profile);
+  const channel =
+    signallingOnly || waits ? undefined : freeChannel({ ...state, blocked: [...state.blocked, ...avoid] }, profile);
   const taken = new Set(work.calls.flatMap(({ outgoing, reference }) => (outgoing ? reference : [])));
   const highest = 2 ** (8 * profile.referenceLength - 1) - 1;
-  if ((channel === undefined && !signallingOnly) || taken.size >= highest) {
+  if ((channel === undefined && !signallingOnly && !waits) || taken.size >= highest) {
     work.outputs.push({ kind: "tell", tag, indication: { kind: "released", cause: ownCause("noChannelAvailable") } });
     return;
   }
   do state.lastReference = (state.lastReference % highest) + 1;
   while (taken.has(state.lastReference));
   const exclusive = profile.exclusiveChannels || profile.broadcasts || channel === undefined;
-  const elements = [...content.elements, channelElement(channel, exclusive, profile.numbersChannels)];
+  const elements = [
+    ...content.elements,
+    waits ? noChannelElement(profile.numbersChannels) : channelElement(channel, exclusive, profile.numbersChannels),
+  ];
   const setup: Body = { type: "setup", elements, media: content.media };
   const call: Call = {
     ...{ tag, reference: state.lastReference, outgoing: true, state: "null" },
-    ...{ channel, signallingOnly, deadlinesMs: {}, sent: [setup] },
+    ...{ channel, signallingOnly, waits: waits === true || undefined, deadlinesMs: {}, sent: [setup] },
   };
   if (profile.broadcasts)
     work.apply(enter({ ...call, tei: GROUP_TEI }, "broadcast", sendBody(setup), start("T303"), start("T312")));

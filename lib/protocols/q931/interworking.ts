@@ -11,6 +11,7 @@ import type { AnyElementType } from "./element-type.ts";
 import * as ie from "./elements.ts";
 import type { Body, Element, MessageType } from "./message.ts";
 import { hasProgress } from "./outgoing-states.ts";
+import { counterElements, hopsIn, transitCounters, type TransitRules } from "./transit-counter.ts";
 
 /** What a link's peer expects, and may be trusted with. */
 export interface Manners {
@@ -20,6 +21,7 @@ export interface Manners {
   /** It is a user of ours, which must not learn a restricted number. */
   servesUsers: boolean;
   isPublic: boolean;
+  transit: TransitRules;
   /** The message that takes a name by itself. */
   laterNames: "facility" | "information";
   nameIn(message: Body): Pick<Party, "name" | "nameRestricted"> | undefined;
@@ -29,9 +31,6 @@ export interface Manners {
     invokeId: number,
   ): Element[];
 }
-
-/** The highest count that the Transit counter can hold serves as the network's limit (12.6.2). */
-export const TRANSIT_LIMIT = 31;
 
 /** Table 4, and the bearer: what a transit exchange passes on as it came. */
 const passedOn: readonly AnyElementType[] = [
@@ -55,7 +54,12 @@ const inAsides: readonly AnyElementType[] = [
   ie.CauseElement,
 ];
 /** These are rebuilt on the way out, and carried only for their number type, screening or count. */
-const consulted: readonly AnyElementType[] = [ie.CallingNumber, ie.CalledNumber, ie.ConnectedNumber, ie.TransitCounter];
+const consulted: readonly AnyElementType[] = [
+  ie.CallingNumber,
+  ie.CalledNumber,
+  ie.ConnectedNumber,
+  ...transitCounters,
+];
 
 const among =
   (types: readonly AnyElementType[]) =>
@@ -183,12 +187,11 @@ export function readSetup(message: Body, manners: Manners): SetupDetails | { ref
   if (needsCircuit && (mode !== 0 || rate !== ie.RATE_64_KBIT)) return { refusal: "bearerNotImplemented" };
   const called = digitsIn(message, true);
   if (called !== "" && !isNumber(called)) return { refusal: "invalidNumberFormat" };
-  const counter = ie.TransitCounter.in(message);
   return {
     called,
     complete: ie.SendingComplete.in(message) !== undefined || !manners.dialect.messages.setupAcknowledge,
     calling: partyIn(message, ie.CallingNumber, manners),
-    atTransitLimit: counter && counter.count >= TRANSIT_LIMIT,
+    ...hopsIn(message, manners.transit),
     carried: carry(message),
   };
 }
@@ -228,7 +231,6 @@ export function setupElements(offer: CommandOf<"offer">, codec: Codec, invokeId:
     ...(servesUsers ? [ie.TransitNetwork, ie.NetworkFacilities] : []),
   ];
   const carried = carriedMessage(offer.carried);
-  const counter = carried && ie.TransitCounter.in(carried);
   return listed(manners, "setup", [
     bearer(codec, carried),
     ...(carried?.elements.filter((element) => among(passedOn)(element) && !among(withheld)(element)) ?? []),
@@ -237,7 +239,18 @@ export function setupElements(offer: CommandOf<"offer">, codec: Codec, invokeId:
     ...manners.nameElements("callingName", offer.calling, invokeId),
     ...partyNumber(ie.CallingNumber, offer.calling, carried, manners),
     ...digitElements(offer.called, offer.complete, carried && ie.CalledNumber.in(carried)),
-    ...(counter ? [ie.TransitCounter.of({ count: Math.min(counter.count + 1, TRANSIT_LIMIT) })] : []),
+    ...counterElements(offer, carried, manners.transit),
+  ]);
+}
+
+/** EN 301 061-1, 11.2.3: the SETUP of a signalling connection that starts here. */
+export function connectionElements(called: string, calling: string | undefined, manners: Manners): Element[] {
+  const coding = { codingStandard: ie.CodingStandard.ecma, capability: ie.Capability.digital };
+  return listed(manners, "setup", [
+    ie.BearerCapability.of({ ...coding, mode: 0, rate: 0, higherLayers: "" }),
+    ...partyNumber(ie.CallingNumber, { number: calling, verified: true }, undefined, manners),
+    ...digitElements(called, true),
+    ...counterElements({}, undefined, manners.transit),
   ]);
 }
 

@@ -14,7 +14,7 @@ import {
   timerExpiry,
 } from "./call.ts";
 import type { Action, Call, StateHandlers, Surroundings, Transition } from "./call.ts";
-import { channelChoiceIn } from "./channels.ts";
+import { channelChoiceIn, channelElement } from "./channels.ts";
 import { abandon, release } from "./clearing.ts";
 import { CodingStandard, Progress, ProgressIndicator } from "./elements.ts";
 import type { Body, MessageType } from "./message.ts";
@@ -31,14 +31,28 @@ export function delivered(call: Call, message: Body): Transition {
   return enter(call, "callDelivered", ...stopWaiting, start("T301"), tell({ kind: "alerting", message }));
 }
 
-export function connected(call: Call, message: Body): Transition {
+/** The user of a waiting call has made room for it, by holding or clearing another. */
+function connectedAfterWaiting(call: Call, message: Body, surroundings: Surroundings): Transition {
+  const choice = channelChoiceIn(message);
+  const grant = surroundings.grant(choice.kind === "named" ? choice : { kind: "any", channels: [], exclusive: false });
+  if ("refusal" in grant || grant.takenFrom) return abandon(call, ownCause("noChannelAvailable"), ownCause("userBusy"));
+  const acknowledge = send(
+    "connectAcknowledge",
+    channelElement(grant.channel, true, surroundings.profile.numbersChannels),
+  );
+  const given = { ...call, channel: grant.channel, waits: undefined };
+  return enter(given, "active", ...stopWaiting, acknowledge, tell({ kind: "connect", message }));
+}
+
+export function connected(call: Call, message: Body, surroundings: Surroundings): Transition {
+  if (call.waits) return connectedAfterWaiting(call, message, surroundings);
   return enter(call, "active", ...stopWaiting, send("connectAcknowledge"), tell({ kind: "connect", message }));
 }
 
 export const passProgress = (call: Call, message: Body): Transition => stay(call, tell({ kind: "progress", message }));
 
 /** 8.1.2: the first reply fixes the channel, or the call is released with cause 6. */
-export function firstReply(next: (call: Call, message: Body) => Transition) {
+export function firstReply(next: (call: Call, message: Body, surroundings: Surroundings) => Transition) {
   return (call: Call, message: Body, surroundings: Surroundings): Transition => {
     const { profile } = surroundings;
     const choice = channelChoiceIn(message);
@@ -48,7 +62,8 @@ export function firstReply(next: (call: Call, message: Body) => Transition) {
       channel !== undefined &&
       (channel === call.channel || (mayDiffer && surroundings.isAvailable(channel))) &&
       !profile.checkMedia(message.media, call.sent[0]?.media);
-    if (acceptable || call.signallingOnly) return next({ ...call, channel, sent: [], repeated: undefined }, message);
+    const replied = { ...call, channel: call.waits ? undefined : channel, sent: [], repeated: undefined };
+    if (acceptable || call.signallingOnly || call.waits) return next(replied, message, surroundings);
     const cause = ownCause("channelUnacceptable");
     const remark = complain("the first reply to SETUP has a channel or media that we cannot accept");
     return release(call, [causeElement(cause)], remark, released(cause));

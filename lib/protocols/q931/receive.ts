@@ -38,10 +38,15 @@ export function receive(work: Work, message: Message): void {
   else receiveInNull(work, message);
 }
 
-/** ETS 300 196-1, 8.3.2.2.2, and EN 301 061-1, 7.2.1.3 */
+/** ETS 300 196-1, 8.3.2.2.2; EN 301 061-1, 7.2.1.3; and ECMA-161, 6.1.2 and B.2.2 */
 function receiveConnectionless(work: Work, received: Message): void {
-  const { dialect } = work.profile;
-  const rules = dialect.hasConnectionless && received.type === "facility" ? dialect.messages.facility : undefined;
+  const { dialect, hasFeatureKeys } = work.profile;
+  const { type } = received;
+  const isTaken =
+    type === "facility"
+      ? dialect.hasConnectionless
+      : hasFeatureKeys && (type === "information" || type === "releaseComplete");
+  const rules = isTaken && typeof type !== "number" ? dialect.messages[type] : undefined;
   const checked = rules && checkElements(received, dialect, rules);
   if (checked && !checked.fault?.fatal) work.outputs.push({ kind: "connectionless", message: checked.message });
   else work.complain(`${messageName(received.type)} on the dummy call reference was ignored`);

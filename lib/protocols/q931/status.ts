@@ -58,7 +58,7 @@ const awaitedIn: Readonly<Record<number, readonly Body["type"][]>> = {
  * 7.4.2.1 lets us try to recover. A message lost with the data link leaves one side a step behind the other,
  * so we repeat ours, or act on the one that the peer's state implies.
  */
-function recover(call: Call, peerState: number, enquired: boolean): Transition | undefined {
+function recover(call: Call, peerState: number, enquired: boolean, surroundings: Surroundings): Transition | undefined {
   if (call.state === "disconnectRequest") return enquired ? release(call, [call.clearing]) : stay(call);
   const missed = call.outgoing ? [] : call.sent.filter(({ type }) => awaitedIn[peerState]?.includes(type));
   // A STATUS that we did not ask for may simply have crossed those messages.
@@ -71,19 +71,19 @@ function recover(call: Call, peerState: number, enquired: boolean): Transition |
   if (call.state !== "outgoingCallProceeding" && call.state !== "callDelivered") return undefined;
   if (peerState === stateCodes.callReceived) return delivered(call, { type: "alerting", elements: [] });
   if (peerState === stateCodes.connectRequest || peerState === stateCodes.active) {
-    return connected(call, { type: "connect", elements: [] });
+    return connected(call, { type: "connect", elements: [] }, surroundings);
   }
   return undefined;
 }
 
-function judge(call: Call, peerState: number, enquiry: Call["enquiry"]): Transition {
+function judge(call: Call, peerState: number, enquiry: Call["enquiry"], surroundings: Surroundings): Transition {
   if (enquiry && call.state === "connectRequest" && peerState === stateCodes.active) return acknowledged(call);
   if (enquiry?.states[0] === "active" && peerState === stateCodes.connectRequest)
     return stay(call, send("connectAcknowledge"));
   if ((enquiry?.states ?? [call.state]).some((state) => agrees(state, peerState))) return stay(call);
   const cause = ownCause("wrongCallState");
   return (
-    recover(call, peerState, enquiry !== undefined) ??
+    recover(call, peerState, enquiry !== undefined, surroundings) ??
     release(call, [causeElement(cause)], disagreement(call), released(cause))
   );
 }
@@ -94,16 +94,18 @@ export const statusInAnyState: StateHandlers = {
   status: (call, message, surroundings) => {
     const [peerState, cause] = [peerStateIn(message, surroundings), causeOf(message).value];
     const { enquiry } = call;
-    if (!enquiry || peerState === stateCodes.null) return forgotten(call, message) ?? judge(call, peerState, undefined);
+    if (!enquiry || peerState === stateCodes.null)
+      return forgotten(call, message) ?? judge(call, peerState, undefined, surroundings);
     if (cause === CauseValue.messageNotImplemented)
       return stay({ ...call, enquiry: { ...enquiry, reported: peerState } });
     if (cause !== CauseValue.responseToStatusEnquiry) return stay(call);
-    const next = judge({ ...call, enquiry: undefined }, peerState, enquiry);
+    const next = judge({ ...call, enquiry: undefined }, peerState, enquiry, surroundings);
     return stay(next.call, stop("T322"), ...next.actions);
   },
-  T322: (call) => {
+  T322: (call, _message, surroundings) => {
     const { enquiry } = call;
-    if (enquiry?.reported !== undefined) return judge({ ...call, enquiry: undefined }, enquiry.reported, enquiry);
+    if (enquiry?.reported !== undefined)
+      return judge({ ...call, enquiry: undefined }, enquiry.reported, enquiry, surroundings);
     if ((enquiry?.attempts ?? 0) < MAX_ENQUIRIES) return enquire(call);
     const cause = ownCause("temporaryFailure");
     const next =

@@ -73,6 +73,7 @@ export const qsig: Dialect = {
         ie.LowLayerCompatibility,
         ie.HighLayerCompatibility,
         ie.TransitCounter,
+        ie.IsoTransitCounter,
         ie.PartyCategory,
         ...generic,
       ],

@@ -37,14 +37,15 @@ export function invokeElement<Argument>(
   invoked: Operation<Argument>,
   value: Argument,
   invokeId: number,
-  { isOlder, profile }: Form,
+  form: Form,
 ): Element {
+  const { isOlder, profile } = invoked.isLocalOnly ? LOCAL_FORM : form;
   const [operation, argument] = [
     isOlder ? olderCode(invoked.code) : invoked.code,
     writeValue(argumentType(invoked, isOlder), value),
   ];
   return facilityElement([{ kind: "invoke", invokeId, operation, argument }], {
-    ...{ profile, route: { source: "end", destination: "end" } as const },
+    ...{ profile, route: { source: "end", destination: invoked.isForAny ? "any" : "end" } as const },
     interpretation: invoked.errors ? undefined : "discard",
   });
 }

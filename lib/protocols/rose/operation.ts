@@ -9,11 +9,19 @@ export const errorCodes = {
   ...{ interactionNotAllowed: 10, resourceUnavailable: 11, invalidDivertedToNr: 12, specialServiceNr: 14 },
   ...{ diversionToServedUserNr: 15, incomingCallAccepted: 23, numberOfDiversionsExceeded: 24 },
   ...{ maximumReservationsReached: 33, noSuchReservation: 34, notActivated: 46, requestAlreadyAccepted: 48 },
-  ...{ temporarilyUnavailable: 1000, notAuthorized: 1007 },
+  ...{ temporarilyUnavailable: 1000, notAuthorized: 1007, unspecified: 1008, notBusy: 1009, invalidMsgCentreId: 1018 },
   ...{ noScreeningListSpecified: "0.4.0.207.2.20", invalidScreeningListID: "0.4.0.207.2.21" },
   linkIdNotAssignedByNetwork: "0.4.0.369.1.21",
 } as const satisfies Record<string, Code>;
 export type ErrorName = keyof typeof errorCodes;
+
+/** The services with local values take it from Q.950, and the older ones from EN 300 207-1. */
+export const LOCAL_NOT_ACTIVATED = 43;
+
+export function errorNamed(code: Code): ErrorName | undefined {
+  if (code === LOCAL_NOT_ACTIVATED) return "notActivated";
+  return (Object.keys(errorCodes) as ErrorName[]).find((name) => errorCodes[name] === code);
+}
 
 export interface Operation<Argument = unknown, Result = unknown> {
   name: string;
@@ -25,6 +33,10 @@ export interface Operation<Argument = unknown, Result = unknown> {
   result?: Asn1<Result>;
   /** An operation that has none gets no answer. Any other error is given as the first of them. */
   errors?: readonly ErrorName[];
+  /** On QSIG: it is newer than the editions with object identifiers. */
+  isLocalOnly?: boolean;
+  /** On QSIG: it is for the next exchange that knows it, and not for the one at the end. */
+  isForAny?: boolean;
 }
 
 export const operation = <Argument = undefined, Result = undefined>(

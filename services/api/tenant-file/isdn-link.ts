@@ -5,6 +5,8 @@ import { isdnPorts, usesGateway } from "../../../lib/platform/directory/model.ts
 import type { IsdnLink, IsdnProtocol } from "../../../lib/platform/directory/model.ts";
 import { GATEWAY_PORT } from "../../../lib/protocols/mgcp/message.ts";
 import { timerNames } from "../../../lib/protocols/q931/dialect.ts";
+import { MAX_TRANSITS } from "../../../lib/protocols/q931/transit-counter.ts";
+import { featureKeys, keyMisfits } from "./feature-keys.ts";
 import * as field from "./fields.ts";
 import { flag, mapOf, oneOf, whole } from "./fields.ts";
 
@@ -68,6 +70,11 @@ export const isdnKeys = {
   loopTest: flag.optional(),
   askStatus: flag.optional(),
   remoteServices: flag.optional(),
+  pathRetention: flag.optional(),
+  callIds: flag.optional(),
+  transitCounter: oneOf("codeset-4", "codeset-5", "relayed").optional(),
+  transitLimit: whole(1, MAX_TRANSITS).optional(),
+  featureKeys,
   timers: mapOf(timers as Record<TimerKey, z.ZodOptional<typeof field.seconds>>).prefault({}),
 };
 
@@ -87,7 +94,7 @@ export function withDefaults(link: Written): IsdnLink {
 }
 
 /** Each key that does not go with the rest, and why. The text completes a sentence that starts with the key. */
-export function misfits(link: IsdnLink): { path: string[]; text: string }[] {
+export function misfits(link: IsdnLink): { path: (string | number)[]; text: string }[] {
   const { protocol, transport, side } = link;
   const isBasic = link.rate === "basic";
   const only = (holds: boolean, where: string, ...keys: (keyof IsdnLink)[]): [string, string][] =>
@@ -102,12 +109,25 @@ export function misfits(link: IsdnLink): { path: string[]; text: string }[] {
     ...only(transport === "iua", "the transport iua", "iuaInterface"),
     ...only(transport === "jj-20.24", "the transport jj-20.24", "dtmf", "tpktLength"),
     ...only(protocol !== "qsig", "dss1 and ecma-106", "display"),
-    ...only(protocol !== "qsig" && side === "network", "the network side of dss1 and ecma-106", "defaultNumber"),
+    ...only(
+      protocol !== "qsig" && side === "network",
+      "the network side of dss1 and ecma-106",
+      "defaultNumber",
+      "featureKeys",
+    ),
     ...only(protocol === "dss1" && side === "network", "the network side of dss1", "transitNetworks", "askStatus"),
     ...only(protocol === "dss1" && side === "user", "the user side of dss1", "inBandDisconnect"),
     ...only(protocol !== "ecma-106", "qsig and dss1", "dateTime", "reroute"),
     ...only(protocol === "dss1", "dss1", "referencePoint", "edition", "vpn", "loopTest"),
-    ...only(protocol === "qsig" || link.vpn !== undefined, "qsig, and dss1 with vpn", "operations", "remoteServices"),
+    ...only(
+      protocol === "qsig" || link.vpn !== undefined,
+      "qsig, and dss1 with vpn",
+      "operations",
+      "remoteServices",
+      "pathRetention",
+      "callIds",
+    ),
+    ...only(protocol === "qsig", "qsig", "transitCounter", "transitLimit"),
     ...unless(
       !link.multipoint || (isBasic && usesGateway(link) && protocol !== "qsig"),
       "multipoint",
@@ -126,6 +146,7 @@ export function misfits(link: IsdnLink): { path: string[]; text: string }[] {
   );
   return [
     ...faults.map(([key, text]) => ({ path: [key], text })),
+    ...keyMisfits(link.featureKeys, link.numbers),
     ...strangers.map(([name]) => ({
       path: ["timers", name],
       text: `is not a timer of this link, which has ${known.sort().join(", ")}`,

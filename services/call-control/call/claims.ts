@@ -1,5 +1,5 @@
 /** What a call holds outside itself: its lines' states, and its place in the tenant's quota. Both lapse unless renewed. */
-import { isIsdn, speaksQsig } from "../../../lib/platform/directory/model.ts";
+import { keepsLineStates, speaksQsig } from "../../../lib/platform/directory/model.ts";
 import { LineState } from "../../../lib/platform/gen/centralka/v1/lines.ts";
 import type { Origin } from "../../../lib/protocols/leg/messages.ts";
 import { matches } from "../../../lib/protocols/numbering/pattern.ts";
@@ -12,14 +12,12 @@ type Line = NonNullable<Call["lines"][Role]>;
 
 const ROLES: readonly Role[] = ["caller", "callee"];
 
-const talking = (leg: Leg): LineState => (isHolding(leg) ? LineState.HELD : LineState.BUSY);
+const talking = (leg: Leg): LineState => (isHolding(leg) || leg.holdsBeyond ? LineState.HELD : LineState.BUSY);
 
-/** It costs each call some writes, so a SIP link, which is most often a carrier's, has it only if it says so. */
 function lineAt(turn: Turn, origin: Origin | undefined, number = ""): string | undefined {
   if (origin?.kind !== "link") return origin?.kind === "extension" ? origin.number : undefined;
   const link = turn.linkOf(origin);
-  const isKept = link && (link.lineStates ?? (isIsdn(link) && !link.public));
-  return isKept && link.numbers.some((pattern) => matches(pattern, number)) ? number : undefined;
+  return link && keepsLineStates(link) && link.numbers.some((pattern) => matches(pattern, number)) ? number : undefined;
 }
 
 function lineOf(turn: Turn, role: Role): Line | undefined {

@@ -7,7 +7,7 @@ import type { EventOf } from "../../../lib/protocols/leg/messages.ts";
 import type { ServiceError } from "../../../lib/protocols/leg/services.ts";
 import { announce } from "./announcement.ts";
 import { beginDiversion, tellServed } from "./diversion.ts";
-import { obstruct, takeWishes } from "./insistence.ts";
+import { endAfterProceeding, obstruct, takeWishes } from "./insistence.ts";
 import { beginPickup } from "./pickup.ts";
 import { ask } from "./questions.ts";
 import { route, seek } from "./routing.ts";
@@ -69,6 +69,8 @@ function goOn(turn: Turn, { point, legId }: Asking, refusal: ServiceError): void
   if (asker) turn.command(asker, { kind: "outcome", status: "refused", error: refusal });
   if (call.callees.some(({ isRetained }) => !isRetained)) call.phase = "offering";
   else if (legId !== undefined) failed(turn);
+  else if (point === DecisionPoint.BUSY && call.wishes && call.failure)
+    endAfterProceeding(turn, { cause: call.failure, by: "callee" });
   else turn.end(call.failure ?? ownCause("noAnswer"), point === DecisionPoint.BUSY ? "callee" : "exchange");
 }
 

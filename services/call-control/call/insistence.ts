@@ -3,7 +3,7 @@ import { permitted } from "../../../lib/platform/directory/services.ts";
 import { DecisionPoint, type DecideResponse } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import type { Answer } from "../../../lib/platform/grpc/questions.ts";
 import { callsOf } from "../../../lib/platform/line-settings.ts";
-import { ownCause, type Cause } from "../../../lib/protocols/leg/cause.ts";
+import { NOT_TO_BE_DISTURBED, ownCause, type Cause } from "../../../lib/protocols/leg/cause.ts";
 import { isG711 } from "../../../lib/protocols/leg/media.ts";
 import type { EventOf } from "../../../lib/protocols/leg/messages.ts";
 import type { Wishes } from "../../../lib/protocols/leg/services.ts";
@@ -16,7 +16,7 @@ import type { Turn } from "./turn.ts";
 /** PRT1 */
 const RETAINED_MS = 60_000;
 const TONE_MS = 4000;
-const DO_NOT_DISTURB: Cause = { ...ownCause("callRejected"), isDoNotDisturb: true, sipStatus: 480 };
+const DO_NOT_DISTURB: Cause = { ...ownCause("callRejected"), ...NOT_TO_BE_DISTURBED };
 
 export function takeWishes(turn: Turn, wishes: Wishes): void {
   const { call, tenant } = turn;
@@ -25,6 +25,17 @@ export function takeWishes(turn: Turn, wishes: Wishes): void {
     ...permitted(tenant, holder, wishes),
     retains: wishes.retains && permitted(tenant, holder, wishes.retains),
   };
+}
+
+/** ETS 300 364, 6.5.1.1, and ECMA-192, 6.6.2.2: what these services have to say goes in DISCONNECT, which needs that first. */
+export function endAfterProceeding(turn: Turn, refusal: NonNullable<Call["refusal"]>): void {
+  const { call } = turn;
+  if (call.traits.acknowledges && !call.said.proceed && !call.fallback) {
+    Object.assign(call, { phase: "obstructed", refusal, complete: true });
+    turn.proceed();
+  } else {
+    turn.end(refusal.cause, refusal.by, refusal.reason);
+  }
 }
 
 /** A call that can go back to whoever sent it on does that, and is not kept waiting. */
@@ -37,7 +48,7 @@ export function obstruct(turn: Turn, { obstacle, hasTone, retained, why }: Answe
     call.failure = failure;
     failed(turn, why);
   } else if (call.fallback || call.caller.isAnswered || !(retained ?? hasTone)) {
-    turn.end(failure, "exchange", why);
+    endAfterProceeding(turn, { cause: failure, by: "exchange", reason: why });
   } else {
     const untilMs = nowMs + (retained ? RETAINED_MS : TONE_MS);
     Object.assign(call, { phase: "obstructed", ringUntilMs: undefined, heard: undefined, complete: true });

@@ -176,6 +176,10 @@ function finish(turn: Turn): Step<Call, CallOutput> {
     settleHold(turn);
     settleMedia(turn);
   }
+  if (call.refusal && call.phase === "obstructed" && call.caller.deferred.length === 0) {
+    turn.end(call.refusal.cause, call.refusal.by, call.refusal.reason);
+    settleMedia(turn);
+  }
   settleLines(turn);
   settleWatch(turn);
   effects.push(...turn.commands);

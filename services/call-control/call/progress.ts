@@ -163,7 +163,7 @@ function transferredBeyond(turn: Turn, leg: Leg, { party: given, stage, isPrimar
 export function fromEither(turn: Turn, leg: Leg, event: LegEvent): boolean {
   const { call } = turn;
   if (event.kind === "media") takeMedia(leg, event.media);
-  else if (event.kind === "hold") leg.holds = event.isHeld || undefined;
+  else if (event.kind === "hold") leg[event.isBeyond ? "holdsBeyond" : "holds"] = event.isHeld || undefined;
   else if (event.kind === "transfer") requestTransfer(turn, leg, event);
   else if (event.kind === "identified") identified(turn, leg, event);
   else if (event.kind === "found") found(turn, event);

@@ -78,6 +78,8 @@ export interface Leg {
   arriving?: { early: EventEnvelope[]; untilMs: number };
   /** Its user has put the call on hold by a message, and not by its media. */
   holds?: boolean;
+  /** Its exchange has said that its user holds the call, and sees to the audio itself. */
+  holdsBeyond?: boolean;
   /** The other party has put it on hold. */
   waits?: { tone?: string; hearsHolder?: boolean };
 }
@@ -160,6 +162,8 @@ export interface Call {
   /** How the call stood before a diversion, while the served user's legs are retained. */
   fallback?: Saved;
   rerouting?: { plan: Plan; untilMs: number };
+  /** The call ends so as soon as its caller has been told that it proceeds. */
+  refusal?: { cause: Cause; by: "callee" | "exchange"; reason?: string };
   /** With `failure`, the call has met an obstacle, and ends so unless the caller invokes one of `retained`. */
   announcement?: { tone: string; untilMs: number; failure?: Cause; retained?: Insistence };
   wishes?: Wishes;

@@ -1,10 +1,13 @@
 /** From a link's Q.931 calls to call control's legs. */
+import { NOT_TO_BE_DISTURBED, type Cause } from "../../../lib/protocols/leg/cause.ts";
 import { causeOf, type Indication } from "../../../lib/protocols/q931/call.ts";
 import * as ie from "../../../lib/protocols/q931/elements.ts";
 import * as interworking from "../../../lib/protocols/q931/interworking.ts";
 import type { Body } from "../../../lib/protocols/q931/message.ts";
 import { peerMediaIn } from "./bearer.ts";
 import { sendHeld } from "./commands.ts";
+import { promptDigits } from "./keys/presses.ts";
+import { readKeys } from "./keys/reception.ts";
 import type { DChannel, IsdnLeg } from "./link-state.ts";
 import type { LinkTurn } from "./link-turn.ts";
 import { keysIn } from "./media-change.ts";
@@ -17,6 +20,9 @@ import { readAnswers, receiveUserSignalling, screened } from "./user-signalling.
 
 /** These have an event of their own, which takes along what the services have found. */
 const WITH_FINDINGS: readonly Indication["kind"][] = ["alerting", "connect", "progress", "released"];
+
+const explained = (cause: Cause, { isDoNotDisturb }: Findings): Cause =>
+  isDoNotDisturb ? { ...cause, ...NOT_TO_BE_DISTURBED } : cause;
 
 function receiveReply(
   turn: LinkTurn,
@@ -44,12 +50,17 @@ function receiveReply(
   sendHeld(turn, legId);
   if (kind === "setupAcknowledge" && media) turn.tell(legId, { kind: "media", media });
   if (kind === "proceeding") turn.tell(legId, { kind, media });
-  if (kind === "alerting") turn.tell(legId, { kind, inBand, ...reply });
+  if (kind === "alerting") turn.tell(legId, { kind, inBand, isWaiting: findings.isWaiting, ...reply });
   if (kind === "connect") turn.tell(legId, { kind: "answered", ...reply });
   // ETS 300 102-1, 5.1.2: a network may start its tones with either of its first replies.
   const startsTones = inBand && !manners.isPrivateNetwork && (kind === "proceeding" || kind === "setupAcknowledge");
   if (kind === "progress" || startsTones)
-    turn.tell(legId, { kind: "progress", inBand, cause: ie.CauseElement.in(message) && causeOf(message), ...reply });
+    turn.tell(legId, {
+      kind: "progress",
+      inBand,
+      cause: ie.CauseElement.in(message) && explained(causeOf(message), findings),
+      ...reply,
+    });
 }
 
 function receiveAside(turn: LinkTurn, leg: IsdnLeg, message: Body): void {
@@ -79,24 +90,24 @@ export function indicate(turn: LinkTurn, dChannel: DChannel, legId: string, indi
   const received = ("message" in indication && indication.message) || { type: 0, elements: [] };
   const findings = leg && readServices(turn, leg, received);
   if (!leg || !findings) return;
+  const dialled = readKeys(turn, received, legId);
   passFindings(turn, legId, indication.kind, findings);
   switch (indication.kind) {
     case "released": {
       const q931 = screened(leg, indication.message?.elements.filter((element) => ie.UserUser.matches(element)) ?? []);
       const carried = q931.length + findings.passed.length > 0 ? { q931, ...carriedOf(findings) } : undefined;
-      turn.tell(legId, { kind: "released", cause: { ...indication.cause, carried } });
+      turn.tell(legId, { kind: "released", cause: { ...explained(indication.cause, findings), carried } });
       break;
     }
     case "digitsTimedOut":
-      turn.tell(legId, { kind: "digits", digits: "", complete: true });
+      if (!promptDigits(turn, { tei: turn.find(legId)?.call.tei, legId }, "", true))
+        turn.tell(legId, { kind: "digits", digits: "", complete: true });
       break;
     case "information": {
       const { message } = indication;
-      const digits = interworking.digitsIn(message, leg.awaitsDigits ?? false);
-      turn.tell(legId, {
-        kind: "digits",
-        ...takeDigits(turn, leg, digits, ie.SendingComplete.in(message) !== undefined),
-      });
+      const digits = dialled?.digits ?? interworking.digitsIn(message, leg.awaitsDigits ?? false);
+      const complete = dialled?.complete ?? ie.SendingComplete.in(message) !== undefined;
+      turn.tell(legId, { kind: "digits", ...takeDigits(turn, leg, digits, complete) });
       break;
     }
     case "suspended":
@@ -106,7 +117,7 @@ export function indicate(turn: LinkTurn, dChannel: DChannel, legId: string, indi
       break;
     }
     case "aside":
-      receiveAside(turn, leg, indication.message);
+      if (!dialled) receiveAside(turn, leg, indication.message);
       break;
     case "held":
     case "retrieved":

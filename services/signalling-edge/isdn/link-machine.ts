@@ -19,6 +19,8 @@ import {
 import { expireDataLinks, runLayer2 } from "./data-links.ts";
 import { awaits, deleteConnections, driveGateway, receiveGatewayCommand, receiveGatewayResponse } from "./gateway.ts";
 import { indicate } from "./indications.ts";
+import { keepWatch, receiveStatus } from "./keys/lamps.ts";
+import { keysDeadline, receiveAnswer, settlePresses } from "./keys/presses.ts";
 import { linkParts, type DChannel, type LinkEffect, type LinkInput, type LinkState } from "./link-state.ts";
 import { LinkTurn } from "./link-turn.ts";
 import { receiveMediaChange } from "./media-change.ts";
@@ -31,6 +33,7 @@ import {
   settleServices,
 } from "./services/dispatch.ts";
 import { receiveSettings } from "./services/management.ts";
+import { requestRemotely } from "./services/remote-requests.ts";
 import { reservedAgainst } from "./services/reservation.ts";
 import { expireUserSignalling, userSignallingDeadline } from "./user-signalling.ts";
 
@@ -101,14 +104,18 @@ function act(turn: LinkTurn, input: Exclude<LinkInput, { kind: "audit" }> | Tick
       dialFailed(turn, input.dChannel);
       break;
     case "settings":
-      receiveSettings(turn, input);
+      if (input.asker) receiveSettings(turn, input.asker, input);
+      else receiveAnswer(turn, input.argument, input.answer);
       break;
     case "lineNotice":
       receiveNotice(turn, input);
       break;
     case "remoteRequest":
+      requestRemotely(turn, input);
+      break;
     case "lineStatus":
     case "lineChanged":
+      receiveStatus(turn, input);
       break;
     case "keepUp":
       keepUp(turn);
@@ -148,14 +155,16 @@ function step(
   });
   dropOutdated(turn);
   act(turn, input);
+  settlePresses(turn);
   settleServices(turn);
   driveGateway(turn);
   tidy(turn);
+  keepWatch(turn);
   const { circuits, legs } = turn.state;
   const isInUse =
     turn.dChannels.length > 0 ||
     Object.keys(circuits).length > 0 ||
-    Object.values(legs).some(({ statusRequest }) => statusRequest);
+    Object.values(legs).some(({ statusRequest, waiter }) => statusRequest ?? waiter);
   return { state: isInUse ? turn.state : undefined, effects: turn.effects };
 }
 
@@ -167,8 +176,9 @@ const deadlinesOf = ({ q931, redialAtMs, layer2DueMs, assemblies = [] }: DChanne
 export function linkMachine(directory: () => Directory): Machine<LinkState, LinkInput, LinkEffect> {
   return {
     step: (state, input, world) => step(state, input, world, directory()),
-    deadlineOf: ({ dChannels, circuits, legs }) =>
+    deadlineOf: ({ dChannels, circuits, legs, keys }) =>
       earliest([
+        keys && keysDeadline(keys),
         ...Object.values(dChannels).flatMap(deadlinesOf),
         ...Object.values(circuits).map(circuitDeadline),
         ...Object.values(legs).flatMap((leg) => [userSignallingDeadline(leg), servicesDeadline(leg)]),

@@ -17,6 +17,7 @@ import type { MgcpMessage } from "../../../lib/protocols/mgcp/message.ts";
 import type { Call } from "../../../lib/protocols/q931/call.ts";
 import type { Interface } from "../../../lib/protocols/q931/interface.ts";
 import type { Assembly } from "../../../lib/protocols/q931/segmentation.ts";
+import type { KeysState } from "./keys/state.ts";
 import type { Allowance, Asker, Reservation, ServiceMemory } from "./services/memory.ts";
 import type { UserSignalling } from "./user-signalling.ts";
 
@@ -78,6 +79,7 @@ export interface LinkState {
   gatewayFault?: string;
   /** For the dummy call reference. */
   allowance?: Allowance;
+  keys?: KeysState;
 }
 
 export type LinkInput =
@@ -92,8 +94,8 @@ export type LinkInput =
   | { kind: "disconnected"; connection: string }
   | { kind: "dialFailed"; dChannel: string }
   | { kind: "audit" }
-  /** The services engine's answer, if one came in time, with what `askSettings` had. */
-  | { kind: "settings"; answer: Answer<SettingsResponse> | undefined; asker: Asker; argument: unknown }
+  /** The services engine's answer, if one came in time, with what `askSettings` had. A feature key has no `asker`. */
+  | { kind: "settings"; answer: Answer<SettingsResponse> | undefined; asker?: Asker; argument: unknown }
   | LineNotice
   | RemoteInput
   | StatusInput
@@ -105,7 +107,7 @@ export type LinkEffect =
   | { kind: "dial"; dChannel: string; address: Address }
   | { kind: "close"; connection: string }
   | { kind: "mgcp"; address: Address; text: string; callId?: string }
-  | { kind: "askSettings"; question: Question<SettingsRequest>; untilMs: number; asker: Asker; argument: unknown }
+  | { kind: "askSettings"; question: Question<SettingsRequest>; untilMs: number; asker?: Asker; argument: unknown }
   | AskStatus
   | RemoteEffect
   | EventEnvelope

@@ -4,6 +4,7 @@ import { optionsOf } from "../../../lib/platform/directory/services.ts";
 import { report } from "../../../lib/protocols/leg/binding.ts";
 import type { Cause } from "../../../lib/protocols/leg/cause.ts";
 import type { LegEvent } from "../../../lib/protocols/leg/messages.ts";
+import type { RemoteAnswer } from "../../../lib/protocols/leg/remote.ts";
 import type { World } from "../../../lib/protocols/machine.ts";
 import {
   causeElement,
@@ -60,6 +61,7 @@ export class LinkTurn {
       circuits: { ...before?.circuits },
       gatewayFault: before?.gatewayFault,
       allowance: before?.allowance,
+      keys: before?.keys,
     };
     this.profile = profileOf(link);
   }
@@ -138,7 +140,16 @@ export class LinkTurn {
     if (event.kind === "released") this.forget(legId);
   }
 
+  /** Only the first answer to a request of ours counts. */
+  answerWaiter(legId: string, answer: RemoteAnswer): void {
+    const leg = this.state.legs[legId]?.waiter && this.edit(legId);
+    if (!leg?.waiter) return;
+    this.effects.push({ kind: "remoteAnswer", waiter: leg.waiter, answer });
+    leg.waiter = undefined;
+  }
+
   forget(legId: string): void {
+    this.answerWaiter(legId, { error: "unreachable" });
     Reflect.deleteProperty(this.state.legs, legId);
   }
 

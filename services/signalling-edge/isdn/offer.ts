@@ -9,11 +9,13 @@ import { setupElements } from "../../../lib/protocols/q931/interworking.ts";
 import type { Element } from "../../../lib/protocols/q931/message.ts";
 import { bearerForOffer, codecOfLeg, ourMedia } from "./bearer.ts";
 import { dChannelForCall } from "./d-channels.ts";
+import { addressing } from "./keys/terminals.ts";
 import type { IsdnLeg } from "./link-state.ts";
 import type { LinkTurn } from "./link-turn.ts";
 import { obeyServices } from "./services/dispatch.ts";
+import { assignment } from "./services/qsig-call-ids.ts";
 import { reservedAgainst } from "./services/reservation.ts";
-import { ServiceLeg } from "./services/service-leg.ts";
+import { peerOf, ServiceLeg } from "./services/service-leg.ts";
 import { askStatus } from "./services/status-request.ts";
 import { beginOutgoing } from "./user-signalling.ts";
 
@@ -35,20 +37,28 @@ const basicElements = (turn: LinkTurn, leg: IsdnLeg, command: CommandOf<"offer">
 
 export function originate(turn: LinkTurn, leg: IsdnLeg, command: CommandOf<"offer">): void {
   const { signallingOnly, carried, media } = command;
-  const isFull = !signallingOnly && !hasRoom(turn);
+  const lacksRoom = !signallingOnly && !hasRoom(turn);
+  const waits =
+    lacksRoom && command.wishes?.offer === true && command.isWaiting === true && peerOf(turn.link) === "terminal";
+  const isFull = lacksRoom && !waits;
   const dChannel = isFull ? undefined : dChannelForCall(turn);
   if (!dChannel) {
     refuse(turn, leg, isFull ? whenFull(turn) : "destinationOutOfOrder");
     return;
   }
-  const elements = [
+  const needed = [
     ...basicElements(turn, leg, command),
     ...beginOutgoing(turn, leg, carried),
     ...obeyServices(turn, leg, command),
   ];
+  const elements = [
+    ...needed,
+    ...addressing(turn, command.called),
+    ...assignment(new ServiceLeg(turn, leg), command.ids, needed),
+  ];
   const content = { elements, media: signallingOnly ? undefined : ourMedia(turn, leg, media) };
   const avoid = turn.dChannels.flatMap((other) => (other === dChannel ? [] : channelsInUse(other.q931)));
-  turn.run(dChannel, { kind: "originate", tag: leg.binding.legId, content, avoid, signallingOnly });
+  turn.run(dChannel, { kind: "originate", tag: leg.binding.legId, content, avoid, signallingOnly, waits });
 }
 
 export function offer(turn: LinkTurn, envelope: CommandEnvelope, command: CommandOf<"offer">): void {

@@ -5,6 +5,7 @@ import { displayedName, displayElements } from "../../../lib/protocols/dss1/disp
 import type { Layer2Context } from "../../../lib/protocols/q921/service.ts";
 import type { LinkProfile } from "../../../lib/protocols/q931/dialect.ts";
 import type { Manners } from "../../../lib/protocols/q931/interworking.ts";
+import { MAX_TRANSITS, type TransitRules } from "../../../lib/protocols/q931/transit-counter.ts";
 import { LOCAL_FORM, type Form } from "../../../lib/protocols/qsig/facility.ts";
 import { nameElements, nameIn } from "../../../lib/protocols/qsig/names.ts";
 import { Profile as Profiles } from "../../../lib/protocols/rose/facility.ts";
@@ -26,9 +27,20 @@ export interface Profile {
 const HIGHEST_TIME_SLOT = 31;
 const N200 = 3;
 
+function transitOf({ transitCounter: given, transitLimit, operations }: IsdnLink): TransitRules {
+  const isFixed = given !== undefined && given !== "relayed";
+  const isOlder = isFixed ? given === "codeset-5" : operations === "oid";
+  return { limit: transitLimit ?? MAX_TRANSITS, codeset: isOlder ? 5 : 4, isFixed, starts: given !== "relayed" };
+}
+
 /** With a `form`, names go in QSIG's operations. */
 function mannersOf(link: IsdnLink, form: Form | undefined): Manners {
-  const common = { dialect: dialectOf(link), servesUsers: servesUsers(link), isPublic: link.public };
+  const common = {
+    dialect: dialectOf(link),
+    servesUsers: servesUsers(link),
+    isPublic: link.public,
+    transit: transitOf(link),
+  };
   if (form) {
     return {
       ...{ ...common, isPrivateNetwork: link.protocol === "qsig", laterNames: "facility", nameIn },
@@ -68,6 +80,7 @@ function build(link: IsdnLink): Profile {
       exclusiveChannels: link.exclusiveChannels,
       reportIgnoredElements: link.reportIgnoredElements,
       inBandDisconnect: link.inBandDisconnect ?? false,
+      hasFeatureKeys: (link.featureKeys?.length ?? 0) > 0,
       timerSeconds: link.timers,
       checkMedia: "read" in transport ? transport.checkMedia : () => undefined,
     },

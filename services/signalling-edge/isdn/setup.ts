@@ -11,6 +11,7 @@ import { readSetup, type Manners } from "../../../lib/protocols/q931/interworkin
 import type { Body, Element } from "../../../lib/protocols/q931/message.ts";
 import { isEncodable } from "../../../lib/protocols/rose/addressing.ts";
 import { bearerOfSetup, NO_BEARER, peerMediaIn } from "./bearer.ts";
+import { readKeys } from "./keys/reception.ts";
 import type { DChannel, IsdnLeg } from "./link-state.ts";
 import type { LinkTurn } from "./link-turn.ts";
 import { checkContext, endsHere, localLeg } from "./services/connections.ts";
@@ -82,7 +83,7 @@ export function receiveSetup(turn: LinkTurn, dChannel: DChannel, legId: string, 
   const { setup, details } = screening;
   const isQsig = link.protocol === "qsig" || isVpn;
   if (signallingOnly && isQsig && endsHere(turn, details.called)) {
-    readServices(turn, turn.addLeg({ ...localLeg(turn, legId), isVpn }), setup);
+    readServices(turn, turn.addLeg({ ...localLeg(turn, legId), isVpn, opener: details.calling.number }), setup);
     return;
   }
   const leg = turn.addLeg({
@@ -91,11 +92,13 @@ export function receiveSetup(turn: LinkTurn, dChannel: DChannel, legId: string, 
     dialled: isQsig && isEncodable(details.called) ? details.called : undefined,
   });
   const findings = readServices(turn, leg, setup);
-  const { digits, complete } = takeDigits(turn, leg, details.called, details.complete || signallingOnly === true);
+  const dialled = readKeys(turn, setup, legId) ?? { digits: details.called, complete: details.complete };
+  const { digits, complete } = takeDigits(turn, leg, dialled.digits, dialled.complete || signallingOnly === true);
   const isAudio = !leg.digital;
   turn.tell(legId, {
     ...{ ...details, kind: "setup", origin: { kind: "link", tenant, link: link.name }, called: digits, complete },
     ...{ signallingOnly, service: basicServiceOf(setup), diversion: findings?.diversion },
+    ...{ wishes: findings?.wishes, ids: findings?.ids },
     traits: {
       acknowledges: true,
       needsRingback: isAudio,

@@ -1,7 +1,7 @@
 /** Lamps on SIP phones: the notifier machine, with what it needs from the directory and the sockets. */
 import { analyse } from "../../../lib/platform/directory/dial-plan.ts";
 import { extensionOf, type Directory } from "../../../lib/platform/directory/directory.ts";
-import { isIsdn } from "../../../lib/platform/directory/model.ts";
+import { keepsLineStates } from "../../../lib/platform/directory/model.ts";
 import { notifierMachine } from "../../../lib/protocols/sip/events/machine.ts";
 import { NOTIFIER } from "../../../lib/protocols/sip/events/state.ts";
 import type { Notifier, NotifierEffect, NotifierInput } from "../../../lib/protocols/sip/events/state.ts";
@@ -14,7 +14,7 @@ function hasLine(directory: Directory, tenantName: string, number: string): bool
   if (analysis?.kind !== "routed") return false;
   const { target } = analysis;
   if (target.kind !== "link") return target.kind === "extension";
-  return target.link.lineStates ?? (isIsdn(target.link) && !target.link.public);
+  return keepsLineStates(target.link);
 }
 
 export function subscriptionProtocol(

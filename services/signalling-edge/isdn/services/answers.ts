@@ -7,7 +7,13 @@ import { olderCode } from "../../../../lib/protocols/qsig/facility.ts";
 import { qsigOperations } from "../../../../lib/protocols/qsig/operations/all.ts";
 import type { Problem } from "../../../../lib/protocols/rose/components.ts";
 import { facilityElement, returnEnvelope } from "../../../../lib/protocols/rose/facility.ts";
-import { errorCodes, writeValue, type ErrorName, type Operation } from "../../../../lib/protocols/rose/operation.ts";
+import {
+  errorCodes,
+  LOCAL_NOT_ACTIVATED,
+  writeValue,
+  type ErrorName,
+  type Operation,
+} from "../../../../lib/protocols/rose/operation.ts";
 import type { LinkTurn } from "../link-turn.ts";
 import type { Asker } from "./memory.ts";
 import { ServiceLeg } from "./service-leg.ts";
@@ -30,7 +36,7 @@ export function errorElement(asker: Asker, name: ErrorName | ServiceError): Elem
   const nearest = name === "notAuthorized" ? "invalidServedUserNr" : undefined;
   const given = errors.find((other) => other === name) ?? errors.find((other) => other === nearest) ?? errors[0];
   if (given === undefined) return undefined;
-  const code = errorCodes[given];
+  const code = given === "notActivated" && asker.isQsig && !asker.isOlder ? LOCAL_NOT_ACTIVATED : errorCodes[given];
   const error = asker.isOlder && typeof code === "number" && code >= FIRST_QSIG_ERROR ? olderCode(code) : code;
   return facilityElement([{ kind: "error", invokeId: asker.invokeId, error }], returnEnvelope(asker.envelope));
 }
@@ -41,7 +47,12 @@ export const rejectElement = (
 ): Element => facilityElement([{ kind: "reject", invokeId, problem }], returnEnvelope(envelope));
 
 /** ETS 300 196-1, 8.3.2.2 and 8.3.2.4. On a bus it goes to all terminals, unless it names one. */
-export function sendConnectionless(turn: LinkTurn, elements: Element[], tei?: number): void {
+export function sendConnectionless(
+  turn: LinkTurn,
+  elements: Element[],
+  tei?: number,
+  type: "facility" | "information" = "facility",
+): void {
   const dChannel = turn.dChannels.find(({ connection }) => connection !== undefined);
   const to = {
     reference: 0,
@@ -49,7 +60,7 @@ export function sendConnectionless(turn: LinkTurn, elements: Element[], tei?: nu
     toOriginator: false,
     tei: turn.profile.q931.broadcasts ? (tei ?? GROUP_TEI) : undefined,
   };
-  if (dChannel) turn.transmit(dChannel, { type: "facility", elements, ...to });
+  if (dChannel) turn.transmit(dChannel, { type, elements, ...to });
 }
 
 /** Nothing is sent once the call reference has gone (8.3.1.1.2). */

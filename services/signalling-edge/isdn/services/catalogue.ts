@@ -1,9 +1,9 @@
 /** The services that an ISDN link has. A new one is a module that exports a `Service`, and a line here. */
 import { nameOperations } from "../../../../lib/protocols/qsig/names.ts";
 import { userUserService } from "../../../../lib/protocols/dss1/user-user-service.ts";
-import type { Tlv } from "../../../../lib/protocols/ber/tlv.ts";
-import type { Code } from "../../../../lib/protocols/rose/components.ts";
-import { readValue } from "../../../../lib/protocols/rose/operation.ts";
+import { localCode } from "../../../../lib/protocols/qsig/facility.ts";
+import type { Code, Component, Invoke } from "../../../../lib/protocols/rose/components.ts";
+import { errorNamed, readValue } from "../../../../lib/protocols/rose/operation.ts";
 import type { LinkTurn } from "../link-turn.ts";
 import { connections } from "./connections.ts";
 import { dss1Deflection, dss1Rerouting } from "./dss1-deflection.ts";
@@ -15,15 +15,22 @@ import { dss1Transfer } from "./dss1-transfer.ts";
 import { dss1Transferred } from "./dss1-transferred.ts";
 import { remoteHold } from "./hold.ts";
 import type { ServiceMemory } from "./memory.ts";
+import { dss1MessageWaiting, publicMessageWaiting, qsigMessageWaiting } from "./message-waiting.ts";
+import { qsigCallIds } from "./qsig-call-ids.ts";
 import { qsigDiversion } from "./qsig-diversion.ts";
+import { qsigDoNotDisturb } from "./qsig-do-not-disturb.ts";
 import { qsigForwarding } from "./qsig-forwarding.ts";
+import { qsigInsistence } from "./qsig-insistence.ts";
+import { qsigLocation } from "./qsig-location.ts";
 import { qsigRerouting } from "./qsig-rerouting.ts";
 import { qsigTransfer } from "./qsig-transfer.ts";
+import { networkRequests, qsigRequests } from "./remote-requests.ts";
 import { requests } from "./requests.ts";
 import { reservation } from "./reservation.ts";
 import { DSS1, isJapanese, type Peer, type ServiceLeg } from "./service-leg.ts";
 import { anywhere, type Performer, type Service } from "./service.ts";
 import { statusAnswer, statusRequest } from "./status-request.ts";
+import { waitingCalls } from "./waiting-calls.ts";
 
 /** The basic call reads these itself. */
 const basicCall: readonly Service[] = [
@@ -40,6 +47,8 @@ export function servicesFor(peer: Peer): readonly Service[] {
       ...[...basicCall, connections, requests, remoteHold, reservation, statusRequest, statusAnswer],
       ...[dss1Diversion, dss1Deflection, dss1Rerouting, dss1Forwarding, dss1SelectiveForwarding, dss1Notices],
       ...[dss1Transfer, dss1Transferred, qsigDiversion, qsigRerouting, qsigForwarding, qsigTransfer],
+      ...[waitingCalls, qsigInsistence, qsigDoNotDisturb, qsigLocation, qsigCallIds, qsigRequests, networkRequests],
+      ...[qsigMessageWaiting, dss1MessageWaiting, publicMessageWaiting],
     ].filter(({ peers }) => peers.includes(peer));
   byPeer.set(peer, services);
   return services;
@@ -58,13 +67,14 @@ export function performerFor(turn: LinkTurn, peer: Peer, code: Code): Performer 
 export function settleAwaited(
   leg: ServiceLeg,
   awaited: NonNullable<ServiceMemory["awaited"]>[number],
-  answer?: { result?: Tlv },
+  answer?: Exclude<Component, Invoke>,
 ): boolean {
   const expectation = servicesFor(leg.peer)
     .flatMap(({ expectations = [] }) => expectations)
     .find(({ operation }) => operation.code === awaited.code);
-  const outcome = answer && readValue(expectation?.operation.result, answer.result);
+  const outcome = answer?.kind === "result" ? readValue(expectation?.operation.result, answer.result) : undefined;
+  const named = answer?.kind === "error" ? errorNamed(localCode(answer.error)) : undefined;
   leg.memory.awaited = leg.memory.awaited?.filter((other) => other !== awaited);
-  expectation?.settle(leg, outcome);
-  return !answer || outcome !== undefined;
+  expectation?.settle(leg, outcome, answer && !outcome ? (named ?? "unspecified") : undefined);
+  return answer?.kind !== "result" || outcome !== undefined;
 }

@@ -93,8 +93,7 @@ function receiveAnswer(arrival: Arrival, answer: Exclude<Component, Invoke>): vo
     ? leg.memory.uus?.offered.some((other) => other.invokeId === invokeId)
     : servicesFor(peerOf(turn.link)).some((service) => service.takeAnswer?.(turn, answer));
   if (leg && awaited) {
-    if (!settleAwaited(leg, awaited, kind === "result" ? answer : undefined))
-      reject(arrival, invokeId, "mistypedResult");
+    if (!settleAwaited(leg, awaited, answer)) reject(arrival, invokeId, "mistypedResult");
   } else if (arrival.mayPass && leg?.isTransit) {
     arrival.passed.push(answer);
   } else if (!isTaken && kind !== "reject") {

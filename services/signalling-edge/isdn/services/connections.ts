@@ -4,7 +4,7 @@ import { speaksQsig, type IsdnLink } from "../../../../lib/platform/directory/mo
 import { incomingBinding } from "../../../../lib/protocols/leg/binding.ts";
 import { ownCause, type CauseName } from "../../../../lib/protocols/leg/cause.ts";
 import { VpnIndicator } from "../../../../lib/protocols/q931/elements.ts";
-import type { Body } from "../../../../lib/protocols/q931/message.ts";
+import type { Body, Element } from "../../../../lib/protocols/q931/message.ts";
 import type { IsdnLeg } from "../link-state.ts";
 import type { LinkTurn } from "../link-turn.ts";
 import { DSS1, type ServiceLeg } from "./service-leg.ts";
@@ -37,9 +37,13 @@ export function localLeg({ tenant }: LinkTurn, legId: string): IsdnLeg {
   return { binding, rci: { codecType: 0, packetMs: 0 }, lastInvokeId: 0, isLocal: true };
 }
 
-/** The answers to what SETUP has brought go into CONNECT. */
+/** Ours is cleared once it has served. In the peer's, the answers to what SETUP has brought go into CONNECT. */
 export function keepConnection(leg: ServiceLeg): void {
   const { turn, memory, id } = leg;
+  if (memory.isOutgoing) {
+    if (!memory.waiter) turn.abandon(id, ownCause("normalClearing"));
+    return;
+  }
   turn.request(id, "proceed");
   if (leg.call?.state === "incomingCallProceeding" && !memory.answersDue) {
     const { unsent = [] } = memory;
@@ -49,12 +53,11 @@ export function keepConnection(leg: ServiceLeg): void {
   leg.time("idle", IDLE_MS);
 }
 
+export const vpnElements = ({ memory, turn: { link } }: ServiceLeg): Element[] =>
+  memory.isVpn && link.vpn ? [VpnIndicator.of({ scope: NETWORK_SPECIFIC, network: link.vpn.id })] : [];
+
 export const connections: Service = {
   peers: ["qsig", ...DSS1],
-  obey({ memory, turn: { link } }, { kind }) {
-    return kind === "offer" && memory.isVpn && link.vpn
-      ? [VpnIndicator.of({ scope: NETWORK_SPECIFIC, network: link.vpn.id })]
-      : undefined;
-  },
+  obey: (leg, { kind }) => (kind === "offer" ? vpnElements(leg) : undefined),
   timers: { idle: ({ turn, id }) => turn.abandon(id, ownCause("normalUnspecified")) },
 };

@@ -6,6 +6,7 @@ import { earliest, isDue } from "../../../../lib/protocols/machine.ts";
 import * as ie from "../../../../lib/protocols/q931/elements.ts";
 import { takesAsides } from "../../../../lib/protocols/q931/engine.ts";
 import { messageName, type Body, type Element } from "../../../../lib/protocols/q931/message.ts";
+import { readKeys } from "../keys/reception.ts";
 import type { IsdnLeg } from "../link-state.ts";
 import type { LinkTurn } from "../link-turn.ts";
 import { spend } from "./allowance.ts";
@@ -56,7 +57,8 @@ export const carriedOf = ({ passed }: Findings): Carried => (passed.length > 0 ?
 
 /** EN 301 061-1, 7.2.1.3: the VPN context has no use for it. */
 export function receiveConnectionless(turn: LinkTurn, message: Body): void {
-  if (ie.VpnIndicator.in(message))
+  if (message.type !== "facility") readKeys(turn, message);
+  else if (ie.VpnIndicator.in(message))
     turn.note("warn", "FACILITY with a VPN indicator on the dummy call reference was ignored");
   else if (isWithinRate(turn, turn.state, message))
     receiveComponents(turn, undefined, message, noFindings(message), facilitiesIn(message));

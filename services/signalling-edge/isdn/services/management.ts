@@ -1,6 +1,7 @@
 /** ETS 300 196-1, 10.2: an operation that reads or changes settings is put to the services engine, and answered after it. */
 import type { Rule } from "../../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import type { BasicService, Condition } from "../../../../lib/protocols/leg/services.ts";
+import type { Element } from "../../../../lib/protocols/q931/message.ts";
 import { isEncodable } from "../../../../lib/protocols/rose/addressing.ts";
 import { MAX_FACILITY_OCTETS } from "../../../../lib/protocols/rose/facility.ts";
 import type { ErrorName, Operation } from "../../../../lib/protocols/rose/operation.ts";
@@ -8,6 +9,7 @@ import type { LinkInput } from "../link-state.ts";
 import type { LinkTurn } from "../link-turn.ts";
 import { errorElement, resultElement, sendTo } from "./answers.ts";
 import { performerFor } from "./catalogue.ts";
+import type { Asker } from "./memory.ts";
 import { peerOf, ServiceLeg } from "./service-leg.ts";
 import type { Invocation, Performer, Settings, SettingsQuestion } from "./service.ts";
 
@@ -18,7 +20,7 @@ interface Procedure<Argument, Result> {
   /** `undefined` if it has dealt with the invoke itself. */
   question(invocation: Invocation<Argument, Result>): SettingsQuestion | ErrorName | undefined;
   /** Without this, the result is empty. */
-  conclude?(settings: Settings, argument: Argument, turn: LinkTurn): { result: Result } | ErrorName;
+  conclude?: Performer<Argument, Result>["conclude"];
   /** A refusal that is as good as success. */
   overlooks?: ErrorName;
 }
@@ -39,25 +41,43 @@ export function managed<Argument, Result>(
       turn.effects.push({ kind: "askSettings", question, untilMs: turn.world.nowMs + ANSWER_MS, asker, argument });
       if (leg) leg.memory.answersDue = (leg.memory.answersDue ?? 0) + 1;
     },
-    conclude(settings, argument, turn) {
+    conclude(settings, argument, turn, asker) {
       if (settings.refusal && settings.refusal !== procedure.overlooks) return settings.refusal as ErrorName;
-      return procedure.conclude?.(settings, argument, turn) ?? { result: undefined as Result };
+      return procedure.conclude?.(settings, argument, turn, asker) ?? { result: undefined as Result };
     },
   };
 }
 
+/** A connection that goes on to another exchange is about that one's settings. To change them takes `remoteControl`. */
+export function hereOrBeyond(
+  invocation: Invocation<unknown, never>,
+  question: SettingsQuestion,
+): SettingsQuestion | "notAuthorized" | undefined {
+  const { turn, leg } = invocation;
+  const { change, doNotDisturb, messages, relocation } = question;
+  const isChange = Boolean(change ?? doNotDisturb ?? messages) || (relocation && relocation.action !== "enquire");
+  if (!leg?.call?.signallingOnly || leg.memory.isLocal) return question;
+  if (isChange && !turn.link.remoteControl) return "notAuthorized";
+  invocation.passOn();
+  return undefined;
+}
+
+export const fitsOneFrame = ({ contents }: Element): boolean => contents.length / 2 <= MAX_FACILITY_OCTETS;
+
 /** EN 300 207-1, 9.1.4.2: what does not fit into one message is not available. */
 export function receiveSettings(
   turn: LinkTurn,
-  { answer, asker, argument }: Extract<LinkInput, { kind: "settings" }>,
+  asker: Asker,
+  { answer, argument }: Extract<LinkInput, { kind: "settings" }>,
 ): void {
   const leg = ServiceLeg.of(turn, asker.legId);
   const performer = performerFor(turn, peerOf(turn.link, asker.isQsig), asker.code);
-  const outcome = (answer && performer?.conclude?.(answer, argument, turn)) ?? "temporarilyUnavailable";
+  const outcome = (answer && performer?.conclude?.(answer, argument, turn, asker)) ?? "temporarilyUnavailable";
   const element = typeof outcome === "string" ? errorElement(asker, outcome) : resultElement(asker, outcome.result);
-  const fits = (element?.contents.length ?? 0) / 2 <= MAX_FACILITY_OCTETS;
   if (leg?.memory.answersDue) leg.memory.answersDue--;
-  sendTo(turn, asker, fits ? element : errorElement(asker, "notAvailable"));
+  // An operation that has no errors has no result either.
+  if (element && performer?.operation.errors)
+    sendTo(turn, asker, fitsOneFrame(element) ? element : errorElement(asker, "notAvailable"));
 }
 
 export interface Instance {

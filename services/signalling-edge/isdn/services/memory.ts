@@ -1,6 +1,7 @@
 /** What the services keep about a leg. Each value is replaced, never changed. */
 import type { CommandOf, EventOf } from "../../../../lib/protocols/leg/messages.ts";
-import type { FarEnd } from "../../../../lib/protocols/leg/services.ts";
+import type { Waiter } from "../../../../lib/protocols/leg/remote.ts";
+import type { FarEnd, Insisted, Insistence, ServiceError } from "../../../../lib/protocols/leg/services.ts";
 import type { Body, Element } from "../../../../lib/protocols/q931/message.ts";
 import type { Form } from "../../../../lib/protocols/qsig/facility.ts";
 import type { Code } from "../../../../lib/protocols/rose/components.ts";
@@ -36,6 +37,10 @@ export interface ServiceMemory {
   isVpn?: boolean;
   /** A signalling connection that ends here, and of which call control knows nothing. */
   isLocal?: boolean;
+  /** The calling number of such a connection, if the peer has opened it. */
+  opener?: string;
+  /** If we have opened it: whose request it carries, until that is answered. */
+  waiter?: Waiter;
   /** Answers to such a connection's SETUP that are still to come. */
   answersDue?: number;
   /** Messages that wait for a state in which they may be sent. */
@@ -65,6 +70,13 @@ export interface ServiceMemory {
   owesNumber?: boolean;
   /** The peer has said that the party at its end, after a transfer, has yet to answer. */
   hasRingingFarEnd?: boolean;
+  /** The caller's requests for an override or a call offer that have had no answer, and how it asked for retention. */
+  insists?: Partial<Record<Insisted, Asker>>;
+  retentionForm?: Form;
+  /** What we invoke as soon as the peer has retained the path for it. */
+  invokesItself?: Insistence;
+  /** The answer to such a request of ours, in the message that is being read. */
+  verdict?: { service: Insisted; error?: ServiceError };
   linkId?: number;
   loopTestId?: number;
   /** An offer that waits for the terminals to give their status. */

@@ -1,23 +1,24 @@
 /** ETS 300 257, 6.5.1, 6.5.5 and 6.6: the leg information of a diverted call. */
-import { decodeTlvs, encodeTlvs } from "../../../../lib/protocols/ber/tlv.ts";
-import { any, ifWellFormed, integer, objectIdentifier, sequence } from "../../../../lib/protocols/ber/types.ts";
+import type { Tlv } from "../../../../lib/protocols/ber/tlv.ts";
 import type { CommandOf, Party } from "../../../../lib/protocols/leg/messages.ts";
 import type { Redirection } from "../../../../lib/protocols/leg/services.ts";
 import { Notification, RedirectionNumber } from "../../../../lib/protocols/q931/elements.ts";
 import type { Element } from "../../../../lib/protocols/q931/message.ts";
-import { olderCode } from "../../../../lib/protocols/qsig/facility.ts";
 import type { Named } from "../../../../lib/protocols/qsig/names.ts";
+import {
+  encodedNotification,
+  QsigNotification,
+  readNotification,
+} from "../../../../lib/protocols/qsig/notifications.ts";
 import * as operations from "../../../../lib/protocols/qsig/operations/diversion.ts";
 import { EmbeddedElements, isEncodable } from "../../../../lib/protocols/rose/addressing.ts";
+import { readValue } from "../../../../lib/protocols/rose/operation.ts";
 import { assumeRestricted, countOf, noteDiverting, notePresentation, partyOf } from "./diverted-calls.ts";
 import { redirectionElement, takeNotifications } from "./diverted-calls.ts";
 import { notification, type ServiceLeg } from "./service-leg.ts";
-import { inCall, type Service } from "./service.ts";
+import { inCall, type Findings, type Service } from "./service.ts";
 
 export const MAX_QSIG_COUNT = 15;
-/** 6.3.2.2: the notification that wraps an element of the public network's. */
-const ELEMENT_NOTIFICATION = 2001;
-const Wrapped = sequence({ type: any, elements: EmbeddedElements });
 
 /** The older edition cannot mark a name as restricted, so such a name is left out. */
 export const nameOf = (party: Party | undefined): Named | undefined =>
@@ -50,21 +51,21 @@ function diverted(leg: ServiceLeg, { reason, notice, to }: CommandOf<"diverted">
   ]);
 }
 
-function wrappedNumber({ turn }: ServiceLeg, party: Party): Element {
-  const { isOlder } = turn.profile.form;
-  const type = isOlder
-    ? objectIdentifier.encode(olderCode(ELEMENT_NOTIFICATION))
-    : integer.encode(ELEMENT_NOTIFICATION);
-  const data = encodeTlvs([Wrapped.encode({ type, elements: [redirectionElement(party)] })]).toString("hex");
-  return notification(isOlder ? Notification.encoded : Notification.isoEncoded, data);
-}
-
-function unwrappedNumber(data: string): Party | undefined {
-  const elements = ifWellFormed(() =>
-    decodeTlvs(Buffer.from(data, "hex")).flatMap((tlv) => Wrapped.decode(tlv).elements),
+/** 6.3.2.2: a notification wraps the element of the public network's. */
+const wrappedNumber = ({ turn }: ServiceLeg, party: Party): Element =>
+  encodedNotification(
+    QsigNotification.publicElement,
+    EmbeddedElements.encode([redirectionElement(party)]),
+    turn.profile.form,
   );
-  const fields = RedirectionNumber.in({ type: "notify", elements: elements ?? [] });
-  return fields && partyOf(fields);
+
+function takeWrappedNumbers(findings: Findings): Party[] {
+  const isWrapped = (element: Element): { argument?: Tlv } | undefined =>
+    readNotification(element, QsigNotification.publicElement);
+  const wrapped = findings.notifications.flatMap((element) => isWrapped(element) ?? []);
+  findings.notifications = findings.notifications.filter((element) => !isWrapped(element));
+  const elements = wrapped.flatMap(({ argument }) => readValue(EmbeddedElements, argument)?.value ?? []);
+  return RedirectionNumber.allIn({ type: "notify", elements }).map(partyOf);
 }
 
 function present(leg: ServiceLeg, redirection: Redirection, hasMessage: boolean): Element[] {
@@ -107,10 +108,8 @@ export const qsigDiversion: Service = {
   read(leg, message, findings) {
     if (!leg.memory.isOutgoing || (leg.call?.state === "active" && message.type !== "connect")) return;
     if (takeNotifications(findings, Notification.diverting).length > 0) noteDiverting(leg, message, findings);
-    const wrapped = leg.memory.expectsPresentation
-      ? takeNotifications(findings, Notification.encoded, Notification.isoEncoded)
-      : [];
-    for (const party of wrapped.map(unwrappedNumber)) if (party) notePresentation(leg, findings, party);
+    for (const party of leg.memory.expectsPresentation ? takeWrappedNumbers(findings) : [])
+      notePresentation(leg, findings, party);
     assumeRestricted(leg, message, findings);
   },
 

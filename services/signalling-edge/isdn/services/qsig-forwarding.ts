@@ -1,23 +1,11 @@
 /** ETS 300 257, 6.5.3.1 and 6.5.5.1.2: another exchange switches forwarding on or off, asks about it, or checks a number. */
 import * as operations from "../../../../lib/protocols/qsig/operations/diversion.ts";
 import type { BasicService } from "../../../../lib/protocols/leg/services.ts";
-import { instancesFor, instancesIn, managed, ruleOf } from "./management.ts";
-import type { Invocation, Service, SettingsQuestion } from "./service.ts";
+import { hereOrBeyond, instancesFor, instancesIn, managed, ruleOf } from "./management.ts";
+import type { Service } from "./service.ts";
 
 /** ISO/IEC 13873 has no values for these. */
 const OLDER_SERVICES: readonly BasicService[] = ["digitalWithTones", "faxGroup3", "telephony7kHz"];
-
-/** A connection that goes on to another exchange is about that one's settings. To change them takes `remoteControl`. */
-function hereOrBeyond(
-  invocation: Invocation<unknown, never>,
-  question: SettingsQuestion,
-): SettingsQuestion | "notAuthorized" | undefined {
-  const { turn, leg } = invocation;
-  if (!leg?.call?.signallingOnly || leg.memory.isLocal) return question;
-  if (question.change && !turn.link.remoteControl) return "notAuthorized";
-  invocation.passOn();
-  return undefined;
-}
 
 export const qsigForwarding: Service = {
   peers: ["qsig"],

@@ -84,7 +84,7 @@ export class ServiceLeg {
   }
 
   /** At the end of the step, or as soon after as the call's state allows. */
-  send(type: "facility" | "notify", elements: Element[], tei?: number): void {
+  send(type: "facility" | "notify" | "information", elements: Element[], tei?: number): void {
     this.memory.unsent = [...(this.memory.unsent ?? []), { type, elements, tei }].slice(0, MAX_UNSENT);
   }
 

@@ -4,8 +4,9 @@ import type {
   SettingsResponse,
 } from "../../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import type { Answer, Question } from "../../../../lib/platform/grpc/questions.ts";
+import type { CallIds } from "../../../../lib/protocols/leg/call-ids.ts";
 import type { LegCommand, LegEvent } from "../../../../lib/protocols/leg/messages.ts";
-import type { Diversion, LineNotice, Redirection } from "../../../../lib/protocols/leg/services.ts";
+import type { Diversion, LineNotice, Redirection, Wishes } from "../../../../lib/protocols/leg/services.ts";
 import type { Body, Element } from "../../../../lib/protocols/q931/message.ts";
 import type { Component, Problem } from "../../../../lib/protocols/rose/components.ts";
 import type { ErrorName, Operation } from "../../../../lib/protocols/rose/operation.ts";
@@ -19,6 +20,10 @@ export interface Findings {
   events: LegEvent[];
   diversion?: Diversion;
   redirection?: Redirection;
+  wishes?: Wishes;
+  ids?: CallIds;
+  isWaiting?: boolean;
+  isDoNotDisturb?: boolean;
   /** The notifications that no service has taken, and the Facility elements that are for an exchange further on. */
   notifications: Element[];
   passed: Element[];
@@ -47,13 +52,13 @@ export interface Performer<Argument = unknown, Result = unknown> {
   operation: Operation<Argument, Result>;
   perform(invocation: Invocation<Argument, Result>): void;
   /** For one that asks the services engine about settings: what its answer comes to. */
-  conclude?(settings: Settings, argument: Argument, turn: LinkTurn): { result: Result } | ErrorName;
+  conclude?(settings: Settings, argument: Argument, turn: LinkTurn, asker: Asker): { result: Result } | ErrorName;
 }
 
 export interface Expectation<Result = unknown> {
   operation: Operation<unknown, Result>;
-  /** With no outcome, the peer has given an error or a reject, or nothing in time. */
-  settle(leg: ServiceLeg, outcome: { value: Result } | undefined): void;
+  /** With neither, nothing has come in time. A reject, a mistyped result and an unknown error are "unspecified". */
+  settle(leg: ServiceLeg, outcome: { value: Result } | undefined, failure: ErrorName | undefined): void;
 }
 
 export interface Service {
