@@ -117,9 +117,13 @@ test("8.5.5: in transit, ringback outlasts the far end's silence, and gives way 
   await Promise.all([caller.hangUp(), callee.hungUp()]);
 });
 
-test("8.10.1: a gateway ignores the transit counter", async () => {
-  const { caller, callee } = await toSip({ last: [ie.transit(31)] });
-  expect(callee.invite.header("Max-Forwards")).toBe("70");
+test.each([
+  [[], "70"],
+  [[ie.transit(4)], "27"],
+  [[ie.transit(31, 4)], "0"],
+])("8.10.1: a gateway refuses no call for its transit count, and %j gives Max-Forwards %s", async (last, hops) => {
+  const { caller, callee } = await toSip({ last });
+  expect(callee.invite.header("Max-Forwards")).toBe(hops);
   callee.respond(callee.invite, 486);
   await caller.hungUp();
 });

@@ -9,6 +9,7 @@ import { complaints } from "../support/capture.ts";
 import { At, useOffice } from "../support/office.ts";
 import { samplesOf, shareOf } from "../support/rtp-agent.ts";
 import { sdp } from "../support/sip-agent.ts";
+import { Lamp } from "../support/sip-lamp.ts";
 import { until } from "../support/wait.ts";
 
 /** The reason of a diversion, as libpri numbers it. */
@@ -142,6 +143,16 @@ describe.runIf(has("libpri", "osmo-mgw"))("libpri and the supplementary services
     expect(setup).toMatchObject({ called: number, divertedFrom: "201", diversionReason: UNCONDITIONAL });
     for (const verb of ["proceed", "hangup"]) libpri.command(`${verb} ${setup.call}`);
     await caller.refused();
+  });
+
+  test("MW2: its message waiting lights a SIP subscriber's lamp, and puts it out", async () => {
+    const { libpri } = await qsig({ remoteControl: true });
+    const lamp = await Lamp.lit(await office.phone("202"), "202", "message-summary");
+    libpri.command("mwi-on 301 202");
+    await lamp.shows("yes 1/0");
+    libpri.command("mwi-off 301 202");
+    await lamp.shows("no 0/0");
+    await lamp.close();
   });
 
   test.runIf(has("tshark"))("tshark finds fault with nothing, but for a global operation that it lacks", async () => {

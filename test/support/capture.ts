@@ -19,10 +19,10 @@ function words(...values) {
 
 /** Each packet names its dissector, so no Ethernet, IP or TCP needs faking. tshark has none for ECMA-336 framing. */
 function pcapOf(packets) {
-  const records = packets.flatMap(([dissector, octets]) => {
+  const records = packets.flatMap(([dissector, octets], n) => {
     const tags = Buffer.from([0, DISSECTOR_NAME_TAG, 0, 4, ...Buffer.from(dissector.padEnd(4, "\0")), 0, 0, 0, 0]);
     const length = tags.length + octets.length;
-    return [words(0, 0, length, length), tags, octets];
+    return [words(n, 0, length, length), tags, octets];
   });
   return Buffer.concat([words(0xa1b2c3d4, 0x00040002, 0, 0, 65535, EXPORTED_PDU), ...records]);
 }
@@ -31,11 +31,12 @@ export const everything = () =>
   Object.entries(captured).flatMap(([dissector, packets]) => packets.map((octets) => [dissector, octets]));
 
 /** One row of `fields` per packet that passes the filter. */
-export async function tshark(packets, filter, fields, facilities = "QSIG") {
+export async function tshark(packets, filter, fields, facilities = "QSIG", more = []) {
   const folder = scratchFolder();
   writeFileSync(join(folder, "sent.pcap"), pcapOf(packets));
   const args = [
     "-n",
+    ...more,
     "-o",
     `q932.facility_encoding:Dissect facility as ${facilities}`,
     "-o",
@@ -57,12 +58,24 @@ export async function tshark(packets, filter, fields, facilities = "QSIG") {
     .map((line) => line.split("\t"));
 }
 
+/** The filters that no packet passes. All are counted in one run. */
+export async function unmatched(packets, filters) {
+  const table = await tshark(packets, "q931", ["frame.number"], "QSIG", ["-z", ["io,stat,0", ...filters].join(",")]);
+  const counts = table
+    .flat()
+    .find((line) => line.includes("<>"))
+    .split("|")
+    .slice(2, -1);
+  return filters.filter((_, n) => !(Number(counts[2 * n]) > 0));
+}
+
 /** DSS1 and QSIG number their operations differently, and tshark must be told which it reads. */
 export const hasDss1Facility = ([dissector, octets]) =>
   dissector !== "rtp" && /^(..)*1c..91a[1-4]/.test(octets.toString("hex"));
 
-/** tshark knows none of the operations that ETSI names by an object identifier, and warns of that. */
-const UNNAMED = /^Undecoded (INV|RES|ERR): 0\.4\.0\.(196|207|369)[\d.]*$/;
+/** tshark knows none of the operations that ETSI names by an object identifier, nor a notification in BER, and warns of that. */
+const UNNAMED =
+  /^Undecoded (INV|RES|ERR): 0\.4\.0\.(196|207|369|745)[\d.]*$|^ASN\.1 Encoded Data Structure\(NOT IMPLEMENTED\)$/;
 
 /** The packets that tshark calls malformed, warns of, or does not take for what they are. */
 export async function complaints(packets = everything()) {

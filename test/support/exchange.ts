@@ -8,7 +8,7 @@ import { configure } from "../../services/supplementary-services/settings.ts";
 import { directoryOf } from "./directory.ts";
 import { Driver } from "./driver.ts";
 import { ascii, ie, isdnLink, KINDS, tlv, TYPES } from "./isdn-link.ts";
-import { address, ber, componentsOf, enumerated, NULL, number, seq } from "./rose.ts";
+import { address, ber, componentsOf, enumerated, NULL, number, qsig, seq } from "./rose.ts";
 
 export const Procedure = { always: 0, busy: 1, noReply: 2 };
 export const Reason = { unknown: 0, always: 1, busy: 2, noReply: 3, deflection: 4, immediateDeflection: 5 };
@@ -35,12 +35,17 @@ export const redirecting = (digits, reason) => `74:00${digits ? "00" : "20"}8${r
 export const redirection = (digits = "") => `76:00${digits ? "80" : "a0"}${ascii(digits)}`;
 export const DIVERTING = "27:fb";
 
-/** A message as in a sequence chart, with its components and the elements that tell of diversion. */
+/** A call's identifiers differ from run to run of a script, and have tests of their own. */
+export const isCallIds = ({ kind, code }) => kind === "invoke" && (code === 105 || code === 106);
+
+/** A message as in a sequence chart, with its other components and the elements that notify. */
 function describe(message) {
   const shown = ["27", "74", "76", ...(message.type === "FACILITY" ? ["70"] : [])];
   return [
     message.label,
-    ...componentsOf(message).flatMap(({ kind, code, value }) => [kind, code, value]),
+    ...componentsOf(message)
+      .filter((component) => !isCallIds(component))
+      .flatMap(({ kind, code, value }) => [kind, code, value]),
     ...shown.flatMap((id) => message.all(id).map((contents) => `${id}:${contents}`)),
   ]
     .filter((word) => word !== undefined)
@@ -76,7 +81,7 @@ class Peer {
   }
 
   get lastInvoke() {
-    return this.all.flatMap(componentsOf).findLast(({ kind }) => kind === "invoke");
+    return this.all.flatMap(componentsOf).findLast((component) => component.kind === "invoke" && !isCallIds(component));
   }
 
   from(tei, type, ...elements) {
@@ -106,6 +111,26 @@ class Peer {
   async connect(called, facility) {
     await this.dial(called, { bearer: tlv("04", "a880"), channel: tlv("18", "ac"), before: [facility] });
     return this.heard();
+  }
+
+  /** Answers the request on a connection that we have opened, and takes the clearing. Gives what it had before, and after. */
+  async serve(answer) {
+    const asked = this.heard();
+    await this.send("CALL PROCEEDING");
+    await this.send("CONNECT", qsig(answer(this.lastInvoke.id, this.lastInvoke.code)));
+    const after = this.heard();
+    await this.send("RELEASE COMPLETE");
+    return [...asked, ...after];
+  }
+
+  /** An answered call to another peer. */
+  async talkTo(other, options = {}) {
+    await this.dial(other.digits, options);
+    await other.ring();
+    await other.send("CONNECT");
+    await this.send("CONNECT ACKNOWLEDGE");
+    this.exchange.quiet();
+    return this.link.call;
   }
 
   proceed(tei = this.link.tei) {
@@ -138,6 +163,7 @@ class Exchange {
   lines = new Map();
   waiters = new Map();
   published = [];
+  records = [];
   peers = {};
 
   constructor({ services = undefined, cordless = undefined, ...given }) {
@@ -209,6 +235,8 @@ class Exchange {
     } else if (kind === "remoteAnswer") {
       this.waiters.get(effect.waiter.id)(effect.answer);
       await pause();
+    } else if (kind === "record") {
+      this.records.push(effect.record);
     } else if (kind === "post") {
       this.call(effect.input.callId).step(effect.input);
     } else if (kind === "updateMedia") {

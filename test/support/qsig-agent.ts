@@ -52,7 +52,7 @@ export const ie = {
   cause: (value, location = 1) => tlv("08", hex(0x80 | location) + hex(0x80 | value)),
   progress: (description) => tlv("1e", `81${hex(0x80 | description)}`),
   state: (state) => tlv("14", hex(state)),
-  transit: (count) => `95${tlv("31", hex(0x80 | count))}`,
+  transit: (count, codeset = 5) => `9${codeset}${tlv("31", hex(0x80 | count))}`,
   invoke: (operation, argument) =>
     tlv("1c", `9faa06800100820100${tlv("a1", `0201010201${hex(operation)}${argument}`)}`),
   name: (operation, name) => ie.invoke(operation, tlv("80", ascii(name))),

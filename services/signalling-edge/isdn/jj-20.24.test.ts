@@ -58,7 +58,7 @@ describe("calls", () => {
   test("14.2: an outgoing call takes the peer's media from whichever reply has it, and the latest counts", () => {
     const link = jj();
     link.dial("301");
-    expect(sent(link)).toEqual([expect.stringMatching(`^0802000105.*${ie.called("301")}${OURS}$`)]);
+    expect(sent(link)).toEqual([expect.stringMatching(`^0802000105.*${ie.called("301")}${OURS}${ie.transit(0, 4)}$`)]);
     link.receive(`0802800102${ie.channel(1, true)}`);
     link.receive(`0802800101${THEIRS}`);
     link.receive(`0802800107${stream(CHANNEL, A_LAW, rtp(4002))}`);

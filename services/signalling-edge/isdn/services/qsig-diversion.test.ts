@@ -4,7 +4,7 @@ import { DIVERTING, exchange, instance, NETWORK, QSIG, Reason } from "../../../.
 import { redirecting, redirection, set } from "../../../../test/support/exchange.ts";
 import { ascii, ie, tlv } from "../../../../test/support/isdn-link.ts";
 import { address, ber, bool, code, dss1, END_TO_END, enumerated, error, int } from "../../../../test/support/rose.ts";
-import { invoke, NULL, number, presented, reject, result, seq } from "../../../../test/support/rose.ts";
+import { invoke, NULL, number, presented, qsig, reject, result, seq } from "../../../../test/support/rose.ts";
 
 const NOTIFY = `NOTIFY ${DIVERTING}`;
 
@@ -292,5 +292,44 @@ describe.each(["local", "oid"])("with operations: %s", (operations) => {
     expect(link.events().at(-1).diversion).toEqual({ count: 3, reason: "busy", last: { number: "888", name: "Last" } });
     link.quiet().dial({ diversion: { count: 40, reason: "unknown", last: {} } });
     expect(link.messages()[0].hex).toContain(seq(int(15), enumerated(Reason.unknown), ber("a1", "8200")));
+  });
+});
+
+describe("as the exchange that asks", () => {
+  const [line, keeper] = [[number("101"), number("101")], { a: { ...QSIG, remoteServices: true } }];
+  const change = (to) => ({ change: { number: "", condition: "busy", basicService: "all", to } });
+
+  test.each([
+    ["B.8, CF9: we activate", "301", `SETUP invoke 15 ${seq(enumerated(1), enumerated(0), address("301"), ...line)}`],
+    ["B.9, CF9: we deactivate", "", `SETUP invoke 16 ${seq(enumerated(1), enumerated(0), ...line)}`],
+  ])("%s forwarding at the served user's exchange, and keep nothing", async (_title, to, asked) => {
+    const x = exchange(keeper);
+    const { answer } = await x.request("101", change(to));
+    expect(await x.a.serve((id, code) => result(id, code, NULL))).toEqual([
+      asked,
+      "CONNECT ACKNOWLEDGE",
+      "RELEASE #16",
+    ]);
+    expect([(await answer).refusal, x.documents.size]).toEqual([undefined, 0]);
+  });
+
+  test("B.10, CF9: we ask about each condition, and take an error for one that is off", async () => {
+    const x = exchange(keeper);
+    const { answer } = await x.request("101", { asksBeyond: true });
+    const found = ber("31", seq(number("101"), enumerated(0), enumerated(1), address("301")));
+    for (const given of [(id) => error(id, 3), (id) => result(id, 17, found), (id) => error(id, 3)]) {
+      const { id } = x.a.lastInvoke;
+      await x.a.send("RELEASE COMPLETE", ie.cause(16), qsig(given(id)));
+    }
+    expect((await answer).rules).toEqual([{ number: "101", condition: "busy", basicService: "all", to: "301" }]);
+  });
+
+  test("CF10: the exchange of the diverted-to user is asked, and its word against the number counts", async () => {
+    const x = exchange(keeper);
+    const { answer } = await x.request("201", change("101"));
+    expect((await x.a.serve((id) => error(id, 12)))[0]).toBe(
+      `SETUP invoke 18 ${seq(number("201"), enumerated(0), number("101"))}`,
+    );
+    expect([(await answer).refusal, await x.rules("201")]).toEqual(["invalidDivertedToNr", []]);
   });
 });

@@ -58,7 +58,7 @@ test.each([
   ["an unknown operation", qsig(CLEAR, UNKNOWN)],
   ["answers", qsig(result(1), error(2, 1008), reject(3))],
   ["another network protocol profile", qsig("920113", "6003800100")],
-  ["an older edition's operation", tlv("1c", `91${END_TO_END}${invoke(1, "1.3.12.9.34")}`)],
+  ["an older edition's operation", tlv("1c", `91${END_TO_END}${invoke(1, "1.3.12.9.43")}`)],
 ])("transit: %s goes on unchanged, to QSIG alone", (_title, element) => {
   const [from, to, gateway] = [callTo("qsig"), callTo("qsig"), callTo("sip")];
   for (const link of [from, gateway]) link.receive("FACILITY", [element]);
@@ -146,13 +146,15 @@ test.each([
 });
 
 test("connections: one for another exchange takes its operations along, known or not", () => {
-  const element = qsig(checkRestriction(18), invoke(2, 80));
+  const element = qsig(checkRestriction(18), invoke(2, 115));
   const link = open("401", element);
   const [setup] = link.events();
   expect([setup.signallingOnly, passedIn(setup), link.take("askSettings")]).toEqual([true, [element], []]);
   const onward = qsigLink();
   onward.dial("401", true, { signallingOnly: true, carried: setup.carried, ...farEnd("qsig") });
-  expect(onward.messages()[0].hex).toBe(`0802000105a1${ie.noBearer}${ie.dChannel}${element}${ie.called("401")}`);
+  expect(onward.messages()[0].hex).toBe(
+    `0802000105a1${ie.noBearer}${ie.dChannel}${element}${ie.called("401")}${ie.transit(1, 4)}`,
+  );
 });
 
 test("connections: one that ends here is refused if its interpretation APDU says so", () => {
