@@ -1,12 +1,25 @@
 import { defineConfig } from "vitest/config";
 
+const common = { testTimeout: 90_000, hookTimeout: 150_000, setupFiles: ["test/support/seed.ts"] };
+
 export default defineConfig({
   test: {
-    include: ["{cli,lib,services,test}/**/*.test.ts"],
-    // A test file may run a dozen processes of its own.
-    fileParallelism: false,
-    testTimeout: 90_000,
-    hookTimeout: 150_000,
-    setupFiles: ["test/support/seed.ts"],
+    projects: [
+      // These run in virtual time, so a busy machine changes nothing for them.
+      {
+        test: {
+          ...{ ...common, name: "pure", isolate: false, maxWorkers: 2, sequence: { groupOrder: 1 } },
+          include: ["{cli,lib,services,test/simulation}/**/*.test.ts"],
+        },
+      },
+      // Each of these may run a dozen processes of its own.
+      {
+        test: {
+          ...{ ...common, name: "wire", maxWorkers: 1, sequence: { groupOrder: 2 } },
+          include: ["test/**/*.test.ts"],
+          exclude: ["test/simulation/**"],
+        },
+      },
+    ],
   },
 });

@@ -93,6 +93,7 @@ export function judge(world) {
   return {
     faults: [...world.faults, ...faults, ...leftovers(world).map((what) => `left behind: ${what}`)],
     races: world.calls.filter(({ hasRaced }) => hasRaced).length,
+    pickups: world.calls.filter(({ isPickedUp }) => isPickedUp).length,
     joined: world.calls.filter(({ isJoined }) => isJoined).length,
     quitTransfers: world.calls.filter(({ quitter, askedMs }) => quitter && askedMs).length,
     crashedHandOvers: world.crashedHandOvers,

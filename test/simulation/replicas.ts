@@ -233,7 +233,10 @@ const assemble = {
         post(doubt.callId, replica.newId(), { kind: "relayReport", relay: name, ...doubt }, () => true),
       );
     const relay = (replica.relay = new Relay(new RelayPorts(world.network, host), { host, innerHost: host }, report));
-    replica.onKill = () => relay.update({ callId: "", revision: Infinity, set: [], close: relay.ids });
+    replica.onKill = () => {
+      for (const id of relay.ids)
+        relay.update({ callId: relay.saved(id).callId, revision: Infinity, set: [], close: [id] });
+    };
     replica.answer = async (question) => {
       const answer = await relay.update(question);
       const saved = relay.ids.map((id) => relay.saved(id));

@@ -15,6 +15,7 @@ const totals = {
   covered: 0,
   dss1OutlivedEdge: 0,
   races: 0,
+  pickups: 0,
   joined: 0,
   quitTransfers: 0,
   crashedHandOvers: 0,
@@ -34,6 +35,7 @@ console.log(
 );
 console.log(`  ${totals.dss1OutlivedEdge} active DSS1 calls lost their edge`);
 console.log(`  ${totals.races} served users answered while their call was being forwarded`);
+console.log(`  ${totals.pickups} calls were picked up as their callee was about to answer`);
 console.log(`  ${totals.joined} transfers were made, and in ${totals.quitTransfers} somebody hung up`);
 console.log(`  ${totals.crashedHandOvers} owners were killed while a leg moved between calls`);
 process.exitCode = Number(failed > 0);

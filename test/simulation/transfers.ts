@@ -1,4 +1,4 @@
-/** Calls that are forwarded or transferred, with the races that those invite. */
+/** Calls that are forwarded, transferred or picked up, with the races that those invite. */
 import { Call, NO_REPLY_MS, PROTOCOLS } from "./flows.ts";
 
 /** The served user answers just as its time for a reply runs out. */
@@ -132,8 +132,43 @@ export class Transfer extends Call {
   }
 }
 
+/** Somebody picks a call up at about the time that its callee answers. Only one of them may get it. */
+export class PickupRace extends Call {
+  constructor(world, number) {
+    super(world, number, { called: "409", rings: ["depot"], ending: "talk" });
+  }
+
+  get settledMs() {
+    return this.answeredMs;
+  }
+
+  get isPickedUp() {
+    return this.picker?.caller.story.includes("answered") ?? false;
+  }
+
+  get answerer() {
+    return this.isPickedUp && !this.picker.caller.endedMs ? this.picker.caller : super.answerer;
+  }
+
+  ring(party) {
+    const { world, tenant, number } = this;
+    const { random, timeline } = world;
+    const answerMs = random.between(600, 2000);
+    super.ring(party, 0, answerMs);
+    timeline.at(timeline.nowMs + answerMs - random.between(0, 250), () => {
+      if (this.picker) return;
+      const flow = { called: "*8*409#", rings: [], tenant, from: random.pick(["gateway", "office"]), ending: "talk" };
+      this.picker = Object.assign(new Consultation(world, number, flow), { name: `${this.name}b`, partOf: this });
+      world.calls.push(Object.assign(this.picker, { wasUp: true, hadAudio: true }));
+      this.picker.place();
+      timeline.at(timeline.nowMs + 60_000, () => world.isSevere && this.picker.caller.do("release"));
+    });
+  }
+}
+
 export function callOf(world, number) {
   // The bus has two channels.
   if (number <= 2) return new Call(world, number, { called: "801", rings: ["bus"] });
+  if (number === 3) return new PickupRace(world, number);
   return new (world.random.pick([Call, Call, Call, Call, NoReplyRace, Transfer]))(world, number);
 }
