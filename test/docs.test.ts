@@ -11,7 +11,8 @@ test("each test that the conformance table names exists", () => {
   const files = ["lib", "services", "test"].flatMap((folder) =>
     readdirSync(folder, { recursive: true }).map((name) => `${folder}/${name}`),
   );
-  const named = [...read("docs/conformance.md").matchAll(/\| `([\w/.-]+)`: (.*) \|$/gm)];
+  const tables = read("docs/conformance.md") + read("docs/conformance-services.md");
+  const named = [...tables.matchAll(/\| `([\w/.-]+)`: (.*) \|$/gm)];
   expect(named.length).toBeGreaterThan(50);
   expect(
     named
@@ -27,9 +28,9 @@ test("each setting is described", () => {
 });
 
 test("each example of a tenant file is read", () => {
-  const pages = read("docs/tenant-file.md") + read("docs/isdn.md");
+  const pages = read("docs/tenant-file.md") + read("docs/isdn.md") + read("docs/services.md");
   const sources = [...pages.matchAll(/```yaml\n([^`]*)/g)].map(([, text]) => new Source("example", Buffer.from(text)));
   expect(
     sources.map((source) => (isOperatorFile(source) ? readOperator(source).trunks[0] : readTenant(source)).name),
-  ).toEqual(["acme", "telco", "globex", "works"]);
+  ).toEqual(["acme", "telco", "globex", "works", "clinic"]);
 });
