@@ -48,6 +48,7 @@ function serviceSpec(
     PBX_JJ_PORT: shifted(settings.jjPort),
     PBX_LAPD_PORT: shifted(settings.lapdPort),
     PBX_IUA_PORT: shifted(settings.iuaPort),
+    PBX_H323_PORT: shifted(settings.h323Port),
     PBX_MGCP_PORT: shifted(settings.mgcpPort),
     PBX_API_PORT: shifted(settings.apiPort),
     PBX_INNER_PORT: "0",

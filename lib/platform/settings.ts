@@ -36,15 +36,15 @@ const address = (variable: string, fallback: string): Setting<string> =>
   text(variable, fallback, "an IP address", (value) => isIP(value) !== 0);
 const port = (variable: string, fallback: number, min = 1): Setting<number> => whole(variable, fallback, min, 65535);
 
-const rtpPorts: Setting<{ first: number; last: number }> = {
-  variable: "PBX_RTP_PORTS",
-  fallback: { first: 10000, last: 19999 },
-  expected: "a range of at least four ports, such as 10000-19999",
+const ports = (variable: string, from: number, to: number): Setting<{ first: number; last: number }> => ({
+  variable,
+  fallback: { first: from, last: to },
+  expected: `a range of at least four ports, such as ${from}-${to}`,
   parse(value) {
     const [first = NaN, last = NaN] = /^\d+-\d+$/.test(value) ? value.split("-").map(Number) : [];
     return first > 0 && last <= 65535 && last - first >= 3 ? { first, last } : undefined;
   },
-};
+});
 
 export const settingTable = {
   host: address("PBX_HOST", "127.0.0.1"),
@@ -56,12 +56,14 @@ export const settingTable = {
   jjPort: port("PBX_JJ_PORT", 4030),
   lapdPort: port("PBX_LAPD_PORT", 4031),
   iuaPort: port("PBX_IUA_PORT", 9900),
+  h323Port: port("PBX_H323_PORT", 1720),
   mgcpPort: port("PBX_MGCP_PORT", 2727),
   apiHost: address("PBX_API_HOST", "127.0.0.1"),
   apiPort: port("PBX_API_PORT", 50051),
   innerPort: port("PBX_INNER_PORT", 0, 0),
   metricsPort: port("PBX_METRICS_PORT", 9464, 0),
-  rtpPorts,
+  rtpPorts: ports("PBX_RTP_PORTS", 10000, 19999),
+  p2pPorts: ports("PBX_P2P_PORTS", 7100, 7999),
   redisUrl: text("PBX_REDIS_URL", "", "a redis://, redis+sentinel:// or redis+cluster:// URL", (value) =>
     /^redis(s|\+sentinel|\+cluster)?:\/\//.test(value),
   ),

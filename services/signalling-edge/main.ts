@@ -20,6 +20,7 @@ import { bindUdp, plainHost, sendUdp } from "../../lib/platform/udp.ts";
 import { Connections } from "./connections.ts";
 import type { Edge, Protocol } from "./edge.ts";
 import { Governor } from "./governor.ts";
+import { attachH323 } from "./h323/attachment.ts";
 import { reportLinks } from "./isdn/link-reports.ts";
 import { watchLinks } from "./isdn/link-watch.ts";
 import { MgcpReception } from "./isdn/mgcp-reception.ts";
@@ -29,6 +30,7 @@ import { IsdnSockets } from "./isdn/sockets.ts";
 import { statusAsker } from "./line-status.ts";
 import { OtherEdges, performForOther } from "./other-edges.ts";
 import { watchOutages } from "./outage.ts";
+import { attachP2p } from "./p2p/attachment.ts";
 import { sipProtocol } from "./sip/protocol.ts";
 import { Reception } from "./sip/reception.ts";
 import { SipSockets } from "./sip/sockets.ts";
@@ -75,7 +77,11 @@ runService("signalling-edge", async (context) => {
   const askRegistry = asker(members, "line-registry", LineRegistryServiceService.line);
   const askSettings = asker(members, "supplementary-services", SupplementaryServiceService.settings);
   const remoteRequests = new RemoteRequests(edge, instance);
+  const otherEdges = new OtherEdges(members, instance, asker(members, "signalling-edge", EdgeServiceService.perform));
+  const surroundings = { context, edge, connections, otherEdges, askSettings, remoteRequests };
+  const attachments = [attachH323(surroundings), attachP2p(surroundings)];
   const protocols: Protocol[] = [
+    ...attachments.flatMap((attachment) => attachment.protocols),
     sipProtocol(
       edge,
       { local: sipSockets.local, t1Ms: settings.sipT1Ms, sessionSeconds: settings.sessionSeconds },
@@ -85,7 +91,6 @@ runService("signalling-edge", async (context) => {
     ...isdnProtocols(edge, isdnSockets, askSettings, remoteRequests),
   ];
 
-  const otherEdges = new OtherEdges(members, instance, asker(members, "signalling-edge", EdgeServiceService.perform));
   answerQuestions(grpc, EdgeServiceService.perform, (question) => performForOther(protocols, question));
   const postToCall = poster(jetstreamLog(nats, "calls"), settings.partitions, clock);
   const askStatus = statusAsker(askRegistry, askSettings);
@@ -115,5 +120,9 @@ runService("signalling-edge", async (context) => {
   );
   await sipSockets.listen(reception, (delayMs) => delays.note("socket", delayMs));
   // A link's owner would take a connection on an edge that it has not heard of for a dead one.
-  context.onJoin(() => members.untilKnown().then(() => isdnSockets.listen(settings)));
+  context.onJoin(async () => {
+    await members.untilKnown();
+    await isdnSockets.listen(settings);
+    for (const attachment of attachments) await attachment.start(host);
+  });
 });

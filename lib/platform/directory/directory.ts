@@ -22,6 +22,8 @@ export interface TenantsLink {
   link: IsdnLink;
 }
 
+export type Admission = "sip" | "h323" | "p2p" | IsdnTransport;
+
 type Range = [ipaddr.IPv4 | ipaddr.IPv6, number];
 
 export function rangeOf(peer: string): Range {
@@ -102,7 +104,7 @@ export class Directory {
   }
 
   /** The link that a source address is admitted to. The narrowest claim wins. */
-  admit(transport: "sip" | IsdnTransport, host: string): Admitted | undefined {
+  admit(transport: Admission, host: string): Admitted | undefined {
     const exact = this.byAddress.get(`${transport} ${host}`);
     if (exact || this.byRange.length === 0 || !ipaddr.isValid(host)) return exact;
     const source = rangeOf(host);
@@ -125,6 +127,6 @@ export class Directory {
 }
 
 /** The listener on which a link's peer address is claimed. */
-export function admissionOf(link: Link): "sip" | IsdnTransport {
-  return link.protocol === "sip" ? "sip" : link.transport;
+export function admissionOf(link: Link): Admission {
+  return isIsdn(link) ? link.transport : link.protocol;
 }

@@ -3,6 +3,8 @@ import type { Address } from "../../protocols/leg/media.ts";
 import type { Rewrite } from "../../protocols/numbering/pattern.ts";
 import type { TimerName } from "../../protocols/q931/dialect.ts";
 import type { KeyMap } from "./feature-keys.ts";
+import type { H323Link } from "./h323.ts";
+import type { P2pLink } from "./p2p.ts";
 import type { ServiceOptions, Subscription } from "./services.ts";
 
 /** What an extension, or all the numbers behind a link, may do. */
@@ -26,7 +28,7 @@ export interface Rewrites {
   calling: Rewrite[];
 }
 
-interface LinkBase extends Rights {
+export interface LinkBase extends Rights {
   name: string;
   /** An address or a CIDR range. */
   peer: string;
@@ -108,9 +110,10 @@ export interface IsdnLink extends LinkBase {
   timers: Partial<Record<TimerName | "T200" | "T201" | "T202" | "T203", number>>;
 }
 
-export type Link = SipLink | IsdnLink;
+export type Link = SipLink | IsdnLink | P2pLink | H323Link;
 
-export const isIsdn = (link: Link): link is IsdnLink => link.protocol !== "sip";
+export const isIsdn = (link: Link): link is IsdnLink =>
+  link.protocol === "qsig" || link.protocol === "dss1" || link.protocol === "ecma-106";
 
 /** Its B-channels are time slots, which only a gateway can reach. */
 export const usesGateway = ({ transport }: IsdnLink): boolean => transport === "lapd" || transport === "iua";
@@ -118,13 +121,14 @@ export const usesGateway = ({ transport }: IsdnLink): boolean => transport === "
 export const isMultipoint = (link: IsdnLink): boolean =>
   link.multipoint ?? (link.rate === "basic" && link.protocol !== "qsig" && usesGateway(link));
 
-type Trait = "sharesSignalling" | "takesOverlap" | "countsTransits" | "takesSignallingOnly";
+type Trait = "sharesSignalling" | "takesIds" | "takesOverlap" | "countsTransits" | "takesSignallingOnly";
 
 /** What call control needs to know of a link's protocol, without knowing the protocol. */
 export function linkTraits(link: Link): Record<Trait, boolean> {
   const { protocol } = link;
   return {
-    sharesSignalling: isIsdn(link),
+    sharesSignalling: isIsdn(link) || protocol === "p2p",
+    takesIds: speaksQsig(link) || protocol === "h323",
     takesOverlap: protocol === "qsig" || protocol === "dss1",
     countsTransits: protocol === "qsig",
     takesSignallingOnly: isIsdn(link) && (protocol !== "dss1" || link.vpn !== undefined),

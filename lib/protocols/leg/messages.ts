@@ -67,7 +67,7 @@ export interface SetupDetails {
   service?: BasicService;
   diversion?: Diversion;
   wishes?: Wishes;
-  /** In an offer, only to a link that speaks QSIG. */
+  /** In an offer, only to a link whose protocol has them. */
   ids?: CallIds;
   carried?: Carried;
 }

@@ -5,9 +5,9 @@ type Items = Map<string, object>;
 
 export function tenantItems(tenant: Tenant | undefined): Items {
   if (!tenant) return new Map();
-  const { name, domain, limits, services } = tenant;
+  const { name, domain, limits, services, cordless } = tenant;
   return new Map<string, object>([
-    [`tenant ${name}`, { domain, limits, services }],
+    [`tenant ${name}`, { domain, limits, services, cordless }],
     ...tenant.extensions.map(
       ({ passwordHash, ...rest }) => [`extension ${rest.number}`, { ...rest, password: passwordHash }] as const,
     ),

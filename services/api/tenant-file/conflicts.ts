@@ -3,6 +3,7 @@ import { admissionOf, rangeOf, rangesOverlap, type Directory } from "../../../li
 import { isIsdn, type Link, type OperatorDocument, type Tenant } from "../../../lib/platform/directory/model.ts";
 import { isLiteral, overlap } from "../../../lib/protocols/numbering/pattern.ts";
 import { endpointsOf, isdnWarnings } from "./isdn-link.ts";
+import { p2pProblems } from "./p2p-link.ts";
 import type { Path, Problem } from "./source.ts";
 
 interface Claim {
@@ -20,8 +21,9 @@ function repeats(claims: readonly Claim[], describe: (first: Claim, second: Clai
   });
 }
 
+/** A peer-to-peer link is selected by the port that is called, so several may admit one address. */
 const sharesPeers = (a: Link, b: Link): boolean =>
-  admissionOf(a) === admissionOf(b) && rangesOverlap(rangeOf(a.peer), rangeOf(b.peer));
+  a.protocol !== "p2p" && admissionOf(a) === admissionOf(b) && rangesOverlap(rangeOf(a.peer), rangeOf(b.peer));
 
 /** `others` belong to somebody else, whom the message does not name. */
 function linkProblems(key: string, links: readonly Link[], others: readonly Link[]): Problem[] {
@@ -33,7 +35,7 @@ function linkProblems(key: string, links: readonly Link[], others: readonly Link
       ({ what }) => `two links are named "${what}"`,
     ),
     ...repeats(
-      claims("peer", (link) => `${link.peer} for ${admissionOf(link)}`),
+      claims("peer", (link) => `${link.peer} for ${link.protocol === "p2p" ? link.name : admissionOf(link)}`),
       (a, b) => `links "${a.by}" and "${b.by}" both admit ${a.what}`,
     ),
     ...links.flatMap((link, i) =>
@@ -107,6 +109,7 @@ export function tenantProblems(tenant: Tenant, directory: Directory): Problem[] 
     ),
     ...linkProblems("links", tenant.links, [...directory.trunks, ...others.flatMap(({ links }) => links)]),
     ...gatewayProblems(tenant, directory),
+    ...p2pProblems(tenant, directory),
     ...inwardProblems(tenant, others, directory),
     ...tenant.trunks.flatMap(({ name }, i) =>
       directory.trunk(name) ? [] : { path: ["trunks", i, "name"], text: `the operator has no shared trunk "${name}"` },
@@ -140,7 +143,7 @@ export function tenantWarnings({ links }: Tenant): string[] {
     const isUnreachable =
       link.numbers.length > 0 &&
       !link.connect &&
-      (link.protocol === "sip" ? link.peer.includes("/") : link.connection === "on-demand");
+      (isIsdn(link) ? link.connection === "on-demand" : link.protocol === "p2p" || link.peer.includes("/"));
     return [
       ...(isUnreachable ? [`link "${link.name}" has numbers but no connect address, so calls to it will fail`] : []),
       ...(isIsdn(link) ? isdnWarnings(link) : []),

@@ -11,7 +11,9 @@ import { passwordHash } from "../../../lib/protocols/sip/digest.ts";
 import { SIP_PORT } from "../../../lib/protocols/sip/flow.ts";
 import * as field from "./fields.ts";
 import { flag, listOf, mapOf, oneOf, pattern, whole } from "./fields.ts";
+import { h323Keys } from "./h323-link.ts";
 import { isdnKeys, misfits, withDefaults } from "./isdn-link.ts";
+import { p2pKeys } from "./p2p-link.ts";
 import { cordless, lineKeys, tenantServices } from "./services.ts";
 import type { Source } from "./source.ts";
 
@@ -45,14 +47,18 @@ const sip = {
 const isdn = { ...link, protocol: z.literal(isdnProtocolNames), ...isdnKeys };
 
 const anyLink = z
-  .discriminatedUnion("protocol", [mapOf(sip), mapOf(isdn)], {
-    error: ({ input }) =>
-      typeof input === "object"
-        ? "must be sip, qsig, dss1 or ecma-106; this release has no other protocol"
-        : "must be a set of keys and values",
-  })
+  .discriminatedUnion(
+    "protocol",
+    [mapOf(sip), mapOf(isdn), mapOf({ ...link, ...h323Keys }), mapOf({ ...link, ...p2pKeys })],
+    {
+      error: ({ input }) =>
+        typeof input === "object"
+          ? "must be sip, qsig, dss1, ecma-106, h323 or p2p; this release has no other protocol"
+          : "must be a set of keys and values",
+    },
+  )
   .transform((written, context) => {
-    const complete = written.protocol === "sip" ? written : withDefaults(written);
+    const complete = "connection" in written ? withDefaults(written) : written;
     for (const { path, text } of isIsdn(complete) ? misfits(complete) : [])
       context.addIssue({ code: "custom", path, message: text });
     return complete;

@@ -245,13 +245,17 @@ function addCallee(turn: Turn, protocol: string, destination: Destination, share
   const { tenant, complete, carried, signallingOnly, service, reached, diversion } = call;
   const hopsLeft = call.hopsLeft === undefined ? undefined : Math.max(0, call.hopsLeft - 1);
   // A visited exchange knows the user by the user's own number, and a terminal only by the terminal's.
-  const isQsig = speaksQsig(turn.linkOf(reached));
+  const link = turn.linkOf(reached);
   const offer = {
     kind: "offer" as const,
     tenant,
     destination,
-    called: numberFor(turn, reached, isQsig ? call.target : (call.via ?? call.target)),
-    ...{ wishes: call.wishes, isWaiting: call.isWaiting, ids: isQsig ? idsForOffer(call) : undefined },
+    called: numberFor(turn, reached, speaksQsig(link) ? call.target : (call.via ?? call.target)),
+    ...{
+      wishes: call.wishes,
+      isWaiting: call.isWaiting,
+      ids: link && linkTraits(link).takesIds ? idsForOffer(call) : undefined,
+    },
     calling: callerIdentity(turn),
     service,
     diversion: diversion && diversionToward(turn, reached, diversion),

@@ -1,0 +1,24 @@
+/** A protocol that brings its own listeners, as the edge starts it. */
+import type { SettingsRequest, SettingsResponse } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
+import type { Ask } from "../../lib/platform/grpc/questions.ts";
+import type { ServiceContext } from "../../lib/platform/service.ts";
+import type { Connections } from "./connections.ts";
+import type { Edge, Protocol } from "./edge.ts";
+import type { Owner } from "./isdn/link-watch.ts";
+import type { RemoteRequests } from "./isdn/remote-requests.ts";
+import type { OtherEdges } from "./other-edges.ts";
+
+export interface Surroundings {
+  context: ServiceContext;
+  edge: Edge;
+  connections: Connections;
+  otherEdges: OtherEdges;
+  askSettings: Ask<SettingsRequest, SettingsResponse>;
+  remoteRequests: RemoteRequests;
+}
+
+export interface Attachment {
+  protocols: Protocol[];
+  /** Once the other edges know of this one. */
+  start(host: Owner): Promise<void> | undefined;
+}
