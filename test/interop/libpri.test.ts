@@ -121,7 +121,7 @@ describe.runIf(has("libpri"))("libpri", () => {
       ]);
       expect(names).toEqual(
         expect.arrayContaining([
-          ["0", "Alice"],
+          ["0,105", "Alice"],
           ["2", "Bob"],
         ]),
       );

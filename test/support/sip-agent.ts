@@ -78,7 +78,8 @@ export class SipAgent {
       // A repeat of the first INVITE is not a re-INVITE.
       if (message.text !== known.firstText) known.inbox.put(message);
       known.onMessage?.(message);
-    } else if (message.label === "INVITE") {
+    } else if (message.label === "INVITE" && !message.header("To").includes(";tag=")) {
+      // One with a tag is an earlier test's re-INVITE, which is repeated to the same port.
       const fields = {
         agent: this,
         transmit,
