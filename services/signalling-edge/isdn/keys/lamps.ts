@@ -58,9 +58,9 @@ function linesOf(maps: readonly KeyMap[]): string[] {
   return [...new Set(maps.flatMap(shown))];
 }
 
-function ask(turn: LinkTurn, number: string): void {
+function ask(turn: LinkTurn, number: string, watchSeconds = WATCH_SECONDS): void {
   const withSettings = mapsOf(turn).some((map) => map.number === number);
-  turn.effects.push({ kind: "askStatus", tenant: turn.tenant, number, watchSeconds: WATCH_SECONDS, withSettings });
+  turn.effects.push({ kind: "askStatus", tenant: turn.tenant, number, watchSeconds, withSettings });
 }
 
 export function receiveStatus(turn: LinkTurn, input: StatusInput): void {
@@ -92,7 +92,8 @@ function digestOf(maps: readonly KeyMap[]): string {
 
 /** Ends each step. What is forgotten while the link is away, or when its maps change, is shown afresh. */
 export function keepWatch(turn: LinkTurn): void {
-  const [maps, { renewAtMs, watchedFor }, { nowMs }] = [mapsOf(turn), keysOf(turn), turn.world];
+  const [maps, { renewAtMs, watchedFor, lines }, { nowMs }] = [mapsOf(turn), keysOf(turn), turn.world];
+  if (maps.length === 0 && !turn.state.keys) return;
   const isReachable = turn.dChannels.some(({ connection, layer2 }) => {
     const { transport, layer2: settings } = turn.profile;
     return (
@@ -100,16 +101,15 @@ export function keepWatch(turn: LinkTurn): void {
       (!("layer2" in transport) || (layer2 !== undefined && transport.layer2.report(layer2, settings).isUp))
     );
   });
+  const digest = maps.length > 0 && isReachable ? digestOf(maps) : undefined;
+  if (digest !== watchedFor) {
+    for (const number of Object.keys(lines)) ask(turn, number, 0);
+    change(turn, { lines: {}, renewAtMs: undefined, watchedFor: digest });
+  }
   if (maps.length === 0) {
     turn.state.keys = undefined;
-  } else if (!isReachable) {
-    if (renewAtMs !== undefined) change(turn, { lines: {}, renewAtMs: undefined });
-  } else if (renewAtMs === undefined || isDue(renewAtMs, nowMs) || watchedFor !== digestOf(maps)) {
-    change(turn, {
-      renewAtMs: nowMs + RENEW_MS,
-      watchedFor: digestOf(maps),
-      ...(watchedFor !== digestOf(maps) && { lines: {} }),
-    });
+  } else if (digest !== undefined && (digest !== watchedFor || isDue(renewAtMs, nowMs))) {
+    change(turn, { renewAtMs: nowMs + RENEW_MS });
     for (const number of linesOf(maps)) ask(turn, number);
   }
 }
