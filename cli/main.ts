@@ -7,6 +7,7 @@ import { decode, decodable } from "./decode/decode.ts";
 import { demo } from "./demo/demo.ts";
 import { dev } from "./dev/dev.ts";
 import { Failure } from "./failure.ts";
+import { addGroupCommand } from "./groups.ts";
 import * as lines from "./lines.ts";
 import * as manage from "./manage.ts";
 
@@ -88,6 +89,7 @@ pbx
   .action((tenant: string, number: string, id: string, callers: string[], { except = false }: { except?: boolean }) =>
     lines.screen(tenant, number, { id: Number(id) >>> 0, callers, implicit: except }),
   );
+addGroupCommand(pbx);
 withJson("events <tenant>", "follow the changes to lines' settings, until Ctrl-C")
   .option("--from <cursor>", "start after this event; 0 starts with the oldest")
   .action(lines.events);

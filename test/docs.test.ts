@@ -28,9 +28,9 @@ test("each setting is described", () => {
 });
 
 test("each example of a tenant file is read", () => {
-  const pages = read("docs/tenant-file.md") + read("docs/isdn.md") + read("docs/services.md");
+  const pages = read("docs/tenant-file.md") + read("docs/isdn.md") + read("docs/services.md") + read("docs/groups.md");
   const sources = [...pages.matchAll(/```yaml\n([^`]*)/g)].map(([, text]) => new Source("example", Buffer.from(text)));
   expect(
     sources.map((source) => (isOperatorFile(source) ? readOperator(source).trunks[0] : readTenant(source)).name),
-  ).toEqual(["acme", "telco", "globex", "works", "clinic"]);
+  ).toEqual(["acme", "telco", "globex", "works", "clinic", "shop"]);
 });

@@ -25,6 +25,9 @@ export const recordSubject = (tenant: string): string => `records.${tenant || "_
 
 export const eventSubject = (tenant: string): string => `events.${tenant}`;
 
+/** A word that one of a group's lines may have changed. It is in no stream. */
+export const groupSubject = (tenant: string, number: string): string => `groups.${tenant}.${number}`;
+
 async function ensureStreams(manager: JetStreamManager, settings: Settings): Promise<void> {
   const common = {
     storage: StorageType.File,

@@ -68,9 +68,10 @@ async function perform(
         answer: await others.askRegistry(effect.question, { withinMs: QUESTION_MS, traceparent }),
       };
     case "locate":
+    case "seize":
       return {
         ...caused,
-        kind: "located",
+        kind: effect.kind === "seize" ? "seized" : "located",
         round: effect.round,
         answer: await others.askRegistry(effect.question, { withinMs: QUESTION_MS, traceparent }),
       };
@@ -116,6 +117,7 @@ export function callWorker(options: CallOptions, others: Collaborators): Worker<
   const lanes: Partial<Record<CallEffect["kind"], string>> = {
     engage: "lines",
     watch: "lines",
+    seize: "lines",
     decide: "routing",
     locate: "routing",
     admit: "quota",

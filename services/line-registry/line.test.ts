@@ -41,3 +41,26 @@ test("a line is busy while any call makes it so, and leaves nothing when the las
     undefined,
   ]);
 });
+
+const seizing = (token, more = {}) => ({
+  seizure: { token, callId: token, lines: 2, state: LineState.BUSY, member: "201", expiresInSeconds: 100, ...more },
+});
+const holders = ({ result }) => result.shared.map(({ line, token }) => `${line}${token}`);
+
+test("each shared line has one holder, and a repeated seizure takes no second", () => {
+  expect(holders(after(seizing("a"), seizing("a"), seizing("b"), seizing("c")))).toEqual(["1a", "2b"]);
+});
+
+test("a line that has gone to another call is not freed by the one that it has left", () => {
+  const moved = [seizing("a"), seizing("a", { callId: "new" })];
+  expect(holders(after(...moved, seizing("a", { expiresInSeconds: 0 })))).toEqual(["1a"]);
+});
+
+test("a holder that comes back keeps its line within the quarantine, and does not get it back from a successor", () => {
+  const { value } = after(seizing("a", { lines: 1 }));
+  expect(stepLine(value, seizing("a", { line: 1 }), 164_000).result.shared).toMatchObject([
+    { token: "a", isQuarantined: false },
+  ]);
+  const succeeded = stepLine(value, seizing("b"), 165_000).value;
+  expect(holders(stepLine(succeeded, seizing("a", { line: 1 }), 166_000))).toEqual(["1b"]);
+});

@@ -11,6 +11,7 @@ import type {
 import { LineState } from "../../lib/platform/gen/centralka/v1/lines.ts";
 import type { Answer, Question } from "../../lib/platform/grpc/questions.ts";
 import { relocated } from "./locations.ts";
+import { lapsesOf, linesOf, stepShared, type Shared } from "./shared-lines.ts";
 
 interface Device extends Omit<Binding, "expiresInSeconds"> {
   series: string;
@@ -24,6 +25,7 @@ export interface Line {
   watchers?: Watcher[];
   /** These never lapse. */
   locations?: Location[];
+  shared?: Shared;
 }
 
 export interface Watcher {
@@ -71,7 +73,7 @@ function engage(
 
 export function stepLine(
   before: Line | undefined,
-  { registration, engagement, watch, poke, locate, unlocate }: Question<LineRequest>,
+  { registration, engagement, watch, poke, locate, unlocate, seizure }: Question<LineRequest>,
   nowMs: number,
 ): Change<Line, Outcome> {
   const isLive = ({ expiresMs }: { expiresMs: number }): boolean => expiresMs > nowMs;
@@ -98,6 +100,7 @@ export function stepLine(
   const line: Line = {
     watchers: watchers.length > 0 ? watchers : undefined,
     locations: locations.length > 0 ? locations : undefined,
+    shared: stepShared(before?.shared, seizure, nowMs),
     devices: devices.filter(isLive).slice(-MAX_DEVICES),
     engagements: engagements.filter(isLive).slice(-MAX_ENGAGEMENTS),
   };
@@ -112,14 +115,16 @@ export function stepLine(
     })),
     engagements: line.engagements.map(({ legId, state }) => ({ legId, state, expiresInSeconds: 0 })),
     ...{ outOfOrder, isFull, locations, removed },
+    ...{ shared: linesOf(line.shared, nowMs), turns: line.shared?.turns?.members ?? [] },
     // A repeat tells them again, since the first attempt may have died before it could.
     pokes: engagement || poke ? watchers : [],
   };
-  if (!(registration ?? engagement ?? watch ?? locate ?? unlocate)) return { value: before, result };
+  if (!(registration ?? engagement ?? watch ?? locate ?? unlocate ?? seizure)) return { value: before, result };
   if (line.locations) return { value: line, result };
   const keepMs = Math.max(
     0,
     ...[...line.devices, ...line.engagements, ...watchers].map(({ expiresMs }) => expiresMs - nowMs),
+    ...lapsesOf(line.shared).map((atMs) => atMs - nowMs),
   );
   return { value: keepMs > 0 ? line : undefined, keepMs, result };
 }

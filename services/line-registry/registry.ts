@@ -13,13 +13,18 @@ const MAX_POKING = 10_000;
 export function registry(
   lines: Documents<Line>,
   clock: Clock,
-  { toEdge, toCall }: { toEdge: Post; toCall: Post },
+  {
+    toEdge,
+    toCall,
+    tellOfGroup,
+  }: { toEdge: Post; toCall: Post; tellOfGroup?: (tenant: string, number: string) => void },
 ): (question: Question<LineRequest>) => Promise<Answer<LineResponse>> {
   let poking = 0;
   return async (question) => {
     const { pokes, ...answer } = await lines.change(lineKey(question), (line) =>
       stepLine(line, question, clock.nowMs()),
     );
+    if (question.seizure) tellOfGroup?.(question.tenant, question.number);
     const untilMs = clock.nowMs() + POKE_MS;
     const input = { kind: "lineChanged", number: question.number };
     for (const { key, isCall } of poking < MAX_POKING ? pokes : []) {

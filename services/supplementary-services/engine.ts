@@ -1,4 +1,5 @@
 /** The decision at each point in a call. */
+import { groupOf } from "../../lib/platform/directory/groups.ts";
 import { optionsOf } from "../../lib/platform/directory/services.ts";
 import { DecisionPoint, type DecideRequest } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import type { Question } from "../../lib/platform/grpc/questions.ts";
@@ -7,6 +8,7 @@ import type { Engine } from "./collaborators.ts";
 import { dialCode } from "./feature-codes.ts";
 import { refuse, type Decision } from "./feature.ts";
 import { slotsOf, targetFor } from "./features/forwarding-rules.ts";
+import { membersToRing } from "./features/groups.ts";
 import { lineOf, load, requesterLine, type Place } from "./line.ts";
 import { weigh } from "./precedence.ts";
 
@@ -36,8 +38,12 @@ export async function decide(engine: Engine, question: Question<DecideRequest>):
     : await load(engine.store, lineOf(place, served));
   const needsPresence = tenant.cordless !== undefined || !line.options.callWaiting || question.insists?.offer === true;
   const presence =
-    point === DecisionPoint.BEFORE_OFFER && needsPresence
+    point === DecisionPoint.BEFORE_OFFER && needsPresence && !groupOf(tenant, served)
       ? await engine.askRegistry({ tenant: tenant.name, number: served })
       : undefined;
-  return { ...weigh(question, line, presence), reminder: await reminds(engine, place, question) };
+  const decision = weigh(question, line, presence);
+  const group = point === DecisionPoint.BEFORE_OFFER ? groupOf(tenant, served) : undefined;
+  const isOffered = !(decision.diversion ?? decision.refusal ?? decision.obstacle);
+  const members = group && isOffered ? await membersToRing(engine, question, line, group) : undefined;
+  return { ...decision, ...members, reminder: await reminds(engine, place, question) };
 }

@@ -5,6 +5,7 @@ import type { Question } from "../../lib/platform/grpc/questions.ts";
 import type { Condition, Insistence } from "../../lib/protocols/leg/services.ts";
 import type { Engine, Report, Request } from "./collaborators.ts";
 import { refuse, type Decision } from "./feature.ts";
+import { callOnSharedLine, isGroup, takeSharedLine } from "./features/groups.ts";
 import { pickup } from "./features/pickup.ts";
 import { lineOf, requesterLine, type Line, type Place } from "./line.ts";
 import { configure } from "./settings.ts";
@@ -93,8 +94,13 @@ const codes: Readonly<Record<string, Code>> = {
   ...{ 61: forwarding("noReply", "On no reply"), 612: forwarding("noReply", "On no reply", true) },
   ...{ 26: doNotDisturb, 68: messages, 28: visitor },
   ...{ 36: insisting({ override: 3 }), 37: insisting({ offer: true }), 38: insisting({ override: 3, offer: true }) },
-  8: ({ engine, line, verb, values: [named, more] }) =>
-    verb === "on" && named !== "" && more === undefined ? pickup(engine, line, named) : undefined,
+  8: ({ engine, line, verb, values: [named, more] }) => {
+    if (verb !== "on" || named === "" || more === "") return undefined;
+    if (isGroup(line, named)) return takeSharedLine(engine, line, named, more === undefined ? undefined : Number(more));
+    return more === undefined ? pickup(engine, line, named) : undefined;
+  },
+  25: ({ line, verb, values: [group, to] }) =>
+    verb === "on" && group && to ? callOnSharedLine(line, group, to) : undefined,
 };
 
 export async function dialCode(

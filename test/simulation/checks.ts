@@ -17,6 +17,7 @@ export function leftovers({ redis, replicas, peers, timeline, lostWrites }) {
       ),
     ),
     ...[...redis.documents].flatMap(([key, line]) => (line.engagements?.some(isLive) ? `busy: ${key}` : [])),
+    ...[...redis.documents].flatMap(([key, line]) => (line.shared?.holds.some(isLive) ? `a shared line: ${key}` : [])),
     ...[...redis.quotas].flatMap(([callId, expiresMs]) => (isLive({ expiresMs }) ? `quota: ${callId}` : [])),
     ...live.flatMap(({ relay }) => relay?.ids.map((id) => `port: ${id}`) ?? []),
     ...live.flatMap(({ host, name }) => (host?.total("timers") > dataLinksIn(host, peers) ? `timers in ${name}` : [])),

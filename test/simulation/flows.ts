@@ -19,6 +19,7 @@ export const directory = directoryOf(
     tenant,
     domain: `${tenant}.test`,
     extensions: [{ number: "201" }, { number: "202" }],
+    groups: [{ number: "250", members: ["201", "605", "405"], lines: 12 }],
     links: Object.entries(NUMBERS).map(([name, numbers]) => ({
       name,
       protocol: PROTOCOLS[name],
@@ -44,6 +45,7 @@ const FLOWS = [
   { called: "201", rings: ["desk", "mobile"] },
   { called: "202", rings: ["carrier"] },
   { called: "501", rings: ["office"] },
+  { called: "250", rings: ["desk", "mobile", "carrier", "depot"] },
 ];
 
 export function populate(world) {

@@ -166,14 +166,14 @@ class Exchange {
   records = [];
   peers = {};
 
-  constructor({ services = undefined, cordless = undefined, ...given }) {
+  constructor({ services = undefined, cordless = undefined, groups = undefined, ...given }) {
     const links = ["a", "b", "c", "d"].map((name, n) => {
       const { kind = "primary", ...more } = given[name] ?? {};
       return { name, kind, digits: `${n + 1}01`, more: { numbers: [`${n + 1}01`, `${n + 1}02`], ...more } };
     });
     const common = { transport: "iua", peer: "127.0.0.11" };
     const directory = directoryOf({
-      ...{ services, cordless },
+      ...{ services, cordless, groups },
       links: links.map(({ name, kind, more }) => ({ name, ...common, ...KINDS[kind], ...more })),
     });
     links.forEach(({ name, kind, digits, more }, n) => {
@@ -228,6 +228,8 @@ class Exchange {
       driver.step({ ...effect, kind: "decided", answer: await decide(this.engine, question) });
     } else if (kind === "engage") {
       await this.askRegistry(question);
+    } else if (kind === "seize") {
+      driver.step({ ...effect, kind: "seized", answer: await this.askRegistry(question) });
     } else if (kind === "watch") {
       driver.step({ kind: "lineSeen", callId, number: question.number, answer: await this.askRegistry(question) });
     } else if (kind === "askStatus") {

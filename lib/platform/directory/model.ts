@@ -3,6 +3,7 @@ import type { Address } from "../../protocols/leg/media.ts";
 import type { Rewrite } from "../../protocols/numbering/pattern.ts";
 import type { TimerName } from "../../protocols/q931/dialect.ts";
 import type { KeyMap } from "./feature-keys.ts";
+import type { Group } from "./groups.ts";
 import type { H323Link } from "./h323.ts";
 import type { P2pLink } from "./p2p.ts";
 import type { ServiceOptions, Subscription } from "./services.ts";
@@ -21,6 +22,7 @@ export interface Extension extends Rights {
   passwordHash?: string;
   /** Answers by itself, and plays the caller's audio back. */
   echo?: boolean;
+  group?: Group;
 }
 
 export interface Rewrites {

@@ -9,7 +9,8 @@ export function tenantItems(tenant: Tenant | undefined): Items {
   return new Map<string, object>([
     [`tenant ${name}`, { domain, limits, services, cordless }],
     ...tenant.extensions.map(
-      ({ passwordHash, ...rest }) => [`extension ${rest.number}`, { ...rest, password: passwordHash }] as const,
+      ({ passwordHash, group, ...rest }) =>
+        [`${group ? "group" : "extension"} ${rest.number}`, { ...rest, ...group, password: passwordHash }] as const,
     ),
     ...tenant.links.map((link) => [`link ${link.name}`, link] as const),
     ...tenant.inward.map((inward) => [`inward number ${inward.from}`, inward] as const),

@@ -2,6 +2,7 @@
 import { admissionOf, rangeOf, rangesOverlap, type Directory } from "../../../lib/platform/directory/directory.ts";
 import { isIsdn, type Link, type OperatorDocument, type Tenant } from "../../../lib/platform/directory/model.ts";
 import { isLiteral, overlap } from "../../../lib/protocols/numbering/pattern.ts";
+import { groupProblems, pathsOf } from "./groups.ts";
 import { endpointsOf, isdnWarnings } from "./isdn-link.ts";
 import { p2pProblems } from "./p2p-link.ts";
 import type { Path, Problem } from "./source.ts";
@@ -90,11 +91,12 @@ export function tenantProblems(tenant: Tenant, directory: Directory): Problem[] 
     tenant[key].flatMap(({ name, numbers }, i) =>
       numbers.map((what, n) => ({ what, by: name, path: [key, i, "numbers", n] })),
     );
+  const paths = pathsOf(tenant);
   const numbered = [
-    ...tenant.extensions.map(({ number }, i) => ({
+    ...tenant.extensions.map(({ number, group }, i) => ({
       what: number,
-      by: "an extension",
-      path: ["extensions", i, "number"],
+      by: group ? "a group" : "an extension",
+      path: [...(paths[i] ?? []), "number"],
     })),
     ...tenant.inward.map(({ from }, i) => ({ what: from, by: "an inward number", path: ["inward", i, "number"] })),
   ];
@@ -109,6 +111,7 @@ export function tenantProblems(tenant: Tenant, directory: Directory): Problem[] 
     ),
     ...linkProblems("links", tenant.links, [...directory.trunks, ...others.flatMap(({ links }) => links)]),
     ...gatewayProblems(tenant, directory),
+    ...groupProblems(tenant, directory),
     ...p2pProblems(tenant, directory),
     ...inwardProblems(tenant, others, directory),
     ...tenant.trunks.flatMap(({ name }, i) =>

@@ -11,6 +11,7 @@ import { passwordHash } from "../../../lib/protocols/sip/digest.ts";
 import { SIP_PORT } from "../../../lib/protocols/sip/flow.ts";
 import * as field from "./fields.ts";
 import { flag, listOf, mapOf, oneOf, pattern, whole } from "./fields.ts";
+import { groups } from "./groups.ts";
 import { h323Keys } from "./h323-link.ts";
 import { isdnKeys, misfits, withDefaults } from "./isdn-link.ts";
 import { p2pKeys } from "./p2p-link.ts";
@@ -77,6 +78,7 @@ const tenantFile = mapOf({
     }),
     100_000,
   ),
+  groups,
   links: listOf(anyLink, 1000),
   inward: listOf(
     mapOf({ number: pattern, to: pattern, trunk: field.identifier.optional() })
@@ -125,13 +127,16 @@ export function readOperator(source: Source): OperatorDocument {
 }
 
 export function readTenant(source: Source): Tenant {
-  const { tenant, extensions, ...rest } = parse(source, tenantFile);
+  const { tenant, extensions, groups: shared, ...rest } = parse(source, tenantFile);
   return {
     name: tenant,
     ...rest,
-    extensions: extensions.map(({ password, ...extension }) => ({
-      ...extension,
-      passwordHash: password && passwordHash(extension.number, rest.domain, password),
-    })),
+    extensions: [
+      ...extensions.map(({ password, ...extension }) => ({
+        ...extension,
+        passwordHash: password && passwordHash(extension.number, rest.domain, password),
+      })),
+      ...shared,
+    ],
   };
 }

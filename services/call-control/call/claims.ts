@@ -12,7 +12,7 @@ type Line = NonNullable<Call["lines"][Role]>;
 
 const ROLES: readonly Role[] = ["caller", "callee"];
 
-const talking = (leg: Leg): LineState => (isHolding(leg) || leg.holdsBeyond ? LineState.HELD : LineState.BUSY);
+export const talking = (leg: Leg): LineState => (isHolding(leg) || leg.holdsBeyond ? LineState.HELD : LineState.BUSY);
 
 function lineAt(turn: Turn, origin: Origin | undefined, number = ""): string | undefined {
   if (origin?.kind !== "link") return origin?.kind === "extension" ? origin.number : undefined;
@@ -25,10 +25,16 @@ function lineOf(turn: Turn, role: Role): Line | undefined {
   const leg = role === "caller" ? caller : callees.find(({ isRetained }) => !isRetained);
   if (phase === "ending" || signallingOnly || !leg || (role === "callee" && !complete && phase !== "answered"))
     return undefined;
+  const state = role === "caller" || phase === "answered" ? talking(leg) : LineState.RINGING;
+  if (leg.shared) {
+    // Where all the members ring, only the group's own line shows that.
+    const isShown = state !== LineState.RINGING || turn.call.hunt;
+    const member = isShown ? lineAt(turn, leg.shared.origin, leg.shared.member) : undefined;
+    return member === undefined ? undefined : { number: member, state };
+  }
   // The number of an exchange that a cordless user visits is no line.
   const called = via !== undefined && speaksQsig(turn.linkOf(reached)) ? undefined : (via ?? target);
   const number = role === "caller" ? lineAt(turn, origin, calling.number) : lineAt(turn, reached, called);
-  const state = role === "caller" || phase === "answered" ? talking(leg) : LineState.RINGING;
   return number === undefined ? undefined : { number, state };
 }
 

@@ -7,10 +7,12 @@ import type { EventOf } from "../../../lib/protocols/leg/messages.ts";
 import type { ServiceError } from "../../../lib/protocols/leg/services.ts";
 import { announce } from "./announcement.ts";
 import { beginDiversion, tellServed } from "./diversion.ts";
+import { callGroup } from "./groups.ts";
 import { endAfterProceeding, obstruct, takeWishes } from "./insistence.ts";
 import { beginPickup } from "./pickup.ts";
 import { ask } from "./questions.ts";
 import { route, seek } from "./routing.ts";
+import { seize } from "./shared-lines.ts";
 import type { Asking, Leg } from "./state.ts";
 import type { Turn } from "./turn.ts";
 
@@ -38,7 +40,7 @@ export function unanswered(turn: Turn): void {
   const { call } = turn;
   call.failure = call.announced ?? ownCause(call.said.alert ? "noAnswer" : "noUserResponding");
   turn.releaseCallees(call.failure);
-  call.fallback = undefined;
+  call.fallback = call.hunt = undefined;
   failed(turn, "nobody answered in time");
 }
 
@@ -89,6 +91,8 @@ export function decided(turn: Turn, answer: Answer<DecideResponse> | undefined):
     announce(turn, answer.announcement);
   } else if (answer?.obstacle) {
     obstruct(turn, answer);
+  } else if (answer?.dialling?.group !== undefined) {
+    seize(turn, answer.dialling.group, { to: answer.dialling.to });
   } else if (answer?.dialling) {
     takeWishes(turn, answer.dialling.insists ?? {});
     route(turn, answer.dialling.to);
@@ -103,6 +107,7 @@ export function decided(turn: Turn, answer: Answer<DecideResponse> | undefined):
   } else {
     call.noReply = answer.noReplySeconds === undefined ? undefined : { seconds: answer.noReplySeconds };
     Object.assign(call, { via: answer.via, isWaiting: answer.isWaiting });
-    seek(turn);
+    if (answer.ringing) callGroup(turn, answer.ringing.members);
+    else seek(turn);
   }
 }

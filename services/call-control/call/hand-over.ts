@@ -31,7 +31,7 @@ export function give(turn: Turn, leg: Leg, { callId, legId: replaces }: { callId
     refuseTransfer(turn, "invalidCallState", "the other party has yet to be told of the answer");
     return;
   }
-  const { picks } = call.transfer;
+  const { picks, token } = call.transfer;
   const id = `${leg.id}/${++call.round}/${call.id}`;
   const input: HandOver = {
     ...{ kind: "handOver", callId, id, from: call.id, tenant: call.tenant, replaces, by, origin },
@@ -42,7 +42,9 @@ export function give(turn: Turn, leg: Leg, { callId, legId: replaces }: { callId
     },
     endpoint: call.endpoints[endpointKey(leg.relay, leg.id)],
     pickup:
-      picks === undefined ? undefined : { number: picks, acknowledges: call.traits.acknowledges && !call.said.proceed },
+      picks === undefined
+        ? undefined
+        : { number: picks, token, acknowledges: call.traits.acknowledges && !call.said.proceed },
     linkage: { thread: idsOf(call).thread, isIncoming: transferor !== call.caller, startedMs: call.startedMs },
   };
   turn.effects.push({ kind: "post", callId: call.id, id, input });
@@ -114,7 +116,7 @@ function whyNot(turn: Turn, replaced: Leg | undefined, { by, tenant, leg }: Hand
   return hasRoomForTransfer(call) && canBeJoined(leg, replaced) ? undefined : "notAvailable";
 }
 
-function takePlace(call: Call, replaced: Leg, { leg, origin, party }: HandOver): void {
+export function takePlace(call: Call, replaced: Leg, { leg, origin, party }: HandOver): void {
   if (call.heard === replaced.id) call.heard = leg.id;
   if (replaced === call.caller) {
     call.payer ??= { origin: call.origin, number: call.calling.number ?? "" };

@@ -13,7 +13,7 @@ export const otherLeg = ({ caller, callees }: Call, leg: Leg): Leg | undefined =
   leg === caller ? callees[0] : caller;
 
 export const originOf = (call: Call, leg: Leg): Origin | undefined =>
-  leg === call.caller ? call.origin : call.reached;
+  leg.shared?.origin ?? (leg === call.caller ? call.origin : call.reached);
 
 /** Such as "link plant". */
 export const describeOrigin = (origin: Origin): string => `${origin.kind} ${nameOfOrigin(origin)}`;

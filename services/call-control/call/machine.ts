@@ -6,6 +6,7 @@ import { draftOf, earliest, isDue, type Machine, type Step, type Tick } from "..
 import { renewClaims, settleLines } from "./claims.ts";
 import { decided, noReply, unanswered } from "./decisions.ts";
 import { rerouted } from "./diversion.ts";
+import { expireHunt, seized } from "./groups.ts";
 import { adopt, answerTo, expireHandOver, handOverAnswered, MAX_HELD_EVENTS, passOn } from "./hand-over.ts";
 import { settleHold } from "./hold.ts";
 import { freed, isFreed, settleWatch, watchOf } from "./insistence.ts";
@@ -16,6 +17,7 @@ import { pickUp } from "./pickup.ts";
 import { fromCallee, fromCaller, fromEither } from "./progress.ts";
 import { recordOf } from "./record.ts";
 import { admitted, begin, located } from "./routing.ts";
+import { settleSharedLines } from "./shared-lines.ts";
 import type { Call, CallInput, CallOptions, CallOutput, Leg } from "./state.ts";
 import { refuseTransfer, transferDecided } from "./transfer.ts";
 import { Turn } from "./turn.ts";
@@ -33,8 +35,8 @@ export function callMachine(options: CallOptions): Machine<Call, CallInput, Call
 function deadlineOf(call: Call): number | undefined {
   if (call.handOver) return call.handOver.untilMs;
   return earliest([
-    ...[call.ringUntilMs, call.mediaRetryAtMs, call.noReply?.atMs],
-    ...[call.rerouting, call.announcement, call.transfer, ...legsOf(call).map((leg) => leg.arriving)].map(
+    ...[call.ringUntilMs, call.mediaRetryAtMs, call.noReply?.atMs, call.renewAtMs],
+    ...[call.hunt, call.rerouting, call.announcement, call.transfer, ...legsOf(call).map((leg) => leg.arriving)].map(
       (wait) => wait?.untilMs,
     ),
   ]);
@@ -110,6 +112,7 @@ function step(
   else if (input.kind === "admitted") admitted(turn, input.quota);
   else if (input.kind === "decided") (before.transfer ? transferDecided : decided)(turn, input.answer);
   else if (input.kind === "located") located(turn, input);
+  else if (input.kind === "seized") seized(turn, input);
   else if (input.kind === "mediaUpdated") mediaUpdated(turn, input);
   else if (input.kind === "lineSeen") freed(turn);
   else if (input.kind === "relayLost") relayLost(turn, input.relay);
@@ -164,6 +167,7 @@ function expire(turn: Turn): void {
   if (isDue(call.announcement?.untilMs, nowMs))
     turn.end(call.announcement?.failure ?? ownCause("normalClearing"), "exchange", call.connected?.name);
   if (isDue(call.rerouting?.untilMs, nowMs)) rerouted(turn, false);
+  if (isDue(call.hunt?.untilMs, nowMs)) expireHunt(turn);
   if (isDue(call.noReply?.atMs, nowMs)) noReply(turn);
   if (isDue(call.ringUntilMs, nowMs)) unanswered(turn);
 }
@@ -181,6 +185,7 @@ function finish(turn: Turn): Step<Call, CallOutput> {
     settleMedia(turn);
   }
   settleLines(turn);
+  if (!call.handOver?.held) settleSharedLines(turn);
   settleWatch(turn);
   effects.push(...turn.commands);
   const { id: callId, tenant, end } = call;

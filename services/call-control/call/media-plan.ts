@@ -61,7 +61,7 @@ export function planMedia(call: Call): Planned[] {
   const isAnswered = phase === "answered";
   const ringback = playsRingback(call);
   // ETS 300 172, 8.5.5: the backward path is through from ALERTING on, though the callee has announced no audio.
-  const mayBeHeard = ({ codec }: Leg): boolean => ringback && codec !== undefined && isG711(codec);
+  const mayBeHeard = ({ codec, shared }: Leg): boolean => ringback && !shared && codec !== undefined && isG711(codec);
   const callee = callees.find((leg) => leg.id === heard || mayBeHeard(leg));
   const others = [
     ...callees.filter((leg) => leg !== callee).flatMap((leg) => facing({ ...leg, codec: undefined })),

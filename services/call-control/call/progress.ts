@@ -7,6 +7,7 @@ import { callerCodecs, joinCodecs, reconcileCodecs } from "./codecs.ts";
 import { failed, requestDiversion } from "./decisions.ts";
 import { commitDiversion, noteDiversion, rerouted } from "./diversion.ts";
 import { returnToServed } from "./fallback.ts";
+import { answeredByMember, fromMember, huntOn } from "./groups.ts";
 import { identified } from "./identifiers.ts";
 import { invoke, passInsisting } from "./insistence.ts";
 import { pressKeys } from "./keys.ts";
@@ -88,7 +89,7 @@ export function connect(turn: Turn, leg: Leg | undefined, connected: Party, even
   turn.releaseCallees(ownCause("answeredElsewhere"), leg);
   const redirection = redirectionOf(turn, event?.redirection, connected);
   Object.assign(call, { phase: "answered", answeredMs: call.answeredMs ?? turn.nowMs, connected });
-  call.failure = call.noReply = call.asking = call.rerouting = call.referral = call.isWaiting = undefined;
+  call.failure = call.noReply = call.asking = call.rerouting = call.referral = call.isWaiting = call.hunt = undefined;
   if (referral?.transferor) turn.dismiss(referral.transferor);
   if (caller.isAnswered) turn.tellTransferred(caller, caller.awaitsAnswer ? "answered" : "active", true);
   else
@@ -113,7 +114,9 @@ function answered(turn: Turn, leg: Leg, event: EventOf<"answered">): void {
     turn.refuse("bearerNotImplemented", "the two ends share no codec");
     return;
   }
-  connect(turn, leg, calleeParty(turn, event.party), event);
+  const party = calleeParty(turn, leg.shared ? undefined : event.party);
+  if (leg.shared) answeredByMember(turn, leg.shared);
+  connect(turn, leg, party, event);
 }
 
 const isDecline = ({ value, location }: Cause): boolean =>
@@ -133,9 +136,10 @@ function calleeReleased(turn: Turn, leg: Leg, cause: Cause): void {
   } else {
     if (!call.failure || weight(cause) > weight(call.failure)) call.failure = cause;
     // A refusal that speaks for the user, and not just for one device, stops the others (RFC 3261, 16.7).
-    if (isDecline(cause) || (cause.sipStatus ?? 0) >= 600) turn.release(ringing(), cause);
+    const own = ringing().filter(({ shared }) => shared?.member === leg.shared?.member);
+    if (isDecline(cause) || (cause.sipStatus ?? 0) >= 600) turn.release(own, cause);
     // While a question is open, its answer says what becomes of the call.
-    if (ringing().length === 0 && call.phase === "offering") failed(turn);
+    if (ringing().length === 0 && call.phase === "offering" && !huntOn(turn)) failed(turn);
   }
 }
 
@@ -176,9 +180,11 @@ export function fromEither(turn: Turn, leg: Leg, event: LegEvent): boolean {
   return true;
 }
 
-export function fromCallee(turn: Turn, leg: Leg, event: LegEvent): void {
+export function fromCallee(turn: Turn, leg: Leg, given: LegEvent): void {
   const { call } = turn;
   const isAnswered = call.phase === "answered";
+  const event = leg.shared && !isAnswered ? fromMember(turn, leg, given) : given;
+  if (!event) return;
   if (event.kind === "released") {
     calleeReleased(turn, leg, event.cause);
   } else if (event.kind === "divert") {

@@ -1,7 +1,9 @@
 /** From the first digit to the offer: quota, dial plan, rights, and the devices to ring. */
 import { analyse, numberFrom, partyFrom, whyBarred } from "../../../lib/platform/directory/dial-plan.ts";
 import type { Analysis, Target } from "../../../lib/platform/directory/dial-plan.ts";
+import { isSharedLine } from "../../../lib/platform/directory/groups.ts";
 import { linkTraits, speaksQsig, type Extension } from "../../../lib/platform/directory/model.ts";
+import type { Binding } from "../../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
 import { DecisionPoint } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import { isNumber, legOwnerKey, linkOwnerKey } from "../../../lib/protocols/leg/messages.ts";
@@ -137,7 +139,7 @@ function analysed(turn: Turn, number: string | undefined): Analysis {
   return tenant ? analyse(options.directory(), tenant, number, call.complete) : { kind: "unallocated" };
 }
 
-function originFor({ tenant }: Call, target: Target): Origin {
+export function originFor({ tenant }: Call, target: Target): Origin {
   if (target.kind === "extension") return { kind: "extension", tenant, number: target.extension.number };
   return target.kind === "link"
     ? { kind: "link", tenant, link: target.link.name }
@@ -164,7 +166,14 @@ export function route(turn: Turn, number = numberFrom(turn.originLink, turn.call
   const barring = analysis.kind === "routed" ? whyBarred(holder, analysis) : undefined;
   const mayBeCode =
     /^[*#]/.test(number ?? "") && !call.payer && !turn.originLink?.public && (!call.complete || number?.endsWith("#"));
-  if (analysis.kind === "unallocated" && mayBeCode) {
+  if (
+    analysis.kind === "unallocated" &&
+    !call.payer &&
+    !turn.originLink?.public &&
+    isSharedLine(turn.tenant, number ?? "")
+  ) {
+    dialCode(turn, `*8*${number}#`);
+  } else if (analysis.kind === "unallocated" && mayBeCode) {
     dialCode(turn, number ?? "");
   } else if (analysis.kind === "unallocated") {
     turn.refuse("unallocatedNumber", `nothing has the number ${number}`);
@@ -181,7 +190,7 @@ export function route(turn: Turn, number = numberFrom(turn.originLink, turn.call
   } else {
     Object.assign(call, { target: analysis.number, overlaps: analysis.open, complete: !analysis.open });
     call.reached = originFor(call, analysis.target);
-    call.divertedTo = call.isRedirectionRestricted = call.via = call.isWaiting = undefined;
+    call.divertedTo = call.isRedirectionRestricted = call.via = call.isWaiting = call.hunt = undefined;
     if (analysis.open) collectDigits(turn);
     if (call.signallingOnly) seek(turn);
     else ask(turn, { point: DecisionPoint.BEFORE_OFFER });
@@ -207,12 +216,22 @@ export function seek(turn: Turn): void {
   } else if (call.hopsLeft === 0 || (call.atTransitLimit && !call.payer && linkTraits(target.link).countsTransits)) {
     turn.refuse("routingError", "the call has crossed too many exchanges");
   } else {
-    const { link } = target;
-    const destination: Destination =
-      target.kind === "link" ? { kind: "link", link: link.name } : { kind: "trunk", trunk: link.name };
-    const shared = linkTraits(link).sharesSignalling ? linkOwnerKey(link.protocol, call.tenant, link.name) : undefined;
-    addCallee(turn, link.protocol, destination, shared);
+    // A visited exchange knows the user by the user's own number, and a terminal only by the terminal's.
+    offerToLink(turn, target, speaksQsig(target.link) ? call.target : (call.via ?? call.target));
   }
+}
+
+export function offerToLink(turn: Turn, { kind, link }: Exclude<Target, { kind: "extension" }>, number: string): void {
+  const destination: Destination = kind === "link" ? { kind, link: link.name } : { kind, trunk: link.name };
+  const shared = linkTraits(link).sharesSignalling
+    ? linkOwnerKey(link.protocol, turn.call.tenant, link.name)
+    : undefined;
+  addCallee(turn, link.protocol, destination, number, shared);
+}
+
+export function offerToDevices(turn: Turn, number: string, bindings: readonly Binding[]): void {
+  for (const { protocol, contact } of bindings)
+    addCallee(turn, protocol, { kind: "extension", number, protocol, contact }, number);
 }
 
 function seekExtension(turn: Turn, extension: Extension): void {
@@ -235,22 +254,20 @@ export function located(turn: Turn, { round, answer }: Extract<CallInput, { kind
     call.failure = ownCause("subscriberAbsent");
     failed(turn, `extension ${call.target} has no registered device`);
   }
-  for (const { protocol, contact } of answer?.bindings ?? [])
-    addCallee(turn, protocol, { kind: "extension", number: call.via ?? call.target, protocol, contact });
+  offerToDevices(turn, call.via ?? call.target, answer?.bindings ?? []);
 }
 
-function addCallee(turn: Turn, protocol: string, destination: Destination, sharedOwner?: string): void {
+function addCallee(turn: Turn, protocol: string, destination: Destination, number: string, sharedOwner?: string): void {
   const { call } = turn;
   const id = `${call.id}.${call.legsMade++}`;
   const { tenant, complete, carried, signallingOnly, service, reached, diversion } = call;
   const hopsLeft = call.hopsLeft === undefined ? undefined : Math.max(0, call.hopsLeft - 1);
-  // A visited exchange knows the user by the user's own number, and a terminal only by the terminal's.
   const link = turn.linkOf(reached);
   const offer = {
     kind: "offer" as const,
     tenant,
     destination,
-    called: numberFor(turn, reached, speaksQsig(link) ? call.target : (call.via ?? call.target)),
+    called: numberFor(turn, reached, number),
     ...{
       wishes: call.wishes,
       isWaiting: call.isWaiting,

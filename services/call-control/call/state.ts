@@ -10,6 +10,7 @@ import type {
   DecideRequest,
   DecideResponse,
   DecisionPoint,
+  Member,
 } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import type { LegQuality } from "../../../lib/platform/gen/centralka/v1/calls.ts";
 import type { LineState } from "../../../lib/platform/gen/centralka/v1/lines.ts";
@@ -49,6 +50,19 @@ export type Reply = WithoutMedia<
   CommandOf<"progress" | "alert" | "answer" | "diverted" | "reroute" | "inform" | "invoked" | "freed">
 >;
 
+/** A member's use of one of its group's lines. `isCallee`: the call came to the group. */
+export interface Share {
+  token: string;
+  group: string;
+  line?: number;
+  isCallee: boolean;
+  member: string;
+  origin: Origin;
+}
+
+/** The same, as the registry was last told it. It has no member while it rings. */
+export type Seized = Omit<Share, "origin"> & { state: LineState };
+
 export interface Leg {
   id: string;
   /** The edge machine that holds it. */
@@ -80,6 +94,7 @@ export interface Leg {
   holds?: boolean;
   /** Its exchange has said that its user holds the call, and sees to the audio itself. */
   holdsBeyond?: boolean;
+  shared?: Share;
   /** The other party has put it on hold. */
   waits?: { tone?: string; hearsHolder?: boolean };
 }
@@ -121,6 +136,7 @@ export interface Call {
     | "deciding"
     | "rerouting"
     | "locating"
+    | "seizing"
     | "offering"
     | "obstructed"
     | "answered"
@@ -174,6 +190,12 @@ export interface Call {
   /** The line of ours, or the exchange, at which the cordless user who is called can be found. */
   via?: string;
   pickedUpFrom?: string;
+  /** What the line that is being seized is for: to ring these members, or to call this number. */
+  seizing?: { token: string; members?: Member[]; to?: string };
+  /** The members that are still to be rung in turn, and until when the present one is. */
+  hunt?: { share: Omit<Share, "member" | "origin">; members: Member[]; eachMs: number; untilMs?: number };
+  seized?: Seized[];
+  renewAtMs?: number;
   /** Absent while they are the ones that follow from the call's own id. */
   ids?: CallIds;
   /** T1 of ECMA-314: until then, another exchange's update has crossed ours. */
@@ -187,6 +209,7 @@ export interface Call {
     givesItself?: boolean;
     /** The ringing line whose call this one's caller picks up. */
     picks?: string;
+    token?: string;
     stage: "deciding" | "finding" | "testing" | "moving";
     untilMs: number;
   };
@@ -249,7 +272,7 @@ export interface HandOver {
   endpoint?: EndpointState;
   revision: number;
   /** The leg is to answer the call that rings this line, and `acknowledges` if it must first be told `proceed`. */
-  pickup?: { number: string; acknowledges: boolean };
+  pickup?: { number: string; token?: string; acknowledges: boolean };
   /** Of the call that the leg comes from. `isIncoming`: the user who transfers was its callee. */
   linkage?: { thread?: CallId; isIncoming: boolean; startedMs: number };
 }
@@ -269,6 +292,7 @@ export type CallInput =
   | RelayReport
   | { kind: "admitted"; callId: string; quota: Quota | undefined }
   | { kind: "decided"; callId: string; round: number; answer: Answer<DecideResponse> | undefined }
+  | { kind: "seized"; callId: string; round: number; answer: Answer<LineResponse> | undefined }
   | { kind: "located"; callId: string; round: number; answer: Answer<LineResponse> | undefined }
   | {
       kind: "mediaUpdated";
@@ -292,7 +316,7 @@ export type CallEffect =
   | { kind: "admit"; callId: string; tenant: string; limits: Tenant["limits"] }
   | { kind: "keepQuota" | "freeQuota"; callId: string; tenant: string }
   | { kind: "decide"; callId: string; round: number; question: Question<DecideRequest> }
-  | { kind: "locate"; callId: string; round: number; question: Question<LineRequest> }
+  | { kind: "locate" | "seize"; callId: string; round: number; question: Question<LineRequest> }
   | { kind: "engage" | "watch"; callId: string; question: Question<LineRequest> }
   | { kind: "updateMedia"; callId: string; relay: string; question: Question<UpdateRequest> }
   /** `record` is a `CallRecord` in protobuf's JSON form. */

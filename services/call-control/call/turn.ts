@@ -123,6 +123,7 @@ export class Turn {
     call.caller.deferred = [];
     call.phase = "ending";
     call.mediaRetryAtMs = call.noReply = call.rerouting = call.announcement = call.transfer = call.referral = undefined;
+    call.hunt = undefined;
     call.end = { atMs: this.nowMs, cause, by, reason };
   }
 

@@ -1,6 +1,7 @@
 /** Lamps on SIP phones: the notifier machine, with what it needs from the directory and the sockets. */
 import { analyse } from "../../../lib/platform/directory/dial-plan.ts";
 import { extensionOf, type Directory } from "../../../lib/platform/directory/directory.ts";
+import { isSharedLine } from "../../../lib/platform/directory/groups.ts";
 import { keepsLineStates } from "../../../lib/platform/directory/model.ts";
 import { notifierMachine } from "../../../lib/protocols/sip/events/machine.ts";
 import { NOTIFIER } from "../../../lib/protocols/sip/events/state.ts";
@@ -11,7 +12,7 @@ import type { Edge, Protocol, Wire } from "../edge.ts";
 function hasLine(directory: Directory, tenantName: string, number: string): boolean {
   const tenant = directory.tenant(tenantName);
   const analysis = tenant && analyse(directory, tenant, number, true, false);
-  if (analysis?.kind !== "routed") return false;
+  if (analysis?.kind !== "routed") return isSharedLine(tenant, number);
   const { target } = analysis;
   if (target.kind !== "link") return target.kind === "extension";
   return keepsLineStates(target.link);

@@ -1,0 +1,54 @@
+/** The groups of a tenant file. */
+import { analyse } from "../../../lib/platform/directory/dial-plan.ts";
+import type { Directory } from "../../../lib/platform/directory/directory.ts";
+import type { Extension, Tenant } from "../../../lib/platform/directory/model.ts";
+import * as field from "./fields.ts";
+import { lineKeys } from "./services.ts";
+import type { Path, Problem } from "./source.ts";
+
+const MAX_MEMBERS = 100;
+const MAX_LINES = 100;
+
+/** So that it can stand in a feature code, beside a line's own. */
+const digits = field.scalar("up to 20 digits", (text) => (/^\d{1,20}$/.test(text) ? text : undefined));
+
+const group = field
+  .mapOf({
+    ...{ number: digits, name: field.displayName.optional(), members: field.listOf(field.number, MAX_MEMBERS) },
+    ...{
+      lines: field.whole(1, MAX_LINES).optional(),
+      hunt: field.oneOf("all", "order", "longest-idle").default("all"),
+    },
+    ...{ huntSeconds: field.whole(1, 120).default(15), ...lineKeys },
+  })
+  .transform(({ members, lines = Math.max(1, members.length), hunt, huntSeconds, ...line }): Extension => ({
+    ...line,
+    group: { members, lines, hunt, huntSeconds },
+  }));
+
+export const groups = field.listOf(group, 1000);
+
+/** Where each of a tenant's extensions stands in its file. The groups come after the others. */
+export function pathsOf({ extensions }: Tenant): Path[] {
+  const first = extensions.findIndex((extension) => extension.group);
+  return extensions.map((extension, n) => (extension.group ? ["groups", n - first] : ["extensions", n]));
+}
+
+export function groupProblems(tenant: Tenant, directory: Directory): Problem[] {
+  const paths = pathsOf(tenant);
+  function faultOf(member: string): string | undefined {
+    const analysis = analyse(directory, tenant, member, true, false);
+    if (analysis.kind !== "routed") return "is no number of the tenant's";
+    const { target } = analysis;
+    if (target.kind === "trunk") return "is reached over a shared trunk, which a member cannot be";
+    return target.kind === "extension" && (target.extension.group ?? target.extension.echo)
+      ? "is a group or an echo test"
+      : undefined;
+  }
+  return tenant.extensions.flatMap(({ group: { members = [] } = {} }, i) =>
+    members.flatMap((member, n) => {
+      const fault = members.indexOf(member) < n ? "is listed twice" : faultOf(member);
+      return fault ? { path: [...(paths[i] ?? []), "members", n], text: `the member ${member} ${fault}` } : [];
+    }),
+  );
+}
