@@ -7,7 +7,7 @@ const MAX_PER_DISSECTOR = 3000;
 const EXPORTED_PDU = 252;
 const DISSECTOR_NAME_TAG = 12;
 
-export const captured = { sip: [], q931: [], lapd: [], iua: [], mgcp: [], rtp: [], rtcp: [] };
+export const captured = { sip: [], q931: [], h225: [], lapd: [], iua: [], mgcp: [], rtp: [], rtcp: [] };
 
 export function capture(dissector, octets) {
   if (captured[dissector].length < MAX_PER_DISSECTOR) captured[dissector].push(octets);
@@ -20,7 +20,8 @@ function words(...values) {
 /** Each packet names its dissector, so no Ethernet, IP or TCP needs faking. tshark has none for ECMA-336 framing. */
 function pcapOf(packets) {
   const records = packets.flatMap(([dissector, octets], n) => {
-    const tags = Buffer.from([0, DISSECTOR_NAME_TAG, 0, 4, ...Buffer.from(dissector.padEnd(4, "\0")), 0, 0, 0, 0]);
+    const name = Buffer.from(dissector === "h225" ? "q931.over_ip" : dissector.padEnd(4, "\0"));
+    const tags = Buffer.from([0, DISSECTOR_NAME_TAG, 0, name.length, ...name, 0, 0, 0, 0]);
     const length = tags.length + octets.length;
     return [words(n, 0, length, length), tags, octets];
   });
