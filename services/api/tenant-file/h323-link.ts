@@ -1,9 +1,12 @@
 /** The keys of an H.323 trunk. */
 import { z } from "zod";
+import { H225_PORT } from "../../../lib/platform/directory/h323.ts";
 import * as field from "./fields.ts";
 
 export const h323Keys = {
   protocol: z.literal("h323"),
   transport: field.oneOf("tcp").default("tcp"),
-  connect: field.socketAddress(1720).optional(),
+  connect: field.socketAddress(H225_PORT).optional(),
+  fastStart: field.flag.optional(),
+  remoteServices: field.flag.optional(),
 };

@@ -18,6 +18,7 @@ export interface Owner {
   owns(key: string): boolean;
   /** The state of a machine that this edge owns. */
   stateOf(key: string): unknown;
+  states(): Iterable<[key: string, state: unknown]>;
 }
 
 export interface LinkWatch {

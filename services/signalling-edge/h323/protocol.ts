@@ -1,0 +1,55 @@
+import { addressOf } from "../../../lib/platform/directory/h323.ts";
+import { h323LegMachine } from "../../../lib/protocols/h225/leg/machine.ts";
+import type { H323Effect, H323Input, H323Leg } from "../../../lib/protocols/h225/leg/state.ts";
+import { legOwnerKey } from "../../../lib/protocols/leg/messages.ts";
+import type { RemoteInput } from "../../../lib/protocols/leg/remote.ts";
+import type { Surroundings } from "../attachment.ts";
+import { holderOf } from "../connections.ts";
+import type { Protocol } from "../edge.ts";
+import { askEngine } from "./settings.ts";
+import type { H323Sockets } from "./sockets.ts";
+
+type Request = Extract<H323Input, { kind: "ask" }>;
+
+/** A link has no state. A request to it gets a connection, and so a machine, of its own. */
+export function h323Protocol(
+  surroundings: Surroundings,
+  sockets: H323Sockets,
+): Protocol<H323Leg, H323Input | RemoteInput, H323Effect | Request> {
+  const { edge, remoteRequests } = surroundings;
+  const legs = h323LegMachine({
+    linkOf(tenant, name) {
+      const link = edge.directory().link(tenant, name);
+      return link?.protocol === "h323" ? { address: addressOf(link), fastStart: link.fastStart ?? true } : undefined;
+    },
+  });
+  return {
+    name: "h323",
+    describe: ({ kind }) => kind,
+    machine: {
+      ...legs,
+      step(state, input, world) {
+        if (input.kind !== "remoteRequest") return legs.step(state, input, world);
+        const [, , tenant = "", link = ""] = world.key.split("/");
+        return { state, effects: [{ ...input, kind: "ask", tenant, link, callId: world.newId() }] };
+      },
+    },
+    wire: {
+      holderOf: (effect) =>
+        effect.kind === "remoteAnswer"
+          ? effect.waiter.holder
+          : "connection" in effect
+            ? holderOf(effect.connection)
+            : undefined,
+      perform(effect, key) {
+        if (effect.kind === "dial") return sockets.dial(effect, key);
+        if (effect.kind === "askSettings") return askEngine(surroundings, effect);
+        if (effect.kind === "frame") sockets.write(effect, key);
+        else if (effect.kind === "close") sockets.close(effect.connection);
+        else if (effect.kind === "remoteAnswer") remoteRequests.settle(effect);
+        else if (effect.kind === "ask") sockets.deliver(legOwnerKey("h323", `${effect.callId}.0`), effect);
+        return undefined;
+      },
+    },
+  };
+}
