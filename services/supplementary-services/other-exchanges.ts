@@ -1,10 +1,10 @@
-/** The requests that we put to a QSIG exchange: about the settings that it keeps, and of the messages that we do. */
+/** The requests that we put to a QSIG or H.323 exchange: about the settings that it keeps, and of the messages that we do. */
 import { numberFrom, numberToward } from "../../lib/platform/directory/dial-plan.ts";
 import { isIsdn, speaksQsig, type Link } from "../../lib/platform/directory/model.ts";
 import { messagesOf, neutralMessages } from "../../lib/platform/line-settings.ts";
 import { linkOwnerKey } from "../../lib/protocols/leg/messages.ts";
 import type { RemoteAnswer, RemoteTask } from "../../lib/protocols/leg/remote.ts";
-import { conditions, type BasicService, type Condition } from "../../lib/protocols/leg/services.ts";
+import { conditions, type BasicService } from "../../lib/protocols/leg/services.ts";
 import { isLiteral } from "../../lib/protocols/numbering/pattern.ts";
 import type { Engine, Report, Request } from "./collaborators.ts";
 import { refuse, type Refusal } from "./feature.ts";
@@ -25,6 +25,9 @@ function rewritten<Value extends object>(value: Value, rewrite: (number: string)
 /** ECMA-242, 6.6.2: it takes requests about messages, and no others. */
 const isPublicIsdn = (link: Link | undefined): boolean => link?.protocol === "dss1" && link.side === "user";
 
+/** H.450.3 is all that we have of H.450. */
+const isOfDiversion = ({ about }: RemoteTask): boolean => about === "forwarding" || about === "target";
+
 /** Of the exchange that has the number `called`. Numbers go in and come out in the tenant's terms. */
 export async function askExchangeOf(
   engine: Engine,
@@ -35,7 +38,8 @@ export async function askExchangeOf(
 ): Promise<RemoteAnswer> {
   const { tenant } = place;
   const link = linkOf(lineOf(place, called));
-  if (!link || !(speaksQsig(link) || isPublicIsdn(link))) return { error: "unreachable" };
+  if (!link || !(speaksQsig(link) || isPublicIsdn(link) || (link.protocol === "h323" && isOfDiversion(task))))
+    return { error: "unreachable" };
   const outward = (number: string): string => numberToward({ kind: "link", link }, number);
   const inward = <Value extends object>(value: Value): Value =>
     rewritten(value, (number) => numberFrom(link, number, true) ?? number);
@@ -59,22 +63,29 @@ const isForBeyond = (line: Line, { by }: Request): boolean =>
 
 function keepsItsOwn(line: Line): boolean {
   const link = linkOf(line);
-  return link !== undefined && isIsdn(link) && link.remoteServices === true;
+  return link !== undefined && (isIsdn(link) || link.protocol === "h323") && link.remoteServices === true;
 }
 
 export function isKeptBeyond(line: Line, request: Request): boolean {
   const { change, doNotDisturb, asksBeyond, about } = request;
   if (asksBeyond && about === "messages") return line.options.messageCentre !== "";
+  if (linkOf(line)?.protocol === "h323" && (doNotDisturb || about === "doNotDisturb")) return false;
   const isSent =
     asksBeyond === true || doNotDisturb !== undefined || (change !== undefined && change.list === undefined);
   return isSent && keepsItsOwn(line) && isForBeyond(line, request);
 }
 
-async function askAboutForwarding(engine: Engine, line: Line, { by, change }: Request): Promise<Partial<Report>> {
+/** An exchange that asks `about` one condition has only that one passed on. */
+async function askAboutForwarding(
+  engine: Engine,
+  line: Line,
+  { by, change, about }: Request,
+): Promise<Partial<Report>> {
   const { number } = line;
   const subject = { about: "forwarding", number, by: by?.number ?? number } as const;
   const rules: Report["rules"] = [];
-  for (const condition of change ? [change.condition as Condition] : conditions) {
+  const named = conditions.filter((condition) => condition === (change?.condition ?? about));
+  for (const condition of named.length > 0 ? named : conditions) {
     const service = (change?.basicService ?? "all") as BasicService;
     const answer = await askExchangeOf(engine, line, number, { ...subject, condition, service, to: change?.to });
     if (answer.error) return { ...refusalIn(answer) };
@@ -114,6 +125,20 @@ export async function checkTargetBeyond(
   } as const;
   const answer = await askExchangeOf(engine, line, change.to, task, CHECK_MS);
   return answer.error === "invalidDivertedToNr" || answer.error === "specialServiceNr" ? refusalIn(answer) : undefined;
+}
+
+/** ECMA-309, 8.13 and 8.14: one exchange's check goes on to the one that has the number. */
+export async function passCheckOn(
+  engine: Engine,
+  lines: readonly Line[],
+  request: Request,
+  to: string,
+): Promise<Refusal | undefined> {
+  const [line] = lines;
+  const change = { number: "", condition: "always", basicService: "all", to };
+  return line && isForBeyond(lineOf(line, to), request)
+    ? checkTargetBeyond(engine, lines, { ...request, change })
+    : undefined;
 }
 
 /** ECMA-242, 6.5.1.1.1. We keep what that exchange has taken, so that it can ask us. */

@@ -83,6 +83,8 @@ export const dss1Deflection: Service = {
 
 /** If our user answers first, before the result or after it, the call stays ours to clear. */
 export function settleRerouting(leg: ServiceLeg, outcome: unknown): void {
+  // A caller that refuses and clears has left no call for us to reroute.
+  if (outcome === undefined && (!leg.call || isClearing(leg.call))) return;
   const isAnswered = leg.call?.state === "connectRequest" || leg.call?.state === "active";
   leg.memory.isRerouted = (outcome !== undefined && !isAnswered) || undefined;
   leg.tell({ kind: "rerouted", isAccepted: outcome !== undefined });

@@ -24,8 +24,10 @@ export const qsigForwarding: Service = {
       overlooks: "notActivated",
     }),
     managed(operations.interrogateDiversionQ, {
-      question: (invocation) =>
-        hereOrBeyond(invocation, { number: invocation.argument.number, byNumber: invocation.argument.by }),
+      question(invocation) {
+        const { number, by, condition } = invocation.argument;
+        return hereOrBeyond(invocation, { number, byNumber: by, asksBeyond: true, about: condition });
+      },
       // 6.5.3.2.3: that it is off is an error, for which the standard names no value.
       conclude(settings, asked, { profile }) {
         const known = instancesIn(settings).filter(

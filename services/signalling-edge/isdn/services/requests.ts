@@ -2,7 +2,7 @@
 import { callDeflection } from "../../../../lib/protocols/dss1/operations/diversion.ts";
 import type { EventOf } from "../../../../lib/protocols/leg/messages.ts";
 import type { ServiceError } from "../../../../lib/protocols/leg/services.ts";
-import { cfnrDivertedLegFailed } from "../../../../lib/protocols/qsig/operations/diversion.ts";
+import { callRerouting, cfnrDivertedLegFailed } from "../../../../lib/protocols/qsig/operations/diversion.ts";
 import type { LinkTurn } from "../link-turn.ts";
 import { errorElement, resultElement, sendTo } from "./answers.ts";
 import type { Asker } from "./memory.ts";
@@ -77,6 +77,10 @@ export const requests: Service = {
     }
     if (command.kind !== "release" || !request) return undefined;
     const isDue = request.isAccepted ? isAnsweredLate(turn, request) : command.fulfils;
-    return isDue ? [resultElement(request)] : undefined;
+    if (isDue) return [resultElement(request)];
+    // ECMA-309, table 3, rule 5: the call has ended before it could be rerouted.
+    const isOpen = request.isQsig && !request.isAccepted && request.code === callRerouting.code;
+    const error = isOpen ? errorElement(request, "notAvailable") : undefined;
+    return error && [error];
   },
 };
