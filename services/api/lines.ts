@@ -72,7 +72,10 @@ export function lineService(api: Api): LineServiceServer {
     const { name, links } = tenantFor(api, caller, question.tenant);
     const isReading = Object.keys(question).every((key) => key === "tenant" || key === "number");
     // The answer may have to come from another exchange.
-    const attemptMs = !isReading && links.some(speaksQsig) ? REMOTE_MS + SERVICE_WAIT_MS : undefined;
+    const attemptMs =
+      !isReading && links.some((link) => speaksQsig(link) || link.protocol === "h323")
+        ? REMOTE_MS + SERVICE_WAIT_MS
+        : undefined;
     if (!isPattern(question.number) && !(question.number === "" && question.relocation?.handset))
       throw new RpcError(
         status.NOT_FOUND,

@@ -14,7 +14,7 @@ import { undisturbedServices } from "./features/do-not-disturb.ts";
 import { listsFor, listsOf, noReplySecondsOf, rulesOf } from "./features/forwarding-rules.ts";
 import { checkMessages } from "./features/message-waiting.ts";
 import { linkOf, load, type Line, type LoadedLine } from "./line.ts";
-import { askBeyond, checkTargetBeyond, isKeptBeyond, tellExchangeOfMessages } from "./other-exchanges.ts";
+import { askBeyond, checkTargetBeyond, isKeptBeyond, passCheckOn, tellExchangeOfMessages } from "./other-exchanges.ts";
 import { rangeIdentifier, scopeOf, type Scope } from "./scope.ts";
 
 const isChange = ({ change, noReplySeconds, list, doNotDisturb, messages }: Request): boolean =>
@@ -137,7 +137,12 @@ export async function configure(engine: Engine, given: Request, { isRewritten = 
   if ("refusal" in scope) return refused(scope);
   const { lines } = scope;
   const { by, change, messages, checkTarget: target } = given;
-  if (target !== undefined) return refused(lines.map((line) => checkTarget(line, scope.inward(target))).find(Boolean));
+  if (target !== undefined) {
+    const to = scope.inward(target);
+    return refused(
+      lines.map((line) => checkTarget(line, to)).find(Boolean) ?? (await passCheckOn(engine, lines, given, to)),
+    );
+  }
   // 9.1.2.2 and 9.1.4.2. The API can still read and switch off what such a line has left.
   if (by?.kind !== "api" && !lines.some(({ options }) => options[subscriptionFor(given)]))
     return refused(refuse("notSubscribed", `${lines[0]?.number} does not have the service ${subscriptionFor(given)}`));
