@@ -2,6 +2,7 @@ import { Failure } from "../failure.ts";
 import { readInput } from "../input.ts";
 import { print, printable, printJson } from "../output.ts";
 import type { Decoded, Explained, Explanation } from "./explanation.ts";
+import { explainH225 } from "./h225.ts";
 import { explainIua } from "./iua.ts";
 import { explainJj2024 } from "./jj-20.24.ts";
 import { explainLapd } from "./lapd.ts";
@@ -9,7 +10,7 @@ import { explainMgcp, looksLikeMgcp } from "./mgcp.ts";
 import { explainQ931 } from "./q931.ts";
 import { explainSip } from "./sip.ts";
 
-export const decodable = ["sip", "qsig", "dss1", "ecma-106", "jj-20.24", "lapd", "iua", "mgcp"] as const;
+export const decodable = ["sip", "qsig", "dss1", "ecma-106", "jj-20.24", "lapd", "iua", "mgcp", "h225"] as const;
 
 type Protocol = (typeof decodable)[number];
 
@@ -39,6 +40,7 @@ const readers: Record<Protocol, (input: Buffer) => Decoded[]> = {
   dss1: (input) => decodeHexLines(input.toString(), (octets) => explainQ931(octets, "dss1")),
   "ecma-106": (input) => decodeHexLines(input.toString(), (octets) => explainQ931(octets, "ecma-106")),
   "jj-20.24": (input) => decodeHexLines(input.toString(), explainJj2024),
+  h225: (input) => decodeHexLines(input.toString(), explainH225),
   lapd: (input) => decodeHexLines(input.toString(), explainLapd),
   iua: (input) => decodeHexLines(input.toString(), explainIua),
 };
