@@ -8,10 +8,10 @@ import { Source } from "../services/api/tenant-file/source.ts";
 const read = (path) => readFileSync(path, "utf8");
 
 test("each test that the conformance table names exists", () => {
-  const files = ["lib", "services", "test"].flatMap((folder) =>
+  const files = ["lib", "services", "test", "cli"].flatMap((folder) =>
     readdirSync(folder, { recursive: true }).map((name) => `${folder}/${name}`),
   );
-  const tables = read("docs/conformance.md") + read("docs/conformance-services.md");
+  const tables = read("docs/conformance.md") + read("docs/conformance-services.md") + read("docs/h323.md");
   const named = [...tables.matchAll(/\| `([\w/.-]+)`: (.*) \|$/gm)];
   expect(named.length).toBeGreaterThan(50);
   expect(
