@@ -4,7 +4,7 @@ import { dirname, join } from "node:path";
 import ts from "typescript";
 
 /** What the protocol code may take from outside the project. None of it does I/O. */
-const PURE_PACKAGES = ["node:crypto", "alawmulaw", "ipaddr.js", "sdp-transform"];
+const PURE_PACKAGES = ["node:crypto", "alawmulaw", "ipaddr.js", "sax", "sdp-transform"];
 
 /** @type {(path: string) => string} */
 const layerOf = (path) => path.split("/", path.startsWith("cli/") ? 1 : 2).join("/");
