@@ -1,3 +1,104 @@
+/** The peer-to-peer protocol in the edge. A link's ports follow its machine from edge to edge. */
+import { randomInt } from "node:crypto";
+import { every } from "../../../lib/platform/clock.ts";
+import type { Directory } from "../../../lib/platform/directory/directory.ts";
+import { exposedPorts } from "../../../lib/platform/directory/p2p.ts";
+import { isWildcard } from "../../../lib/platform/settings.ts";
+import { linkOwnerKey } from "../../../lib/protocols/leg/messages.ts";
 import type { Attachment, Surroundings } from "../attachment.ts";
+import type { Protocol } from "../edge.ts";
+import type { Owner } from "../isdn/link-watch.ts";
+import { linkMachine } from "./link-machine.ts";
+import { LinkSockets } from "./link-sockets.ts";
+import type { LinkEffect, LinkInput, LinkState } from "./link-state.ts";
 
-export const attachP2p = (_surroundings: Surroundings): Attachment => ({ protocols: [], start: () => undefined });
+/** Short, since a new link's ports are to be open by the time that `pbx apply` has returned. */
+const GLANCE_MS = 20;
+const ROUND_MS = 100;
+
+function linksOf(directory: Directory): { directory: Directory; keys: string[]; exposed: Set<number> } {
+  const links = directory.tenants.flatMap(({ name, links: all }) =>
+    all.flatMap((link) => (link.protocol === "p2p" ? { key: linkOwnerKey("p2p", name, link.name), link } : [])),
+  );
+  const exposed = new Set(links.flatMap(({ link }) => exposedPorts(link)));
+  return { directory, keys: links.map(({ key }) => key), exposed };
+}
+
+export function attachP2p({ context, edge }: Surroundings): Attachment {
+  const { host, innerHost, advertisedHost, p2pPorts } = context.settings;
+  const all = new Map<string, LinkSockets>();
+  const size = p2pPorts.last - p2pPorts.first + 1;
+  let links = linksOf(edge.directory());
+  let owner: Owner | undefined;
+  let [turn, roundMs] = [randomInt(size), 0];
+
+  /** Ports take turns, so that a late message seldom finds another call on its port. */
+  function* linePorts(): Generator<number> {
+    for (let tried = 0; tried < size; tried++) {
+      const port = p2pPorts.first + (turn = (turn + 1) % size);
+      if (!links.exposed.has(port)) yield port;
+    }
+  }
+
+  function socketsOf(key: string): LinkSockets {
+    const sockets = all.get(key) ?? new LinkSockets(edge, key, host, linePorts);
+    all.set(key, sockets);
+    return sockets;
+  }
+
+  const stateOf = (key: string): LinkState | undefined => owner?.stateOf(key) as LinkState | undefined;
+
+  function watch(): void {
+    const [directory, nowMs] = [edge.directory(), edge.clock.nowMs()];
+    if (directory !== links.directory) links = linksOf(directory);
+    else if (Math.abs(nowMs - roundMs) < ROUND_MS) return;
+    roundMs = nowMs;
+    for (const key of links.keys) if (owner?.owns(key)) socketsOf(key);
+    for (const [key, sockets] of all) {
+      const { link } = sockets;
+      if (!owner?.owns(key) || (!link && !sockets.reviewed && !stateOf(key))) {
+        sockets.close();
+        all.delete(key);
+        continue;
+      }
+      if (link !== sockets.reviewed && edge.deliver(key, { kind: "review" })) sockets.reviewed = link;
+      sockets.follow(stateOf(key));
+    }
+  }
+
+  const protocol: Protocol<LinkState, LinkInput, LinkEffect> = {
+    name: "p2p",
+    machine: linkMachine({
+      directory: () => edge.directory(),
+      advertisedHost,
+      mediaHost: isWildcard(host) ? innerHost : host,
+      stationOf: (key) => socketsOf(key).id,
+    }),
+    describe: (input) => (input.kind === "request" ? input.message.method : input.kind),
+    wire: {
+      holderOf: () => undefined,
+      perform(effect, key) {
+        if (effect.kind === "event" || effect.kind === "note") return undefined;
+        // The bridge must know its relay by the time that the voice channel is up.
+        if (effect.kind === "acceptVoice" || effect.kind === "connectVoice") socketsOf(key).follow(stateOf(key));
+        socketsOf(key).perform(effect);
+        return undefined;
+      },
+    },
+  };
+
+  let stop = (): void => undefined;
+  context.onStop(() => {
+    stop();
+    for (const sockets of all.values()) sockets.close();
+  });
+  return {
+    protocols: [protocol],
+    start(partitions) {
+      owner = partitions;
+      watch();
+      stop = every(edge.clock, GLANCE_MS, watch);
+      return undefined;
+    },
+  };
+}
