@@ -10,6 +10,7 @@ import { Failure } from "./failure.ts";
 import { addGroupCommand } from "./groups.ts";
 import * as lines from "./lines.ts";
 import * as manage from "./manage.ts";
+import { addPeerCommand } from "./peer/command.ts";
 
 function replicaCount(text: string): number {
   if (!/^[1-8]$/.test(text)) throw new InvalidArgumentError("Give a number from 1 to 8.");
@@ -104,6 +105,8 @@ withJson(
     new Option("--as <protocol>", "without this, sip, mgcp or qsig is told from the contents").choices(decodable),
   )
   .action(decode);
+
+addPeerCommand(pbx);
 
 // A reader such as `head` may go before we have finished.
 process.stdout.on("error", () => undefined);
