@@ -21,11 +21,11 @@ const isOpen = (port) =>
   });
 
 /** Its peers are the addresses from 32 to 39. */
-async function desk(keys = {}, replies = {}) {
+async function desk(keys = {}, replies = {}, rest = {}) {
   const peer = office.keep(await PythonPeer.start(at(32), 7001, replies));
   const expose = { 7100: "301", 7101: "201" };
   const link = { name: "desk", protocol: "p2p", peer: `${at(32)}/29`, connect: `${at(32)}:7001`, expose };
-  await office.configure({ more: [{ ...link, numbers: ["801"], ...keys }] });
+  await office.configure({ more: [{ ...link, numbers: ["801"], ...keys }], ...rest });
   if (keys.expose === undefined) await until("the main port", () => isOpen(7101));
   return peer;
 }
@@ -171,6 +171,16 @@ test("a busy line gives false, a later refusal gives odrzucenie, and a peer's re
   expect((await rejected.refused()).status).toBe(603);
   await peer.replies({ rozmowa: false });
   expect((await (await phone.dial("801")).refused()).status).toBe(486);
+});
+
+test("a hosted group is one subscriber to a peer, and gives false when it has no free line", async () => {
+  const groups = [{ number: "250", members: ["201", "202"], lines: 1 }];
+  const peer = await desk({ expose: { 7101: "250" } }, {}, { groups });
+  const [phone] = await SipParty.all(office, "201");
+  await until("the main port", () => isOpen(7101));
+  const { control } = await toSip(peer, phone);
+  expect(await peer.send(ours(7101), "rozmowa", peer.line)).toBe(false);
+  expect(await peer.send(control, "zakonczenie")).toBe(true);
 });
 
 test("a transfer moves a peer's leg to another call", async () => {
