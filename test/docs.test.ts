@@ -6,12 +6,13 @@ import { isOperatorFile, readOperator, readTenant } from "../services/api/tenant
 import { Source } from "../services/api/tenant-file/source.ts";
 
 const read = (path) => readFileSync(path, "utf8");
+const pages = (...names) => names.map((name) => read(`docs/${name}.md`)).join("");
 
 test("each test that the conformance table names exists", () => {
   const files = ["lib", "services", "test", "cli"].flatMap((folder) =>
     readdirSync(folder, { recursive: true }).map((name) => `${folder}/${name}`),
   );
-  const tables = read("docs/conformance.md") + read("docs/conformance-services.md") + read("docs/h323.md");
+  const tables = pages("conformance", "conformance-services", "h323", "p2p");
   const named = [...tables.matchAll(/\| `([\w/.-]+)`: (.*) \|$/gm)];
   expect(named.length).toBeGreaterThan(50);
   expect(
@@ -28,9 +29,9 @@ test("each setting is described", () => {
 });
 
 test("each example of a tenant file is read", () => {
-  const pages = read("docs/tenant-file.md") + read("docs/isdn.md") + read("docs/services.md") + read("docs/groups.md");
-  const sources = [...pages.matchAll(/```yaml\n([^`]*)/g)].map(([, text]) => new Source("example", Buffer.from(text)));
+  const texts = pages("tenant-file", "isdn", "services", "groups", "h323", "p2p");
+  const sources = [...texts.matchAll(/```yaml\n([^`]*)/g)].map(([, text]) => new Source("example", Buffer.from(text)));
   expect(
     sources.map((source) => (isOperatorFile(source) ? readOperator(source).trunks[0] : readTenant(source)).name),
-  ).toEqual(["acme", "telco", "globex", "works", "clinic", "shop"]);
+  ).toEqual(["acme", "telco", "globex", "works", "clinic", "shop", "works", "acme"]);
 });
