@@ -2,7 +2,7 @@
 import type { SettingsRequest, SettingsResponse } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import type { Ask } from "../../lib/platform/grpc/questions.ts";
 import type { ServiceContext } from "../../lib/platform/service.ts";
-import type { Connections } from "./connections.ts";
+import type { Connections } from "../../lib/platform/connections.ts";
 import type { Edge, Protocol } from "./edge.ts";
 import type { Owner } from "./isdn/link-watch.ts";
 import type { RemoteRequests } from "./isdn/remote-requests.ts";

@@ -17,7 +17,7 @@ import { listenError } from "../../lib/platform/settings.ts";
 import { fromStored, toStored } from "../../lib/platform/stored.ts";
 import { gauge } from "../../lib/platform/telemetry.ts";
 import { bindUdp, plainHost, sendUdp } from "../../lib/platform/udp.ts";
-import { Connections } from "./connections.ts";
+import { Connections } from "../../lib/platform/connections.ts";
 import type { Edge, Protocol } from "./edge.ts";
 import { Governor } from "./governor.ts";
 import { attachH323 } from "./h323/attachment.ts";

@@ -2,7 +2,7 @@
 import { every } from "../../../lib/platform/clock.ts";
 import type { H323Leg } from "../../../lib/protocols/h225/leg/state.ts";
 import type { Attachment, Surroundings } from "../attachment.ts";
-import { holderOf } from "../connections.ts";
+import { holderOf } from "../../../lib/platform/connections.ts";
 import type { Owner } from "../isdn/link-watch.ts";
 import { h323Protocol } from "./protocol.ts";
 import { H323Sockets } from "./sockets.ts";

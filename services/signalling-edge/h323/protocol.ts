@@ -4,7 +4,7 @@ import type { H323Effect, H323Input, H323Leg } from "../../../lib/protocols/h225
 import { legOwnerKey } from "../../../lib/protocols/leg/messages.ts";
 import type { RemoteInput } from "../../../lib/protocols/leg/remote.ts";
 import type { Surroundings } from "../attachment.ts";
-import { holderOf } from "../connections.ts";
+import { holderOf } from "../../../lib/platform/connections.ts";
 import type { Protocol } from "../edge.ts";
 import { askEngine } from "./settings.ts";
 import type { H323Sockets } from "./sockets.ts";

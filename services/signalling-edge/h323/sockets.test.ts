@@ -3,7 +3,7 @@ import { systemClock } from "../../../lib/platform/clock.ts";
 import { directoryOf } from "../../../test/support/directory.ts";
 import { H323Call } from "../../../test/support/h323-agent.ts";
 import { until } from "../../../test/support/wait.ts";
-import { Connections } from "../connections.ts";
+import { Connections } from "../../../lib/platform/connections.ts";
 import { H323Sockets } from "./sockets.ts";
 
 const host = "127.0.0.1";

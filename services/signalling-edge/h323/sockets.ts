@@ -7,7 +7,7 @@ import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import { formatAddress } from "../../../lib/protocols/leg/media.ts";
 import { legOwnerKey } from "../../../lib/protocols/leg/messages.ts";
 import { splitTpkts, tpkt } from "../../../lib/protocols/tpkt.ts";
-import type { Connection, Connections, Reader } from "../connections.ts";
+import type { Connection, Connections, Reader } from "../../../lib/platform/connections.ts";
 import { noteRefusal, type Edge } from "../edge.ts";
 import type { Allowance } from "../isdn/services/memory.ts";
 import { spend } from "../isdn/services/allowance.ts";

@@ -2,7 +2,7 @@
 import { every } from "../../../lib/platform/clock.ts";
 import type { Roster } from "../../../lib/platform/members.ts";
 import { linkOwnerKey } from "../../../lib/protocols/leg/messages.ts";
-import { holderOf } from "../connections.ts";
+import { holderOf } from "../../../lib/platform/connections.ts";
 import type { Edge } from "../edge.ts";
 import type { OtherEdges } from "../other-edges.ts";
 import { isKeptUp } from "./d-channels.ts";

@@ -6,7 +6,7 @@ import { formatAddress, type Address } from "../../../lib/protocols/leg/media.ts
 import { linkOwnerKey } from "../../../lib/protocols/leg/messages.ts";
 import { causeElement } from "../../../lib/protocols/q931/call.ts";
 import { messageName, type Message } from "../../../lib/protocols/q931/message.ts";
-import { holderOf, type Connection, type Connections, type Reader } from "../connections.ts";
+import { holderOf, type Connection, type Connections, type Reader } from "../../../lib/platform/connections.ts";
 import { noteRefusal, type Edge, type Wire } from "../edge.ts";
 import { linkOfKey } from "./link-machine.ts";
 import type { LinkEffect, LinkInput } from "./link-state.ts";

@@ -8,7 +8,7 @@ import type { SipEffect, SipInput } from "../../../lib/protocols/sip/leg/state.t
 import { isRequest, parseMessage } from "../../../lib/protocols/sip/message.ts";
 import type { Transmission } from "../../../lib/protocols/sip/response.ts";
 import { splitStream } from "../../../lib/protocols/sip/stream.ts";
-import type { Connection, Connections, Reader } from "../connections.ts";
+import type { Connection, Connections, Reader } from "../../../lib/platform/connections.ts";
 import type { Wire } from "../edge.ts";
 import { probeQueue } from "./queue-probe.ts";
 import type { Reception } from "./reception.ts";

@@ -1,9 +1,9 @@
-/** The TCP connections that this edge holds, for any protocol. Each has an id that any other edge can address. */
+/** The TCP connections with peers that this process holds, for any protocol. Each has an id that any replica can address. */
 import { once } from "node:events";
 import { connect, createServer, type Server, type Socket } from "node:net";
-import { isWildcard } from "../../lib/platform/settings.ts";
-import { plainHost } from "../../lib/platform/udp.ts";
-import type { Address } from "../../lib/protocols/leg/media.ts";
+import { isWildcard } from "./settings.ts";
+import { plainHost } from "./udp.ts";
+import type { Address } from "../protocols/leg/media.ts";
 
 export interface Connection extends Address {
   id: string;
@@ -23,7 +23,7 @@ const DIAL_TIMEOUT_MS = 3000;
 const PARTIAL_TIMEOUT_MS = 30_000;
 const KEEPALIVE = { keepAlive: true, keepAliveInitialDelay: 30_000, noDelay: true };
 
-/** The instance of the edge that holds a connection. */
+/** The instance that holds a connection. */
 export const holderOf = (connection: string): string => connection.slice(0, connection.indexOf("/"));
 
 export class Connections {
