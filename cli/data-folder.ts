@@ -16,6 +16,8 @@ export interface ProcessStatus {
 export interface Running {
   pid: number;
   api: string;
+  /** The API speaks TLS, with the certificate in this folder. */
+  tlsDir?: string;
   sip: Address;
   qsig: Address;
   processes: ProcessStatus[];

@@ -8,8 +8,10 @@ import { demo } from "./demo/demo.ts";
 import { dev } from "./dev/dev.ts";
 import { Failure } from "./failure.ts";
 import { addGroupCommand } from "./groups.ts";
+import { addKeyCommands } from "./keys.ts";
 import * as lines from "./lines.ts";
 import * as manage from "./manage.ts";
+import { count, whole, withJson } from "./options.ts";
 import { addPeerCommand } from "./peer/command.ts";
 
 function replicaCount(text: string): number {
@@ -17,12 +19,6 @@ function replicaCount(text: string): number {
   return Number(text);
 }
 
-function whole(text: string): number {
-  if (!/^[1-9]\d{0,5}$/.test(text)) throw new InvalidArgumentError("Give a whole number above 0.");
-  return Number(text);
-}
-
-const count = (text: string): number => (text === "0" ? 0 : whole(text));
 const service = (): Option =>
   new Option("--service <name>", "only this kind of ISDN call").choices(Object.keys(lines.services));
 
@@ -33,8 +29,6 @@ const pbx = new Command("pbx")
   )
   .version(version)
   .showHelpAfterError("Add --help for usage.");
-const withJson = (usage: string, description: string, parent = pbx): Command =>
-  parent.command(usage).description(description).option("--json", "print JSON");
 
 pbx
   .command("dev")
@@ -42,15 +36,15 @@ pbx
   .option("--replicas <count>", "replicas of each service", replicaCount, 1)
   .action(dev);
 pbx.command("demo").description("place a SIP-to-QSIG call, check its audio, and print its messages").action(demo);
-withJson("apply", "make a tenant, or the shared trunks, match a file")
+withJson(pbx, "apply", "make a tenant, or the shared trunks, match a file")
   .requiredOption("-f, --file <file>", "a YAML file, or - for standard input")
   .option("--dry-run", "show the difference, and change nothing")
   .action(manage.apply);
-withJson("status", "list the processes, and whether each is ready").action(manage.status);
-withJson("calls <tenant>", "list a tenant's live calls").action(manage.calls);
-withJson("records <tenant>", "list a tenant's call records").action(manage.records);
-withJson("links <tenant>", "list a tenant's links, and how each stands").action(manage.links);
-withJson("line <tenant> <number>", "show a line's state, devices and settings").action(lines.line);
+withJson(pbx, "status", "list the processes, and whether each is ready").action(manage.status);
+withJson(pbx, "calls <tenant>", "list a tenant's live calls").action(manage.calls);
+withJson(pbx, "records <tenant>", "list a tenant's call records").action(manage.records);
+withJson(pbx, "links <tenant>", "list a tenant's links, and how each stands").action(manage.links);
+withJson(pbx, "line <tenant> <number>", "show a line's state, devices and settings").action(lines.line);
 pbx
   .command("forward <tenant> <number> <to>")
   .description('forward a line, or a range such as 5xx; "off" ends that')
@@ -73,7 +67,7 @@ pbx
   .option("--centre <id>", "the message centre, where a line has several")
   .addOption(service())
   .action(lines.messages);
-withJson("ask <tenant> <number>", "ask the exchange that keeps a line's setting, or the message centre")
+withJson(pbx, "ask <tenant> <number>", "ask the exchange that keeps a line's setting, or the message centre")
   .addArgument(new Argument("<feature>").choices(Object.keys(lines.features)))
   .action(lines.interrogate);
 pbx
@@ -91,13 +85,12 @@ pbx
     lines.screen(tenant, number, { id: Number(id) >>> 0, callers, implicit: except }),
   );
 addGroupCommand(pbx);
-withJson("events <tenant>", "follow the changes to lines' settings, until Ctrl-C")
+withJson(pbx, "events <tenant>", "follow the changes to lines' settings, until Ctrl-C")
   .option("--from <cursor>", "start after this event; 0 starts with the oldest")
   .action(lines.events);
-const key = pbx.command("key").description("make and revoke tenants' API keys");
-withJson("create <tenant>", "make a key that works for one tenant", key).action(manage.createKey);
-key.command("revoke <id>").description("revoke a key").action(manage.revokeKey);
+addKeyCommands(pbx);
 withJson(
+  pbx,
   "decode <file>",
   "explain messages offline: one SIP message, one MGCP datagram, or hex with one message a line",
 )

@@ -72,13 +72,7 @@ export async function calls(tenant: string, { json }: Json): Promise<void> {
 }
 
 export async function records(tenant: string, { json }: Json): Promise<void> {
-  const all: CallRecord[] = [];
-  let pageToken = "";
-  do {
-    const page = await api().call(CallServiceService.listCallRecords, { tenant, pageSize: 1000, pageToken });
-    all.push(...page.records);
-    pageToken = page.nextPageToken;
-  } while (pageToken !== "");
+  const all = (await api().pages(CallServiceService.listCallRecords, { tenant })).flatMap((page) => page.records);
   const row = ({ call, endTime, cause, reason }: CallRecord): Record<string, string | number> => ({
     ...{ started: call?.startTime?.toISOString() ?? "", from: call?.from ?? "", to: call?.to ?? "" },
     talked: call?.answerTime ? `${Math.round((Number(endTime) - Number(call.answerTime)) / 1000)} s` : "-",
@@ -104,21 +98,11 @@ export async function links(tenant: string, { json }: Json): Promise<void> {
       link.terminals.length > 0 && `TEIs ${link.terminals.join(", ")}`,
       link.blockedChannels.length > 0 && `blocked channels ${link.blockedChannels.join(", ")}`,
       link.gatewayFault,
+      link.registrationFault,
     ]
       .filter(Boolean)
       .join("; "),
   });
   if (json) printJson(list.map((link) => ({ ...link, state: stateOf(link) })));
   else printTable(list.map(row), `Tenant ${tenant} has no links.`);
-}
-
-export async function createKey(tenant: string, { json }: Json): Promise<void> {
-  const key = await api().call(TenantServiceService.createKey, { tenant });
-  if (json) printJson(key);
-  else print(`Key ${key.keyId} for tenant ${tenant}. It is shown only now:`, key.secret);
-}
-
-export async function revokeKey(keyId: string): Promise<void> {
-  await api().call(TenantServiceService.revokeKey, { keyId });
-  print(`Key ${keyId} is revoked.`);
 }

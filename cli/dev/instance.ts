@@ -1,12 +1,13 @@
 /** A whole Centralka on this machine: the servers, and each service as a process of its own. */
 import { randomBytes } from "node:crypto";
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { resolve } from "node:path";
 import { sleep, systemClock } from "../../lib/platform/clock.ts";
 import { serviceNames, type ServiceName } from "../../lib/platform/members.ts";
 import { packagePath } from "../../lib/platform/package-path.ts";
 import { isWildcard, readSettings, type Settings } from "../../lib/platform/settings.ts";
 import { formatAddress, type Address } from "../../lib/protocols/leg/media.ts";
-import { ApiClient } from "../api-client.ts";
+import { ApiClient, trustingFolder } from "../api-client.ts";
 import { REFRESH_MS, type DataFolder } from "../data-folder.ts";
 import { Failure } from "../failure.ts";
 import { Child, type ChildSpec } from "./child.ts";
@@ -44,6 +45,7 @@ function serviceSpec(
     ...shared,
     PBX_NAME: name,
     PBX_SIP_PORT: shifted(settings.sipPort),
+    PBX_SIP_TLS_PORT: shifted(settings.sipTlsPort),
     PBX_QSIG_PORT: shifted(settings.qsigPort),
     PBX_JJ_PORT: shifted(settings.jjPort),
     PBX_LAPD_PORT: shifted(settings.lapdPort),
@@ -102,7 +104,11 @@ export class Instance {
     this.environment = { ...own, ...given, PBX_OPERATOR_KEY: key };
     this.sip = reachable(settings.host, settings.sipPort);
     this.qsig = reachable(settings.host, settings.qsigPort);
-    this.api = new ApiClient(formatAddress(reachable(settings.apiHost, settings.apiPort)), key);
+    this.api = new ApiClient(
+      formatAddress(reachable(settings.apiHost, settings.apiPort)),
+      key,
+      settings.tlsDir ? () => trustingFolder(settings.tlsDir) : undefined,
+    );
   }
 
   /** Resolves once every process is ready. `quiet` drops the services' logs. */
@@ -157,7 +163,15 @@ export class Instance {
 
   private publish(): void {
     const processes = [...this.servers, ...this.services].map(({ status }) => status);
+    const tlsDir = this.settings.tlsDir && resolve(this.settings.tlsDir);
     if (existsSync(this.folder.path))
-      this.folder.publish({ pid: process.pid, api: this.api.address, sip: this.sip, qsig: this.qsig, processes });
+      this.folder.publish({
+        pid: process.pid,
+        api: this.api.address,
+        tlsDir,
+        sip: this.sip,
+        qsig: this.qsig,
+        processes,
+      });
   }
 }

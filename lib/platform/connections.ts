@@ -1,14 +1,26 @@
 /** The TCP connections with peers that this process holds, for any protocol. Each has an id that any replica can address. */
 import { once } from "node:events";
 import { connect, createServer, type Server, type Socket } from "node:net";
+import { TLSSocket } from "node:tls";
+import type { ServiceContext } from "./service.ts";
+import { acceptTls, beginsWithTls, connectTls, fingerprintOf } from "./tls-sockets.ts";
 import { isWildcard } from "./settings.ts";
 import { plainHost } from "./udp.ts";
-import type { Address } from "../protocols/leg/media.ts";
+import { formatAddress, type Address, type Trust } from "../protocols/leg/media.ts";
 
 export interface Connection extends Address {
   id: string;
   socket: Socket;
+  /** On TLS. The fingerprint is that of the peer's certificate, if it has shown one. */
+  tls?: { fingerprint?: string };
 }
+
+/** Whether a peer at this address will speak TLS. */
+export type Expecting = (host: string) => "plain" | "tls" | "either";
+
+export type Precautions = Pick<ServiceContext, "certificates" | "isForbidden" | "log"> & {
+  settings: { connectionsPerAddress: number };
+};
 
 export interface Reader {
   /** Takes what has come so far, and gives back the part that is not a whole message yet. */
@@ -29,11 +41,13 @@ export const holderOf = (connection: string): string => connection.slice(0, conn
 export class Connections {
   private readonly open = new Map<string, Connection>();
   private readonly servers: Server[] = [];
+  private readonly perAddress = new Map<string, number>();
   private count = 0;
 
   constructor(
     private readonly instance: string,
     private readonly localHost: string,
+    private readonly precautions?: Precautions,
   ) {}
 
   get(id: string | undefined): Connection | undefined {
@@ -41,27 +55,40 @@ export class Connections {
   }
 
   /** `accept` refuses a connection by giving no reader. */
-  async listen(port: number, accept: (connection: Connection) => Reader | undefined): Promise<void> {
-    const server = createServer(KEEPALIVE, (socket) => this.adopt(socket, accept));
+  async listen(
+    port: number,
+    accept: (connection: Connection) => Reader | undefined,
+    expecting: Expecting = () => "plain",
+  ): Promise<void> {
+    const server = createServer(KEEPALIVE, (socket) => void this.welcome(socket, accept, expecting));
     server.maxConnections = MAX_CONNECTIONS;
+    server.on("drop", (peer) => this.warn(peer?.remoteAddress, `port ${port} has ${MAX_CONNECTIONS} connections`));
     this.servers.push(server);
     await once(server.listen(port, this.localHost), "listening");
   }
 
-  async dial({ host, port }: Address, accept: (connection: Connection) => Reader): Promise<Connection | undefined> {
+  /** With `trust`, it is a TLS connection. */
+  async dial(
+    { host, port }: Address,
+    accept: (connection: Connection) => Reader,
+    trust?: Trust,
+  ): Promise<Connection | undefined> {
+    const refuse = (why: string): undefined =>
+      void this.precautions?.log.warn({}, `no connection was made to ${formatAddress({ host, port })}: ${why}`);
+    if (this.precautions?.isForbidden(host)) return refuse("the operator has forbidden this address");
     const socket = connect({
       host,
       port,
       localAddress: isWildcard(this.localHost) ? undefined : this.localHost,
       ...KEEPALIVE,
-    });
-    try {
-      await once(socket, "connect", { signal: AbortSignal.timeout(DIAL_TIMEOUT_MS) });
-    } catch {
-      socket.on("error", () => undefined).destroy();
-      return undefined;
-    }
-    return this.adopt(socket, accept);
+    }).on("error", () => undefined);
+    if (!(await once(socket, "connect", { signal: AbortSignal.timeout(DIAL_TIMEOUT_MS) }).catch(() => undefined)))
+      return void socket.destroy();
+    if (!trust) return this.adopt(socket, accept);
+    return connectTls(socket, host, trust, this.precautions?.certificates?.current.context).then(
+      (secured) => this.adopt(secured, accept),
+      (error: unknown) => refuse(`TLS failed: ${(error as Error).message}`),
+    );
   }
 
   /** A peer that has stopped reading is cut off. */
@@ -78,13 +105,44 @@ export class Connections {
     await Promise.allSettled([...this.open.values()].map(({ socket }) => once(socket.destroy(), "close")));
   }
 
+  private warn(host: string | undefined, why: string): void {
+    this.precautions?.log.warn({}, `a connection from ${host} was closed: ${why}`);
+  }
+
+  private async welcome(
+    socket: Socket,
+    accept: (connection: Connection) => Reader | undefined,
+    expecting: Expecting,
+  ): Promise<void> {
+    const host = plainHost(socket.remoteAddress ?? "");
+    const count = (change: number): number => {
+      const open = (this.perAddress.get(host) ?? 0) + change;
+      if (open === 0) this.perAddress.delete(host);
+      else this.perAddress.set(host, open);
+      return open;
+    };
+    socket.on("error", () => undefined).on("close", () => count(-1));
+    const { certificates, settings } = this.precautions ?? {};
+    const expected = certificates ? expecting(host) : "plain";
+    try {
+      if (count(1) > (settings?.connectionsPerAddress ?? Infinity))
+        throw new Error(`it is past the limit of ${settings?.connectionsPerAddress} for one address`);
+      const isTls = expected === "either" ? await beginsWithTls(socket) : expected === "tls";
+      const ready = certificates && isTls ? await acceptTls(socket, certificates.current.context) : socket;
+      if (!ready.destroyed) this.adopt(ready, accept);
+    } catch (error) {
+      this.warn(host, (error as Error).message.trim());
+      socket.destroy();
+    }
+  }
+
   private adopt(socket: Socket, accept: (connection: Connection) => Reader | undefined): Connection | undefined {
-    socket.on("error", () => undefined);
     const connection = {
       id: `${this.instance}/${++this.count}`,
       socket,
       host: plainHost(socket.remoteAddress ?? ""),
       port: socket.remotePort ?? 0,
+      tls: socket instanceof TLSSocket ? { fingerprint: fingerprintOf(socket) } : undefined,
     };
     const reader = accept(connection);
     if (!reader) {
@@ -107,6 +165,8 @@ export class Connections {
       this.open.delete(connection.id);
       reader.closed();
     });
+    // A look at the first octet has paused it.
+    socket.resume();
     return connection;
   }
 }

@@ -25,6 +25,8 @@ export interface Member {
   metricsAddress: string;
   /** Takes new work. False while it starts, and while it stops. */
   ready: boolean;
+  /** A relay that is stopping, and waits for its calls to move or end. */
+  drains?: boolean;
 }
 
 export interface Roster {

@@ -1,4 +1,5 @@
-import { connect, DiscardPolicy, Events, nanos, StorageType, type JetStreamManager, type NatsConnection } from "nats";
+import { connect, DiscardPolicy, ErrorCode, Events, nanos, StorageType } from "nats";
+import type { JetStreamManager, NatsConnection, NatsError } from "nats";
 import { persist, systemClock } from "./clock.ts";
 import { appender, type Append } from "./jetstream-append.ts";
 import type { Log } from "./log.ts";
@@ -14,14 +15,19 @@ export interface Nats {
   onReconnect(listener: () => void): void;
 }
 
-export const Stream = { calls: "CALLS", legs: "LEGS", records: "RECORDS", events: "EVENTS" } as const;
+export const Stream = { calls: "CALLS", legs: "LEGS", records: "RECORDS", events: "EVENTS", audit: "AUDIT" } as const;
 
 const MINUTE_MS = 60_000;
 const REQUEST_TIMEOUT_MS = 2000;
 const GIB = 2 ** 30;
 const EVENT_DAYS = 7;
+const AUDIT_DAYS = 400;
+/** For each tenant, so that none can push another's out. */
+const MAX_AUDIT_ENTRIES = 100_000;
 
 export const recordSubject = (tenant: string): string => `records.${tenant || "_"}`;
+
+export const auditSubject = (tenant: string): string => `audit.${tenant || "_"}`;
 
 export const eventSubject = (tenant: string): string => `events.${tenant}`;
 
@@ -48,6 +54,13 @@ async function ensureStreams(manager: JetStreamManager, settings: Settings): Pro
     },
     {
       ...common,
+      name: Stream.audit,
+      subjects: ["audit.*"],
+      max_age: nanos(AUDIT_DAYS * 24 * 60 * MINUTE_MS),
+      max_msgs_per_subject: MAX_AUDIT_ENTRIES,
+    },
+    {
+      ...common,
       name: Stream.records,
       subjects: ["records.*"],
       max_age: nanos(settings.recordDays * 24 * 60 * MINUTE_MS),
@@ -67,12 +80,16 @@ export async function connectNats(settings: Settings, log: Log): Promise<Nats> {
   const connection = await connect({
     servers: settings.natsUrl.split(","),
     name: settings.name,
+    ...(settings.natsUser !== "" && { user: settings.natsUser, pass: settings.natsPassword }),
     waitOnFirstConnect: true,
     maxReconnectAttempts: -1,
     reconnectTimeWait: 100,
     reconnectJitter: 50,
     pingInterval: 3000,
     noAsyncTraces: true,
+  }).catch((error: unknown) => {
+    if ((error as NatsError).code !== (ErrorCode.AuthorizationViolation as string)) throw error;
+    throw new SettingError("NATS has refused us: check PBX_NATS_USER and PBX_NATS_PASSWORD");
   });
   const manager = await connection.jetstreamManager({ timeout: REQUEST_TIMEOUT_MS, checkAPI: false });
   let complained = false;

@@ -10,8 +10,9 @@ const RETRY_MS = 100;
  * Takes `redis://host:port`, `redis+sentinel://host:port,host:port/master` or `redis+cluster://host:port,host:port`.
  * A command fails at once while the connection is down, and its caller decides whether to try again.
  */
-function createClient(url: string): RedisClient {
+function createClient(url: string, secret: string): RedisClient {
   const options = {
+    ...(secret !== "" && { password: secret }),
     maxRetriesPerRequest: 0,
     autoResendUnfulfilledCommands: false,
     socketTimeout: 5000,
@@ -50,9 +51,9 @@ function createClient(url: string): RedisClient {
 }
 
 /** Waits for as long as it takes, and says once why. */
-export async function connectRedis(url: string, log: Log): Promise<RedisClient> {
+export async function connectRedis(url: string, log: Log, password = ""): Promise<RedisClient> {
   if (url === "") throw new SettingError("PBX_REDIS_URL is not set");
-  const redis = createClient(url);
+  const redis = createClient(url, password);
   let complained = false;
   redis.on("error", (error: Error) => {
     if (!complained) log.warn({ cause: error.message }, "Redis is unreachable");

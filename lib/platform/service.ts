@@ -2,7 +2,10 @@
 import { Server } from "@grpc/grpc-js";
 import type { Meter } from "@opentelemetry/api";
 import { HealthImplementation } from "grpc-health-check";
+import { Certificates } from "./certificates.ts";
 import { sleep, systemClock } from "./clock.ts";
+import { forbidding, type IsForbidden } from "./forbidden.ts";
+import { secureInnerCalls, serverCredentials } from "./grpc/credentials.ts";
 import { listen, CHANNEL_OPTIONS } from "./grpc/server.ts";
 import { createLog, type Log } from "./log.ts";
 import { Membership, redisBoard, type ServiceName } from "./members.ts";
@@ -19,6 +22,9 @@ export interface ServiceContext {
   members: Membership;
   /** For the other services' questions. It listens once `start` has returned. */
   grpc: Server;
+  /** What peers and the API's clients are shown, if the operator has set TLS up. */
+  certificates: Certificates | undefined;
+  isForbidden: IsForbidden;
   isReady(): boolean;
   /** Runs once the others can see this process, and before it says that it is ready. */
   onJoin(action: () => Promise<unknown>): void;
@@ -31,6 +37,26 @@ export type ChildReport = { ready: true; metricsAddress: string } | { fatal: str
 
 const STOP_LIMIT_MS = 8000;
 
+function openCertificates(
+  settings: Settings,
+  log: Log,
+  meter: Meter,
+): Partial<Record<"outer" | "inner", Certificates>> {
+  const open = (folder: string, variable: string, trustsPublic: boolean): Certificates | undefined =>
+    folder === "" ? undefined : new Certificates(folder, { variable, trustsPublic }, log);
+  const both = {
+    outer: open(settings.tlsDir, "PBX_TLS_DIR", true),
+    inner: open(settings.innerTlsDir, "PBX_INNER_TLS_DIR", false),
+  };
+  meter
+    .createObservableGauge("centralka.certificate.expiry_seconds", { description: "Until a certificate runs out" })
+    .addCallback((result) => {
+      for (const [use, files] of Object.entries(both))
+        if (files) result.observe(Math.round((files.current.expiresMs - Date.now()) / 1000), { use });
+    });
+  return both;
+}
+
 async function run(service: ServiceName, start: (context: ServiceContext) => Promise<void> | void): Promise<void> {
   const settings = readSettings();
   const log = createLog(service, settings.name, settings.logLevel);
@@ -41,13 +67,16 @@ async function run(service: ServiceName, start: (context: ServiceContext) => Pro
   const stop = (): void => {
     if (phase === "stopping") return;
     phase = "stopping";
-    void Promise.race([stopGracefully(), sleep(systemClock, STOP_LIMIT_MS)]).finally(() => process.exit(0));
+    const limit = sleep(systemClock, STOP_LIMIT_MS + 1000 * settings.drainSeconds);
+    void Promise.race([stopGracefully(), limit]).finally(() => process.exit(0));
   };
   for (const event of ["SIGTERM", "SIGINT", "disconnect"]) process.on(event, stop);
 
   const isReady = (): boolean => phase === "ready";
   const telemetry = await startTelemetry(service, settings, isReady);
-  const redis = await connectRedis(settings.redisUrl, log);
+  const { outer, inner } = openCertificates(settings, log, telemetry.meter);
+  if (inner) secureInnerCalls(inner);
+  const redis = await connectRedis(settings.redisUrl, log, settings.redisPassword);
   const instance = `${settings.name}~${systemClock.newId().slice(0, 8)}`;
   const self = {
     service,
@@ -69,11 +98,18 @@ async function run(service: ServiceName, start: (context: ServiceContext) => Pro
 
   await start({
     ...{ settings, instance, log, meter: telemetry.meter, redis, members, grpc, isReady },
+    ...{ certificates: outer, isForbidden: forbidding(settings.forbidden) },
     onJoin: (action) => void joins.push(action),
     onStop: (action) => void stops.unshift(action),
   });
   await members.announce({
-    grpcAddress: await listen(grpc, settings.innerHost, settings.innerPort, "innerPort"),
+    grpcAddress: await listen(
+      grpc,
+      settings.innerHost,
+      settings.innerPort,
+      "innerPort",
+      serverCredentials(inner, true),
+    ),
     ready: true,
   });
   stopGracefully = async (): Promise<void> => {

@@ -46,12 +46,28 @@ const ports = (variable: string, from: number, to: number): Setting<{ first: num
   },
 });
 
+const isRange = (value: string): boolean => {
+  const [host = "", bits = "0", ...more] = value.split("/");
+  return isIP(host) !== 0 && more.length === 0 && /^\d+$/.test(bits) && +bits <= (isIP(host) === 4 ? 32 : 128);
+};
+
+const ranges = (variable: string, fallback: string[]): Setting<string[]> => ({
+  variable,
+  fallback,
+  expected: "addresses or CIDR ranges, with commas between them",
+  parse(value) {
+    const items = value.split(",").map((item) => item.trim());
+    return items.every(isRange) ? items : undefined;
+  },
+});
+
 export const settingTable = {
   host: address("PBX_HOST", "127.0.0.1"),
   advertisedHost: address("PBX_ADVERTISED_HOST", ""),
   innerHost: address("PBX_INNER_HOST", "127.0.0.1"),
   sipPort: port("PBX_SIP_PORT", 5060),
   advertisedSipPort: port("PBX_ADVERTISED_SIP_PORT", 0),
+  sipTlsPort: port("PBX_SIP_TLS_PORT", 5061),
   qsigPort: port("PBX_QSIG_PORT", 4029),
   jjPort: port("PBX_JJ_PORT", 4030),
   lapdPort: port("PBX_LAPD_PORT", 4031),
@@ -67,11 +83,22 @@ export const settingTable = {
   redisUrl: text("PBX_REDIS_URL", "", "a redis://, redis+sentinel:// or redis+cluster:// URL", (value) =>
     /^redis(s|\+sentinel|\+cluster)?:\/\//.test(value),
   ),
+  redisPassword: text("PBX_REDIS_PASSWORD", ""),
   redisWaitReplicas: whole("PBX_REDIS_WAIT_REPLICAS", 0, 0, 5),
   natsUrl: text("PBX_NATS_URL", ""),
+  natsUser: text("PBX_NATS_USER", ""),
+  natsPassword: text("PBX_NATS_PASSWORD", ""),
   natsReplicas: whole("PBX_NATS_REPLICAS", 1, 1, 5),
   name: text("PBX_NAME", hostname(), "letters, digits, dots and hyphens", (value) => /^[\w.-]+$/.test(value)),
   operatorKey: text("PBX_OPERATOR_KEY", "", "at least 16 characters", (value) => value.length >= 16),
+  tlsDir: text("PBX_TLS_DIR", ""),
+  innerTlsDir: text("PBX_INNER_TLS_DIR", ""),
+  forbidden: ranges("PBX_FORBIDDEN", ["169.254.0.0/16", "fe80::/10"]),
+  loginAttempts: whole("PBX_LOGIN_ATTEMPTS", 10, 1, 1_000_000),
+  lockoutSeconds: whole("PBX_LOCKOUT_SECONDS", 300, 1, 86_400),
+  sipRequestsPerSecond: whole("PBX_SIP_REQUESTS_PER_SECOND", 1000, 1, 1_000_000),
+  apiRequestsPerSecond: whole("PBX_API_REQUESTS_PER_SECOND", 500, 1, 1_000_000),
+  connectionsPerAddress: whole("PBX_CONNECTIONS_PER_ADDRESS", 5000, 1, 1_000_000),
   logLevel: oneOf("PBX_LOG_LEVEL", "info", "debug", "warn", "error"),
   partitions: whole("PBX_PARTITIONS", 32, 1, 1024),
   leaseMs: whole("PBX_LEASE_MS", 2000, 500, 60_000),
@@ -82,6 +109,7 @@ export const settingTable = {
   ringSeconds: whole("PBX_RING_SECONDS", 120, 1, 170),
   silenceSeconds: whole("PBX_SILENCE_SECONDS", 60, 1, 86_400),
   relayAwaySeconds: whole("PBX_RELAY_AWAY_SECONDS", 8, 1, 3600),
+  drainSeconds: whole("PBX_DRAIN_SECONDS", 0, 0, 86_400),
   relayPlacement: oneOf("PBX_RELAY_PLACEMENT", "call", "leg"),
   fastPath: oneOf("PBX_FAST_PATH", "on", "off"),
   sipT1Ms: whole("PBX_SIP_T1_MS", 500, 10, 5000),

@@ -9,7 +9,9 @@ export function linkService(api: Api): LinkServiceServer {
   return {
     listLinks: api.guarded(async (request, caller) => {
       const tenant = tenantFor(api, caller, request.tenant);
-      const answers = tenant.links.some(isIsdn) ? await askOwners(api, "signalling-edge", askEdge, request) : [];
+      const answers = tenant.links.some((link) => isIsdn(link) || (link.protocol === "sip" && link.login))
+        ? await askOwners(api, "signalling-edge", askEdge, request)
+        : [];
       const reported = new Map(answers.flatMap(({ links }) => links).map((link) => [link.name, link]));
       return {
         links: tenant.links.map(

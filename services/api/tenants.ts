@@ -7,12 +7,14 @@ import type { ApplyRequest, ApplyResponse, TenantServiceServer } from "../../lib
 import type { Member, ServiceName } from "../../lib/platform/members.ts";
 import { defineScript } from "../../lib/platform/redis.ts";
 import { toStored } from "../../lib/platform/stored.ts";
-import { SERVICE_WAIT_MS, tenantFor, type Api } from "./api.ts";
+import { SERVICE_WAIT_MS, type Api } from "./api.ts";
+import { keyRpcs } from "./key-service.ts";
 import type { Keys } from "./keys.ts";
 import { requireAccess, requireOperator, RpcError, type Caller } from "./rpc.ts";
 import { changesBetween, operatorItems, tenantItems } from "./tenant-file/changes.ts";
 import { operatorProblems, tenantProblems, tenantWarnings } from "./tenant-file/conflicts.ts";
 import { isOperatorFile, readOperator, readTenant } from "./tenant-file/schema.ts";
+import { forbiddenProblems } from "./tenant-file/security.ts";
 import { FileError, Source, type Problem } from "./tenant-file/source.ts";
 
 /** The checks ran against the version in ARGV[1], so the write holds only if that is still the latest. */
@@ -33,12 +35,15 @@ interface Proposal {
   review(directory: Directory): { problems: Problem[]; changes: string[] };
 }
 
-function propose(source: Source, caller: Caller): Proposal {
+function propose(source: Source, caller: Caller, { isForbidden }: Api): Proposal {
   if (isOperatorFile(source)) {
     requireOperator(caller);
     const document = readOperator(source);
     const review: Proposal["review"] = (directory) => ({
-      problems: operatorProblems(document, directory),
+      problems: [
+        ...operatorProblems(document, directory),
+        ...forbiddenProblems("sharedTrunks", document.trunks, isForbidden),
+      ],
       changes: changesBetween(operatorItems(directory), operatorItems(document)),
     });
     return { name: OPERATOR, document, warnings: [], review };
@@ -46,7 +51,7 @@ function propose(source: Source, caller: Caller): Proposal {
   const tenant = readTenant(source);
   requireAccess(caller, tenant.name);
   const review: Proposal["review"] = (directory) => ({
-    problems: tenantProblems(tenant, directory),
+    problems: [...tenantProblems(tenant, directory), ...forbiddenProblems("links", tenant.links, isForbidden)],
     changes: changesBetween(tenantItems(directory.tenant(tenant.name)), tenantItems(tenant)),
   });
   return { name: tenant.name, document: tenant, warnings: tenantWarnings(tenant), review };
@@ -89,7 +94,7 @@ export function tenantService(api: Api, keys: Keys): TenantServiceServer {
 
   async function apply({ fileName, contents, dryRun }: ApplyRequest, caller: Caller): Promise<ApplyResponse> {
     const source = new Source(fileName.slice(-100) || "file", Buffer.from(contents));
-    const proposal = propose(source, caller);
+    const proposal = propose(source, caller, api);
     // In turn, so that this replica's own requests do not spoil each other's attempts.
     const run = (): Promise<string[]> => store(source, proposal, dryRun);
     const changes = await (lastStore = lastStore.then(run, run));
@@ -103,14 +108,6 @@ export function tenantService(api: Api, keys: Keys): TenantServiceServer {
         throw error instanceof FileError ? new RpcError(status.INVALID_ARGUMENT, error.message) : error;
       }),
     ),
-    createKey: guarded(({ tenant }, caller) => {
-      requireOperator(caller);
-      return keys.create(tenantFor(api, caller, tenant).name);
-    }),
-    revokeKey: guarded(async ({ keyId }, caller) => {
-      requireOperator(caller);
-      if (!(await keys.revoke(keyId))) throw new RpcError(status.NOT_FOUND, "there is no key with that id");
-      return {};
-    }),
+    ...keyRpcs(api, keys),
   };
 }

@@ -14,6 +14,7 @@ import { tellPressure } from "../../lib/platform/pressure.ts";
 import { runService } from "../../lib/platform/service.ts";
 import { viewOf } from "./call/record.ts";
 import type { CallOptions } from "./call/state.ts";
+import { reportLiveCalls } from "./metrics.ts";
 import { redisQuotas } from "./quotas.ts";
 import { recordKeeper } from "./records.ts";
 import { watchRelays } from "./relay-watch.ts";
@@ -49,6 +50,7 @@ runService("call-control", async (context) => {
   });
   const host = await hostWorker(context, nats, "calls", delays, worker);
 
+  reportLiveCalls(context.meter, () => host.states());
   watchRelays(host, members, clock, 1000 * settings.relayAwaySeconds);
 
   answerQuestions(context.grpc, CallControlServiceService.ownedCalls, ({ tenant }) => ({

@@ -1,11 +1,10 @@
-/** Each tenant's limits on calls and on the call rate, counted in Redis across all replicas. */
-import type { Tenant } from "../../lib/platform/directory/model.ts";
+/** Each tenant's and each extension's limits on calls and on the call rate, counted in Redis across all replicas. */
 import { defineScript, LUA_NOW, type RedisClient } from "../../lib/platform/redis.ts";
-import type { Quota } from "./call/state.ts";
+import type { Limits, Quota } from "./call/state.ts";
 
 export interface Quotas {
   /** Asking again for a call that was granted counts it once. */
-  admit(tenant: string, callId: string, limits: Tenant["limits"]): Promise<Quota>;
+  admit(tenant: string, callId: string, limits: Limits): Promise<Quota>;
   keep(tenant: string, callId: string): Promise<unknown>;
   free(tenant: string, callId: string): Promise<unknown>;
 }
@@ -17,9 +16,9 @@ redis.call('ZREMRANGEBYSCORE', KEYS[1], '-inf', now)
 if redis.call('ZSCORE', KEYS[1], ARGV[1]) then return 'granted' end
 if ARGV[3] ~= '' and redis.call('ZCARD', KEYS[1]) >= tonumber(ARGV[3]) then return 'calls' end
 if ARGV[4] ~= '' then
-  redis.call('ZREMRANGEBYSCORE', KEYS[2], '-inf', now - 1000)
-  if redis.call('ZCARD', KEYS[2]) >= tonumber(ARGV[4]) then return 'callsPerSecond' end
-  redis.call('ZADD', KEYS[2], now, ARGV[1]) redis.call('PEXPIRE', KEYS[2], 1000)
+  redis.call('ZREMRANGEBYSCORE', KEYS[2], '-inf', now - ARGV[5])
+  if redis.call('ZCARD', KEYS[2]) >= tonumber(ARGV[4]) then return ARGV[6] end
+  redis.call('ZADD', KEYS[2], now, ARGV[1]) redis.call('PEXPIRE', KEYS[2], ARGV[5])
 end
 ${HOLD}
 return 'granted'`;
@@ -29,10 +28,17 @@ export function redisQuotas(redis: RedisClient, claimSeconds: number): Quotas {
   const keep = defineScript(redis, "keepCall", `${LUA_NOW} ${HOLD}`);
   const key = (tenant: string, what: "calls" | "rate"): string => `{quota:${tenant}}:${what}`;
   return {
-    admit: (tenant, callId, { calls, callsPerSecond }) =>
+    admit: (tenant, callId, { calls, callsPerSecond, callsPerMinute }) =>
       admit(
         [key(tenant, "calls"), key(tenant, "rate")],
-        [callId, 1000 * claimSeconds, calls ?? "", callsPerSecond ?? ""],
+        [
+          callId,
+          1000 * claimSeconds,
+          calls ?? "",
+          ...(callsPerMinute === undefined
+            ? [callsPerSecond ?? "", 1000, "callsPerSecond"]
+            : [callsPerMinute, 60_000, "callsPerMinute"]),
+        ],
       ),
     keep: (tenant, callId) => keep([key(tenant, "calls")], [callId, 1000 * claimSeconds]),
     free: (tenant, callId) => redis.zrem(key(tenant, "calls"), callId),

@@ -5,16 +5,18 @@ import { recordSubject, type Nats } from "../../lib/platform/nats.ts";
 import type { ServiceContext } from "../../lib/platform/service.ts";
 import { toStored } from "../../lib/platform/stored.ts";
 import { recordRootSpan } from "../../lib/platform/tracing.ts";
+import { callMetrics } from "./metrics.ts";
 import type { Collaborators } from "./worker.ts";
 
 export function recordKeeper({ log, meter }: ServiceContext, nats: Nats): Collaborators["storeRecord"] {
-  const ended = meter.createCounter("centralka.calls", { description: "Calls that have ended, by Q.850 cause" });
+  const count = callMetrics(meter);
   return async (tenant, callId, record) => {
     const { duplicate } = await nats.append(recordSubject(tenant), callId, toStored(record));
     if (duplicate) return;
-    const { call, cause, reason, endedBy } = CallRecord.fromJSON(record);
+    const ended = CallRecord.fromJSON(record);
+    const { call, cause, reason, endedBy } = ended;
     const answered = call?.answerTime !== undefined;
-    ended.add(1, { cause, answered });
+    count(ended);
     log.info(
       {
         ...callFields(callId, tenant),

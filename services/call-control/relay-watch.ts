@@ -3,7 +3,10 @@ import type { Roster } from "../../lib/platform/members.ts";
 import type { Host } from "../../lib/platform/partitions/host.ts";
 import type { Call, CallEffect, CallInput } from "./call/state.ts";
 
-/** Finds the calls on a relay that has stayed away. One that restarts in time takes its ports back, and is not missed. */
+/**
+ * Finds the calls on a relay that is draining, or has stayed away. One that restarts in time takes its ports back, and
+ * is not missed.
+ */
 export function watchRelays(
   host: Host<Call, CallInput, CallEffect>,
   roster: Roster,
@@ -14,9 +17,12 @@ export function watchRelays(
   every(clock, 1000, () => {
     if (!roster.isSettled()) return;
     const present = roster.of("media-relay").map(({ name }) => name);
+    const draining = roster.of("media-relay").flatMap(({ name, drains }) => (drains ? name : []));
     const missing = new Map<string, number>();
     for (const [callId, call] of host.states()) {
       for (const relay of new Set([call.caller, ...call.callees].map((leg) => leg.relay))) {
+        if (relay !== undefined && draining.includes(relay))
+          host.deliver(callId, { kind: "relayLeaving", callId, relay });
         if (relay === undefined || present.includes(relay) || call.phase === "ending") continue;
         const sinceMs = missingSinceMs.get(relay) ?? clock.nowMs();
         missing.set(relay, sinceMs);

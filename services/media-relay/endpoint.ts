@@ -1,11 +1,14 @@
 /** One pair of ports, and the packets that cross it. This is the per-packet path: it needs nothing but memory. */
+import { randomInt } from "node:crypto";
 import { performance } from "node:perf_hooks";
 import type { Endpoint as Description, Quality } from "../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
+import type { IsForbidden } from "../../lib/platform/forbidden.ts";
 import { sendUdp } from "../../lib/platform/udp.ts";
 import { Converter, isEvent, type Passage } from "../../lib/protocols/rtp/converter.ts";
 import { isQuiet } from "../../lib/protocols/rtp/g711.ts";
 import { isRtcp, isRtp, payloadOf, payloadTypeOf } from "../../lib/protocols/rtp/packet.ts";
 import { Reception } from "../../lib/protocols/rtp/reception.ts";
+import { SrtpReceiver, SrtpSender } from "../../lib/protocols/rtp/srtp.ts";
 import { DTMF_KEYS, isToneName, type ToneName } from "../../lib/protocols/rtp/tones.ts";
 import { Path } from "./path.ts";
 import { Player } from "./player.ts";
@@ -21,7 +24,7 @@ const toneOf = ({ ringback, tone = "" }: Description): ToneName | undefined =>
 export class Endpoint {
   description: Description;
   readonly reception = new Reception();
-  /** Packets that were refused: from a stranger, malformed, or too many. */
+  /** Packets that were refused: from a stranger, malformed, forged, or too many. */
   dropped = 0;
   private budget = MAX_PACKETS_PER_SECOND;
   private rtpPath: Path | undefined;
@@ -31,6 +34,7 @@ export class Endpoint {
   private runner: Endpoint | undefined;
   private isRunning = false;
   private player: Player | undefined;
+  private srtp: { receiver: SrtpReceiver; sender: SrtpSender } | undefined;
 
   constructor(
     id: string,
@@ -38,6 +42,7 @@ export class Endpoint {
     private readonly rtp: MediaSocket,
     private readonly rtcp: MediaSocket,
     private readonly reportKey: (key: string) => void,
+    private readonly isForbidden: IsForbidden,
   ) {
     this.description = { id, hears: "", ringback: false };
     rtp.on("message", (packet, source) => this.receiveRtp(packet, source));
@@ -61,9 +66,19 @@ export class Endpoint {
     this.runner?.endRun();
     const { remote } = (this.description = description);
     if (JSON.stringify(remote) !== JSON.stringify(before.remote)) {
-      this.rtpPath = remote && new Path(remote, remote.port, this.rtpPath);
-      this.rtcpPath = remote && new Path(remote, remote.rtcpPort, this.rtcpPath);
+      this.rtpPath = remote && new Path(remote, remote.port, this.rtpPath, this.isForbidden);
+      // Reports name the streams of the far side, which a leg with SRTP does not see.
+      this.rtcpPath =
+        remote && !remote.srtp ? new Path(remote, remote.rtcpPort, this.rtcpPath, this.isForbidden) : undefined;
     }
+    const [keys, old] = [remote?.srtp, before.remote?.srtp];
+    const kept = keys?.suite === old?.suite ? this.srtp : undefined;
+    this.srtp = keys && {
+      receiver: (keys.theirs === old?.theirs ? kept?.receiver : undefined) ?? new SrtpReceiver(keys.suite, keys.theirs),
+      sender:
+        (keys.ours === old?.ours ? kept?.sender : undefined) ??
+        new SrtpSender(keys.suite, keys.ours, randomInt(2 ** 32)),
+    };
     const isSameFormat = JSON.stringify(description.format) === JSON.stringify(before.format);
     if (!isSameFormat) {
       this.player?.stop();
@@ -120,20 +135,26 @@ export class Endpoint {
 
   private send(packet: Buffer): void {
     const destination = this.rtpPath?.destination;
-    if (destination && !this.description.remote?.held) sendUdp(this.rtp, destination, packet);
+    const { remote, format } = this.description;
+    if (!destination || remote?.held) return;
+    const sealed = this.srtp
+      ? this.srtp.sender.seal(packet, (performance.now() * (format?.clockRate ?? 8000)) / 1000)
+      : packet;
+    if (sealed) sendUdp(this.rtp, destination, sealed);
   }
 
-  private receiveRtp(packet: Buffer, source: Source): void {
+  private receiveRtp(datagram: Buffer, source: Source): void {
     const { format } = this.description;
     const destination = this.rtpPath?.destination;
     this.endRun();
-    if (
-      !format ||
-      packet.length > MAX_PACKET_OCTETS ||
-      !isRtp(packet) ||
-      !this.rtpPath?.accepts(source) ||
-      --this.budget < 0
-    ) {
+    const isLetIn =
+      format &&
+      datagram.length <= MAX_PACKET_OCTETS &&
+      isRtp(datagram) &&
+      this.rtpPath?.accepts(source) &&
+      --this.budget >= 0;
+    const packet = isLetIn && (this.srtp ? this.srtp.receiver.open(datagram) : datagram);
+    if (!format || !this.rtpPath || !packet) {
       this.dropped++;
       return;
     }
@@ -160,6 +181,7 @@ export class Endpoint {
     const other = this.listener?.endpoint;
     const destination = other?.rtpPath?.destination;
     if (!this.rtp.startRun || !destination || other.player?.isPlaying || other.description.remote?.held) return;
+    if (this.srtp ?? other.srtp) return;
     const { budget, reception } = this;
     this.rtp.startRun({ ...passage, to: other.rtp, destination, clockRate, budget, jitterMs: reception.jitterMs });
     this.isRunning = true;
@@ -176,6 +198,7 @@ export class Endpoint {
   }
 
   private receiveRtcp(packet: Buffer, source: Source): void {
+    if (this.srtp) return;
     if (packet.length > MAX_PACKET_OCTETS || !isRtcp(packet) || !this.rtcpPath?.accepts(source) || --this.budget < 0) {
       this.dropped++;
       return;

@@ -1,4 +1,4 @@
-import { every, persist, systemClock } from "../../lib/platform/clock.ts";
+import { every, persist, sleep, systemClock } from "../../lib/platform/clock.ts";
 import { MediaRelayServiceService } from "../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
 import { answerQuestions } from "../../lib/platform/grpc/questions.ts";
 import { connectNats } from "../../lib/platform/nats.ts";
@@ -31,6 +31,7 @@ runService("media-relay", async (context) => {
       innerHost,
     },
     (doubts) => report(doubts),
+    context.isForbidden,
   );
   // Audio comes back before NATS is connected, and a key in that moment is lost.
   let report: (doubts: readonly Doubt[]) => void = () => undefined;
@@ -79,6 +80,12 @@ runService("media-relay", async (context) => {
   };
   report(restored);
   every(systemClock, 1000, () => report(relay.sweep(settings.silenceSeconds)));
+
+  context.onStop(async () => {
+    if (settings.drainSeconds > 0) await context.members.announce({ drains: true });
+    const untilMs = Date.now() + 1000 * settings.drainSeconds;
+    while (relay.size > 0 && Date.now() < untilMs) await sleep(systemClock, 100);
+  });
 
   gauge(meter, "centralka.relay.endpoints", "Pairs of ports in use", () => relay.size);
   gauge(meter, "centralka.relay.fast_path", "1 if the native fast path is in use", () =>

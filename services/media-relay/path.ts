@@ -1,4 +1,5 @@
 import type { Remote } from "../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
+import type { IsForbidden } from "../../lib/platform/forbidden.ts";
 import { plainHost } from "../../lib/platform/udp.ts";
 import type { Address } from "../../lib/protocols/leg/media.ts";
 import type { Source } from "./socket.ts";
@@ -19,19 +20,23 @@ export class Path {
   private source: Address | undefined;
   /** A straggler from the old port may come first, and a NAT may have forgotten a held call's port. */
   private probation: number;
+  /** A forbidden address is most often a private one behind NAT, so it is answered where its audio comes from. */
+  private readonly isOffLimits: boolean;
 
   constructor(
     private readonly remote: Remote,
     private readonly port: number,
     before: Path | undefined,
+    private readonly isForbidden: IsForbidden,
   ) {
+    this.isOffLimits = !remote.isInner && isForbidden(remote.host);
     const isSamePlace =
       before?.port === port &&
       before.remote.host === remote.host &&
       before.remote.signallingHost === remote.signallingHost;
     this.destination = isSamePlace
       ? before.destination
-      : remote.hidden || port > 65535
+      : remote.hidden || this.isOffLimits || port > 65535
         ? undefined
         : { host: remote.host, port };
     this.probation = before ? PROBATION_PACKETS : 0;
@@ -50,8 +55,9 @@ export class Path {
     }
     const isSignalled = plainHost(address) === remote.host && port === this.port;
     if (!isSignalled && ((source && this.probation === 0) || !isPeerAddress(remote, plainHost(address)))) return false;
+    if (!remote.isInner && this.isForbidden(plainHost(address))) return false;
     this.source = { host: address, port };
-    if (remote.latch) this.destination = this.source;
+    if (remote.latch || this.isOffLimits) this.destination = this.source;
     return true;
   }
 }

@@ -4,6 +4,7 @@ import type {
   UpdateRequest,
   UpdateResponse,
 } from "../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
+import type { IsForbidden } from "../../lib/platform/forbidden.ts";
 import type { Answer, Question } from "../../lib/platform/grpc/questions.ts";
 import { Endpoint } from "./endpoint.ts";
 import type { PortPair, Ports } from "./ports.ts";
@@ -45,6 +46,7 @@ export class Relay {
     private readonly ports: Ports,
     private readonly hosts: { host: string; innerHost: string },
     private readonly report: (doubts: Doubt[]) => void,
+    private readonly isForbidden: IsForbidden = () => false,
   ) {}
 
   get size(): number {
@@ -150,7 +152,7 @@ export class Relay {
   private open(callId: string, id: string, { port, rtp, rtcp }: PortPair, revision: number): Entry {
     const reportKey = (key: string): void =>
       this.report([{ callId: entry.callId, endpointId: id, fellSilent: false, key }]);
-    const endpoint = new Endpoint(id, port, rtp, rtcp, reportKey);
+    const endpoint = new Endpoint(id, port, rtp, rtcp, reportKey, this.isForbidden);
     const entry: Entry = { callId, revision, endpoint, received: 0, quietSeconds: 0 };
     this.entries.set(id, entry);
     this.enlist(entry);

@@ -31,6 +31,8 @@ import { statusAsker } from "./line-status.ts";
 import { OtherEdges, performForOther } from "./other-edges.ts";
 import { watchOutages } from "./outage.ts";
 import { attachP2p } from "./p2p/attachment.ts";
+import { raiseDefences } from "./sip/defences.ts";
+import { Registrations } from "./sip/registrations.ts";
 import { sipProtocol } from "./sip/protocol.ts";
 import { Reception } from "./sip/reception.ts";
 import { SipSockets } from "./sip/sockets.ts";
@@ -67,12 +69,16 @@ runService("signalling-edge", async (context) => {
       else governor.apply(tenant, { proceed: () => decide(undefined), refuse: () => decide(OVERLOADED) });
     },
   };
-  const connections = new Connections(instance, settings.host);
-  const sipSockets = new SipSockets(settings, connections);
+  const connections = new Connections(instance, settings.host, context);
+  const sipSockets = new SipSockets(settings, connections, context.isForbidden);
+  const locals = { local: sipSockets.local, tlsLocal: sipSockets.tlsLocal };
+  const registrations = new Registrations(edge, locals);
   const mgcpSocket = await bindUdp(settings.host, settings.mgcpPort).catch((error: unknown) => {
     throw listenError(error, "MGCP", settings.mgcpPort, "mgcpPort");
   });
-  const mgcp = new MgcpReception(edge, (address, text) => sendUdp(mgcpSocket, address, text));
+  const mgcp = new MgcpReception(edge, (address, text) => {
+    if (!context.isForbidden(address.host)) sendUdp(mgcpSocket, address, text);
+  });
   const isdnSockets = new IsdnSockets(edge, connections, mgcp.send);
   const askRegistry = asker(members, "line-registry", LineRegistryServiceService.line);
   const askSettings = asker(members, "supplementary-services", SupplementaryServiceService.settings);
@@ -82,11 +88,8 @@ runService("signalling-edge", async (context) => {
   const attachments = [attachH323(surroundings), attachP2p(surroundings)];
   const protocols: Protocol[] = [
     ...attachments.flatMap((attachment) => attachment.protocols),
-    sipProtocol(
-      edge,
-      { local: sipSockets.local, t1Ms: settings.sipT1Ms, sessionSeconds: settings.sessionSeconds },
-      sipSockets,
-    ),
+    sipProtocol(edge, { ...locals, t1Ms: settings.sipT1Ms, sessionSeconds: settings.sessionSeconds }, sipSockets),
+    registrations.protocol(settings.sipT1Ms, sipSockets),
     subscriptionProtocol(edge, settings.sipT1Ms, sipSockets),
     ...isdnProtocols(edge, isdnSockets, askSettings, remoteRequests),
   ];
@@ -108,7 +111,8 @@ runService("signalling-edge", async (context) => {
     NATS: () => nats.downMs(),
   });
   watchLinks({ edge, roster: members, sockets: isdnSockets, otherEdges, host });
-  reportLinks(context, edge, host);
+  registrations.watch(host);
+  reportLinks(context, edge, host, () => registrations.owned(host));
   mgcpSocket.on("message", (octets, { address, port }) => mgcp.receive(octets, { host: plainHost(address), port }));
 
   answerQuestions(grpc, EdgeServiceService.askExchange, (question) => remoteRequests.ask(question));
@@ -117,6 +121,7 @@ runService("signalling-edge", async (context) => {
     await sharedNonceSecret(context.redis),
     askRegistry,
     (reply) => void sipSockets.perform(reply),
+    raiseDefences(context, nats),
   );
   await sipSockets.listen(reception, (delayMs) => delays.note("socket", delayMs));
   // A link's owner would take a connection on an edge that it has not heard of for a dead one.

@@ -1,4 +1,6 @@
-import { analyse, whyBarred } from "../../lib/platform/directory/dial-plan.ts";
+import { analyse } from "../../lib/platform/directory/dial-plan.ts";
+import { isEmergency } from "../../lib/platform/directory/emergency.ts";
+import { whyBarred } from "../../lib/platform/directory/rights.ts";
 import type { LineResponse } from "../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
 import type { DecideRequest, DecideResponse } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import type { Answer, Question } from "../../lib/platform/grpc/questions.ts";
@@ -31,11 +33,11 @@ export function checkTarget(line: Line, to: string): Refusal | undefined {
   const analysis = isNumber(to) ? analyse(line.directory, line.tenant, to, true) : undefined;
   if (to === line.number || (analysis?.kind === "routed" && analysis.number === line.number))
     return refuse("diversionToServedUserNr", "a line cannot be forwarded to itself");
-  if (line.options.specialNumbers.some((pattern) => matches(pattern, to)))
+  if (isEmergency(line.tenant, to) || line.options.specialNumbers.some((pattern) => matches(pattern, to)))
     return refuse("specialServiceNr", `calls may not be sent on to the special number ${to}`);
   if (analysis?.kind !== "routed")
     return refuse("invalidDivertedToNr", `nothing in the dial plan has the number ${JSON.stringify(to.slice(0, 40))}`);
-  const why = whyBarred(line.holder, analysis);
+  const why = whyBarred(line.tenant, line.holder, analysis);
   return why === undefined ? undefined : refuse("invalidDivertedToNr", why);
 }
 

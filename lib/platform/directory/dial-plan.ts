@@ -79,17 +79,6 @@ export function analyse(
 export const holderOf = (target: Target): Extension | Link =>
   target.kind === "extension" ? target.extension : target.link;
 
-/** Why an extension or a link may not call a number, or have a call sent on to it, if it may not. */
-export function whyBarred(
-  holder: Extension | Link | undefined,
-  { number, target }: { number: string; target: Target },
-): string | undefined {
-  if (holder?.barred?.some((pattern) => matches(pattern, number)))
-    return `${"protocol" in holder ? `link ${holder.name}` : `extension ${holder.number}`} is barred from ${number}`;
-  const isPublic = holder && "public" in holder && holder.public && target.kind !== "extension" && target.link.public;
-  return isPublic ? "a call from a public network may not go out to one" : undefined;
-}
-
 /** What a link has dialled, in the tenant's own terms. `undefined` while a rule waits for more digits. */
 export function numberFrom(link: Link | undefined, dialled: string, complete: boolean): string | undefined {
   const rules = link?.rewrite.incoming.called ?? [];

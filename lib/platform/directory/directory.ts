@@ -3,6 +3,7 @@ import ipaddr from "ipaddr.js";
 import { bySpecificity, isLiteral, matches } from "../../protocols/numbering/pattern.ts";
 import {
   isIsdn,
+  usesTls,
   type Extension,
   type IsdnLink,
   type IsdnTransport,
@@ -55,6 +56,8 @@ export class Directory {
   private readonly byDomain = new Map<string, Tenant>();
   private readonly byAddress = new Map<string, Admitted>();
   private readonly byRange: (Admitted & { range: Range })[] = [];
+  private readonly byCertificate = new Map<string, Admitted>();
+  private readonly tlsRanges: { admission: Admission; range: Range }[] = [];
   private readonly byInwardNumber = new Map<string, Tenant>();
   private readonly byInwardPattern: { trunk: string; pattern: string; tenant: Tenant }[] = [];
 
@@ -103,8 +106,23 @@ export class Directory {
     return this.byGateway.get(host) ?? [];
   }
 
-  /** The link that a source address is admitted to. The narrowest claim wins. */
-  admit(transport: Admission, host: string): Admitted | undefined {
+  /** The link that a peer is admitted to: by its certificate, or else by the narrowest claim to its address. */
+  admit(transport: Admission, host: string, tls?: { fingerprint?: string }): Admitted | undefined {
+    const known = tls?.fingerprint && this.byCertificate.get(`${transport} ${tls.fingerprint}`);
+    if (known) return rangesOverlap(rangeOf(known.link.peer), rangeOf(host)) ? known : undefined;
+    const admitted = this.claimantOf(transport, host);
+    return admitted && usesTls(admitted.link) && !tls ? undefined : admitted;
+  }
+
+  /** A transport has one port for links with TLS and without. */
+  expects(transport: Admission, host: string): "plain" | "tls" | "either" {
+    const mayBeTls = this.tlsRanges.some(
+      ({ admission, range }) => admission === transport && ipaddr.isValid(host) && rangesOverlap(range, rangeOf(host)),
+    );
+    return !mayBeTls ? "plain" : this.admit(transport, host) ? "either" : "tls";
+  }
+
+  private claimantOf(transport: Admission, host: string): Admitted | undefined {
     const exact = this.byAddress.get(`${transport} ${host}`);
     if (exact || this.byRange.length === 0 || !ipaddr.isValid(host)) return exact;
     const source = rangeOf(host);
@@ -121,7 +139,11 @@ export class Directory {
 
   private addLink(admitted: Admitted): void {
     const { link } = admitted;
-    if (link.peer.includes("/")) this.byRange.push({ ...admitted, range: rangeOf(link.peer) });
+    if (usesTls(link)) this.tlsRanges.push({ admission: admissionOf(link), range: rangeOf(link.peer) });
+    if (link.certificates)
+      for (const fingerprint of link.certificates)
+        this.byCertificate.set(`${admissionOf(link)} ${fingerprint}`, admitted);
+    else if (link.peer.includes("/")) this.byRange.push({ ...admitted, range: rangeOf(link.peer) });
     else this.byAddress.set(`${admissionOf(link)} ${link.peer}`, admitted);
   }
 }

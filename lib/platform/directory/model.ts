@@ -1,5 +1,5 @@
 /** Tenants and shared trunks as they are stored: checked, with defaults filled in, and with no password. */
-import type { Address } from "../../protocols/leg/media.ts";
+import type { Address, Trust } from "../../protocols/leg/media.ts";
 import type { Rewrite } from "../../protocols/numbering/pattern.ts";
 import type { TimerName } from "../../protocols/q931/dialect.ts";
 import type { KeyMap } from "./feature-keys.ts";
@@ -8,11 +8,16 @@ import type { H323Link } from "./h323.ts";
 import type { P2pLink } from "./p2p.ts";
 import type { ServiceOptions, Subscription } from "./services.ts";
 
+export const costlyKinds = ["international", "premium"] as const;
+export type Costly = (typeof costlyKinds)[number];
+
 /** What an extension, or all the numbers behind a link, may do. */
 export interface Rights {
   services?: Partial<Subscription>;
   /** The patterns that it may not call, nor divert or transfer to. */
   barred?: string[];
+  /** The kinds of public number that it may call. Without this, its tenant's. */
+  allow?: Costly[];
 }
 
 export interface Extension extends Rights {
@@ -22,6 +27,7 @@ export interface Extension extends Rights {
   passwordHash?: string;
   /** Answers by itself, and plays the caller's audio back. */
   echo?: boolean;
+  srtp?: "optional" | "required";
   group?: Group;
 }
 
@@ -30,7 +36,8 @@ export interface Rewrites {
   calling: Rewrite[];
 }
 
-export interface LinkBase extends Rights {
+/** With `certificates`, the link is admitted by one of them as well as by its address, which others may then share. */
+export interface LinkBase extends Rights, Trust {
   name: string;
   /** An address or a CIDR range. */
   peer: string;
@@ -50,7 +57,10 @@ export interface LinkBase extends Rights {
 
 export interface SipLink extends LinkBase {
   protocol: "sip";
-  transport: "udp" | "tcp";
+  transport: "udp" | "tcp" | "tls";
+  srtp?: "optional" | "required";
+  /** Our account with a carrier. */
+  login?: { user: string; password: string; domain?: string; register: boolean; seconds: number };
   trusted: boolean;
   ringback: boolean;
 }
@@ -66,6 +76,7 @@ export type IsdnTransport = keyof typeof isdnPorts;
 export interface IsdnLink extends LinkBase {
   protocol: IsdnProtocol;
   transport: IsdnTransport;
+  tls?: boolean;
   connection: "semi-permanent" | "on-demand";
   /** Ours. `network` is side A of a channel collision. */
   side: "network" | "user";
@@ -117,6 +128,12 @@ export type Link = SipLink | IsdnLink | P2pLink | H323Link;
 export const isIsdn = (link: Link): link is IsdnLink =>
   link.protocol === "qsig" || link.protocol === "dss1" || link.protocol === "ecma-106";
 
+export const usesTls = (link: Link): boolean =>
+  link.protocol === "sip" ? link.transport === "tls" : isIsdn(link) && link.tls === true;
+
+export const trustOf = (link: Link): Trust | undefined =>
+  usesTls(link) ? { certificates: link.certificates, serverName: link.serverName } : undefined;
+
 /** Its B-channels are time slots, which only a gateway can reach. */
 export const usesGateway = ({ transport }: IsdnLink): boolean => transport === "lapd" || transport === "iua";
 
@@ -151,7 +168,15 @@ export interface Tenant {
   inward: Inward[];
   /** What goes out over the operator's shared trunks. */
   trunks: { name: string; numbers: string[]; rewrite: Rewrites }[];
-  limits: { calls?: number; callsPerSecond?: number };
+  limits: {
+    calls?: number;
+    callsPerSecond?: number;
+    public?: { callsPerLine?: number; callsPerLineMinute?: number; callSeconds?: number };
+  };
+  /** ISO 3166-1, alpha-2. */
+  country?: string;
+  allow?: Costly[];
+  emergency?: string[];
   services?: Partial<ServiceOptions>;
   /** `exchange` is the number by which others know us, and `directory` that of the one to ask about a handset. */
   cordless?: { exchange: string; directory?: string; handsets: { id: string; number: string }[] };

@@ -1,7 +1,6 @@
 /** Questions between services. They share one open stream per replica, which costs a fifth of a unary call. */
 import {
   Client,
-  credentials,
   type ClientDuplexStream,
   type MethodDefinition,
   type Server,
@@ -10,6 +9,7 @@ import {
 import { sleep, systemClock } from "../clock.ts";
 import type { Member, Roster, ServiceName } from "../members.ts";
 import { recordSpan } from "../tracing.ts";
+import { INNER_NAME, innerCredentials } from "./credentials.ts";
 import { CHANNEL_OPTIONS } from "./server.ts";
 
 interface Tagged {
@@ -81,8 +81,9 @@ class Channel<Request extends Tagged, Response extends Answered> {
   closed = false;
 
   constructor(address: string, method: MethodDefinition<Request, Response>) {
-    this.client = new Client(address, credentials.createInsecure(), {
+    this.client = new Client(address, innerCredentials(), {
       ...CHANNEL_OPTIONS,
+      ...INNER_NAME,
       "grpc.enable_retries": 0,
       "grpc.enable_http_proxy": 0,
       "grpc.use_local_subchannel_pool": 1,

@@ -1,4 +1,4 @@
-import { logVerbosity, ServerCredentials, setLogVerbosity, type Server, type ChannelOptions } from "@grpc/grpc-js";
+import { logVerbosity, setLogVerbosity, type Server, type ServerCredentials, type ChannelOptions } from "@grpc/grpc-js";
 import { formatAddress } from "../../protocols/leg/media.ts";
 import { listenError, type Settings } from "../settings.ts";
 
@@ -13,9 +13,15 @@ export const CHANNEL_OPTIONS: ChannelOptions = {
 if (!process.env.GRPC_VERBOSITY) setLogVerbosity(logVerbosity.NONE);
 
 /** Gives the address that it listens on. */
-export function listen(server: Server, host: string, port: number, setting: keyof Settings): Promise<string> {
+export function listen(
+  server: Server,
+  host: string,
+  port: number,
+  setting: keyof Settings,
+  credentials: ServerCredentials,
+): Promise<string> {
   return new Promise((resolve, reject) => {
-    server.bindAsync(formatAddress({ host, port }), ServerCredentials.createInsecure(), (error, bound) => {
+    server.bindAsync(formatAddress({ host, port }), credentials, (error, bound) => {
       if (error) reject(listenError(error, "gRPC", port, setting));
       else resolve(formatAddress({ host, port: bound }));
     });

@@ -3,6 +3,13 @@ export interface Address {
   port: number;
 }
 
+/** How the peer of a TLS connection that we open is known: by one of these fingerprints, or else by an authority. */
+export interface Trust {
+  certificates?: string[];
+  /** The name in its certificate, where that is not its address. */
+  serverName?: string;
+}
+
 export interface Codec {
   /** The RTP encoding name, in upper case. */
   name: string;
@@ -29,6 +36,10 @@ export interface PeerMedia extends Media {
   held?: boolean;
   /** It takes keys as `inform` commands, and not in its RTP. */
   signalsKeys?: boolean;
+  /** The master key and salt of each direction, in base64. */
+  srtp?: { suite: string; ours: string; theirs: string };
+  /** The address is that of one of our own processes, to which the list of forbidden ones does not apply. */
+  isInner?: boolean;
   /** Audio is accepted from here as well as from `host`. */
   signallingHost: string;
   /**

@@ -38,12 +38,18 @@ export function headerOf(packet: Buffer): Header {
   };
 }
 
-/** A view of the payload, past any sources and extension and short of any padding. Empty if those do not fit. */
-export function payloadOf(packet: Buffer): Buffer {
+/** Past any sources and extension. It is past the end if those do not fit. */
+export function payloadStart(packet: Buffer): number {
   const first = packet.readUInt8(0);
-  let start = HEADER_OCTETS + 4 * (first & 0x0f);
-  if (first & 0x10) start += start + 4 <= packet.length ? 4 + 4 * packet.readUInt16BE(start + 2) : packet.length;
-  const end = packet.length - (first & 0x20 ? packet.readUInt8(packet.length - 1) : 0);
+  const start = HEADER_OCTETS + 4 * (first & 0x0f);
+  if (!(first & 0x10)) return start;
+  return start + (start + 4 <= packet.length ? 4 + 4 * packet.readUInt16BE(start + 2) : packet.length);
+}
+
+/** A view of the payload, short of any padding. Empty if there is no room for one. */
+export function payloadOf(packet: Buffer): Buffer {
+  const start = payloadStart(packet);
+  const end = packet.length - (packet.readUInt8(0) & 0x20 ? packet.readUInt8(packet.length - 1) : 0);
   return start < end ? packet.subarray(start, end) : Buffer.alloc(0);
 }
 

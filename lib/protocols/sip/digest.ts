@@ -1,7 +1,7 @@
 /** RFC 2617 and RFC 3261, 22: digest authentication, with nonces that need no stored state. */
 import { createHmac, hash, timingSafeEqual } from "node:crypto";
 import { parseParameters, quote, type Parameters } from "./grammar.ts";
-import type { Request } from "./message.ts";
+import type { Request, Response } from "./message.ts";
 
 const NONCE_LIFE_MS = 60_000;
 
@@ -53,9 +53,69 @@ function same(a: string, b: string): boolean {
   return left.length === right.length && timingSafeEqual(left, right);
 }
 
+/**
+ * The nonce is checked first. One that holds shows that the sender gets our packets, so that a failure is its own, and
+ * with one that does not, the answer gives nothing away about the password.
+ */
 export function verify(credentials: Parameters, storedHash: string, scope: NonceScope): "valid" | "stale" | "wrong" {
   const { nonce = "", response = "" } = credentials;
-  if (!same(response.toLowerCase(), digestResponse(storedHash, scope.request.method, credentials))) return "wrong";
   const issuedMs = parseInt(nonce, 16);
-  return Math.abs(scope.nowMs - issuedMs) <= NONCE_LIFE_MS && same(nonce, nonceAt(issuedMs, scope)) ? "valid" : "stale";
+  if (!(Math.abs(scope.nowMs - issuedMs) <= NONCE_LIFE_MS && same(nonce, nonceAt(issuedMs, scope)))) return "stale";
+  return same(response.toLowerCase(), digestResponse(storedHash, scope.request.method, credentials))
+    ? "valid"
+    : "wrong";
+}
+
+export interface Login {
+  user: string;
+  password: string;
+}
+
+/** Another's challenge to us. `count` is how many requests have answered it. */
+export interface Challenge {
+  header: "Authorization" | "Proxy-Authorization";
+  realm: string;
+  nonce: string;
+  opaque?: string;
+  algorithm: string;
+  hasQop: boolean;
+  count: number;
+}
+
+/** RFC 8760 adds the second. */
+const algorithms: Readonly<Record<string, string>> = { MD5: "md5", "SHA-256": "sha256" };
+
+/** The first one in a 401 or a 407 that we can answer. */
+export function challengeIn({ status, headers }: Response): Challenge | undefined {
+  const offered = status === 401 ? headers["www-authenticate"] : status === 407 ? headers["proxy-authenticate"] : [];
+  for (const { realm, nonce, opaque, qop, ...rest } of offered?.map((line) => parseDigest(line) ?? {}) ?? []) {
+    const algorithm = rest.algorithm?.toUpperCase() ?? "MD5";
+    const hasQop = qop?.split(/\s*,\s*/).includes("auth");
+    if (realm === undefined || !nonce || !Object.hasOwn(algorithms, algorithm) || hasQop === false) continue;
+    const header = status === 401 ? "Authorization" : "Proxy-Authorization";
+    return { header, realm, nonce, opaque, algorithm, hasQop: hasQop === true, count: 0 };
+  }
+  return undefined;
+}
+
+/** The header line. It counts the use in `challenge`, which must be the step's own copy. */
+export function authorization(
+  challenge: Challenge,
+  { user, password }: Login,
+  { method, uri, cnonce }: { method: string; uri: string; cnonce: string },
+): string {
+  const { header, realm, nonce, opaque, algorithm, hasQop } = challenge;
+  const digest = (...parts: string[]): string => hash(algorithms[algorithm] ?? "md5", parts.join(":"));
+  const nc = (++challenge.count).toString(16).padStart(8, "0");
+  const response = digest(
+    digest(user, realm, password),
+    nonce,
+    ...(hasQop ? [nc, cnonce, "auth"] : []),
+    digest(method, uri),
+  );
+  const quoted = Object.entries({ username: user, realm, nonce, uri, response, opaque }).flatMap(([name, value]) =>
+    value === undefined ? [] : `${name}=${quote(value)}`,
+  );
+  const protection = hasQop ? ["qop=auth", `nc=${nc}`, `cnonce="${cnonce}"`] : [];
+  return `${header}: Digest ${[...quoted, `algorithm=${algorithm}`, ...protection].join(", ")}`;
 }

@@ -19,14 +19,15 @@ function inspectTransfer(request: Request): Refusal | undefined {
   return isOutside ? NO_SUBSCRIPTION : undefined;
 }
 
-export function inspect(request: Request): Refusal | undefined {
+export function inspect(request: Request, isSecure = false): Refusal | undefined {
   const { method } = request;
   if (method === "ACK" || method === "CANCEL") return undefined;
   if (!METHODS.includes(method)) {
     return { status: KNOWN_METHODS.includes(method) ? 405 : 501, why: "the method is not supported", lines: [ALLOW] };
   }
   const scheme = parseUri(request.uri)?.scheme;
-  if (scheme !== "sip" && scheme !== "tel") return { status: 416, why: "only sip and tel URIs are supported" };
+  if (scheme !== "sip" && scheme !== "tel" && !(scheme === "sips" && isSecure))
+    return { status: 416, why: "only sip and tel URIs are supported, and sips over TLS" };
   const unsupported = headerList(request, "require").filter((tag) => !EXTENSIONS.includes(tag.toLowerCase()));
   if (unsupported.length > 0) {
     return {

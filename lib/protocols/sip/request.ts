@@ -5,7 +5,7 @@ import type { Dialog } from "./leg/state.ts";
 import type { Line } from "./message.ts";
 
 export function contactLine({ local, transport }: Flow): string {
-  return `Contact: <sip:${local}${transport === "tcp" ? ";transport=tcp" : ""}>`;
+  return `Contact: <sip:${local}${transport === "udp" ? "" : `;transport=${transport}`}>`;
 }
 
 /** The request line and the headers, with a strict router's share of the work. */

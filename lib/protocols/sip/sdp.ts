@@ -2,12 +2,22 @@
 import ipaddr from "ipaddr.js";
 import { parse, type MediaDescription, type SessionDescription } from "sdp-transform";
 import { DEFAULT_PACKET_MS, type Codec, type Media } from "../leg/media.ts";
+import { srtpSuites } from "../rtp/srtp.ts";
 import { parseParameters } from "./grammar.ts";
 import { header, type Message } from "./message.ts";
 
 export type Direction = "sendrecv" | "sendonly" | "recvonly" | "inactive";
 
+/** RFC 4568. With the profile RTP/AVP, it is an offer that the other end may pass over (RFC 8643). */
+export interface Crypto {
+  profile: string;
+  tag: number;
+  suite: string;
+  key: string;
+}
+
 export interface Description extends Media {
+  crypto?: Crypto;
   direction: Direction;
   rtcpPort?: number;
   /** Each stream's `m=` line with port 0, in order (RFC 3264, 6). The audio stream's place is empty. */
@@ -73,6 +83,21 @@ function codecsOf(stream: MediaDescription): Codec[] {
   });
 }
 
+/** The first with one key, no key identifier, and no parameter that changes the transform. */
+function cryptoOf({ crypto = [], protocol: profile }: MediaDescription): Crypto | undefined {
+  for (const { id: tag, suite, config, sessionConfig } of crypto) {
+    const [, key] = /^inline:([A-Za-z0-9+/]{40})(\|(2\^)?\d+)?$/.exec(textOf(config)) ?? [];
+    if (key && Object.hasOwn(srtpSuites, suite) && /^(WSH=\d+)?$/.test(textOf(sessionConfig)))
+      return { profile, tag, suite, key };
+  }
+  return undefined;
+}
+
+const isUsable = (stream: MediaDescription): boolean =>
+  stream.type === "audio" &&
+  isPort(stream.port) &&
+  (stream.protocol === "RTP/AVP" || (stream.protocol === "RTP/SAVP" && cryptoOf(stream) !== undefined));
+
 function describe(session: SessionDescription, stream: MediaDescription): Description | undefined {
   const host = String((stream.connection ?? session.connection)?.ip);
   const all = codecsOf(stream);
@@ -86,6 +111,7 @@ function describe(session: SessionDescription, stream: MediaDescription): Descri
     telephoneEvents: all.filter(({ name }) => name === "TELEPHONE-EVENT"),
     packetMs: ptime >= PACKET_MS.min && ptime <= PACKET_MS.max ? ptime : DEFAULT_PACKET_MS,
     direction: stream.direction ?? session.direction ?? "sendrecv",
+    crypto: cryptoOf(stream),
     rtcpPort: isPort(stream.rtcp?.port) ? stream.rtcp.port : undefined,
     layout: session.media.map((other) =>
       other === stream ? "" : `m=${other.type} 0 ${other.protocol} ${other.payloads ?? 0}`,
@@ -93,26 +119,26 @@ function describe(session: SessionDescription, stream: MediaDescription): Descri
   };
 }
 
-/** `undefined` if there is no plain RTP audio stream with an IP address. */
+/** `undefined` if there is no RTP or SRTP audio stream with an IP address. */
 export function readSdp(text: string): Description | undefined {
   const session = parse(text.replace(/^a=(sendrecv|sendonly|recvonly|inactive)/gim, (line) => line.toLowerCase()));
-  const stream = session.media.find(
-    ({ type, protocol, port }) => type === "audio" && protocol === "RTP/AVP" && isPort(port),
-  );
+  const usable = session.media.filter(isUsable);
+  const stream = usable.find(cryptoOf) ?? usable[0];
   return stream && session.media.length <= MAX_STREAMS ? describe(session, stream) : undefined;
 }
 
 const addressOf = (host: string): string => `IN ${host.includes(":") ? "IP6" : "IP4"} ${host}`;
 
 /** Everything after the origin line, so that a change can be told from a repeat (RFC 3264, 8). */
-export function writeStreams(media: Media, direction: Direction, layout: readonly string[]): string {
+export function writeStreams(media: Media, direction: Direction, layout: readonly string[], crypto?: Crypto): string {
   const formats = [...media.codecs, ...media.telephoneEvents];
   const audio = [
-    `m=audio ${media.port} RTP/AVP ${formats.map((codec) => codec.payloadType).join(" ")}`,
+    `m=audio ${media.port} ${crypto?.profile ?? "RTP/AVP"} ${formats.map((codec) => codec.payloadType).join(" ")}`,
     ...formats.flatMap(({ name, payloadType, clockRate, channels, parameters }) => [
       `a=rtpmap:${payloadType} ${name === "TELEPHONE-EVENT" ? "telephone-event" : name}/${clockRate}${channels ? `/${channels}` : ""}`,
       ...(parameters ? [`a=fmtp:${payloadType} ${parameters}`] : []),
     ]),
+    ...(crypto ? [`a=crypto:${crypto.tag} ${crypto.suite} inline:${crypto.key}`] : []),
     `a=ptime:${media.packetMs}`,
     `a=${direction}`,
   ];

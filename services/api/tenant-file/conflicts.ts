@@ -5,6 +5,7 @@ import { isLiteral, overlap } from "../../../lib/protocols/numbering/pattern.ts"
 import { groupProblems, pathsOf } from "./groups.ts";
 import { endpointsOf, isdnWarnings } from "./isdn-link.ts";
 import { p2pProblems } from "./p2p-link.ts";
+import { emergencyProblems, fraudWarnings } from "./security.ts";
 import type { Path, Problem } from "./source.ts";
 
 interface Claim {
@@ -22,9 +23,17 @@ function repeats(claims: readonly Claim[], describe: (first: Claim, second: Clai
   });
 }
 
-/** A peer-to-peer link is selected by the port that is called, so several may admit one address. */
+/** Other links are selected by a certificate, or by the port that is called, so several may admit one address. */
+const isByAddress = (link: Link): boolean => link.protocol !== "p2p" && !link.certificates;
+
 const sharesPeers = (a: Link, b: Link): boolean =>
-  a.protocol !== "p2p" && admissionOf(a) === admissionOf(b) && rangesOverlap(rangeOf(a.peer), rangeOf(b.peer));
+  isByAddress(a) &&
+  isByAddress(b) &&
+  admissionOf(a) === admissionOf(b) &&
+  rangesOverlap(rangeOf(a.peer), rangeOf(b.peer));
+
+const sharesCertificate = (a: Link, b: Link): boolean =>
+  admissionOf(a) === admissionOf(b) && !!a.certificates?.some((own) => b.certificates?.includes(own));
 
 /** `others` belong to somebody else, whom the message does not name. */
 function linkProblems(key: string, links: readonly Link[], others: readonly Link[]): Problem[] {
@@ -36,8 +45,13 @@ function linkProblems(key: string, links: readonly Link[], others: readonly Link
       ({ what }) => `two links are named "${what}"`,
     ),
     ...repeats(
-      claims("peer", (link) => `${link.peer} for ${link.protocol === "p2p" ? link.name : admissionOf(link)}`),
+      claims("peer", (link) => `${link.peer} for ${isByAddress(link) ? admissionOf(link) : link.name}`),
       (a, b) => `links "${a.by}" and "${b.by}" both admit ${a.what}`,
+    ),
+    ...links.flatMap((link, i) =>
+      [...others, ...links.slice(0, i)].some((other) => sharesCertificate(link, other))
+        ? { path: [key, i, "certificates"], text: "another link is admitted by this certificate already" }
+        : [],
     ),
     ...links.flatMap((link, i) =>
       others.some((other) => sharesPeers(link, other))
@@ -111,6 +125,7 @@ export function tenantProblems(tenant: Tenant, directory: Directory): Problem[] 
     ),
     ...linkProblems("links", tenant.links, [...directory.trunks, ...others.flatMap(({ links }) => links)]),
     ...gatewayProblems(tenant, directory),
+    ...emergencyProblems(tenant, directory),
     ...groupProblems(tenant, directory),
     ...p2pProblems(tenant, directory),
     ...inwardProblems(tenant, others, directory),
@@ -141,8 +156,8 @@ export function operatorProblems({ trunks }: OperatorDocument, directory: Direct
 }
 
 /** What is allowed, but seldom meant. */
-export function tenantWarnings({ links }: Tenant): string[] {
-  return links.flatMap((link) => {
+export function tenantWarnings(tenant: Tenant): string[] {
+  const ofLinks = tenant.links.flatMap((link) => {
     const isUnreachable =
       link.numbers.length > 0 &&
       !link.connect &&
@@ -152,4 +167,5 @@ export function tenantWarnings({ links }: Tenant): string[] {
       ...(isIsdn(link) ? isdnWarnings(link) : []),
     ];
   });
+  return [...ofLinks, ...fraudWarnings(tenant)];
 }

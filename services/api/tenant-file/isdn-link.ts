@@ -9,6 +9,7 @@ import { MAX_TRANSITS } from "../../../lib/protocols/q931/transit-counter.ts";
 import { featureKeys, keyMisfits } from "./feature-keys.ts";
 import * as field from "./fields.ts";
 import { flag, mapOf, oneOf, whole } from "./fields.ts";
+import { trustKeys } from "./security.ts";
 
 type TimerKey = keyof IsdnLink["timers"];
 
@@ -39,6 +40,8 @@ const networkId = field.scalar("1 to 12 octets in hex", (text) =>
 
 export const isdnKeys = {
   transport: oneOf("ecma-336", "jj-20.24", "lapd", "iua").optional(),
+  tls: flag.optional(),
+  ...trustKeys,
   // The usual port depends on the transport.
   connect: field.socketAddress(0).optional(),
   connection: oneOf("semi-permanent", "on-demand").default("semi-permanent"),

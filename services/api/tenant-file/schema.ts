@@ -4,17 +4,19 @@ import {
   isdnProtocolNames,
   isIsdn,
   type OperatorDocument,
+  type SipLink,
   type Tenant,
 } from "../../../lib/platform/directory/model.ts";
 import { isWellFormed } from "../../../lib/protocols/numbering/pattern.ts";
 import { passwordHash } from "../../../lib/protocols/sip/digest.ts";
-import { SIP_PORT } from "../../../lib/protocols/sip/flow.ts";
+import { usualPort } from "../../../lib/protocols/sip/flow.ts";
 import * as field from "./fields.ts";
 import { flag, listOf, mapOf, oneOf, pattern, whole } from "./fields.ts";
 import { groups } from "./groups.ts";
 import { h323Keys } from "./h323-link.ts";
 import { isdnKeys, misfits, withDefaults } from "./isdn-link.ts";
 import { p2pKeys } from "./p2p-link.ts";
+import { fraudKeys, login, publicLimitKeys, srtp, trustKeys, trustMisfits } from "./security.ts";
 import { cordless, lineKeys, tenantServices } from "./services.ts";
 import type { Source } from "./source.ts";
 
@@ -39,11 +41,18 @@ const link = {
 const sip = {
   ...link,
   protocol: z.literal("sip"),
-  transport: oneOf("udp", "tcp").default("udp"),
-  connect: field.socketAddress(SIP_PORT).optional(),
+  transport: oneOf("udp", "tcp", "tls").default("udp"),
+  // The usual port depends on the transport.
+  connect: field.socketAddress(0).optional(),
+  ...{ ...trustKeys, srtp, login },
   trusted: flag.default(false),
   ringback: flag.default(false),
 };
+
+function withPort<Written extends Pick<SipLink, "connect" | "transport">>(written: Written): Written {
+  const { connect, transport } = written;
+  return { ...written, connect: connect && { host: connect.host, port: connect.port || usualPort(transport) } };
+}
 
 const isdn = { ...link, protocol: z.literal(isdnProtocolNames), ...isdnKeys };
 
@@ -59,8 +68,9 @@ const anyLink = z
     },
   )
   .transform((written, context) => {
-    const complete = "connection" in written ? withDefaults(written) : written;
-    for (const { path, text } of isIsdn(complete) ? misfits(complete) : [])
+    const complete =
+      "connection" in written ? withDefaults(written) : written.protocol === "sip" ? withPort(written) : written;
+    for (const { path, text } of [...(isIsdn(complete) ? misfits(complete) : []), ...trustMisfits(complete)])
       context.addIssue({ code: "custom", path, message: text });
     return complete;
   });
@@ -74,6 +84,7 @@ const tenantFile = mapOf({
       name: field.displayName.optional(),
       password: field.password.optional(),
       echo: flag.optional(),
+      srtp,
       ...lineKeys,
     }),
     100_000,
@@ -87,7 +98,12 @@ const tenantFile = mapOf({
     10_000,
   ),
   trunks: listOf(mapOf({ name: field.identifier, numbers: link.numbers, rewrite: rewrites }), 100),
-  limits: mapOf({ calls: whole(0, 1e6).optional(), callsPerSecond: whole(0, 1e5).optional() }).prefault({}),
+  limits: mapOf({
+    calls: whole(0, 1e6).optional(),
+    callsPerSecond: whole(0, 1e5).optional(),
+    public: publicLimitKeys,
+  }).prefault({}),
+  ...fraudKeys,
   services: tenantServices,
   cordless,
 });
@@ -95,7 +111,19 @@ const tenantFile = mapOf({
 const { name, peer, rewrite, transport, connect, trusted, ringback } = sip;
 const operatorFile = mapOf({
   sharedTrunks: listOf(
-    mapOf({ name, protocol: oneOf("sip").default("sip"), peer, rewrite, transport, connect, trusted, ringback }),
+    mapOf({
+      name,
+      protocol: oneOf("sip").default("sip"),
+      peer,
+      rewrite,
+      transport,
+      connect,
+      trusted,
+      ringback,
+      ...trustKeys,
+      srtp,
+      login,
+    }),
     1000,
   ),
 });
@@ -118,7 +146,7 @@ export const isOperatorFile = ({ value }: Source): boolean =>
 export function readOperator(source: Source): OperatorDocument {
   return {
     trunks: parse(source, operatorFile).sharedTrunks.map((trunk) => ({
-      ...trunk,
+      ...withPort(trunk),
       numbers: [],
       remoteControl: false,
       public: true,

@@ -2,6 +2,7 @@
 import { isHandset, MAX_NO_REPLY_SECONDS } from "../../../lib/platform/directory/services.ts";
 import type { CallerNotice } from "../../../lib/protocols/leg/services.ts";
 import { flag, identifier, listOf, mapOf, number, oneOf, optionalListOf, pattern, scalar, whole } from "./fields.ts";
+import { allow } from "./security.ts";
 
 const notices = { no: "none", "without-number": "withoutNumber", "with-number": "withNumber" } as const;
 
@@ -42,6 +43,7 @@ export const tenantServices = mapOf({
 export const lineKeys = {
   services: mapOf(subscription).partial().optional(),
   barred: optionalListOf(pattern, 100),
+  allow,
 };
 
 export const cordless = mapOf({

@@ -4,6 +4,7 @@ import { LineState } from "../../../lib/platform/gen/centralka/v1/lines.ts";
 import type { Origin } from "../../../lib/protocols/leg/messages.ts";
 import { matches } from "../../../lib/protocols/numbering/pattern.ts";
 import { isHolding } from "./hold.ts";
+import { quotaEffects } from "./allowance.ts";
 import type { Call, CallEffect, Leg } from "./state.ts";
 import type { Turn } from "./turn.ts";
 
@@ -60,7 +61,5 @@ export function settleLines(turn: Turn): void {
 
 export function renewClaims(call: Call, claimSeconds: number): CallEffect[] {
   const lines = ROLES.flatMap((role) => (call.lines[role] ? engage(call, role, call.lines[role], claimSeconds) : []));
-  return call.counted && call.phase !== "admitting"
-    ? [...lines, { kind: "keepQuota", callId: call.id, tenant: call.tenant }]
-    : lines;
+  return call.phase === "admitting" ? lines : [...lines, ...quotaEffects(call, "keepQuota")];
 }

@@ -3,6 +3,7 @@ import { checkOrder } from "../../../lib/protocols/leg/binding.ts";
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import type { CommandEnvelope, EventEnvelope, LegCommand, RelayReport } from "../../../lib/protocols/leg/messages.ts";
 import { draftOf, earliest, isDue, type Machine, type Step, type Tick } from "../../../lib/protocols/machine.ts";
+import { durationDeadlines, quotaEffects } from "./allowance.ts";
 import { renewClaims, settleLines } from "./claims.ts";
 import { decided, noReply, unanswered } from "./decisions.ts";
 import { rerouted } from "./diversion.ts";
@@ -13,6 +14,7 @@ import { freed, isFreed, settleWatch, watchOf } from "./insistence.ts";
 import { legsOf } from "./legs.ts";
 import { endpointKey } from "./media-plan.ts";
 import { isNews, mediaUpdated, relayLost, settleMedia } from "./media.ts";
+import { canLeave, leaveRelay } from "./relay-drain.ts";
 import { pickUp } from "./pickup.ts";
 import { fromCallee, fromCaller, fromEither } from "./progress.ts";
 import { recordOf } from "./record.ts";
@@ -35,7 +37,7 @@ export function callMachine(options: CallOptions): Machine<Call, CallInput, Call
 function deadlineOf(call: Call): number | undefined {
   if (call.handOver) return call.handOver.untilMs;
   return earliest([
-    ...[call.ringUntilMs, call.mediaRetryAtMs, call.noReply?.atMs, call.renewAtMs],
+    ...[call.ringUntilMs, call.mediaRetryAtMs, call.noReply?.atMs, call.renewAtMs, ...durationDeadlines(call)],
     ...[call.hunt, call.rerouting, call.announcement, call.transfer, ...legsOf(call).map((leg) => leg.arriving)].map(
       (wait) => wait?.untilMs,
     ),
@@ -106,6 +108,7 @@ function step(
   if (input.kind === "audit") return unchanged(audit(before, options));
   // The relay watch asks again each second.
   if (input.kind === "relayLost" && before.handOver) return unchanged();
+  if (input.kind === "relayLeaving" && !canLeave(before, input.relay, options)) return unchanged();
 
   const turn = new Turn(draftOf(before), nowMs, options);
   if (input.kind === "event") receiveEvent(turn, input);
@@ -116,6 +119,7 @@ function step(
   else if (input.kind === "mediaUpdated") mediaUpdated(turn, input);
   else if (input.kind === "lineSeen") freed(turn);
   else if (input.kind === "relayLost") relayLost(turn, input.relay);
+  else if (input.kind === "relayLeaving") leaveRelay(turn, input.relay);
   else if (input.kind === "handOver") (input.pickup ? pickUp : adopt)(turn, draftOf(input));
   else if (input.kind === "handOverAnswer") for (const held of handOverAnswered(turn, input)) receiveEvent(turn, held);
   else expire(turn);
@@ -170,6 +174,8 @@ function expire(turn: Turn): void {
   if (isDue(call.hunt?.untilMs, nowMs)) expireHunt(turn);
   if (isDue(call.noReply?.atMs, nowMs)) noReply(turn);
   if (isDue(call.ringUntilMs, nowMs)) unanswered(turn);
+  if (isDue(earliest(durationDeadlines(call)), nowMs))
+    turn.refuse("timerExpiry", "the call has reached its limit of callSeconds");
 }
 
 /** The call is over once its ports are closed, since the relay's figures go into the record. */
@@ -189,9 +195,9 @@ function finish(turn: Turn): Step<Call, CallOutput> {
   settleWatch(turn);
   effects.push(...turn.commands);
   const { id: callId, tenant, end } = call;
-  if (end && call.counted) {
-    effects.push({ kind: "freeQuota", callId, tenant });
-    call.counted = undefined;
+  if (end) {
+    effects.push(...quotaEffects(call, "freeQuota"));
+    call.counted = call.meter = undefined;
   }
   if (!end || call.handOver || Object.keys(call.endpoints).length > 0) return { state: call, effects };
   return { state: undefined, effects: [...effects, { kind: "record", callId, tenant, record: recordOf(call, end) }] };

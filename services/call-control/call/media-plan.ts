@@ -13,8 +13,10 @@ export interface Planned {
 
 export const endpointKey = (relay: string | undefined, id: string): string => `${relay} ${id}`;
 
-function remoteOf({ host, port, rtcpPort = port + 1, signallingHost, reach, held = false }: PeerMedia): Remote {
-  return { host, port, rtcpPort, signallingHost, latch: reach !== "fixed", hidden: reach === "hidden", held };
+function remoteOf(peer: PeerMedia): Remote {
+  const { host, port, rtcpPort = port + 1, signallingHost, reach, held = false, srtp, isInner } = peer;
+  const [latch, hidden] = [reach !== "fixed", reach === "hidden"];
+  return { host, port, rtcpPort, signallingHost, latch, hidden, held, srtp, isInner };
 }
 
 function facing(leg: Leg, hears = "", more: Partial<Endpoint> = {}): Planned[] {
@@ -40,6 +42,7 @@ function bridge(call: Call, near: Leg, far: Leg, sends: boolean): Planned[] {
       port: other.port,
       signallingHost: other.host,
       reach: "fixed",
+      isInner: true,
       codecs: [],
       telephoneEvents: [],
       packetMs: 0,

@@ -74,6 +74,7 @@ function updateRelays(turn: Turn): void {
 
 function letOut(turn: Turn, leg: Leg, command: Deferred, port: Address): void {
   const { kind } = command;
+  if (kind === "offer" && !turn.call.said.collect) turn.call.setupMs ??= turn.nowMs - turn.call.startedMs;
   if (kind === "diverted" || kind === "reroute" || kind === "inform" || kind === "invoked" || kind === "freed")
     turn.command(leg, command);
   else turn.command(leg, { ...command, media: describeMedia(turn.call, leg, port) });

@@ -3,6 +3,7 @@ import { numberFrom, partyFrom } from "../../../lib/platform/directory/dial-plan
 import { CauseValue, Location, ownCause, type Cause } from "../../../lib/protocols/leg/cause.ts";
 import { isG711, type PeerMedia } from "../../../lib/protocols/leg/media.ts";
 import type { EventOf, LegEvent, Party } from "../../../lib/protocols/leg/messages.ts";
+import { limitDuration } from "./allowance.ts";
 import { callerCodecs, joinCodecs, reconcileCodecs } from "./codecs.ts";
 import { failed, requestDiversion } from "./decisions.ts";
 import { commitDiversion, noteDiversion, rerouted } from "./diversion.ts";
@@ -115,6 +116,7 @@ function answered(turn: Turn, leg: Leg, event: EventOf<"answered">): void {
     return;
   }
   const party = calleeParty(turn, leg.shared ? undefined : event.party);
+  limitDuration(turn, leg);
   if (leg.shared) answeredByMember(turn, leg.shared);
   connect(turn, leg, party, event);
 }

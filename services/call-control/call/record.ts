@@ -59,6 +59,7 @@ export function recordOf(call: Call, { atMs, cause, by, reason }: NonNullable<Ca
     cause: cause.value,
     endedBy: by,
     reason,
+    setupMs: call.setupMs,
     legs: call.quality.toSorted((a, b) => b.role.localeCompare(a.role)),
   });
 }

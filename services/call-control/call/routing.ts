@@ -1,6 +1,8 @@
 /** From the first digit to the offer: quota, dial plan, rights, and the devices to ring. */
-import { analyse, numberFrom, partyFrom, whyBarred } from "../../../lib/platform/directory/dial-plan.ts";
+import { analyse, numberFrom, partyFrom } from "../../../lib/platform/directory/dial-plan.ts";
 import type { Analysis, Target } from "../../../lib/platform/directory/dial-plan.ts";
+import { isEmergency } from "../../../lib/platform/directory/emergency.ts";
+import { needsWholeNumber, whyBarred } from "../../../lib/platform/directory/rights.ts";
 import { isSharedLine } from "../../../lib/platform/directory/groups.ts";
 import { linkTraits, speaksQsig, type Extension } from "../../../lib/platform/directory/model.ts";
 import type { Binding } from "../../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
@@ -8,6 +10,7 @@ import { DecisionPoint } from "../../../lib/platform/gen/centralka/internal/v1/s
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import { isNumber, legOwnerKey, linkOwnerKey } from "../../../lib/protocols/leg/messages.ts";
 import type { Destination, EventEnvelope, EventOf, Origin } from "../../../lib/protocols/leg/messages.ts";
+import { askLineQuota, askTenantQuota, refuseOverQuota } from "./allowance.ts";
 import { echo } from "./announcement.ts";
 import { callerCodecs } from "./codecs.ts";
 import { failed } from "./decisions.ts";
@@ -79,21 +82,24 @@ export function begin(
     beginReplacing(turn, setup.replaces);
   } else if (!tenant) {
     turn.refuse("unallocatedNumber", `no tenant has the number ${called}`);
-  } else if (tenant.limits.calls !== undefined || tenant.limits.callsPerSecond !== undefined) {
-    call.counted = true;
-    turn.effects.push({ kind: "admit", callId, tenant: tenant.name, limits: tenant.limits });
-  } else {
+  } else if (isEmergency(tenant, numberFrom(link, called, true)) || !askTenantQuota(turn)) {
     route(turn);
   }
   return turn;
 }
 
 export function admitted(turn: Turn, quota: Quota | undefined): void {
-  if (turn.call.phase !== "admitting") return;
-  if (quota === "granted") route(turn);
-  else if (quota)
-    turn.refuse(quota === "calls" ? "noChannelAvailable" : "congestion", `the tenant is at its limit of ${quota}`);
-  else turn.refuse("temporaryFailure", "the tenant's quota could not be checked");
+  const { call } = turn;
+  if (call.phase !== "admitting") return;
+  call.overQuota = quota === "granted" ? undefined : quota;
+  if (!quota) {
+    turn.refuse("temporaryFailure", "the quota could not be checked");
+  } else if (!call.meter) {
+    route(turn);
+  } else if (!refuseOverQuota(turn)) {
+    call.meter.isGranted = true;
+    seek(turn);
+  }
 }
 
 export function receiveDigits(turn: Turn, { digits, complete }: EventOf<"digits">): void {
@@ -160,10 +166,13 @@ function dialCode(turn: Turn, code: string): void {
 
 /** Routes what was dialled, or else the number to which the call is sent on. */
 export function route(turn: Turn, number = numberFrom(turn.originLink, turn.call.dialled, turn.call.complete)): void {
-  const { call } = turn;
-  const analysis = analysed(turn, number);
+  const { call, tenant } = turn;
+  call.isEmergency = (!call.payer && !turn.originLink?.public && isEmergency(tenant, number)) || undefined;
+  if (call.isEmergency) Object.assign(call, { complete: true, overQuota: undefined });
+  if (refuseOverQuota(turn)) return;
+  const analysis = call.overQuota ? ({ kind: "incomplete" } as const) : analysed(turn, number);
   const holder = turn.holderOf(call.payer?.origin ?? call.origin);
-  const barring = analysis.kind === "routed" ? whyBarred(holder, analysis) : undefined;
+  const barring = tenant && analysis.kind === "routed" ? whyBarred(tenant, holder, analysis) : undefined;
   const mayBeCode =
     /^[*#]/.test(number ?? "") && !call.payer && !turn.originLink?.public && (!call.complete || number?.endsWith("#"));
   if (
@@ -181,18 +190,19 @@ export function route(turn: Turn, number = numberFrom(turn.originLink, turn.call
     turn.refuse("invalidNumberFormat", `the number ${number} is incomplete`);
   } else if (
     analysis.kind !== "routed" ||
-    (analysis.open && (holder?.barred?.length || !takesOverlap(analysis.target)))
+    (analysis.open && ((tenant && needsWholeNumber(tenant, holder, analysis)) || !takesOverlap(analysis.target)))
   ) {
     call.phase = "collecting";
     collectDigits(turn);
   } else if (barring !== undefined) {
+    turn.count("barred", barring);
     turn.refuse("callRejected", barring);
   } else {
     Object.assign(call, { target: analysis.number, overlaps: analysis.open, complete: !analysis.open });
     call.reached = originFor(call, analysis.target);
     call.divertedTo = call.isRedirectionRestricted = call.via = call.isWaiting = call.hunt = undefined;
     if (analysis.open) collectDigits(turn);
-    if (call.signallingOnly) seek(turn);
+    if (call.signallingOnly || (call.isEmergency && analysis.target.kind !== "extension")) seek(turn);
     else ask(turn, { point: DecisionPoint.BEFORE_OFFER });
   }
 }
@@ -215,7 +225,7 @@ export function seek(turn: Turn): void {
     seekExtension(turn, target.extension);
   } else if (call.hopsLeft === 0 || (call.atTransitLimit && !call.payer && linkTraits(target.link).countsTransits)) {
     turn.refuse("routingError", "the call has crossed too many exchanges");
-  } else {
+  } else if (!target.link.public || !askLineQuota(turn)) {
     // A visited exchange knows the user by the user's own number, and a terminal only by the terminal's.
     offerToLink(turn, target, speaksQsig(target.link) ? call.target : (call.via ?? call.target));
   }

@@ -1,5 +1,4 @@
 import type { Directory } from "../../../lib/platform/directory/directory.ts";
-import type { Tenant } from "../../../lib/platform/directory/model.ts";
 import type { LineRequest, LineResponse } from "../../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
 import type {
   Port,
@@ -95,6 +94,8 @@ export interface Leg {
   /** Its exchange has said that its user holds the call, and sees to the audio itself. */
   holdsBeyond?: boolean;
   shared?: Share;
+  /** It is a call to a public network, which may last no longer than this. */
+  endsAtMs?: number;
   /** The other party has put it on hold. */
   waits?: { tone?: string; hearsHolder?: boolean };
 }
@@ -250,12 +251,25 @@ export interface Call {
   lines: Partial<Record<"caller" | "callee", { number: string; state: LineState }>>;
   /** It may hold a place in its tenant's quota. */
   counted?: boolean;
+  /** The extension in whose quota for public calls it may hold one. */
+  meter?: { line: string; isGranted?: boolean };
+  overQuota?: Quota;
+  isEmergency?: boolean;
+  /** From the setup to the first offer, unless the caller dialled digit by digit. */
+  setupMs?: number;
   startedMs: number;
   answeredMs?: number;
   end?: { atMs: number; cause: Cause; by: "caller" | "callee" | "exchange"; reason: string };
 }
 
-export type Quota = "granted" | "calls" | "callsPerSecond";
+export interface Limits {
+  calls?: number;
+  /** At most one of the two. */
+  callsPerSecond?: number;
+  callsPerMinute?: number;
+}
+
+export type Quota = "granted" | keyof Limits;
 
 /** From one call to another: `leg` is to take the place of `replaces`, which must be a leg of the same user, `by`. */
 export interface HandOver {
@@ -302,8 +316,8 @@ export type CallInput =
       close: string[];
       answer: Answer<UpdateResponse> | undefined;
     }
-  /** The relay is leaving, or has stayed away. */
-  | { kind: "relayLost"; callId: string; relay: string }
+  /** The relay has stayed away, or is about to go. */
+  | { kind: "relayLost" | "relayLeaving"; callId: string; relay: string }
   | { kind: "lineChanged"; number: string }
   | { kind: "lineSeen"; callId: string; number: string; answer: Answer<LineResponse> | undefined }
   | { kind: "audit" };
@@ -313,7 +327,8 @@ export type CallEffect =
   /** To the call that `input` names. */
   | { kind: "post"; callId: string; id: string; input: HandOver | HandOverAnswer | EventEnvelope }
   | { kind: "tellLine"; callId: string; id: string; owner: string; notice: LineNotice }
-  | { kind: "admit"; callId: string; tenant: string; limits: Tenant["limits"] }
+  /** In these three, `tenant` may go on with a slash and an extension. */
+  | { kind: "admit"; callId: string; tenant: string; limits: Limits }
   | { kind: "keepQuota" | "freeQuota"; callId: string; tenant: string }
   | { kind: "decide"; callId: string; round: number; question: Question<DecideRequest> }
   | { kind: "locate" | "seize"; callId: string; round: number; question: Question<LineRequest> }

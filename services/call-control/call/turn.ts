@@ -45,6 +45,11 @@ export class Turn {
     this.effects.push({ kind: "note", level: "debug", text, callId: this.call.id, tenant: this.call.tenant });
   }
 
+  /** A refusal that an operator may want an alert on. */
+  count(count: "barred" | "limit", text: string): void {
+    this.effects.push({ kind: "note", level: "warn", text, count, callId: this.call.id, tenant: this.call.tenant });
+  }
+
   /** Counting from the clock keeps it rising even if Redis has lost the last of them. */
   nextRevision(): number {
     return (this.call.mediaRevision = Math.max(this.call.mediaRevision + 1, Math.floor(this.nowMs)));

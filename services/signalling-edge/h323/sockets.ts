@@ -1,4 +1,5 @@
 /** H.225.0's connections on this edge: admits peers, and takes each connection's messages to the machine of its call. */
+import { mayBeEmergency } from "../../../lib/platform/directory/emergency.ts";
 import { listenError } from "../../../lib/platform/settings.ts";
 import type { Admission, H323Effect, H323Input } from "../../../lib/protocols/h225/leg/state.ts";
 import { refusalOf } from "../../../lib/protocols/h225/leg/turn.ts";
@@ -6,6 +7,7 @@ import { decodeH225, fieldOf } from "../../../lib/protocols/h225/message.ts";
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import { formatAddress } from "../../../lib/protocols/leg/media.ts";
 import { legOwnerKey } from "../../../lib/protocols/leg/messages.ts";
+import { digitsIn } from "../../../lib/protocols/q931/interworking.ts";
 import { splitTpkts, tpkt } from "../../../lib/protocols/tpkt.ts";
 import type { Connection, Connections, Reader } from "../../../lib/platform/connections.ts";
 import { noteRefusal, type Edge } from "../edge.ts";
@@ -118,10 +120,13 @@ export class H323Sockets {
   }
 
   /** This needs neither Redis nor NATS, so it is prompt when they are the trouble. */
-  private refuseIfBusy(connection: Connection, payload: Buffer, tenant: string): boolean {
+  private refuseIfBusy(connection: Connection, payload: Buffer, tenant: string, link: string): boolean {
     const whyBusy = this.edge.whyBusy(tenant);
     if (whyBusy === undefined) return false;
-    const message = decodeH225(payload);
+    const [message, directory] = [decodeH225(payload), this.edge.directory()];
+    const dialled = "problem" in message ? undefined : digitsIn(message, true);
+    if (dialled !== undefined && mayBeEmergency(directory.tenant(tenant), directory.link(tenant, link), dialled, false))
+      return false;
     noteRefusal(this.edge, "overload", `SETUP from ${connection.host} was refused with cause 42: ${whyBusy}`, tenant);
     if (!("problem" in message))
       this.connections.write(
@@ -161,7 +166,7 @@ export class H323Sockets {
         breakOff(allowance ? "the link no longer admits this address" : "messages come too fast");
       // An empty packet only keeps the connection alive.
       else if (payload.length === 0) return;
-      else if (admission && this.refuseIfBusy(connection, payload, tenant)) isBroken = true;
+      else if (admission && this.refuseIfBusy(connection, payload, tenant, link)) isBroken = true;
       else if (!this.deliver(key, { kind: "frame", connection: id, host, payload: payload.toString("hex"), admission }))
         breakOff("the queue is full");
       else if (admission) {

@@ -9,13 +9,25 @@ import type { LinkState } from "./link-state.ts";
 import { statusOf } from "./link-status.ts";
 import type { Owner } from "./link-watch.ts";
 
-export function reportLinks({ grpc, meter }: ServiceContext, edge: Edge, host: Owner & { partitions: number[] }): void {
-  const owned = (tenantName?: string): { tenant: string; link: Link }[] =>
-    edge.directory().isdnLinks.flatMap(({ tenant, link }) => {
+interface Owned {
+  tenant: string;
+  link: Link;
+}
+
+export function reportLinks(
+  { grpc, meter }: ServiceContext,
+  edge: Edge,
+  host: Owner & { partitions: number[] },
+  registered: () => Owned[],
+): void {
+  const owned = (tenantName?: string): Owned[] => [
+    ...registered().filter(({ tenant }) => (tenantName ?? tenant) === tenant),
+    ...edge.directory().isdnLinks.flatMap(({ tenant, link }) => {
       const key = linkOwnerKey(link.protocol, tenant.name, link.name);
       if ((tenantName ?? tenant.name) !== tenant.name || !host.owns(key)) return [];
       return { tenant: tenant.name, link: statusOf(link, host.stateOf(key) as LinkState | undefined) };
-    });
+    }),
+  ];
 
   answerQuestions(grpc, EdgeServiceService.ownedLinks, ({ tenant }) => ({
     links: owned(tenant).map(({ link }) => link),
@@ -24,7 +36,7 @@ export function reportLinks({ grpc, meter }: ServiceContext, edge: Edge, host: O
 
   const gauge = (name: string, description: string): ReturnType<typeof meter.createObservableGauge> =>
     meter.createObservableGauge(`centralka.link.${name}`, { description });
-  const up = gauge("up", "1 if an ISDN link is up or idle, and 0 if it can carry no call");
+  const up = gauge("up", "1 if an ISDN link is up or idle or a SIP link is registered, and 0 if it can carry no call");
   const calls = gauge("calls", "Calls on an ISDN link");
   const blocked = gauge("blocked_channels", "Channels that wait for a restart, or are out of service");
   meter.addBatchObservableCallback(

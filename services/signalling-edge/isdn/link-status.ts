@@ -22,5 +22,6 @@ export function statusOf(link: IsdnLink, state: LinkState | undefined): Link {
     blockedChannels: dChannels.flatMap(({ q931 }) => q931.blocked),
     terminals: report?.teis ?? [],
     gatewayFault: state?.gatewayFault ?? "",
+    registrationFault: "",
   };
 }

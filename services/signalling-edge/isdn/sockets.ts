@@ -1,10 +1,12 @@
 /** The ISDN transports on this edge: admits peers, and takes their frames to the edge that owns the link. */
-import type { IsdnLink, IsdnTransport } from "../../../lib/platform/directory/model.ts";
+import { mayBeEmergency } from "../../../lib/platform/directory/emergency.ts";
+import { trustOf, type IsdnLink, type IsdnTransport } from "../../../lib/platform/directory/model.ts";
 import { listenError, type Settings } from "../../../lib/platform/settings.ts";
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import { formatAddress, type Address } from "../../../lib/protocols/leg/media.ts";
 import { linkOwnerKey } from "../../../lib/protocols/leg/messages.ts";
 import { causeElement } from "../../../lib/protocols/q931/call.ts";
+import { digitsIn } from "../../../lib/protocols/q931/interworking.ts";
 import { messageName, type Message } from "../../../lib/protocols/q931/message.ts";
 import { holderOf, type Connection, type Connections, type Reader } from "../../../lib/platform/connections.ts";
 import { noteRefusal, type Edge, type Wire } from "../edge.ts";
@@ -31,7 +33,11 @@ export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
     for (const transport of Object.keys(portSettings) as IsdnTransport[]) {
       const setting = portSettings[transport];
       await this.connections
-        .listen(ports[setting], (connection) => this.accept(connection, transport))
+        .listen(
+          ports[setting],
+          (connection) => this.accept(connection, transport),
+          (host) => this.edge.directory().expects(transport, host),
+        )
         .catch((error: unknown) => {
           throw listenError(error, transports[transport].title, ports[setting], setting);
         });
@@ -72,31 +78,34 @@ export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
     return this.edge.deliver(key, input);
   }
 
-  private keyFor(host: string, transport: IsdnTransport): string | undefined {
-    const { tenant, link } = this.edge.directory().admit(transport, host) ?? {};
+  private keyFor({ host, tls }: Connection, transport: IsdnTransport): string | undefined {
+    const { tenant, link } = this.edge.directory().admit(transport, host, tls) ?? {};
     return tenant && link && linkOwnerKey(link.protocol, tenant.name, link.name);
   }
 
   private accept(connection: Connection, transport: IsdnTransport): Reader | undefined {
     const { id, host } = connection;
-    const key = this.keyFor(host, transport);
+    const key = this.keyFor(connection, transport);
     if (key === undefined) {
-      const text = `the ${transports[transport].title} connection from ${formatAddress(connection)} was refused: no link admits this address`;
+      const text = `the ${transports[transport].title} connection from ${formatAddress(connection)} was refused: no link admits this ${connection.tls ? "address and certificate" : "address"}`;
       this.edge.note({ level: "warn", text, count: "unknown_source" });
       return undefined;
     }
     if (!this.deliver(key, { kind: "connected", connection: id, host })) return undefined;
-    return this.readerFor(connection, key, () => this.keyFor(host, transport) === key);
+    return this.readerFor(connection, key, () => this.keyFor(connection, transport) === key);
   }
 
   private async dial(
     { address, dChannel }: Extract<LinkEffect, { kind: "dial" }>,
     key: string,
   ): Promise<LinkInput | undefined> {
-    const transportNow = (): IsdnTransport | undefined => linkOfKey(this.edge.directory(), key).link?.transport;
-    const transport = transportNow();
-    const connection = await this.connections.dial(address, (opened) =>
-      this.readerFor(opened, key, () => transportNow() === transport),
+    const linkNow = (): IsdnLink | undefined => linkOfKey(this.edge.directory(), key).link;
+    const link = linkNow();
+    const isSame = (now: IsdnLink | undefined): boolean => now?.transport === link?.transport && now?.tls === link?.tls;
+    const connection = await this.connections.dial(
+      address,
+      (opened) => this.readerFor(opened, key, () => isSame(linkNow())),
+      link && trustOf(link),
     );
     if (!connection) return { kind: "dialFailed", dChannel };
     if (this.deliver(key, { kind: "connected", connection: connection.id, host: connection.host, dChannel }))
@@ -149,7 +158,11 @@ export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
   private pass(connection: Connection, payload: Buffer, tenant: string, link: IsdnLink): boolean {
     const transport = transports[link.transport];
     const message = peek(transport, payload);
-    const whyBusy = message?.type === "setup" && !message.toOriginator ? this.edge.whyBusy(tenant) : undefined;
+    const mayRefuse =
+      message?.type === "setup" &&
+      !message.toOriginator &&
+      !mayBeEmergency(this.edge.directory().tenant(tenant), link, digitsIn(message, true), false);
+    const whyBusy = mayRefuse ? this.edge.whyBusy(tenant) : undefined;
     // This needs neither Redis nor NATS, so it is prompt when they are the trouble. A numbered frame needs its link's state.
     if (message && whyBusy !== undefined && "write" in transport) {
       noteRefusal(this.edge, "overload", `SETUP from ${connection.host} was refused with cause 42: ${whyBusy}`, tenant);

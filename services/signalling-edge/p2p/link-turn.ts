@@ -97,7 +97,7 @@ export class LinkTurn {
   mediaOf({ port = 0 }: Call): PeerMedia {
     const { mediaHost: host, advertisedHost: signallingHost } = this.options;
     const format = { codecs: [PCMA], telephoneEvents: [], packetMs: DEFAULT_PACKET_MS };
-    return { host, port, rtcpPort: port, signallingHost, reach: "fixed", ...format };
+    return { host, port, rtcpPort: port, signallingHost, reach: "fixed", isInner: true, ...format };
   }
 
   /** The protocol has no numbers. A subscriber at the `connect` address goes by the link's, and any other by its id. */

@@ -2,11 +2,9 @@ import { sipLegMachine } from "../../../lib/protocols/sip/leg/machine.ts";
 import type { SipEffect, SipInput, SipLeg } from "../../../lib/protocols/sip/leg/state.ts";
 import { isRequest } from "../../../lib/protocols/sip/message.ts";
 import type { Edge, Protocol, Wire } from "../edge.ts";
-import { targetResolver } from "./targets.ts";
+import { sipLinkOf, targetResolver, type Locals } from "./targets.ts";
 
-export interface SipSettings {
-  /** This edge's advertised address. */
-  local: string;
+export interface SipSettings extends Locals {
   t1Ms: number;
   sessionSeconds: number;
 }
@@ -18,9 +16,13 @@ function describe(input: SipInput): string {
 
 export function sipProtocol(
   edge: Edge,
-  { local, t1Ms, sessionSeconds }: SipSettings,
+  { t1Ms, sessionSeconds, ...locals }: SipSettings,
   wire: Wire<SipInput, SipEffect>,
 ): Protocol<SipLeg, SipInput, SipEffect> {
-  const resolve = targetResolver(() => edge.directory(), local);
-  return { name: "sip", machine: sipLegMachine({ t1Ms, t2Ms: 8 * t1Ms, sessionSeconds, resolve }), describe, wire };
+  const resolve = targetResolver(() => edge.directory(), locals);
+  const machine = sipLegMachine({
+    ...{ t1Ms, t2Ms: 8 * t1Ms, sessionSeconds, resolve },
+    loginOf: (account) => sipLinkOf(edge.directory(), account)?.login,
+  });
+  return { name: "sip", machine, describe, wire };
 }

@@ -1,4 +1,6 @@
 /** Where each SIP message first lands. What needs no dialog is answered here; the rest goes to its leg's owner. */
+import { mayBeEmergency } from "../../../lib/platform/directory/emergency.ts";
+import { trustOf } from "../../../lib/platform/directory/model.ts";
 import type { LineRequest, LineResponse } from "../../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
 import type { Ask } from "../../../lib/platform/grpc/questions.ts";
 import { formatAddress } from "../../../lib/protocols/leg/media.ts";
@@ -19,6 +21,7 @@ import {
   type Request,
   type Response,
 } from "../../../lib/protocols/sip/message.ts";
+import { registrationKeyOf } from "../../../lib/protocols/sip/registration.ts";
 import {
   ACCEPT,
   ALLOW,
@@ -30,6 +33,7 @@ import {
 } from "../../../lib/protocols/sip/response.ts";
 import { noteRefusal, type Edge } from "../edge.ts";
 import { admitInvite, authenticate, tenantNamedBy, UNKNOWN_SOURCE, type Denied, type Gate } from "./admission.ts";
+import type { Defences } from "./defences.ts";
 import { register } from "./registrar.ts";
 
 /** Longer than a caller repeats an INVITE that has had no answer. */
@@ -48,6 +52,7 @@ export class Reception {
     private readonly secret: string,
     private readonly askRegistry: Ask<LineRequest, LineResponse>,
     private readonly send: (transmission: Transmission) => void,
+    private readonly defences?: Defences,
   ) {}
 
   receive(octets: Buffer, source: Flow): void {
@@ -55,6 +60,11 @@ export class Reception {
     if (octets.length <= 4) return;
     // The ACK for a challenge or a refusal is half of a flood, and is not worth parsing.
     if (octets.toString("latin1", 0, 4) === "ACK " && octets.includes(`tag=${STATELESS_TAG}`)) return;
+    if (this.defences?.isForbidden(source.host)) {
+      const text = `SIP from ${formatAddress(source)} was dropped: the operator has forbidden this address`;
+      this.edge.note({ level: "warn", text, count: "forbidden" });
+      return;
+    }
     const message = parseMessage(octets);
     if ("problem" in message) this.refuseMalformed(message, source);
     else if (isRequest(message)) this.receiveRequest(message, source);
@@ -74,7 +84,8 @@ export class Reception {
   }
 
   private get gate(): Gate {
-    return { directory: this.edge.directory(), secret: this.secret, nowMs: this.edge.clock.nowMs() };
+    const { edge, secret, defences } = this;
+    return { directory: edge.directory(), secret, nowMs: edge.clock.nowMs(), lockout: defences?.lockout };
   }
 
   private pass(message: Message, source: Flow): void {
@@ -83,7 +94,8 @@ export class Reception {
   }
 
   private receiveResponse(response: Response, source: Flow): void {
-    const key = notifierKeyOf(response.from.parameters.tag);
+    const { tag } = response.from.parameters;
+    const key = notifierKeyOf(tag) ?? registrationKeyOf(tag);
     const input: NotifierInput = { kind: "response", response };
     if (key) this.edge.deliver(key, input);
     else this.pass(response, source);
@@ -91,13 +103,25 @@ export class Reception {
 
   private receiveRequest(request: Request, source: Flow): void {
     const { tag } = request.to.parameters;
-    const fault = inspect(request);
+    const fault = inspect(request, source.transport === "tls") ?? this.checkRate(request, source);
     if (fault) this.refuse(request, source, fault);
     else if (request.method === "REGISTER") void this.receiveRegister(request, source);
     else if (request.method === "SUBSCRIBE" && isPackage(eventIn(request).name)) this.receiveSubscribe(request, source);
     else if (tag === undefined && request.method === "INVITE") this.receiveInvite(request, source);
     else if (tag === undefined && request.method === "OPTIONS") this.receiveOptions(request, source);
     else this.pass(request, source);
+  }
+
+  /** Only a tenant's limits cap a link, and nothing caps an emergency call. */
+  private checkRate(request: Request, source: Flow): Denied | undefined {
+    const { rate } = this.defences ?? {};
+    const directory = this.edge.directory();
+    if (!rate || rate.allows(source.host, this.edge.clock.nowMs()) || request.method === "ACK") return undefined;
+    if (directory.admit("sip", source.host, source.tls)) return undefined;
+    if (mayBeEmergency(tenantNamedBy(request, directory), undefined, numberIn(request.uri) ?? "", true))
+      return undefined;
+    const why = `this address is past its limit of ${rate.perSecond} requests a second`;
+    return { status: 503, why, lines: ["Retry-After: 1"], count: "limit" };
   }
 
   private refuse(request: Request, source: Flow, denied: Denied): void {
@@ -108,24 +132,29 @@ export class Reception {
     this.send(statelessResponse(request, source, status, refusalLines(denied)));
   }
 
-  private receiveInvite(invite: Request, source: Flow): void {
+  private receiveInvite(received: Request, from: Flow): void {
+    const directory = this.edge.directory();
+    const { link } = directory.admit("sip", from.host, from.tls) ?? {};
+    const source = link && from.tls ? { ...from, trust: trustOf(link) } : from;
+    // A carrier calls the contact that we registered, and has the number in To.
+    const isToAccount =
+      link?.protocol === "sip" && link.login?.register && parseUri(received.uri)?.user === link.login.user;
+    const invite = isToAccount && numberIn(received.to.uri) ? { ...received, uri: received.to.uri } : received;
     const caller = admitInvite(invite, source, this.gate);
     if ("status" in caller) {
       this.refuse(invite, source, caller);
       return;
     }
     const { origin } = caller;
-    const tenant =
-      origin.kind === "trunk"
-        ? this.edge.directory().tenantOfInward(origin.trunk, numberIn(invite.uri) ?? "")?.name
-        : origin.tenant;
+    const called = numberIn(invite.uri) ?? "";
+    const tenant = origin.kind === "trunk" ? directory.tenantOfInward(origin.trunk, called)?.name : origin.tenant;
     const key = ownerKeyOf(invite);
     const isRepeat = this.admitted.now.has(key) || this.admitted.before.has(key);
     const overloaded = (why: string): Denied => ({ status: 503, why, count: "overload" });
     const decide = (busy: string | undefined): void => {
       this.waiting.delete(key);
       // Before the SDP is read, so that a refusal costs little.
-      const verdict = busy === undefined ? examineInvite(invite) : overloaded(busy);
+      const verdict = busy === undefined ? examineInvite(invite, caller.peer.needsSrtp) : overloaded(busy);
       if ("status" in verdict) {
         this.refuse(invite, source, { count: "bad_invite", ...verdict, tenant });
         return;
@@ -134,7 +163,7 @@ export class Reception {
       if (this.edge.deliver(key, input)) this.remember(key);
       else if (!isRepeat) this.refuse(invite, source, { ...overloaded("the queue is full"), tenant });
     };
-    if (isRepeat) {
+    if (isRepeat || mayBeEmergency(directory.tenant(tenant ?? ""), link, called, true)) {
       decide(undefined);
     } else if (!this.waiting.has(key)) {
       this.waiting.add(key);
@@ -153,7 +182,7 @@ export class Reception {
   private receiveOptions(request: Request, source: Flow): void {
     const directory = this.edge.directory();
     const isKnown =
-      directory.admit("sip", source.host) ??
+      directory.admit("sip", source.host, source.tls) ??
       tenantNamedBy(request, directory) ??
       directory.tenantOfDomain(parseUri(request.uri)?.host ?? "");
     if (isKnown) this.send(statelessResponse(request, source, 200, [ALLOW, SUPPORTED, ACCEPT, ALLOW_EVENTS]));

@@ -1,5 +1,6 @@
-/** SIP over UDP and TCP on this edge. */
+/** SIP over UDP, TCP and TLS on this edge. */
 import type { Socket } from "node:dgram";
+import type { IsForbidden } from "../../../lib/platform/forbidden.ts";
 import { listenError, type Settings } from "../../../lib/platform/settings.ts";
 import { bindUdp, plainHost, sendUdp } from "../../../lib/platform/udp.ts";
 import { formatAddress } from "../../../lib/protocols/leg/media.ts";
@@ -19,6 +20,7 @@ const FIRST_MESSAGE_MS = 60_000;
 
 export class SipSockets implements Wire<SipInput, SipEffect> {
   readonly local: string;
+  readonly tlsLocal: string;
   private udp: Socket | undefined;
   private reception: Reception | undefined;
   /** The connections that we opened, by address, so that calls to one trunk share one. */
@@ -27,18 +29,30 @@ export class SipSockets implements Wire<SipInput, SipEffect> {
   constructor(
     private readonly settings: Settings,
     private readonly connections: Connections,
+    private readonly isForbidden: IsForbidden,
   ) {
+    this.tlsLocal = formatAddress({ host: settings.advertisedHost, port: settings.sipTlsPort });
     this.local = formatAddress({ host: settings.advertisedHost, port: settings.advertisedSipPort });
   }
 
   async listen(reception: Reception, noteDelay: (delayMs: number) => void): Promise<void> {
-    const { host, sipPort, name } = this.settings;
+    const { host, sipPort, sipTlsPort, tlsDir, name } = this.settings;
     try {
       this.udp = await bindUdp(host, sipPort, RECEIVE_BUFFER_OCTETS);
       await this.connections.listen(sipPort, (connection) => this.readerFor(connection));
     } catch (error) {
       throw listenError(error, "SIP", sipPort, "sipPort");
     }
+    if (tlsDir !== "")
+      await this.connections
+        .listen(
+          sipTlsPort,
+          (connection) => this.readerFor(connection),
+          () => "tls",
+        )
+        .catch((error: unknown) => {
+          throw listenError(error, "SIP over TLS", sipTlsPort, "sipTlsPort");
+        });
     this.reception = reception;
     probeQueue(this.udp, noteDelay);
     this.udp.on("message", (octets, { address, port }) => {
@@ -53,6 +67,7 @@ export class SipSockets implements Wire<SipInput, SipEffect> {
   perform(effect: SipEffect): Promise<SipInput | undefined> | undefined {
     if (effect.kind !== "sip") return undefined;
     const { flow, text } = effect;
+    if (this.isForbidden(flow.host)) return Promise.resolve({ kind: "undeliverable" });
     if (flow.transport === "udp") {
       if (this.udp) sendUdp(this.udp, flow, text);
       return undefined;
@@ -62,13 +77,19 @@ export class SipSockets implements Wire<SipInput, SipEffect> {
   }
 
   private async dialAndSend({ flow, text }: Transmission): Promise<SipInput | undefined> {
-    const address = formatAddress(flow);
+    // A phone has no certificate to be known by, so only it can open its connection again.
+    if (flow.transport === "tls" && !flow.trust) return { kind: "undeliverable" };
+    const address = `${formatAddress(flow)} ${JSON.stringify(flow.trust)}`;
     let dialling = this.dialled.get(address);
     if (!dialling) {
-      dialling = this.connections.dial(flow, (connection) => ({
-        ...this.readerFor(connection),
-        closed: () => this.dialled.delete(address),
-      }));
+      dialling = this.connections.dial(
+        flow,
+        (connection) => ({
+          ...this.readerFor(connection),
+          closed: () => this.dialled.delete(address),
+        }),
+        flow.trust,
+      );
       this.dialled.set(address, dialling);
     }
     const connection = await dialling;
@@ -77,8 +98,9 @@ export class SipSockets implements Wire<SipInput, SipEffect> {
   }
 
   private readerFor(connection: Connection): Reader {
-    const { host, port, id, socket } = connection;
-    const source: Flow = { transport: "tcp", host, port, local: this.local, edge: this.settings.name, connection: id };
+    const { host, port, id, socket, tls } = connection;
+    const [transport, local] = tls ? (["tls", this.tlsLocal] as const) : (["tcp", this.local] as const);
+    const source: Flow = { transport, host, port, local, edge: this.settings.name, connection: id, tls };
     socket.setTimeout(FIRST_MESSAGE_MS, () => socket.destroy());
     return {
       closed: () => undefined,

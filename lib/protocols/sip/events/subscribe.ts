@@ -40,7 +40,7 @@ function examine(request: Request, source: Flow): Refusal | { event: PackageName
     return { status: 406, why: `Accept must allow ${contentType}`, lines: [`Accept: ${contentType}`] };
   if (asked > 0 && asked < Seconds.min)
     return { status: 423, why: "the interval is too short", lines: [`Min-Expires: ${Seconds.min}`] };
-  const isFragile = source.transport === "tcp" || isBehindNat(request.via, source);
+  const isFragile = source.transport !== "udp" || isBehindNat(request.via, source);
   return { event, id, seconds: Math.min(asked, isFragile ? Seconds.behindNatOrTcp : Seconds.max) };
 }
 

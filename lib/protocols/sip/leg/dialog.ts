@@ -1,6 +1,6 @@
 /** RFC 3261, 12: the dialog that a message makes or refreshes, and where its requests then go. */
 import { legOwnerKey } from "../../leg/messages.ts";
-import { SIP_PORT, type Flow } from "../flow.ts";
+import { usualPort, type Flow } from "../flow.ts";
 import { parseNameAddress, parseUri } from "../grammar.ts";
 import { contactOf, hasToken, header, headerList, type Message, type Request, type Response } from "../message.ts";
 import type { Dialog, SipLeg } from "./state.ts";
@@ -55,14 +55,14 @@ export function dialogFromResponse(dialog: Dialog, response: Response): Dialog {
 export function followTarget(leg: SipLeg): void {
   const [route] = leg.dialog.routes;
   const next = parseUri((route === undefined ? leg.dialog.target : parseNameAddress(route)?.uri) ?? "");
-  if (!leg.peer.isPhone && next?.host === leg.flow.host) leg.flow.port = next.port ?? SIP_PORT;
+  if (!leg.peer.isPhone && next?.host === leg.flow.host) leg.flow.port = next.port ?? usualPort(leg.flow.transport);
 }
 
 /** A phone's NAT may have given it a new port, and any peer may have opened a new connection. */
 export function followSource(leg: SipLeg, source: Flow): void {
   if (leg.peer.isPhone) leg.flow = { ...source };
   else if (source.host === leg.flow.host && source.transport === leg.flow.transport)
-    leg.flow = { ...source, port: leg.flow.port };
+    leg.flow = { ...source, port: leg.flow.port, trust: leg.flow.trust };
 }
 
 /** 12.2: a re-INVITE or an UPDATE, or the answer to ours, can move the peer's Contact. */

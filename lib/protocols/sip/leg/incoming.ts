@@ -18,7 +18,16 @@ import { ALLOW, SUPPORTED, type Refusal } from "../response.ts";
 import { sdpIn } from "../sdp.ts";
 import { belongsTo, firstRepeat, repeatIsDue, timeoutMs, type ServerTransaction } from "../transactions.ts";
 import { dialogFromRequest, refreshTarget } from "./dialog.ts";
-import { descriptionIn, makeAnswer, makeOffer, NO_COMMON_MEDIA, peerMedia, repeatSdp } from "./offer-answer.ts";
+import {
+  descriptionIn,
+  makeAnswer,
+  makeOffer,
+  newKey,
+  NO_COMMON_MEDIA,
+  NO_SRTP,
+  peerMedia,
+  repeatSdp,
+} from "./offer-answer.ts";
 import { acceptAnswer, acceptOffer } from "./renegotiation.ts";
 import { checkInterval, grantTimer, restartTimer } from "./session-timer.ts";
 import type { Admission, Invitation, Reply, SipLeg, SipOptions } from "./state.ts";
@@ -29,7 +38,10 @@ const MAX_WAITING_REPLIES = 4;
 const provisional = { alert: 180, diverted: 181, progress: 183 };
 
 /** The reasons to refuse an admitted INVITE that call control need not be asked about. */
-export function examineInvite(invite: Request): Refusal | Pick<Admission, "called" | "offer" | "replaces"> {
+export function examineInvite(
+  invite: Request,
+  needsSrtp = false,
+): Refusal | Pick<Admission, "called" | "offer" | "replaces"> {
   const [named, ...others] = headerList(invite, "replaces");
   const replaces = named === undefined ? undefined : referenceTo(named);
   if (named !== undefined && (!replaces || others.length > 0)) return BAD_REPLACES;
@@ -40,6 +52,7 @@ export function examineInvite(invite: Request): Refusal | Pick<Admission, "calle
   if (contactOf(invite) === undefined) return { status: 400, why: "Contact is missing or malformed" };
   if (called === undefined) return { status: 404, why: "the Request-URI holds no number" };
   if (!offer && sdpIn(invite) !== undefined) return NO_COMMON_MEDIA;
+  if (needsSrtp && offer && !offer.crypto) return NO_SRTP;
   return checkInterval(invite) ?? { called, offer, replaces };
 }
 
@@ -60,6 +73,8 @@ export function beginIncoming(
       origin: { id: Math.floor(world.nowMs), version: 1, host: "" },
       offer: offer && "theirs",
       remote: offer,
+      key: offer?.crypto || peer.needsSrtp ? newKey(world) : undefined,
+      needsSrtp: peer.needsSrtp,
       direction: "sendrecv",
     },
     servers: [],

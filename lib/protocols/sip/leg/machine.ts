@@ -8,6 +8,7 @@ import type { Flow } from "../flow.ts";
 import { isRequest, type Message, type Request, type Response } from "../message.ts";
 import { ACCEPT, ALLOW, refusalLines, statelessResponse, SUPPORTED, type Refusal } from "../response.ts";
 import * as transactions from "../transactions.ts";
+import { takeChallenge } from "./challenge.ts";
 import { dialogOwnerKey, followSource, hasTags } from "./dialog.ts";
 import {
   beginIncoming,
@@ -229,6 +230,7 @@ function receiveResponse(turn: Turn, response: Response): void {
     return;
   }
   transactions.noteResponse(transaction, response, turn.nowMs, turn.options);
+  if (leg.challenge && isFinal && response.status < 300) leg.challenge.inRow = 0;
   if (transaction.method === "INVITE" && leg.attempt?.cseq === transaction.cseq) {
     receiveInviteResponse(turn, leg.attempt, transaction, response);
   } else if (isFinal) {
@@ -236,6 +238,7 @@ function receiveResponse(turn: Turn, response: Response): void {
     if (leg.refreshing?.cseq === transaction.cseq && leg.phase !== "ended") finishRefresh(turn, response);
     finishNotify(leg, transaction.cseq, response);
     if (transaction.method === "BYE" && response.status === 500 && leg.phase === "ended") repeatBye(turn);
+    if (transaction.method === "BYE" && leg.phase === "ended" && takeChallenge(leg, response)) turn.request("BYE");
   }
 }
 

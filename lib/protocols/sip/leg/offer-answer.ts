@@ -1,16 +1,33 @@
 /** RFC 3264 for one leg. The relay anchors the audio, so a change on this leg is settled here and not passed across. */
+import { hash } from "node:crypto";
 import ipaddr from "ipaddr.js";
 import { codecToJoin, eventsFor, sameCodec, type Codec, type Media, type PeerMedia } from "../../leg/media.ts";
+import type { World } from "../../machine.ts";
+import { MASTER_OCTETS } from "../../rtp/srtp.ts";
 import { parseUri } from "../grammar.ts";
 import type { Message } from "../message.ts";
 import type { Refusal } from "../response.ts";
-import { readSdp, sdpIn, writeSdp, writeStreams, type Description, type Direction } from "../sdp.ts";
+import { readSdp, sdpIn, writeSdp, writeStreams, type Crypto, type Description, type Direction } from "../sdp.ts";
 import type { Session, SipLeg } from "./state.ts";
 
 export const NO_COMMON_MEDIA: Refusal = {
   status: 488,
   why: "the offer has no RTP audio stream that this call can use",
 };
+
+export const NO_SRTP: Refusal = { status: 488, why: "this line needs SRTP, and the offer has no key for it" };
+
+const FIRST_OFFER = { profile: "RTP/SAVP", tag: 1, suite: "AES_CM_128_HMAC_SHA1_80" };
+
+/** An id has fewer random bits than a key needs. */
+export const newKey = (world: World): string =>
+  hash("sha256", world.newId() + world.newId() + world.newId(), "buffer").toString("base64", 0, MASTER_OCTETS);
+
+/** RFC 4568, 5.1: the peer's choice of suite, or before it has made one our own, with our key. */
+function cryptoFor({ key, remote }: Session): Crypto | undefined {
+  const terms = remote ? remote.crypto : FIRST_OFFER;
+  return terms && key !== undefined ? { ...terms, key } : undefined;
+}
 
 const mirrored: Readonly<Record<Direction, Direction>> = {
   sendrecv: "sendrecv",
@@ -30,8 +47,8 @@ function isHidden({ flow, dialog }: SipLeg, host: string): boolean {
 
 /** The peer's media for call control, with the agreed codec first. */
 export function peerMedia(leg: SipLeg, remote: Description): PeerMedia {
-  const { host, port, telephoneEvents, packetMs, rtcpPort, direction } = remote;
-  const { codec } = leg.session;
+  const { host, port, telephoneEvents, packetMs, rtcpPort, direction, crypto } = remote;
+  const { codec, key } = leg.session;
   // RFC 2543 puts a call on hold with the address 0.0.0.0.
   const held = direction === "sendonly" || direction === "inactive" || host === "0.0.0.0" || host === "::";
   return {
@@ -44,13 +61,14 @@ export function peerMedia(leg: SipLeg, remote: Description): PeerMedia {
     packetMs,
     rtcpPort,
     held: held || undefined,
+    srtp: crypto && key !== undefined ? { suite: crypto.suite, ours: key, theirs: crypto.key } : undefined,
     signallingHost: leg.flow.host,
     reach: isHidden(leg, host) ? "hidden" : leg.peer.isPhone ? "latch" : "fixed",
   };
 }
 
 function describe(session: Session, media: Media, direction: Direction): string {
-  const streams = writeStreams(media, direction, session.remote?.layout ?? [""]);
+  const streams = writeStreams(media, direction, session.remote?.layout ?? [""], cryptoFor(session));
   if (session.streams === undefined) session.origin.host = media.host;
   else if (streams !== session.streams) session.origin.version++;
   Object.assign(session, { streams, told: media, direction });
@@ -82,7 +100,7 @@ export function makeAnswer(session: Session, offer: Description): string | undef
   const { wanted } = session;
   const preferred = session.codec ?? wanted?.codecs[0];
   const codec = preferred && codecToJoin(offer.codecs, preferred);
-  if (!wanted || !codec) return undefined;
+  if (!wanted || !codec || (session.needsSrtp && !offer.crypto)) return undefined;
   // The peer has dropped the agreed codec for the other G.711 law, which the relay converts.
   if (!sameCodec(codec, preferred)) session.wanted = { ...wanted, codecs: [codec] };
   Object.assign(session, { remote: offer, codec });
@@ -93,6 +111,7 @@ export function makeAnswer(session: Session, offer: Description): string | undef
 
 /** Takes the answer to our offer, if it names a codec that we offered. */
 export function takeAnswer(session: Session, answer: Description | undefined): answer is Description {
+  if (session.needsSrtp && !answer?.crypto) return false;
   const offered = session.wanted?.codecs ?? [];
   const [codec, ...others] =
     answer?.codecs.filter((candidate) => offered.some((ours) => sameCodec(ours, candidate))) ?? [];

@@ -12,8 +12,9 @@ import { fromFor, identityLines, partyIn } from "../identity.ts";
 import { hasToken, header, type Response } from "../message.ts";
 import { ALLOW, SUPPORTED } from "../response.ts";
 import { timeoutMs, type ClientTransaction } from "../transactions.ts";
+import { takeChallenge } from "./challenge.ts";
 import { CALLER_TAG, dialogFromResponse, refreshTarget } from "./dialog.ts";
-import { descriptionIn, makeOffer, peerMedia, takeAnswer } from "./offer-answer.ts";
+import { descriptionIn, makeOffer, newKey, peerMedia, takeAnswer } from "./offer-answer.ts";
 import { receiveFailure, receiveForwarded, redirectionIn } from "./redirection.ts";
 import { raiseInterval, restartTimer, takeTimer, timerRequestLines } from "./session-timer.ts";
 import type { Attempt, Dialog, SipLeg, SipOptions } from "./state.ts";
@@ -65,6 +66,8 @@ export function beginOutgoing(
     session: {
       origin: { id: Math.floor(world.nowMs), version: 1, host: "" },
       wanted: offer.media,
+      key: flow.transport === "tls" || peer.needsSrtp ? newKey(world) : undefined,
+      needsSrtp: peer.needsSrtp,
       direction: "sendrecv",
     },
     servers: [],
@@ -175,6 +178,13 @@ function receiveSuccess(turn: Turn, attempt: Attempt, transaction: ClientTransac
   turn.tell({ kind: "answered", media: peerMedia(leg, answer), party });
 }
 
+/** A peer on TLS is offered SRTP first, and then, unless its line needs that, plain RTP. */
+function giveUpSrtp({ session }: SipLeg, { status }: Response): boolean {
+  if (session.key === undefined || session.needsSrtp || ![415, 488, 606].includes(status)) return false;
+  session.key = undefined;
+  return true;
+}
+
 export function receiveInviteResponse(
   turn: Turn,
   attempt: Attempt,
@@ -191,7 +201,9 @@ export function receiveInviteResponse(
     receiveSuccess(turn, attempt, transaction, response);
   } else {
     transaction.text = acknowledge(turn, transaction, response, outsideDialog(leg, attempt));
-    if (!leg.farewell && raiseInterval(leg, response)) sendInvite(turn, attempt);
+    const isCured = (): boolean =>
+      raiseInterval(leg, response) || takeChallenge(leg, response) || giveUpSrtp(leg, response);
+    if (!leg.farewell && isCured()) sendInvite(turn, attempt);
     else turn.end(receiveFailure(turn, attempt, response));
   }
 }

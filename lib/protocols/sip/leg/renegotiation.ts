@@ -7,12 +7,14 @@ import { header, type Message, type Request, type Response } from "../message.ts
 import { ALLOW, SUPPORTED, type Refusal } from "../response.ts";
 import { sdpIn } from "../sdp.ts";
 import { isPending, type ServerTransaction } from "../transactions.ts";
+import { takeChallenge } from "./challenge.ts";
 import { CALLER_TAG, refreshTarget } from "./dialog.ts";
 import {
   descriptionIn,
   isOutdated,
   makeAnswer,
   makeOffer,
+  newKey,
   NO_COMMON_MEDIA,
   peerMedia,
   takeAnswer,
@@ -44,6 +46,7 @@ export function reportingChange<Result>(turn: Turn, negotiate: () => Result): Re
 /** Our answer to the offer in a message, or `undefined` if the session must stay as it is. */
 export function acceptOffer(turn: Turn, message: Message): string | undefined {
   const offer = descriptionIn(message);
+  if (offer?.crypto) turn.leg.session.key ??= newKey(turn.world);
   const answer = offer && reportingChange(turn, () => makeAnswer(turn.leg.session, offer));
   const fork = turn.leg.attempt?.forks.find(({ tag }) => tag === message.from.parameters.tag);
   if (fork && answer) fork.remote = offer;
@@ -168,7 +171,7 @@ export function finishRefresh(turn: Turn, response: Response | undefined): void 
     if (toldBefore) acceptAnswer(turn, response);
   } else {
     if (toldBefore) Object.assign(session, { offer: undefined, told: toldBefore });
-    if (raiseInterval(leg, response)) return;
+    if (raiseInterval(leg, response) || takeChallenge(leg, response)) return;
     const waitMs = backOffMs(turn, response);
     if (waitMs !== undefined) {
       Object.assign(leg, { retryAtMs: nowMs + waitMs, retries: (leg.retries ?? 0) + 1 });

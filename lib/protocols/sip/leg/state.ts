@@ -5,6 +5,7 @@ import type { Codec, Media } from "../../leg/media.ts";
 import type { CommandEnvelope, Destination, EventEnvelope, Origin, Party } from "../../leg/messages.ts";
 import type { LegReference } from "../../leg/services.ts";
 import type { Note } from "../../machine.ts";
+import type { Challenge, Login } from "../digest.ts";
 import type { Flow } from "../flow.ts";
 import type { Line, Message } from "../message.ts";
 import type { Transmission } from "../response.ts";
@@ -21,6 +22,9 @@ export interface Peer {
   isPhone: boolean;
   /** It wants ringback in the audio, rather than make its own on a 180. */
   needsRingback?: boolean;
+  needsSrtp?: boolean;
+  /** The link whose login answers its challenges. A shared trunk has no tenant. */
+  account?: { tenant?: string; link: string };
 }
 
 /** RFC 3261, 12 */
@@ -52,6 +56,9 @@ export interface Session {
   codec?: Codec;
   /** The answer left the peer free to send a codec that we cannot pass on (RFC 3264, 10.2). */
   ambiguous?: boolean;
+  /** Our SRTP master key, once there is a use for one. */
+  key?: string;
+  needsSrtp?: boolean;
   direction: Direction;
 }
 
@@ -127,6 +134,8 @@ export interface SipLeg {
   /** Call control has released the leg, and the peer cannot be told yet. */
   farewell?: Cause;
   byeRepeated?: boolean;
+  /** The peer's latest, how many have come in a row, and the line with which our last INVITE answered. */
+  challenge?: Challenge & { inRow: number; line?: string };
   allowsUpdate: boolean;
   /** RFC 4028. `dueMs` is when we refresh, or when we give up on the peer's refresh. */
   timer: { seconds: number; minSeconds?: number; weRefresh: boolean; dueMs?: number };
@@ -166,6 +175,7 @@ export type SipEffect = Transmission | EventEnvelope | Note;
 
 export interface SipOptions extends TimerValues {
   sessionSeconds: number;
+  loginOf?(account: NonNullable<Peer["account"]>): Login | undefined;
   /** Where an offered call goes, or `undefined` if the directory no longer has that destination. */
   resolve(
     tenant: string,

@@ -3,6 +3,7 @@ import type { Cause } from "../../leg/cause.ts";
 import type { LegEvent } from "../../leg/messages.ts";
 import type { World } from "../../machine.ts";
 import { reasonLine } from "../causes.ts";
+import { authorization } from "../digest.ts";
 import { responseFlow, type Flow } from "../flow.ts";
 import { formatMessage, type Line, type Request } from "../message.ts";
 import { contactLine, requestLines } from "../request.ts";
@@ -95,10 +96,23 @@ export class Turn {
     { lines = [], sdp, sipfrag, dialog = this.leg.dialog }: Outgoing,
   ): string {
     return formatMessage(
-      requestLines(dialog, { method, cseq, branch, flow: this.leg.flow }, lines),
+      requestLines(dialog, { method, cseq, branch, flow: this.leg.flow }, [
+        ...lines,
+        this.credentials(method, dialog.target),
+      ]),
       sipfrag ?? sdp,
       sipfrag && "message/sipfrag;version=2.0",
     );
+  }
+
+  /** RFC 3261, 22.1: an ACK repeats those of its INVITE, and a CANCEL needs none. */
+  private credentials(method: string, uri: string): Line {
+    const { challenge, peer } = this.leg;
+    const login = challenge && peer.account && this.options.loginOf?.(peer.account);
+    if (!login || method === "ACK" || method === "CANCEL") return method === "ACK" && challenge?.line;
+    const line = authorization(challenge, login, { method, uri, cnonce: this.world.newId() });
+    if (method === "INVITE") challenge.line = line;
+    return line;
   }
 
   /** Starts a client transaction. Only CANCEL gives a `cseq`, since it borrows that of the INVITE. */

@@ -1,0 +1,76 @@
+/** Who may call which numbers: the guard against toll fraud, and the emergency numbers that pass it. */
+import { parsePhoneNumberFromString, type CountryCode } from "libphonenumber-js/max";
+import { matches } from "../../protocols/numbering/pattern.ts";
+import { numberToward, type Target } from "./dial-plan.ts";
+import { isEmergency } from "./emergency.ts";
+import type { Costly, Extension, Link, Tenant } from "./model.ts";
+
+export interface Routed {
+  number: string;
+  target: Target;
+}
+
+/** docs/security.md gives the meanings. */
+export const publicLimits = { callsPerLine: 10, callsPerLineMinute: 30, callSeconds: 14_400 } as const;
+
+const countries = new WeakMap<Tenant, CountryCode | undefined>();
+
+/** Without `country`, that of the first inward number in international form. */
+export function countryOf(tenant: Tenant): CountryCode | undefined {
+  if (!countries.has(tenant)) {
+    const inward = tenant.inward.find(({ from }) => from.startsWith("+"))?.from;
+    const found = inward && parsePhoneNumberFromString(inward.replace(/[x.]/g, "0"))?.country;
+    countries.set(tenant, (tenant.country as CountryCode | undefined) ?? (found || undefined));
+  }
+  return countries.get(tenant);
+}
+
+/** What may cost much about a number, as the carrier gets it. One that cannot be a national number counts as foreign. */
+export function costsOf(number: string, country: CountryCode | undefined): Costly[] {
+  // A carrier's feature code can forward a line abroad.
+  if (/[*#]/.test(number)) return ["international"];
+  const parsed = parsePhoneNumberFromString(country ? number : number.replace(/^(00|011)/, "+"), country);
+  const isShort = number.length <= 6 && !/^(\+|00)/.test(number);
+  const isHome = country
+    ? isShort || (parsed?.isPossible() === true && isInCountry(parsed, country))
+    : !/^(\+|00|011)/.test(number);
+  return [
+    ...(isHome ? [] : ["international" as const]),
+    ...(parsed?.getType() === "PREMIUM_RATE" ? ["premium" as const] : []),
+  ];
+}
+
+/** Several countries share +1, +7 and +44. A number that belongs to none of them in particular is let pass. */
+function isInCountry(parsed: NonNullable<ReturnType<typeof parsePhoneNumberFromString>>, home: CountryCode): boolean {
+  return parsed.country ? parsed.country === home : parsed.getPossibleCountries().includes(home);
+}
+
+/** The number as it leaves, if it is a public one: on a public link, or in international form on any. */
+export function publicNumberOf({ number, target }: Routed): string | undefined {
+  if (target.kind === "extension") return undefined;
+  const leaving = numberToward(target, number);
+  return target.link.public || leaving.startsWith("+") ? leaving : undefined;
+}
+
+const allowedTo = (tenant: Tenant, holder: Extension | Link | undefined): Costly[] =>
+  holder?.allow ?? tenant.allow ?? [];
+
+/** The verdict could change with further digits. */
+export function needsWholeNumber(tenant: Tenant, holder: Extension | Link | undefined, routed: Routed): boolean {
+  return !!holder?.barred?.length || (publicNumberOf(routed) !== undefined && allowedTo(tenant, holder).length < 2);
+}
+
+/** Why an extension or a link may not call a number, or have a call sent on to it, if it may not. */
+export function whyBarred(tenant: Tenant, holder: Extension | Link | undefined, routed: Routed): string | undefined {
+  const { number, target } = routed;
+  if (holder && "public" in holder && holder.public && target.kind !== "extension" && target.link.public)
+    return "a call from a public network may not go out to one";
+  if (isEmergency(tenant, number)) return undefined;
+  const who = !holder ? "the caller" : "protocol" in holder ? `link ${holder.name}` : `extension ${holder.number}`;
+  if (holder?.barred?.some((pattern) => matches(pattern, number))) return `${who} is barred from ${number}`;
+  const leaving = publicNumberOf(routed);
+  const lacking = (leaving === undefined ? [] : costsOf(leaving, countryOf(tenant))).find(
+    (cost) => !allowedTo(tenant, holder).includes(cost),
+  );
+  return lacking && `${who} is barred from ${lacking} numbers such as ${number}: add ${lacking} to its allow`;
+}

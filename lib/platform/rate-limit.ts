@@ -1,0 +1,19 @@
+const MAX_KEYS = 100_000;
+
+/** Counts by key within each second. Keys past the limit of the table share one count. */
+export class RateLimit {
+  private second = 0;
+  private readonly counts = new Map<string, number>();
+
+  constructor(readonly perSecond: number) {}
+
+  allows(key: string, nowMs: number): boolean {
+    const second = Math.floor(nowMs / 1000);
+    if (second !== this.second) this.counts.clear();
+    this.second = second;
+    const counted = this.counts.size < MAX_KEYS || this.counts.has(key) ? key : "";
+    const count = (this.counts.get(counted) ?? 0) + 1;
+    this.counts.set(counted, count);
+    return count <= this.perSecond;
+  }
+}

@@ -1,0 +1,89 @@
+/** The keys for TLS, a carrier's login and toll fraud, and what a file may not ask for. */
+import { isSupportedCountry } from "libphonenumber-js/max";
+import { analyse } from "../../../lib/platform/directory/dial-plan.ts";
+import type { Directory } from "../../../lib/platform/directory/directory.ts";
+import { costlyKinds, isIsdn, usesTls, type Link, type Tenant } from "../../../lib/platform/directory/model.ts";
+import { countryOf } from "../../../lib/platform/directory/rights.ts";
+import type { IsForbidden } from "../../../lib/platform/forbidden.ts";
+import * as field from "./fields.ts";
+import { flag, mapOf, oneOf, optionalListOf, scalar, whole } from "./fields.ts";
+import type { Path, Problem } from "./source.ts";
+
+const fingerprint = scalar("a SHA-256 fingerprint in hex", (text) => {
+  const hex = text.replace(/^sha256 fingerprint=|:/gi, "").toLowerCase();
+  return /^[0-9a-f]{64}$/.test(hex) ? hex : undefined;
+});
+
+export const trustKeys = {
+  certificates: optionalListOf(fingerprint, 4).refine((list) => list?.length !== 0, "must have an entry"),
+  serverName: field.domain.optional(),
+};
+
+export const srtp = oneOf("optional", "required").optional();
+
+export const login = mapOf({
+  user: scalar("up to 64 letters, digits and + . _ -", (text) => (/^[\w+.-]{1,64}$/.test(text) ? text : undefined)),
+  password: field.password,
+  domain: field.domain.optional(),
+  register: flag.default(true),
+  seconds: whole(2, 86_400).default(300),
+}).optional();
+
+export const allow = optionalListOf(oneOf(...costlyKinds), 10).transform((list) => list && [...new Set(list)]);
+
+export const publicLimitKeys = mapOf({
+  callsPerLine: whole(0, 1e5),
+  callsPerLineMinute: whole(0, 1e5),
+  callSeconds: whole(1, 1e7),
+})
+  .partial()
+  .optional();
+
+export const fraudKeys = {
+  country: scalar("a country's two letters, such as PL", (text) =>
+    isSupportedCountry(text.toUpperCase()) ? text.toUpperCase() : undefined,
+  ).optional(),
+  allow,
+  emergency: optionalListOf(field.number, 50),
+};
+
+export function trustMisfits(link: Link): { path: string[]; text: string }[] {
+  const needed = link.protocol === "sip" ? "transport: tls" : "tls: true";
+  return (["certificates", "serverName"] as const).flatMap((key) =>
+    link[key] !== undefined && !usesTls(link) ? { path: [key], text: `needs ${needed}` } : [],
+  );
+}
+
+/** Each address, or range, that we would send to. A peer-to-peer subscriber may name any address of its range. */
+function destinationsOf(link: Link): [string | undefined, Path][] {
+  return [
+    [link.protocol === "p2p" || !link.peer.includes("/") ? link.peer : undefined, ["peer"]],
+    [link.connect?.host, ["connect"]],
+    [isIsdn(link) ? link.gateway?.address.host : undefined, ["gateway"]],
+  ];
+}
+
+export function forbiddenProblems(key: string, links: readonly Link[], isForbidden: IsForbidden): Problem[] {
+  return links.flatMap((link, i) =>
+    destinationsOf(link).flatMap(([host, path]) =>
+      host !== undefined && isForbidden(host)
+        ? { path: [key, i, ...path], text: `${host} is on the operator's list of forbidden destinations` }
+        : [],
+    ),
+  );
+}
+
+export function emergencyProblems(tenant: Tenant, directory: Directory): Problem[] {
+  return (tenant.emergency ?? []).flatMap((number, i) =>
+    analyse(directory, tenant, number, true).kind === "routed"
+      ? []
+      : { path: ["emergency", i], text: `the emergency number ${number} leads nowhere: add it to a link's numbers` },
+  );
+}
+
+export function fraudWarnings(tenant: Tenant): string[] {
+  const callsOut = tenant.trunks.length > 0 || tenant.links.some((link) => link.public && link.numbers.length > 0);
+  return callsOut && !countryOf(tenant)
+    ? ["there is no country, so every public number that starts with +, 00 or 011 counts as international"]
+    : [];
+}

@@ -1,0 +1,50 @@
+/** What the dashboards show of calls. The SDK keeps 2000 series of each metric, and sums any more into one. */
+import type { Histogram, Meter } from "@opentelemetry/api";
+import type { CallRecord } from "../../lib/platform/gen/centralka/v1/calls.ts";
+import type { Call } from "./call/state.ts";
+
+/** Gives the function that counts a call which has ended. */
+export function callMetrics(meter: Meter): (record: CallRecord) => void {
+  const histogram = (name: string, description: string, explicitBucketBoundaries: number[]): Histogram =>
+    meter.createHistogram(`centralka.${name}`, { description, advice: { explicitBucketBoundaries } });
+  const ended = meter.createCounter("centralka.calls", { description: "Calls that have ended, by Q.850 cause" });
+  const ofTenant = meter.createCounter("centralka.tenant.calls", { description: "A tenant's ended calls, by outcome" });
+  const talk = meter.createCounter("centralka.tenant.talk_seconds", {
+    description: "A tenant's time in answered calls",
+  });
+  const setup = histogram(
+    "call.setup_seconds",
+    "From a call's setup to its first offer",
+    [0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5],
+  );
+  const loss = histogram(
+    "leg.loss_ratio",
+    "The share of a leg's packets lost",
+    [0, 0.001, 0.005, 0.01, 0.03, 0.1, 0.3],
+  );
+  const jitter = histogram("leg.jitter_ms", "A leg's jitter at its end", [1, 2, 5, 10, 20, 30, 50, 100]);
+
+  return ({ call, cause, endedBy, endTime, setupMs, legs }) => {
+    const { tenant = "", answerTime } = call ?? {};
+    ended.add(1, { cause, answered: answerTime !== undefined });
+    ofTenant.add(1, { tenant, outcome: answerTime ? "answered" : endedBy === "exchange" ? "refused" : "unanswered" });
+    if (answerTime) talk.add((Number(endTime) - Number(answerTime)) / 1000, { tenant });
+    if (setupMs !== undefined) setup.record(setupMs / 1000);
+    for (const { packetsReceived, packetsLost, jitterMs } of legs.filter((leg) => leg.packetsReceived > 0)) {
+      loss.record(packetsLost / (packetsReceived + packetsLost));
+      jitter.record(jitterMs);
+    }
+  };
+}
+
+export function reportLiveCalls(meter: Meter, calls: () => Iterable<[string, Call]>): void {
+  /** A tenant whose last call has ended must be reported as 0, or its last count would stand. */
+  const counts = new Map<string, number>();
+  meter
+    .createObservableGauge("centralka.tenant.live_calls", { description: "A tenant's calls in this replica" })
+    .addCallback((result) => {
+      for (const tenant of counts.keys()) counts.set(tenant, 0);
+      for (const [, { tenant }] of calls()) counts.set(tenant, (counts.get(tenant) ?? 0) + 1);
+      for (const [tenant, count] of counts) result.observe(count, { tenant });
+    });
+}
