@@ -12,10 +12,10 @@ export default defineConfig({
           include: ["{cli,lib,services,test/simulation}/**/*.test.ts"],
         },
       },
-      // Each of these may run a dozen processes of its own.
+      // Each of these may run a dozen processes of its own, which mostly wait.
       {
         test: {
-          ...{ ...common, name: "wire", maxWorkers: 1, sequence: { groupOrder: 2 } },
+          ...{ ...common, name: "wire", maxWorkers: 3, sequence: { groupOrder: 2 } },
           include: ["test/**/*.test.ts"],
           exclude: ["test/simulation/**"],
         },

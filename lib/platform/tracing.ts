@@ -1,6 +1,9 @@
 /**
  * One trace per call. The trace id is the call id and the root span's id is its first half, so any process can add to
  * the trace, also after a failover. The root span itself is sent when the call ends.
+ *
+ * Every span is a child of the root, and has a link to its cause. A process that is killed loses the spans that it has
+ * not exported, and children of those would be cut off from the trace.
  */
 import { randomBytes } from "node:crypto";
 import { ROOT_CONTEXT, trace, TraceFlags, type Attributes, type Tracer } from "@opentelemetry/api";
@@ -34,13 +37,14 @@ export function recordSpan(
 ): string | undefined {
   const [, traceId, spanId] = traceparent.split("-");
   if (!tracer || !traceId || !spanId) return undefined;
-  const parent = trace.setSpanContext(ROOT_CONTEXT, {
-    traceId,
-    spanId,
-    traceFlags: TraceFlags.SAMPLED,
-    isRemote: true,
-  });
-  const span = tracer.startSpan(name, { startTime: startMs, attributes }, parent);
+  const cause = { traceId, spanId, traceFlags: TraceFlags.SAMPLED, isRemote: true };
+  const root = { ...cause, spanId: rootSpanId(traceId) };
+  const links = spanId === root.spanId ? [] : [{ context: cause }];
+  const span = tracer.startSpan(
+    name,
+    { startTime: startMs, attributes, links },
+    trace.setSpanContext(ROOT_CONTEXT, root),
+  );
   for (const event of events) span.addEvent(event);
   span.end();
   return `00-${traceId}-${span.spanContext().spanId}-01`;

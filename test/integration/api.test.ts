@@ -38,7 +38,8 @@ function call(Service, method, request, key = undefined) {
   });
 }
 
-const createKey = async (tenant) => JSON.parse((await office.stack.pbx(["key", "create", tenant, "--json"])).stdout);
+const pbxJson = async (...args) => JSON.parse((await office.stack.pbx([...args, "--json"])).stdout);
+const createKey = (...args) => pbxJson("key", "create", ...args);
 
 test("health and reflection answer with no key", async () => {
   expect(await call(grpc.health.v1.Health, "Check", { service: "" })).toEqual({ status: "SERVING" });
@@ -62,7 +63,8 @@ test("every RPC refuses no key, a wrong key and another tenant's key", async () 
     );
     expect([method, codes]).toEqual([
       method,
-      [status.UNAUTHENTICATED, status.UNAUTHENTICATED, status.PERMISSION_DENIED],
+      // That one is about the key itself.
+      [status.UNAUTHENTICATED, status.UNAUTHENTICATED, method === "GetCaller" ? undefined : status.PERMISSION_DENIED],
     ]);
   }
   expect(
@@ -80,6 +82,41 @@ test("a tenant's key works for that tenant until it is revoked, and is stored on
   expect(await office.stack.withRedis((redis) => redis.hget("keys", keyId))).not.toContain(secret.slice(-20));
   await office.stack.pbx(["key", "revoke", keyId]);
   expect((await list()).code).toBe(1);
+});
+
+test("a read-only key is refused by every RPC that changes something", async () => {
+  const { secret } = await createKey("--operator", "--read-only");
+  const request = { tenant: "nobody", name: "tenants/nobody" };
+  const open = [];
+  for (const [method, Service] of rpcs)
+    if ((await call(Service, method, request, secret)).code !== status.PERMISSION_DENIED) open.push(method);
+  expect(open).toEqual(expect.arrayContaining(["GetStatus", "ListCalls", "WatchLines"]));
+  expect(open.filter((method) => !/^(Get|List|Watch|Explain|Export|Interrogate)/.test(method))).toEqual([]);
+});
+
+test("a rotated key's old secret works for its grace, and each change is in the audit trail without secrets", async () => {
+  const { TenantService, LineService } = centralka.v1;
+  const { keyId, secret } = await createKey("acme", "--label", "billing");
+  const works = async (key) => (await call(TenantService, "GetCaller", {}, key)).keyId === keyId;
+  const { secret: second } = await call(TenantService, "RotateKey", { keyId, graceSeconds: 600 }, secret);
+  expect([await works(secret), await works(second)]).toEqual([true, true]);
+  expect((await call(TenantService, "RotateKey", { keyId }, secret)).code).toBe(status.PERMISSION_DENIED);
+  const { secret: third } = await pbxJson("key", "rotate", keyId, "--grace", "0");
+  expect([await works(secret), await works(second), await works(third)]).toEqual([false, false, true]);
+  expect(await pbxJson("key", "list", "acme")).toMatchObject([{ keyId, label: "billing", readOnly: false }]);
+
+  await call(LineService, "SetDoNotDisturb", { tenant: "acme", number: "203", on: false }, third);
+  await office.configure({ extensions: [{ number: "201", name: "Reception", password: "a-new-secret" }] });
+  const trail = (await pbxJson("audit", "acme")).slice(-5);
+  expect(trail.map(({ method, keyId: by }) => [method, by])).toEqual([
+    ["CreateKey", "operator"],
+    ["RotateKey", keyId],
+    ["RotateKey", "operator"],
+    ["SetDoNotDisturb", keyId],
+    ["Apply", "operator"],
+  ]);
+  expect(trail.at(-1).changes).toContain("~ extension 201: password");
+  expect(JSON.stringify(trail)).not.toMatch(new RegExp(`a-new-secret|ck_|"type":"Buffer"`));
 });
 
 test("call records come a page at a time, one per call, refused calls too", async () => {

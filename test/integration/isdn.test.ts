@@ -222,6 +222,9 @@ test("bad frames get the standard's reaction and a log line that names the link,
   await stack.log(/^link plant: an IUA message was refused: invalid version/);
 
   await office.configure({ plant: { protocol: "dss1", transport: "lapd", gateway } });
+  // Before the noise, which uses up the log's ration of warnings.
+  (await wire("lapd")).write("ffffffffffffffff");
+  await stack.log(/^link plant: the connection with .* was closed/);
   const lapd = await wire("lapd");
   await lapd.expect(/^02017f$/);
   lapd.send("020173");
@@ -244,7 +247,6 @@ test("bad frames get the standard's reaction and a log line that names the link,
   }
   lapd.write("ffffffffffffffff");
   await once(lapd.socket, "close");
-  await stack.log(/^link plant: the connection with .* was closed/);
 
   await beside.a.reaches(beside.toA, beside.b);
   await beside.end();

@@ -3,15 +3,19 @@ import { createServer } from "node:http";
 import { afterAll, expect, test } from "vitest";
 import { At, useOffice } from "../support/office.ts";
 import { sdp } from "../support/sip-agent.ts";
+import { connect, part, SipParty } from "../support/sip-party.ts";
 import { until } from "../support/wait.ts";
 
 const spans = [];
 const metricPosts = [];
+/** A service whose spans are dropped, as if it had died before it could export them. */
+let muted;
 const receiver = createServer(async (request, response) => {
   const body = Buffer.concat(await request.toArray());
   if (request.url === "/v1/metrics") metricPosts.push(body);
   for (const { resource, scopeSpans } of request.url === "/v1/traces" ? JSON.parse(body).resourceSpans : []) {
     const service = resource.attributes.find(({ key }) => key === "service.name").value.stringValue;
+    if (service === muted) continue;
     spans.push(...scopeSpans.flatMap((scope) => scope.spans.map((span) => ({ ...span, service }))));
   }
   response.end();
@@ -45,14 +49,16 @@ test("a call is one connected trace over five services, and its log line has the
   const { id } = (await office.stack.record("acme", () => true)).call;
   const trace = () => spans.filter(({ traceId }) => traceId === id);
   const parentOf = (span) => trace().find(({ spanId }) => spanId === span.parentSpanId);
+  const causeOf = (span) => trace().find(({ spanId }) => spanId === span.links[0]?.spanId) ?? parentOf(span);
   await until(
     () => `a whole trace: ${trace().map(({ name }) => name)}`,
     () =>
       new Set(trace().map(({ service }) => service)).size === 5 &&
-      trace().every((span) => span.name === "call" || parentOf(span)),
+      trace().every((span) => span.name === "call" || parentOf(span)) &&
+      trace().every(({ links }) => links.every((link) => trace().some(({ spanId }) => spanId === link.spanId))),
   );
   expect(new Set(spans.map(({ traceId }) => traceId))).toEqual(new Set([id]));
-  const ancestry = (span) => (span ? [...ancestry(parentOf(span)), span.name] : []);
+  const ancestry = (span) => (span ? [...ancestry(causeOf(span)), span.name] : []);
   expect(ancestry(trace().find(({ name }) => name === "sip offer"))).toEqual([
     "call",
     "qsig SETUP",
@@ -69,6 +75,29 @@ test("a call is one connected trace over five services, and its log line has the
     trace_id: id,
     cause: 16,
   });
+});
+
+test("the trace stays connected when call control and the edge are killed, and some of their spans are lost", async () => {
+  const [gateway, phone] = await SipParty.all(office, "gateway", "202");
+  muted = "call-control";
+  const [caller, callee] = [await gateway.dial("202"), await phone.rings()];
+  await caller.expect("180 INVITE");
+  const [{ id }] = await office.stack.calls("acme");
+  const trace = () => spans.filter(({ traceId }) => traceId === id);
+  await until("the edge's spans", () => trace().some(({ name }) => name === "sip alert"));
+  for (const service of ["call-control", "signalling-edge"]) {
+    const [{ pid }] = office.stack.processes(service);
+    process.kill(pid, "SIGKILL");
+    await until("its restart", () => office.stack.processes(service).some((now) => now.ready && now.pid !== pid));
+  }
+  muted = undefined;
+  await connect(caller, callee);
+  await part(caller, callee);
+  const root = await until("the root span", () => trace().find(({ name }) => name === "call"));
+  await until("the steps after the failover", () => trace().some(({ name }) => name === "sip release"));
+  expect(trace().filter((span) => span !== root && span.parentSpanId !== root.spanId)).toEqual([]);
+  expect(new Set(trace().map(({ service }) => service)).size).toBe(5);
+  expect(trace().map(({ name }) => name)).toEqual(expect.arrayContaining(["sip INVITE", "call answered"]));
 });
 
 test("a call that is refused at the edge has a trace that names the rule", async () => {

@@ -2,7 +2,6 @@ import { describe, expect, test } from "vitest";
 import { Baresip, hasModule } from "../peers/baresip.ts";
 import { has } from "../peers/installed.ts";
 import { At, useOffice } from "../support/office.ts";
-import { shareOf } from "../support/rtp-agent.ts";
 import { until } from "../support/wait.ts";
 
 /** The last NOTIFY in its trace, and then a BYE. */
@@ -24,21 +23,13 @@ describe.runIf(has("baresip"))("baresip", () => {
     return phone;
   }
 
-  /** How many 20 ms frames were that tone. */
-  function frames(phone, hertz) {
-    const samples = phone.heard();
-    return Array.from({ length: Math.floor(samples.length / 160) }, (_, n) =>
-      shareOf(hertz, samples.slice(160 * n, 160 * n + 160)),
-    ).filter((share) => share > 0.95).length;
-  }
-
   test("two phones register and call, and each one's tone is measured at the other", async () => {
     const alice = await softphone("201", { hertz: 1000, codec: "PCMA", transport: "udp" });
     const bob = await softphone("203", { hertz: 650, codec: "PCMU", transport: "tcp" });
     alice.command("dial 203");
     await Promise.all([alice.says(/Call established/), bob.says(/Call established: sip:201@acme.test/)]);
-    await until("a second of each tone", () => frames(bob, 1000) >= 50 && frames(alice, 650) >= 50);
-    expect([frames(bob, 650), frames(alice, 1000)]).toEqual([0, 0]);
+    await until("a second of each tone", () => bob.frames(1000) >= 50 && alice.frames(650) >= 50);
+    expect([bob.frames(650), alice.frames(1000)]).toEqual([0, 0]);
     alice.command("hangup");
     await bob.says(/terminated/);
     const { legs } = await office.stack.record("acme", () => true);
@@ -57,8 +48,8 @@ describe.runIf(has("baresip"))("baresip", () => {
 
   /** Waits for a fifth of a second more of a tone than the phone has heard so far. */
   function hears(phone, hertz) {
-    const before = frames(phone, hertz);
-    return until(`${hertz} Hz`, () => frames(phone, hertz) >= before + 10);
+    const before = phone.frames(hertz);
+    return until(`${hertz} Hz`, () => phone.frames(hertz) >= before + 10);
   }
 
   /** Alice has called Bob, and Carol is idle. */
@@ -89,7 +80,7 @@ describe.runIf(has("baresip"))("baresip", () => {
     bob.command("transfer 203");
     await bob.says(TRANSFERRED);
     await expectJoined(alice, carol);
-    expect(frames(carol, 1500)).toBe(0);
+    expect(carol.frames(1500)).toBe(0);
   });
 
   test("a phone transfers to a call that it has made, which its Refer-To names with Replaces", async () => {

@@ -3,6 +3,7 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { shareOf } from "../support/rtp-agent.ts";
 import { scratchFolder } from "../support/stack.ts";
 import { until } from "../support/wait.ts";
 
@@ -33,10 +34,12 @@ export class Baresip {
   folder = scratchFolder();
   output = "";
 
-  static async start({ server, host, user, password, domain, hertz, codec, transport, hasLamp = false }) {
+  static async start({ server, host, user, password, domain, hertz, codec, transport, hasLamp = false, srtp = false }) {
     const phone = new Baresip();
     const { folder } = phone;
-    const modules = ["stdio", "g711", "aufile", "aubridge", "sndfile"].map((name) => `module ${name}.so`);
+    const modules = ["stdio", "g711", "aufile", "aubridge", "sndfile", ...(srtp ? ["srtp"] : [])].map(
+      (name) => `module ${name}.so`,
+    );
     const config = [
       ...[`sip_listen ${host}:0`, `net_interface ${host}`, `dns_server ${host}:53`, `module_path ${MODULES}`],
       ...[
@@ -51,7 +54,7 @@ export class Baresip {
     writeFileSync(join(folder, "config"), config.join("\n"));
     writeFileSync(
       join(folder, "accounts"),
-      `<sip:${user}@${domain};transport=${transport}>;auth_pass=${password};outbound="${outbound}";answermode=auto;audio_codecs=${codec}\n`,
+      `<sip:${user}@${domain};transport=${transport}>;auth_pass=${password};outbound="${outbound}";answermode=auto;audio_codecs=${codec}${srtp ? ";mediaenc=srtp-mand" : ""}\n`,
     );
     writeFileSync(join(folder, "tone.wav"), toneFile(hertz, 60));
     phone.child = spawn("baresip", ["-4", "-s", "-f", folder], { cwd: folder });
@@ -86,6 +89,14 @@ export class Baresip {
     const names = readdirSync(this.folder).filter((file) => file.endsWith("-dec.wav"));
     const octets = Buffer.concat(names.map((name) => readFileSync(join(this.folder, name)).subarray(WAV_HEADER)));
     return Array.from({ length: octets.length >> 1 }, (_, n) => octets.readInt16LE(2 * n));
+  }
+
+  /** How many 20 ms frames were that tone. */
+  frames(hertz) {
+    const samples = this.heard();
+    return Array.from({ length: Math.floor(samples.length / 160) }, (_, n) =>
+      shareOf(hertz, samples.slice(160 * n, 160 * n + 160)),
+    ).filter((share) => share > 0.95).length;
   }
 
   async close() {

@@ -9,6 +9,7 @@ const peers = {
   libpri: { packages: "libpri-dev gcc", found: () => existsSync("/usr/include/libpri.h") && onPath("cc") },
   sipp: { packages: "sip-tester", found: () => onPath("sipp") },
   baresip: { packages: "baresip-core", found: () => onPath("baresip") },
+  openssl: { packages: "openssl", found: () => onPath("openssl") },
   tshark: { packages: "tshark", found: () => onPath("tshark") },
   "osmo-mgw": { packages: "osmo-mgw", found: () => onPath("osmo-mgw") },
   kamailio: { packages: "kamailio", found: () => onPath("kamailio") },

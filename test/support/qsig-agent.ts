@@ -1,6 +1,7 @@
 /** A scripted exchange or terminal on ECMA-336, in QSIG or another dialect. It works on hex and shares no code with the product. */
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
+import { connect as connectTls } from "node:tls";
 import { capture } from "./capture.ts";
 import { Mailbox } from "./wait.ts";
 
@@ -176,8 +177,8 @@ export class QsigAgent {
   dummy = new Mailbox(({ hex: octets }) => octets);
   lastReference = 0;
 
-  static async attach(server, host) {
-    const agent = Object.assign(new QsigAgent(), { host });
+  static async attach(server, host, tls = undefined) {
+    const agent = Object.assign(new QsigAgent(), { host, tls });
     await agent.connect(server);
     return agent;
   }
@@ -198,8 +199,13 @@ export class QsigAgent {
 
   /** Resolves once the product has shown that it knows of the connection. */
   async connect(server) {
-    const socket = connect({ ...server, localAddress: this.host, noDelay: true });
-    await once(socket, "connect");
+    const socket = (this.tls ? connectTls : connect)({
+      ...server,
+      ...this.tls,
+      localAddress: this.host,
+      noDelay: true,
+    });
+    await once(socket, this.tls ? "secureConnect" : "connect");
     this.adopt(socket);
     this.call(0).send("STATUS ENQUIRY");
     await this.call(0).expect("STATUS");

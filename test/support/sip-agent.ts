@@ -3,6 +3,7 @@ import { createHash } from "node:crypto";
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
+import { connect as connectTls, createServer as createTlsServer } from "node:tls";
 import { capture } from "./capture.ts";
 import { Dialog, parse, token } from "./sip-dialog.ts";
 import { Mailbox } from "./wait.ts";
@@ -27,8 +28,9 @@ export class SipAgent {
     domain = host,
     password = undefined,
     claimed = undefined,
+    tls = undefined,
   }) {
-    const agent = Object.assign(new SipAgent(), { server, host, transport, user, domain, password });
+    const agent = Object.assign(new SipAgent(), { server, host, transport, user, domain, password, tls });
     if (transport === "udp") {
       const socket = createSocket({ type: "udp4", recvBufferSize: 2 ** 22 });
       await once(socket.bind(port, host), "listening");
@@ -38,7 +40,7 @@ export class SipAgent {
       agent.sendTo = (to, text) => socket.send(text, to.port, to.host);
       Object.assign(agent, { port: socket.address().port, shut: () => socket.close() });
     } else if (port) {
-      const listener = createServer((socket) => agent.read(socket));
+      const listener = (tls ? createTlsServer : createServer)({ ...tls }, (socket) => agent.read(socket));
       await once(listener.listen(port, host), "listening");
       Object.assign(agent, { port, shut: () => listener.close() });
     } else {
@@ -49,8 +51,13 @@ export class SipAgent {
   }
 
   async connect() {
-    const socket = connect({ ...this.server, localAddress: this.host, noDelay: true });
-    await once(socket, "connect");
+    const socket = (this.tls ? connectTls : connect)({
+      ...this.server,
+      ...this.tls,
+      localAddress: this.host,
+      noDelay: true,
+    });
+    await once(socket, this.tls ? "secureConnect" : "connect");
     this.read(socket);
     Object.assign(this, { socket, port: socket.localPort, sendTo: (_to, text) => socket.write(text) });
   }

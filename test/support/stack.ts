@@ -8,7 +8,7 @@ import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { Redis } from "ioredis";
 import { stringify } from "yaml";
-import { ApiClient } from "../../cli/api-client.ts";
+import { ApiClient, trustingFolder } from "../../cli/api-client.ts";
 import { CallServiceService } from "../../lib/platform/gen/centralka/v1/calls.ts";
 import { LinkServiceService } from "../../lib/platform/gen/centralka/v1/links.ts";
 import { TenantServiceService } from "../../lib/platform/gen/centralka/v1/tenants.ts";
@@ -83,7 +83,11 @@ export class Stack {
     );
     if (!isReady()) throw new Error(`pbx dev ended: ${this.output.join("\n")}`);
     this.key = readFileSync(join(this.folder, "operator.key"), "utf8").trim();
-    this.api = new ApiClient(`${this.host}:50051`, this.key);
+    this.api = new ApiClient(
+      `${this.host}:50051`,
+      this.key,
+      env.PBX_TLS_DIR && (() => trustingFolder(env.PBX_TLS_DIR)),
+    );
   }
 
   /** As Ctrl-C does it: to the whole process group. */
@@ -185,7 +189,9 @@ export class Stack {
   }
 
   async withRedis(use) {
-    const redis = new Redis(this.processes("redis")[0].url);
+    const redis = new Redis(this.env.PBX_REDIS_URL ?? this.processes("redis")[0].url, {
+      password: this.env.PBX_REDIS_PASSWORD,
+    });
     try {
       return await use(redis);
     } finally {
