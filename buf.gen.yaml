@@ -5,7 +5,7 @@ plugins:
     out: lib/platform/gen
     opt:
       - outputServices=grpc-js
-      - outputPartialMethods=false
+      - useExactTypes=false
       - esModuleInterop=true
       - importSuffix=.js
       - useOptionals=messages

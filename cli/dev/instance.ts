@@ -53,6 +53,7 @@ function serviceSpec(
     PBX_H323_PORT: shifted(settings.h323Port),
     PBX_MGCP_PORT: shifted(settings.mgcpPort),
     PBX_API_PORT: shifted(settings.apiPort),
+    PBX_CONSOLE_PORT: shifted(settings.consolePort),
     PBX_INNER_PORT: "0",
     PBX_RTP_PORTS: `${first + replica * slice}-${first + (replica + 1) * slice - 1}`,
     PBX_METRICS_PORT: String(

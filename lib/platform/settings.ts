@@ -76,6 +76,7 @@ export const settingTable = {
   mgcpPort: port("PBX_MGCP_PORT", 2727),
   apiHost: address("PBX_API_HOST", "127.0.0.1"),
   apiPort: port("PBX_API_PORT", 50051),
+  consolePort: port("PBX_CONSOLE_PORT", 8080),
   innerPort: port("PBX_INNER_PORT", 0, 0),
   metricsPort: port("PBX_METRICS_PORT", 9464, 0),
   rtpPorts: ports("PBX_RTP_PORTS", 10000, 19999),
@@ -114,6 +115,7 @@ export const settingTable = {
   fastPath: oneOf("PBX_FAST_PATH", "on", "off"),
   sipT1Ms: whole("PBX_SIP_T1_MS", 500, 10, 5000),
   sessionSeconds: whole("PBX_SIP_SESSION_SECONDS", 1800, 90, 86_400),
+  ladderMegabytes: whole("PBX_LADDER_MEGABYTES", 512, 0, 1_000_000),
   recordDays: whole("PBX_RECORD_DAYS", 90, 1, 3650),
 } as const;
 
