@@ -20,7 +20,7 @@ function run(command, ...args) {
 function sourcesIn(folder) {
   return readdirSync(folder, { recursive: true, encoding: "utf8" })
     .map((name) => join(folder, name))
-    .filter((path) => /(?<!\.test)\.(ts|proto|c)$/.test(path) && !path.startsWith("lib/platform/gen"))
+    .filter((path) => /(?<!\.test)\.(tsx?|proto|c|css|html|svg)$/.test(path) && !path.startsWith("lib/platform/gen"))
     .sort();
 }
 
@@ -57,4 +57,16 @@ whenChanged("dist/.built", ["tsconfig.json", "buf.gen.yaml", "package-lock.json"
   run("node_modules/.bin/tsc", "--noCheck");
   buildFastPath();
   chmodSync("dist/cli/main.js", 0o755);
+});
+
+// The compiler's step empties dist/, so this one follows it whenever that has run.
+whenChanged("dist/console/.built", ["console/tsconfig.json", ...sourcesIn("console")], () => {
+  const licence = readFileSync("node_modules/preact/LICENSE", "utf8");
+  run(
+    "node_modules/.bin/esbuild",
+    ...["console=console/main.tsx", "console=console/styles/console.css", "console/index.html", "console/icon.svg"],
+    ...["--bundle", "--minify", "--format=esm", "--loader:.html=copy", "--loader:.svg=copy", "--log-level=warning"],
+    ...["@grpc/grpc-js", "@bufbuild/protobuf/wire"].map((name) => `--alias:${name}=./console/api/json-only.ts`),
+    ...["--outdir=dist/console", "--outbase=console", `--footer:js=/*! This file includes Preact. ${licence}*/`],
+  );
 });

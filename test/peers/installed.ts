@@ -12,6 +12,7 @@ const peers = {
   openssl: { packages: "openssl", found: () => onPath("openssl") },
   tshark: { packages: "tshark", found: () => onPath("tshark") },
   "osmo-mgw": { packages: "osmo-mgw", found: () => onPath("osmo-mgw") },
+  chromium: { packages: "chromium", found: () => onPath("chromium") },
   kamailio: { packages: "kamailio", found: () => onPath("kamailio") },
   rtpengine: { packages: "rtpengine-daemon", found: () => onPath("rtpengine") },
 };

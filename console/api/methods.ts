@@ -1,0 +1,72 @@
+/** The RPCs that the console uses. */
+import * as calls from "../../lib/platform/gen/centralka/v1/calls.ts";
+import * as directory from "../../lib/platform/gen/centralka/v1/directory.ts";
+import * as lines from "../../lib/platform/gen/centralka/v1/lines.ts";
+import * as links from "../../lib/platform/gen/centralka/v1/links.ts";
+import * as tenants from "../../lib/platform/gen/centralka/v1/tenants.ts";
+import { streaming, unary } from "./transport.ts";
+
+export const api = {
+  listCalls: unary("CallService/ListCalls", calls.ListCallsRequest, calls.ListCallsResponse),
+  listCallRecords: unary("CallService/ListCallRecords", calls.ListCallRecordsRequest, calls.ListCallRecordsResponse),
+  exportCallRecords: unary(
+    "CallService/ExportCallRecords",
+    calls.ExportCallRecordsRequest,
+    calls.ExportCallRecordsResponse,
+  ),
+  getTraffic: unary("CallService/GetTraffic", calls.GetTrafficRequest, calls.GetTrafficResponse),
+  listRefusedCalls: unary(
+    "CallService/ListRefusedCalls",
+    calls.ListRefusedCallsRequest,
+    calls.ListRefusedCallsResponse,
+  ),
+  getCall: unary("CallService/GetCall", calls.GetCallRequest, calls.GetCallResponse),
+  watchCalls: streaming("CallService/WatchCalls", calls.WatchCallsRequest, calls.WatchCallsResponse),
+  explainCall: unary("CallService/ExplainCall", calls.ExplainCallRequest, calls.ExplainCallResponse),
+  exportCapture: unary("CallService/ExportCapture", calls.ExportCaptureRequest, calls.ExportCaptureResponse),
+  originateCall: unary("CallService/OriginateCall", calls.OriginateCallRequest, calls.OriginateCallResponse),
+  hangUpCall: unary("CallService/HangUpCall", calls.HangUpCallRequest, calls.HangUpCallResponse),
+  holdCall: unary("CallService/HoldCall", calls.HoldCallRequest, calls.HoldCallResponse),
+  transferCall: unary("CallService/TransferCall", calls.TransferCallRequest, calls.TransferCallResponse),
+  listTenants: unary("DirectoryService/ListTenants", directory.ListTenantsRequest, directory.ListTenantsResponse),
+  listExtensions: unary(
+    "DirectoryService/ListExtensions",
+    directory.ListExtensionsRequest,
+    directory.ListExtensionsResponse,
+  ),
+  getExtension: unary("DirectoryService/GetExtension", directory.GetExtensionRequest, directory.GetExtensionResponse),
+  createExtension: unary(
+    "DirectoryService/CreateExtension",
+    directory.CreateExtensionRequest,
+    directory.CreateExtensionResponse,
+  ),
+  updateExtension: unary(
+    "DirectoryService/UpdateExtension",
+    directory.UpdateExtensionRequest,
+    directory.UpdateExtensionResponse,
+  ),
+  deleteExtension: unary(
+    "DirectoryService/DeleteExtension",
+    directory.DeleteExtensionRequest,
+    directory.DeleteExtensionResponse,
+  ),
+  importExtensions: unary(
+    "DirectoryService/ImportExtensions",
+    directory.ImportExtensionsRequest,
+    directory.ImportExtensionsResponse,
+  ),
+  getLine: unary("LineService/GetLine", lines.GetLineRequest, lines.GetLineResponse),
+  listLines: unary("LineService/ListLines", lines.ListLinesRequest, lines.ListLinesResponse),
+  setForwarding: unary("LineService/SetForwarding", lines.SetForwardingRequest, lines.SetForwardingResponse),
+  setDoNotDisturb: unary("LineService/SetDoNotDisturb", lines.SetDoNotDisturbRequest, lines.SetDoNotDisturbResponse),
+  watchLines: streaming("LineService/WatchLines", lines.WatchLinesRequest, lines.WatchLinesResponse),
+  listLinks: unary("LinkService/ListLinks", links.ListLinksRequest, links.ListLinksResponse),
+  getCaller: unary("TenantService/GetCaller", tenants.GetCallerRequest, tenants.GetCallerResponse),
+};
+
+export const tenantName = (tenant: string): string => `tenants/${tenant}`;
+
+export const extensionName = (tenant: string, number: string): string => `${tenantName(tenant)}/extensions/${number}`;
+
+/** The last part of a resource's name. */
+export const idOf = ({ name }: { name: string }): string => name.slice(name.lastIndexOf("/") + 1);

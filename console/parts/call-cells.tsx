@@ -1,0 +1,80 @@
+/** How a call is shown, wherever it is. */
+import type { VNode } from "preact";
+import { CallState, Party, type Call, type CallRecord } from "../../lib/platform/gen/centralka/v1/calls.ts";
+import { CauseValue } from "../../lib/protocols/leg/cause.ts";
+import { linkTo } from "../state/route.ts";
+import { capitalised } from "./format.ts";
+import { Badge, type Tone } from "./notices.tsx";
+
+const states: Partial<Record<CallState, [Tone, string]>> = {
+  [CallState.DIALLING]: ["plain", "Dialling"],
+  [CallState.ROUTING]: ["plain", "Routing"],
+  [CallState.RINGING]: ["warn", "Ringing"],
+  [CallState.ANSWERED]: ["good", "Answered"],
+  [CallState.ENDED]: ["plain", "Ended"],
+};
+
+const failures: Partial<Record<number, [Tone, string]>> = {
+  [CauseValue.normalClearing]: ["plain", "Not answered"],
+  [CauseValue.normalUnspecified]: ["plain", "Not answered"],
+  [CauseValue.noAnswer]: ["plain", "Not answered"],
+  [CauseValue.noUserResponding]: ["plain", "Not answered"],
+  [CauseValue.userBusy]: ["warn", "Busy"],
+  [CauseValue.subscriberAbsent]: ["warn", "Unavailable"],
+  [CauseValue.callRejected]: ["warn", "Rejected"],
+  [CauseValue.unallocatedNumber]: ["warn", "No such number"],
+};
+
+export const isHeld = ({ held }: Call): boolean => held === Party.CALLER || held === Party.CALLEE;
+
+export const callerOf = ({ from }: Call): string => from || "Unknown";
+
+export const calleeOf = ({ target, to }: Call): string => target || to || "…";
+
+export function Caller({ call }: { call: Call }): VNode {
+  return (
+    <div>
+      <b>{callerOf(call)}</b> <bdi>{call.fromName}</bdi>
+      <small>{[call.origin, call.fromRestricted && "number withheld"].filter(Boolean).join(", ")}</small>
+    </div>
+  );
+}
+
+export function Callee({ call }: { call: Call }): VNode {
+  const { forwardedBy, pickedUpFrom, transfers, to, target } = call;
+  const notes = [
+    call.destination,
+    forwardedBy.length > 0 ? `forwarded by ${forwardedBy.join(", ")}` : target && to !== target && `dialled as ${to}`,
+    pickedUpFrom && `picked up from ${pickedUpFrom}`,
+    transfers.length > 0 && "transferred",
+  ];
+  return (
+    <div>
+      <b>{calleeOf(call)}</b>
+      <small>{notes.filter(Boolean).join(", ")}</small>
+    </div>
+  );
+}
+
+export function StateBadge({ call }: { call: Call }): VNode {
+  const [tone, text] = isHeld(call) ? (["busy", "On hold"] as const) : (states[call.state] ?? ["plain", "Unknown"]);
+  return <Badge tone={tone}>{text}</Badge>;
+}
+
+export function Result({ call, cause, reason }: Pick<CallRecord, "call" | "cause" | "reason">): VNode {
+  const [tone, text] = call?.answerTime ? (["good", "Answered"] as const) : (failures[cause] ?? ["bad", "Failed"]);
+  return (
+    <div>
+      <Badge tone={tone}>{text}</Badge>
+      <small>{capitalised(reason)}</small>
+    </div>
+  );
+}
+
+export function LadderLink({ tenant, callId }: { tenant: string; callId: string }): VNode {
+  return (
+    <a class="button" href={linkTo(tenant, "calls", callId)}>
+      Ladder
+    </a>
+  );
+}

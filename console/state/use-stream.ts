@@ -1,0 +1,79 @@
+import { useEffect, useRef, useState } from "preact/hooks";
+import type { WatchCallsResponse } from "../../lib/platform/gen/centralka/v1/calls.ts";
+import type { WatchLinesResponse } from "../../lib/platform/gen/centralka/v1/lines.ts";
+import { api } from "../api/methods.ts";
+import { hasCode } from "../api/transport.ts";
+import { useStore } from "./store.ts";
+import { isVisible } from "./visibility.ts";
+
+const Retry = { firstMs: 250, lastMs: 4000 };
+/** After this long away, reading the present costs less than replaying what was missed. */
+const MAX_REPLAY_MS = 300_000;
+
+export interface Stream {
+  isLive: boolean;
+  /** Why it is not. */
+  error?: unknown;
+}
+
+export interface Follower<Event> {
+  /** Reads the present. The stream is open by then, and its events wait, so none falls between the two. */
+  start: (signal: AbortSignal) => unknown;
+  take: (event: Event) => void;
+}
+
+type Open<Event> = (cursor: string, signal: AbortSignal) => AsyncIterable<Event>;
+
+const sleep = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
+
+/** Follows a stream whose first response has a cursor, and resumes it from the last one whenever it breaks. */
+function useStream<Event extends { cursor: string }>(open: Open<Event>, follower: Follower<Event>): Stream {
+  const [stream, setStream] = useState<Stream>({ isLive: false });
+  const place = useRef({ cursor: "", leftMs: 0 }).current;
+  const latest = useRef(follower);
+  latest.current = follower;
+
+  async function followOnce(signal: AbortSignal, opened: () => void): Promise<void> {
+    if (Date.now() - place.leftMs > MAX_REPLAY_MS) place.cursor = "";
+    let isOpen = false;
+    try {
+      for await (const event of open(place.cursor, signal)) {
+        if (place.cursor === "") await latest.current.start(signal);
+        if (signal.aborted) return;
+        latest.current.take(event);
+        place.cursor = event.cursor;
+        if (!isOpen) opened();
+        isOpen = true;
+      }
+    } finally {
+      if (isOpen) place.leftMs = Date.now();
+    }
+  }
+
+  async function follow(signal: AbortSignal): Promise<void> {
+    for (let waitMs = Retry.firstMs; ; waitMs = Math.min(2 * waitMs, Retry.lastMs)) {
+      const error = await followOnce(signal, () => {
+        waitMs = Retry.firstMs;
+        setStream({ isLive: true });
+      }).catch((failure: unknown) => failure);
+      if (signal.aborted) return;
+      if (hasCode(error, "out_of_range")) place.cursor = "";
+      setStream({ isLive: false, error });
+      await sleep(waitMs * (0.5 + Math.random()));
+    }
+  }
+
+  const isSeen = useStore(isVisible);
+  useEffect(() => {
+    const life = new AbortController();
+    if (isSeen) void follow(life.signal);
+    return () => life.abort();
+  }, [isSeen]);
+  return stream;
+}
+
+export const useCallEvents = (tenant: string, follower: Follower<WatchCallsResponse>): Stream =>
+  useStream((cursor, signal) => api.watchCalls({ tenant, cursor }, signal), follower);
+
+export const useLineEvents = (tenant: string, follower: Follower<WatchLinesResponse>): Stream =>
+  useStream((cursor, signal) => api.watchLines({ tenant, cursor, sendStart: true }, signal), follower);
