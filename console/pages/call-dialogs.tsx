@@ -1,6 +1,6 @@
 /** Placing, holding and transferring a call. */
 import type { VNode } from "preact";
-import { Party, type Call } from "../../lib/platform/gen/centralka/v1/calls.ts";
+import { Party, partyFromJSON, type Call } from "../../lib/platform/gen/centralka/v1/calls.ts";
 import { api } from "../api/methods.ts";
 import { calleeOf, callerOf } from "../parts/call-cells.tsx";
 import { Dialog } from "../parts/dialog.tsx";
@@ -31,7 +31,7 @@ export function PlaceCall({ tenant, onClose }: Props): VNode {
 
 export function HoldCall({ tenant, call, onClose }: Props & { call: Call }): VNode {
   const { values, bind } = useDraft({ party: Party.CALLER });
-  const act = (): Promise<unknown> => api.holdCall({ tenant, callId: call.id, party: values.party as Party });
+  const act = (): Promise<unknown> => api.holdCall({ tenant, callId: call.id, party: partyFromJSON(values.party) });
   return (
     <Dialog title="Hold the call" verb="Hold" {...{ act, onClose }}>
       <Choice label="Who is to wait" choices={partiesOf(call)} {...bind("party")} />
@@ -42,7 +42,7 @@ export function HoldCall({ tenant, call, onClose }: Props & { call: Call }): VNo
 export function TransferCall({ tenant, call, onClose }: Props & { call: Call }): VNode {
   const { values, bind } = useDraft({ party: Party.CALLER, to: "" });
   const act = (): Promise<unknown> =>
-    api.transferCall({ tenant, callId: call.id, party: values.party as Party, to: dialled(values.to) });
+    api.transferCall({ tenant, callId: call.id, party: partyFromJSON(values.party), to: dialled(values.to) });
   return (
     <Dialog title="Transfer the call" verb="Transfer" {...{ act, onClose }}>
       <Choice label="Who is sent on" choices={partiesOf(call)} {...bind("party")} />
