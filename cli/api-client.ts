@@ -1,29 +1,30 @@
 import { existsSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { createSecureContext } from "node:tls";
-import { Client, credentials, Metadata, status } from "@grpc/grpc-js";
-import type { ChannelCredentials, MethodDefinition, ServiceError } from "@grpc/grpc-js";
-import { CHANNEL_OPTIONS } from "../lib/platform/grpc/server.ts";
+import { status, type MethodDefinition, type ServiceError } from "@grpc/grpc-js";
+import { messageOf } from "../lib/platform/api/catalogue.ts";
+import { Channel, type ChannelSettings } from "../lib/platform/api/channel.ts";
+import { resuming } from "../lib/platform/api/resume.ts";
 import type { DataFolder } from "./data-folder.ts";
 import { Failure } from "./failure.ts";
 import { readInput } from "./input.ts";
 
-const DEADLINE_MS = 60_000;
-
 const SECURE = "https://";
 
 /** An instance on this machine is known by its own certificate, whatever name that is for. */
-export function trustingFolder(tlsDir: string): ChannelCredentials {
+export function trustingFolder(tlsDir: string): ChannelSettings["tls"] {
   const files = ["tls.crt", "ca.crt"].map((name) => join(tlsDir, name)).filter(existsSync);
-  const context = createSecureContext({ ca: files.map((file) => readFileSync(file)), allowPartialTrustChain: true });
-  return credentials.createFromSecureContext(context, { checkServerIdentity: () => undefined });
+  return { ca: files.map((file) => readFileSync(file)), allowPartialTrustChain: true, anyName: true };
 }
 
+const whole = <Request>({ path }: { path: string }, fields: Partial<Request>): Request =>
+  messageOf(path, "Request").fromPartial(fields) as Request;
+
+/** Each request has a connection of its own, and fails with one line for the user. */
 export class ApiClient {
   constructor(
     readonly address: string,
     private readonly key: string,
-    private readonly trust: () => ChannelCredentials = () => credentials.createInsecure(),
+    private readonly trust?: () => ChannelSettings["tls"],
   ) {}
 
   /** PBX_API and PBX_KEY name an instance anywhere. Without them, it is the one that runs from the data folder. */
@@ -42,76 +43,85 @@ export class ApiClient {
     if (!key || !/^[!-~]+$/.test(key)) throw new Failure("Set PBX_KEY to an API key");
     if (!address.startsWith(SECURE))
       return new ApiClient(address, key, tlsDir ? () => trustingFolder(tlsDir) : undefined);
-    const authority = PBX_API_CA ? readInput(PBX_API_CA) : undefined;
-    return new ApiClient(address.slice(SECURE.length), key, () => credentials.createSsl(authority));
+    const ca = PBX_API_CA ? readInput(PBX_API_CA) : undefined;
+    return new ApiClient(address.slice(SECURE.length), key, () => ({ ca }));
   }
 
-  call<Request, Response>(
+  async call<Request, Response>(
     method: MethodDefinition<Request, Response>,
-    request: Request,
-    deadlineMs = DEADLINE_MS,
+    request: NoInfer<Partial<Request>>,
+    deadlineMs?: number,
   ): Promise<Response> {
-    const [client, metadata] = this.open();
-    return new Promise((resolve, reject) => {
-      const { path, requestSerialize, responseDeserialize } = method;
-      const options = { deadline: Date.now() + deadlineMs };
-      client.makeUnaryRequest(
-        path,
-        requestSerialize,
-        responseDeserialize,
-        request,
-        metadata,
-        options,
-        (error, response) => {
-          client.close();
-          if (response) resolve(response);
-          else reject(this.failure(error));
-        },
-      );
-    });
-  }
-
-  /** Every page of a list. */
-  async pages<Request extends { pageSize: number; pageToken: string }, Response extends { nextPageToken: string }>(
-    method: MethodDefinition<Request, Response>,
-    request: Omit<Request, "pageSize" | "pageToken">,
-  ): Promise<Response[]> {
-    const pages: Response[] = [];
-    for (let pageToken = ""; pages.length === 0 || pageToken !== ""; pageToken = pages.at(-1)?.nextPageToken ?? "")
-      pages.push(await this.call(method, { ...request, pageSize: 1000, pageToken } as Request));
-    return pages;
-  }
-
-  /** Runs until the caller stops reading, or the server ends it. */
-  async *watch<Request, Response>(
-    method: MethodDefinition<Request, Response>,
-    request: Request,
-  ): AsyncGenerator<Response> {
-    const [client, metadata] = this.open();
-    const { path, requestSerialize, responseDeserialize } = method;
-    const stream = client.makeServerStreamRequest(path, requestSerialize, responseDeserialize, request, metadata);
+    const channel = this.open();
     try {
-      yield* stream as AsyncIterable<Response>;
+      return await channel.call(method, whole(method, request), deadlineMs);
     } catch (error) {
-      throw this.failure(error as ServiceError);
+      throw this.failure(error);
     } finally {
-      stream.on("error", () => undefined).cancel();
-      client.close();
+      channel.close();
     }
   }
 
-  private open(): [Client, Metadata] {
-    const options = { ...CHANNEL_OPTIONS, "grpc.enable_http_proxy": 0, "grpc.use_local_subchannel_pool": 1 };
-    const metadata = new Metadata();
-    metadata.set("authorization", `Bearer ${this.key}`);
-    return [new Client(this.address, this.trust(), options), metadata];
+  /** Every page of a list. */
+  async *pages<Request extends { pageSize: number; pageToken: string }, Response extends { nextPageToken: string }>(
+    method: MethodDefinition<Request, Response>,
+    request: NoInfer<Partial<Request>>,
+  ): AsyncGenerator<Response> {
+    for (let pageToken: string | undefined; pageToken !== "";) {
+      const page = await this.call(method, { ...request, pageSize: 1000, pageToken });
+      pageToken = page.nextPageToken;
+      yield page;
+    }
   }
 
-  private failure(error: ServiceError | null): Failure {
-    return error?.code === status.UNAVAILABLE && /connection/i.test(error.details)
-      ? new Failure(
-          `The API at ${this.address} does not answer${/certificate/i.test(error.details) ? " with a certificate that we trust: set PBX_API_CA" : ""}`,
-        )
-      : new Failure(error?.details, { cause: error?.code });
+  /** The items of all those pages. */
+  async list<Request extends { pageSize: number; pageToken: string }, Response extends { nextPageToken: string }, Item>(
+    method: MethodDefinition<Request, Response>,
+    request: NoInfer<Partial<Request>>,
+    itemsOf: (page: Response) => Item[],
+  ): Promise<Item[]> {
+    const items: Item[] = [];
+    for await (const page of this.pages(method, request)) items.push(...itemsOf(page));
+    return items;
+  }
+
+  /** Runs until the caller stops reading, or the server ends it. */
+  watch<Request, Response>(
+    method: MethodDefinition<Request, Response>,
+    request: NoInfer<Partial<Request>>,
+  ): AsyncGenerator<Response> {
+    return this.streaming((channel) => channel.watch(method, whole(method, request)));
+  }
+
+  /** The same for a stream with a cursor, which goes on through a restart of the API. */
+  follow<Request extends { cursor: string }, Response extends { cursor?: string }>(
+    method: MethodDefinition<Request, Response>,
+    request: NoInfer<Partial<Request>>,
+  ): AsyncGenerator<Response> {
+    return this.streaming((channel) =>
+      resuming((cursor) => channel.watch(method, { ...whole<Request>(method, request), cursor }), request.cursor ?? ""),
+    );
+  }
+
+  private async *streaming<Response>(read: (channel: Channel) => AsyncIterable<Response>): AsyncGenerator<Response> {
+    const channel = this.open();
+    try {
+      yield* read(channel);
+    } catch (error) {
+      throw this.failure(error);
+    } finally {
+      channel.close();
+    }
+  }
+
+  private open(): Channel {
+    return new Channel({ address: this.address, key: this.key, tls: this.trust?.() });
+  }
+
+  private failure(error: unknown): Failure {
+    const { code, details = String(error) } = error as Partial<ServiceError>;
+    if (code !== status.UNAVAILABLE || !/connection/i.test(details)) return new Failure(details, { cause: code });
+    const hint = /certificate/i.test(details) ? " with a certificate that we trust: set PBX_API_CA" : "";
+    return new Failure(`The API at ${this.address} does not answer${hint}`);
   }
 }

@@ -46,8 +46,7 @@ async function list(tenant = "", { json }: Json): Promise<void> {
 }
 
 async function audit(tenant = "", { json }: Json): Promise<void> {
-  const pages = await api().pages(TenantServiceService.listAuditEntries, { tenant });
-  const entries = pages.flatMap((page) => page.entries);
+  const entries = await api().list(TenantServiceService.listAuditEntries, { tenant }, (page) => page.entries);
   const row = ({ time, keyId, method, request, changes, ...entry }: AuditEntry): Record<string, string> => ({
     ...{ time: time?.toISOString() ?? "", tenant: entry.tenant, key: keyId, method },
     what: changes.length > 0 ? changes.join("; ") : request,

@@ -7,7 +7,7 @@ import {
 } from "../lib/platform/gen/centralka/v1/lines.ts";
 import type { Forwarding, LineEvent, ScreeningList, WaitingMessages } from "../lib/platform/gen/centralka/v1/lines.ts";
 import { api, word, type Json } from "./manage.ts";
-import { print, printable, printJson } from "./output.ts";
+import { print, printable, printJson, printTable, report } from "./output.ts";
 
 /** By name as it is typed: FORWARDING_CONDITION_NO_REPLY is "no-reply". */
 function byWord<Value extends string>(values: Readonly<Record<string, Value>>): Record<string, Value> {
@@ -90,7 +90,25 @@ export async function line(tenant: string, number: string, { json }: Json): Prom
   );
 }
 
-interface ForwardOptions {
+export async function lines(tenant: string, { json }: Json): Promise<void> {
+  const all = await api().list(LineServiceService.listLines, { tenant }, (page) => page.lines);
+  const listed = all.flatMap(({ number, displayName: name, line: found }) => (found ? { number, name, found } : []));
+  const row = ({ found, ...who }: (typeof listed)[number]): Record<string, string | number> => ({
+    ...{ ...who, state: word(found.state), devices: found.devices.length, settings: inWords(found).join("; ") },
+  });
+  if (json)
+    printJson(
+      listed.map(({ found, ...who }) => ({
+        ...who,
+        state: word(found.state),
+        devices: found.devices,
+        ...plain(found),
+      })),
+    );
+  else printTable(listed.map(row), `Tenant ${tenant} has no extensions.`);
+}
+
+interface ForwardOptions extends Json {
   when: string;
   after?: number;
   list?: number;
@@ -105,19 +123,25 @@ export async function forward(tenant: string, number: string, to: string, option
   };
   await api().call(LineServiceService.setForwarding, { tenant, number, forwarding, noReplySeconds: after });
   const on = { busy: " when busy", "no-reply": " on no reply" }[when] ?? "";
-  print(
+  report(
+    options,
+    { number, to: forwarding.to },
     to === "off"
       ? `Line ${number} is not forwarded${on}.`
       : `Line ${number} is ${on ? "" : "always "}forwarded${on} to ${to}.`,
   );
 }
 
-export async function screen(tenant: string, number: string, list: ScreeningList): Promise<void> {
+export async function screen(tenant: string, number: string, list: ScreeningList, options: Json): Promise<void> {
   await api().call(LineServiceService.setScreeningList, { tenant, number, list });
-  print(`List ${list.id} of line ${number} is ${list.callers.length > 0 ? "set" : "removed"}.`);
+  report(
+    options,
+    { number, list },
+    `List ${list.id} of line ${number} is ${list.callers.length > 0 ? "set" : "removed"}.`,
+  );
 }
 
-interface Kind {
+interface Kind extends Json {
   service?: string;
 }
 
@@ -130,7 +154,7 @@ export async function doNotDisturb(tenant: string, number: string, state: string
     on: state === "on",
     basicService: serviceIn(kind),
   });
-  print(`Do not disturb is ${state} for line ${number}.`);
+  report(kind, { number, on: state === "on" }, `Do not disturb is ${state} for line ${number}.`);
 }
 
 export async function messages(
@@ -148,7 +172,7 @@ export async function messages(
     ...(waiting && { count, from, time: new Date() }),
   };
   await api().call(LineServiceService.setMessageWaiting, { tenant, number, waiting, messages: given });
-  print(`Messages waiting for line ${number}: ${count}.`);
+  report(options, { number, count }, `Messages waiting for line ${number}: ${count}.`);
 }
 
 export async function interrogate(tenant: string, number: string, name: string, { json }: Json): Promise<void> {
@@ -167,16 +191,20 @@ export async function locate(
   const subject = { tenant, number: options.handset ? "" : user, basicService: serviceIn(options) };
   if (at === "off") {
     await api().call(LineServiceService.deregisterCordlessUser, { ...subject, at: "" });
-    print(`${user} has left.`);
+    report(options, { number: user }, `${user} has left.`);
     return;
   }
   const particulars = { at, handset: options.handset ? user : "", previousExchange: options.previous ?? "" };
   const { number } = await api().call(LineServiceService.registerCordlessUser, { ...subject, ...particulars });
-  print(`${number} is at ${at}.`);
+  report(options, { number, at }, `${number} is at ${at}.`);
 }
 
 export async function events(tenant: string, { json, from = "" }: Json & { from?: string }): Promise<void> {
-  for await (const { event } of api().watch(LineServiceService.watchLines, { tenant, cursor: from })) {
+  for await (const { event } of api().follow(LineServiceService.watchLines, {
+    tenant,
+    cursor: from,
+    sendStart: true,
+  })) {
     if (!event) continue;
     const { cursor, time, number, changedBy } = event;
     const settings = inWords(event).join("; ") || "Not forwarded";

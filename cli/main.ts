@@ -3,9 +3,12 @@ import { readFileSync } from "node:fs";
 import { Argument, Command, InvalidArgumentError, Option } from "commander";
 import { packagePath } from "../lib/platform/package-path.ts";
 import { SettingError } from "../lib/platform/settings.ts";
+import { addBackupCommands } from "./backup.ts";
+import { addCallCommands } from "./calls.ts";
 import { decode, decodable } from "./decode/decode.ts";
 import { demo } from "./demo/demo.ts";
 import { dev } from "./dev/dev.ts";
+import { addDirectoryCommands } from "./directory.ts";
 import { Failure } from "./failure.ts";
 import { addGroupCommand } from "./groups.ts";
 import { addKeyCommands } from "./keys.ts";
@@ -13,6 +16,7 @@ import * as lines from "./lines.ts";
 import * as manage from "./manage.ts";
 import { count, whole, withJson } from "./options.ts";
 import { addPeerCommand } from "./peer/command.ts";
+import { addTraceCommand } from "./trace.ts";
 
 function replicaCount(text: string): number {
   if (!/^[1-8]$/.test(text)) throw new InvalidArgumentError("Give a number from 1 to 8.");
@@ -41,27 +45,23 @@ withJson(pbx, "apply", "make a tenant, or the shared trunks, match a file")
   .option("--dry-run", "show the difference, and change nothing")
   .action(manage.apply);
 withJson(pbx, "status", "list the processes, and whether each is ready").action(manage.status);
-withJson(pbx, "calls <tenant>", "list a tenant's live calls").action(manage.calls);
-withJson(pbx, "records <tenant>", "list a tenant's call records").action(manage.records);
+addDirectoryCommands(pbx);
+addCallCommands(pbx);
+addTraceCommand(pbx);
 withJson(pbx, "links <tenant>", "list a tenant's links, and how each stands").action(manage.links);
+withJson(pbx, "lines <tenant>", "list a tenant's extensions, and how each stands").action(lines.lines);
 withJson(pbx, "line <tenant> <number>", "show a line's state, devices and settings").action(lines.line);
-pbx
-  .command("forward <tenant> <number> <to>")
-  .description('forward a line, or a range such as 5xx; "off" ends that')
+withJson(pbx, "forward <tenant> <number> <to>", 'forward a line, or a range such as 5xx; "off" ends that')
   .addOption(new Option("--when <condition>", "which calls").choices(Object.keys(lines.conditions)).default("always"))
   .option("--after <seconds>", "how long it rings before it counts as no reply", whole)
   .option("--list <id>", "only the callers that this screening list picks", whole)
   .addOption(service())
   .action(lines.forward);
-pbx
-  .command("dnd <tenant> <number>")
-  .description("switch do not disturb on or off for a line, or a range")
+withJson(pbx, "dnd <tenant> <number>", "switch do not disturb on or off for a line, or a range")
   .addArgument(new Argument("<state>").choices(["on", "off"]))
   .addOption(service())
   .action(lines.doNotDisturb);
-pbx
-  .command("messages <tenant> <number>")
-  .description("say how many messages wait for a line; 0 puts its lamp out")
+withJson(pbx, "messages <tenant> <number>", "say how many messages wait for a line; 0 puts its lamp out")
   .argument("<count>", "how many", count)
   .option("--from <number>", "who left the latest")
   .option("--centre <id>", "the message centre, where a line has several")
@@ -70,25 +70,32 @@ pbx
 withJson(pbx, "ask <tenant> <number>", "ask the exchange that keeps a line's setting, or the message centre")
   .addArgument(new Argument("<feature>").choices(Object.keys(lines.features)))
   .action(lines.interrogate);
-pbx
-  .command("locate <tenant> <user> <line>")
-  .description('have a line ring for a cordless user; "off" ends that')
+withJson(pbx, "locate <tenant> <user> <line>", 'have a line ring for a cordless user; "off" ends that')
   .option("--handset", "the user is given by a handset's id in hex, and not by number")
   .option("--previous <number>", "the exchange that the handset has come from")
   .addOption(service())
   .action(lines.locate);
-pbx
-  .command("screen <tenant> <number> <id> [callers...]")
-  .description("set a line's screening list 1 to 15, for selective forwarding; with no callers, remove it")
+withJson(
+  pbx,
+  "screen <tenant> <number> <id> [callers...]",
+  "set a line's screening list 1 to 15, for selective forwarding; with no callers, remove it",
+)
   .option("--except", "pick the callers that are not listed")
-  .action((tenant: string, number: string, id: string, callers: string[], { except = false }: { except?: boolean }) =>
-    lines.screen(tenant, number, { id: Number(id) >>> 0, callers, implicit: except }),
+  .action(
+    (
+      tenant: string,
+      number: string,
+      id: string,
+      callers: string[],
+      { except = false, json }: manage.Json & { except?: boolean },
+    ) => lines.screen(tenant, number, { id: Number(id) >>> 0, callers, implicit: except }, { json }),
   );
 addGroupCommand(pbx);
 withJson(pbx, "events <tenant>", "follow the changes to lines' settings, until Ctrl-C")
   .option("--from <cursor>", "start after this event; 0 starts with the oldest")
   .action(lines.events);
 addKeyCommands(pbx);
+addBackupCommands(pbx);
 withJson(
   pbx,
   "decode <file>",

@@ -1,5 +1,4 @@
 /** The commands that are one or two calls to the API. */
-import { CallServiceService, type Call, type CallRecord } from "../lib/platform/gen/centralka/v1/calls.ts";
 import { LinkServiceService, LinkState, type Link } from "../lib/platform/gen/centralka/v1/links.ts";
 import { SystemServiceService } from "../lib/platform/gen/centralka/v1/system.ts";
 import { TenantServiceService } from "../lib/platform/gen/centralka/v1/tenants.ts";
@@ -15,7 +14,6 @@ export interface Json {
 export const api = (): ApiClient => ApiClient.find(new DataFolder());
 /** CALL_STATE_RINGING reads as "ringing". */
 export const word = (value: string): string => value.slice(value.lastIndexOf("_") + 1).toLowerCase();
-const plainCall = (call: Call): object => ({ ...call, state: word(call.state) });
 
 export async function apply({ file, dryRun = false, json }: Json & { file: string; dryRun?: boolean }): Promise<void> {
   const contents = readInput(file);
@@ -59,27 +57,6 @@ export async function status({ json }: Json): Promise<void> {
       })),
       "Nothing runs.",
     );
-}
-
-export async function calls(tenant: string, { json }: Json): Promise<void> {
-  const list = (await api().call(CallServiceService.listCalls, { tenant })).calls;
-  const row = ({ id, state, from, to, origin, destination, startTime }: Call): Record<string, string | number> => ({
-    ...{ call: id, state: word(state), from, to, origin, destination },
-    seconds: Math.round((Date.now() - Number(startTime)) / 1000),
-  });
-  if (json) printJson(list.map(plainCall));
-  else printTable(list.map(row), `Tenant ${tenant} has no calls now.`);
-}
-
-export async function records(tenant: string, { json }: Json): Promise<void> {
-  const all = (await api().pages(CallServiceService.listCallRecords, { tenant })).flatMap((page) => page.records);
-  const row = ({ call, endTime, cause, reason }: CallRecord): Record<string, string | number> => ({
-    ...{ started: call?.startTime?.toISOString() ?? "", from: call?.from ?? "", to: call?.to ?? "" },
-    talked: call?.answerTime ? `${Math.round((Number(endTime) - Number(call.answerTime)) / 1000)} s` : "-",
-    ...{ cause, reason, call: call?.id ?? "" },
-  });
-  if (json) printJson(all.map(({ call, ...rest }) => ({ ...(call && plainCall(call)), ...rest })));
-  else printTable(all.map(row), `Tenant ${tenant} has no call records.`);
 }
 
 export async function links(tenant: string, { json }: Json): Promise<void> {

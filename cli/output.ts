@@ -10,6 +10,35 @@ export function printJson(value: unknown): void {
   print(JSON.stringify(value));
 }
 
+/** The outcome of a command that changes something. */
+export function report({ json }: { json?: boolean }, facts: object, words: string): void {
+  if (json) printJson(facts);
+  else print(words);
+}
+
+const PROGRESS_MS = 1000;
+
+/** Work that takes a while says so on standard error: in place on a terminal, and else a line at a time. */
+export async function withProgress<Result>(
+  what: string | (() => string),
+  work: () => Promise<Result>,
+): Promise<Result> {
+  const { stderr } = process;
+  const [startMs, clear] = [Date.now(), stderr.isTTY ? "\r\x1b[K" : ""];
+  const line = (): string =>
+    `${typeof what === "string" ? what : what()}, ${Math.round((Date.now() - startMs) / 1000)} s`;
+  const timer = setInterval(
+    () => stderr.write(clear ? clear + line() : `${line()}\n`),
+    clear ? PROGRESS_MS : 5 * PROGRESS_MS,
+  );
+  try {
+    return await work();
+  } finally {
+    clearInterval(timer);
+    stderr.write(clear);
+  }
+}
+
 export function printTable(rows: readonly Record<string, string | number>[], ifEmpty: string): void {
   const [first] = rows;
   const cells = first

@@ -17,7 +17,7 @@ function isAllowed(file, specifier) {
   return to === from || to === "lib/protocols" || (to === "lib/platform" && from !== "lib/protocols");
 }
 
-const faults = ["cli", "lib", "services"]
+const faults = ["cli", "client", "lib", "services"]
   .flatMap((folder) => readdirSync(folder, { recursive: true, encoding: "utf8" }).map((name) => join(folder, name)))
   .filter((file) => /(?<!\.test)\.ts$/.test(file))
   .flatMap((file) => {

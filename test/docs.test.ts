@@ -1,9 +1,11 @@
 /** Keeps the docs true where a program can tell. */
 import { readdirSync, readFileSync } from "node:fs";
 import { expect, test } from "vitest";
+import { stringify } from "yaml";
 import { settingTable } from "../lib/platform/settings.ts";
 import { isOperatorFile, readOperator, readTenant } from "../services/api/tenant-file/schema.ts";
 import { Source } from "../services/api/tenant-file/source.ts";
+import { fileOf } from "../services/api/tenant-file/written.ts";
 
 const read = (path) => readFileSync(path, "utf8");
 const pages = (...names) => names.map((name) => read(`docs/${name}.md`)).join("");
@@ -29,9 +31,17 @@ test("each setting is described", () => {
 });
 
 test("each example of a tenant file is read", () => {
-  const texts = pages("tenant-file", "isdn", "services", "groups", "h323", "p2p");
+  const texts = pages("tenant-file", "isdn", "services", "groups", "h323", "p2p", "security");
   const sources = [...texts.matchAll(/```yaml\n([^`]*)/g)].map(([, text]) => new Source("example", Buffer.from(text)));
   expect(
     sources.map((source) => (isOperatorFile(source) ? readOperator(source).trunks[0] : readTenant(source)).name),
-  ).toEqual(["acme", "telco", "globex", "works", "clinic", "shop", "works", "acme"]);
+  ).toEqual(["acme", "telco", "globex", "works", "clinic", "shop", "works", "acme", "bank"]);
+});
+
+test("each example of a tenant file comes back whole from an export", () => {
+  const texts = readdirSync("docs").flatMap((name) => (name.endsWith(".md") ? read(`docs/${name}`) : []));
+  const examples = [...texts.join("").matchAll(/```yaml\n(tenant:[^`]*)/g)].map(([, text]) => text);
+  const tenantOf = (text) => JSON.parse(JSON.stringify(readTenant(new Source("example", Buffer.from(text)))));
+  expect(examples.length).toBeGreaterThan(5);
+  for (const tenant of examples.map(tenantOf)) expect(tenantOf(stringify(fileOf(tenant)))).toEqual(tenant);
 });

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { ie, rci, tpkt } from "../../test/support/qsig-agent.ts";
 import { pbx } from "../../test/support/stack.ts";
-import { explainSip } from "./sip.ts";
+import { explainSip } from "../../lib/protocols/explain/sip.ts";
 
 const decode = async (input, ...flags) => {
   const { stdout, ...rest } = await pbx(["decode", ...flags, "--json", "-"], { input });

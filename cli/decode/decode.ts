@@ -1,14 +1,14 @@
 import { Failure } from "../failure.ts";
 import { readInput } from "../input.ts";
 import { print, printable, printJson } from "../output.ts";
-import type { Decoded, Explained, Explanation } from "./explanation.ts";
-import { explainH225 } from "./h225.ts";
+import type { Decoded, Explained, Explanation } from "../../lib/protocols/explain/explanation.ts";
+import { explainH225 } from "../../lib/protocols/explain/h225.ts";
 import { explainIua } from "./iua.ts";
-import { explainJj2024 } from "./jj-20.24.ts";
+import { explainJj2024 } from "../../lib/protocols/explain/jj-20.24.ts";
 import { explainLapd } from "./lapd.ts";
 import { explainMgcp, looksLikeMgcp } from "./mgcp.ts";
-import { explainQ931 } from "./q931.ts";
-import { explainSip } from "./sip.ts";
+import { explainQ931 } from "../../lib/protocols/explain/q931.ts";
+import { explainSip } from "../../lib/protocols/explain/sip.ts";
 
 export const decodable = ["sip", "qsig", "dss1", "ecma-106", "jj-20.24", "lapd", "iua", "mgcp", "h225"] as const;
 

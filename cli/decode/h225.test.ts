@@ -2,7 +2,7 @@ import { existsSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
 import { has } from "../../test/peers/installed.ts";
 import { tshark } from "../../test/support/capture.ts";
-import { explainH225 } from "./h225.ts";
+import { explainH225 } from "../../lib/protocols/explain/h225.ts";
 
 const FILE = `${process.env.FIELD_CORPUS ?? "../shared/field"}/q931.jsonl`;
 const lines = existsSync(FILE) ? readFileSync(FILE, "utf8").trim().split("\n") : [];

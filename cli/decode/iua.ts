@@ -1,6 +1,6 @@
 import { decodeIua, numberIn, splitIua, type Parameters } from "../../lib/protocols/iua/message.ts";
-import type { Explained, Explanation } from "./explanation.ts";
-import { withQ931 } from "./q931.ts";
+import type { Explained, Explanation } from "../../lib/protocols/explain/explanation.ts";
+import { withQ931 } from "../../lib/protocols/explain/q931.ts";
 
 /** RFC 4233, 3.3 */
 const words: Partial<Record<keyof Parameters, Readonly<Record<number, string>>>> = {

@@ -1,8 +1,8 @@
 import { decodeControl, Sapi, splitFrame, type Control } from "../../lib/protocols/q921/frame.ts";
 import { decodeTeiMessage } from "../../lib/protocols/q921/tei-management.ts";
 import { splitTpkts } from "../../lib/protocols/tpkt.ts";
-import type { Explained, Explanation } from "./explanation.ts";
-import { withQ931 } from "./q931.ts";
+import type { Explained, Explanation } from "../../lib/protocols/explain/explanation.ts";
+import { withQ931 } from "../../lib/protocols/explain/q931.ts";
 
 /** Q.921, table 2 */
 const sapiNames: Readonly<Record<number, string>> = { 0: "call control", 16: "X.25", 63: "layer 2 management" };

@@ -1,6 +1,6 @@
 import { parseDatagram, type MgcpMessage } from "../../lib/protocols/mgcp/message.ts";
-import type { Decoded, Explanation } from "./explanation.ts";
-import { mediaSection } from "./sip.ts";
+import type { Decoded, Explanation } from "../../lib/protocols/explain/explanation.ts";
+import { mediaSection } from "../../lib/protocols/explain/sip.ts";
 
 /** RFC 3435, 3.2.1.1 */
 const verbs: Readonly<Record<string, string>> = {

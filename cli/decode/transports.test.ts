@@ -6,9 +6,9 @@ import { iuaMessage, iuaPrimitive } from "../../test/support/layer2-chart.ts";
 import { ie } from "../../test/support/qsig-agent.ts";
 import { pbx } from "../../test/support/stack.ts";
 import { explainIua } from "./iua.ts";
-import { explainJj2024 } from "./jj-20.24.ts";
+import { explainJj2024 } from "../../lib/protocols/explain/jj-20.24.ts";
 import { explainLapd } from "./lapd.ts";
-import { explainQ931 } from "./q931.ts";
+import { explainQ931 } from "../../lib/protocols/explain/q931.ts";
 
 /** Each message's sections are by name. */
 async function decode(protocol, ...lines) {

@@ -6,7 +6,7 @@ import { Instance } from "./instance.ts";
 
 const ORPHAN_CHECK_MS = 500;
 
-function welcome({ folder, sip, qsig, api }: Instance): string[] {
+function welcome({ folder, sip, qsig, api, consoleUrl }: Instance): string[] {
   const demo = readDemoTenant(folder);
   const pbx = process.env.npm_lifecycle_event === "start" ? "npx pbx" : "pbx";
   const softphones = demo && [
@@ -22,6 +22,7 @@ function welcome({ folder, sip, qsig, api }: Instance): string[] {
     "",
     ...(softphones ?? []),
     `  A QSIG exchange attaches to ${formatAddress(qsig)} (ECMA-336). The gRPC API is on ${api.address}.`,
+    `  The console is at ${consoleUrl}. Sign in with the key in operator.key.`,
     `  Data, the API key and the demo tenant's file are in ${folder.path}.`,
     `  Try \`${pbx} demo\` in another terminal. Ctrl-C stops everything.`,
     "",

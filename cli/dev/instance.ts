@@ -75,6 +75,7 @@ export class Instance {
   readonly sip: Address;
   readonly qsig: Address;
   readonly api: ApiClient;
+  readonly consoleUrl: string;
   readonly settings: Settings;
   private readonly environment: NodeJS.ProcessEnv;
   private readonly servers: Child[] = [];
@@ -105,6 +106,7 @@ export class Instance {
     this.environment = { ...own, ...given, PBX_OPERATOR_KEY: key };
     this.sip = reachable(settings.host, settings.sipPort);
     this.qsig = reachable(settings.host, settings.qsigPort);
+    this.consoleUrl = `http${settings.tlsDir && "s"}://${formatAddress(reachable(settings.apiHost, settings.consolePort))}`;
     this.api = new ApiClient(
       formatAddress(reachable(settings.apiHost, settings.apiPort)),
       key,

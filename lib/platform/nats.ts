@@ -15,7 +15,15 @@ export interface Nats {
   onReconnect(listener: () => void): void;
 }
 
-export const Stream = { calls: "CALLS", legs: "LEGS", records: "RECORDS", events: "EVENTS", audit: "AUDIT" } as const;
+export const Stream = {
+  calls: "CALLS",
+  legs: "LEGS",
+  records: "RECORDS",
+  events: "EVENTS",
+  audit: "AUDIT",
+  callEvents: "CALL_EVENTS",
+  ladders: "LADDERS",
+} as const;
 
 const MINUTE_MS = 60_000;
 const REQUEST_TIMEOUT_MS = 2000;
@@ -26,6 +34,8 @@ const AUDIT_DAYS = 400;
 const MAX_AUDIT_ENTRIES = 100_000;
 
 export const recordSubject = (tenant: string): string => `records.${tenant || "_"}`;
+
+export const callEventSubject = (tenant: string): string => `call-events.${tenant}`;
 
 export const auditSubject = (tenant: string): string => `audit.${tenant || "_"}`;
 
@@ -42,15 +52,17 @@ async function ensureStreams(manager: JetStreamManager, settings: Settings): Pro
     duplicate_window: nanos(2 * MINUTE_MS),
   };
   const inputs = { ...common, max_age: nanos(15 * MINUTE_MS), max_bytes: GIB };
+  const events = { ...common, max_age: nanos(EVENT_DAYS * 24 * 60 * MINUTE_MS) };
   const streams = [
     { ...inputs, name: Stream.calls, subjects: ["calls.*"] },
     { ...inputs, name: Stream.legs, subjects: ["legs.*"] },
+    { ...events, name: Stream.events, subjects: ["events.*"], max_bytes: GIB },
+    { ...events, name: Stream.callEvents, subjects: ["call-events.*"], max_bytes: GIB / 2 },
     {
-      ...common,
-      name: Stream.events,
-      subjects: ["events.*"],
-      max_age: nanos(EVENT_DAYS * 24 * 60 * MINUTE_MS),
-      max_bytes: GIB,
+      ...events,
+      name: Stream.ladders,
+      subjects: ["ladders.*", "refusals.*"],
+      max_bytes: Math.max(1, settings.ladderMegabytes) * 2 ** 20,
     },
     {
       ...common,
@@ -67,10 +79,11 @@ async function ensureStreams(manager: JetStreamManager, settings: Settings): Pro
     },
   ];
   for (const config of streams) {
+    const { max_age, max_bytes } = { max_bytes: -1, ...config };
     const existing = await manager.streams.info(config.name).catch(() => undefined);
     if (!existing) await manager.streams.add(config);
-    else if (existing.config.max_age !== config.max_age)
-      await manager.streams.update(config.name, { max_age: config.max_age });
+    else if (existing.config.max_age !== max_age || existing.config.max_bytes !== max_bytes)
+      await manager.streams.update(config.name, { max_age, max_bytes });
   }
 }
 

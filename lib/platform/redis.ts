@@ -80,3 +80,9 @@ export function defineScript<Result>(redis: RedisClient, name: string, lua: stri
   // ioredis flattens the arrays, and a spread would overflow the stack on a large write.
   return (keys, args) => command.call(redis, keys.length, keys, args);
 }
+
+/** It walks the whole key space, so it is not for a call's path. A key may come twice. */
+export async function* scanKeys(redis: RedisClient, match: string): AsyncGenerator<string[]> {
+  for (const node of redis instanceof Cluster ? redis.nodes("master") : [redis])
+    yield* node.scanStream({ match, count: 1000 }) as AsyncIterable<string[]>;
+}

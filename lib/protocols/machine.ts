@@ -16,6 +16,20 @@ export interface Step<State, Effect> {
   /** `undefined` ends the instance. The very object that came in means that there is nothing to store. */
   state: State | undefined;
   effects: Effect[];
+  sightings?: Sighting[];
+}
+
+/** A message of a call, for its ladder. Nothing depends on it. */
+export interface Sighting {
+  callId: string;
+  legId: string;
+  isSent: boolean;
+  protocol: "sip" | "qsig" | "dss1" | "ecma-106" | "h323" | "p2p";
+  /** An ISDN link's. */
+  transport?: string;
+  peer: string;
+  /** SIP as text, the peer-to-peer protocol as JSON, and the rest in hex, without TPKT or layer 2. */
+  data: string;
 }
 
 /** A pure function over plain JSON data. It never changes the state that it is given. */
@@ -29,7 +43,7 @@ export interface Machine<State, Input, Effect> {
   };
 }
 
-/** Something for the log and the trace. It is not stored, and nothing depends on it. */
+/** Something for the log, the trace and the ladder. Nothing depends on it. */
 export interface Note {
   kind: "note";
   level: "debug" | "info" | "warn";
@@ -40,6 +54,9 @@ export interface Note {
   count?: string;
   /** The edge has refused a call, and this note is all of its trace. */
   refusal?: boolean;
+  sightings?: Sighting[];
+  /** Names a leg in the ladder. */
+  leg?: { id: string; label: string };
 }
 
 export function earliest(deadlines: Iterable<number | undefined>): number | undefined {

@@ -1,7 +1,7 @@
 /** RFC 2126: packets on a TCP stream. */
 
 const VERSION = 3;
-const HEADER = 4;
+export const TPKT_HEADER = 4;
 
 /** The longest packet that we take. ETS 300 172, 7.2, asks for messages of at least 260 octets. */
 export const MAX_TPKT_OCTETS = 4096;
@@ -17,14 +17,14 @@ export interface Split {
 export function splitTpkts(stream: Buffer, countsHeader = true): Split {
   const payloads: Buffer[] = [];
   let rest = stream;
-  while (rest.length >= HEADER) {
-    const length = rest.readUInt16BE(2) + (countsHeader ? 0 : HEADER);
+  while (rest.length >= TPKT_HEADER) {
+    const length = rest.readUInt16BE(2) + (countsHeader ? 0 : TPKT_HEADER);
     if (rest[0] !== VERSION) return { payloads, rest, problem: `the TPKT version is ${rest[0]}, not 3` };
-    if (length < HEADER || length > MAX_TPKT_OCTETS) {
+    if (length < TPKT_HEADER || length > MAX_TPKT_OCTETS) {
       return { payloads, rest, problem: `a TPKT of ${length} octets is outside the limits of 4 to ${MAX_TPKT_OCTETS}` };
     }
     if (rest.length < length) break;
-    payloads.push(rest.subarray(HEADER, length));
+    payloads.push(rest.subarray(TPKT_HEADER, length));
     rest = rest.subarray(length);
   }
   return { payloads, rest };
@@ -32,6 +32,6 @@ export function splitTpkts(stream: Buffer, countsHeader = true): Split {
 
 export function tpkt(payload: Buffer, countsHeader = true): Buffer {
   const header = Buffer.from([VERSION, 0, 0, 0]);
-  header.writeUInt16BE(payload.length + (countsHeader ? HEADER : 0), 2);
+  header.writeUInt16BE(payload.length + (countsHeader ? TPKT_HEADER : 0), 2);
   return Buffer.concat([header, payload]);
 }

@@ -5,7 +5,8 @@ import type { Tenant } from "../../lib/platform/directory/model.ts";
 import type { Answer, Ask, Question } from "../../lib/platform/grpc/questions.ts";
 import type { Nats } from "../../lib/platform/nats.ts";
 import type { ServiceContext } from "../../lib/platform/service.ts";
-import { requireAccess, RpcError, unavailable, type Caller, type Guards } from "./rpc.ts";
+import type { Guards } from "./guards.ts";
+import { invalid, requireAccess, RpcError, unavailable, type Caller } from "./rpc.ts";
 
 /** What each group of RPCs is built from. */
 export interface Api extends ServiceContext, Guards {
@@ -20,6 +21,15 @@ export function tenantFor({ directory }: Api, caller: Caller, name: string): Ten
   const tenant = directory.current.tenant(name);
   if (!tenant) throw new RpcError(status.NOT_FOUND, `there is no tenant ${JSON.stringify(name.slice(0, 64))}`);
   return tenant;
+}
+
+export function checkCallId(callId: string): string {
+  if (!/^[0-9a-f]{32}$/.test(callId)) throw invalid("call_id", "must be 32 hex digits");
+  return callId;
+}
+
+export function noSuchCall(callId: string): never {
+  throw new RpcError(status.NOT_FOUND, `call ${callId} is not under way`);
 }
 
 const RETRY_MS = 100;

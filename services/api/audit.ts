@@ -4,20 +4,28 @@ import { AuditEntry } from "../../lib/platform/gen/centralka/v1/tenants.ts";
 import type { Log } from "../../lib/platform/log.ts";
 import { auditSubject, type Nats } from "../../lib/platform/nats.ts";
 import { toStored } from "../../lib/platform/stored.ts";
-import type { Deed } from "./rpc.ts";
+import type { Caller } from "./rpc.ts";
+
+/** A request that has changed something. */
+export interface Deed {
+  caller: Caller;
+  peer: string;
+  method: string;
+  request: unknown;
+}
 
 const STORE_MS = 5000;
 const MAX_REQUEST_LENGTH = 4000;
 const MAX_CHANGES = 200;
 
 /** Files, secrets, and keys pressed in a call, which may be a PIN. */
-const WITHHELD = /^(contents|data|digits|settings|secret|password)$/;
+const WITHHELD = /^(entries|digits|settings|secret|password)$/;
 
 export function auditor(nats: Nats, log: Log): (deed: Deed) => Promise<void> {
-  return async ({ caller, peer, method, request, response }) => {
+  return async ({ caller, peer, method, request }) => {
     const tenant = caller.subject ?? caller.tenant ?? "";
-    const { changes = [] } = response as { changes?: string[] };
-    const shown = JSON.stringify(request, (key, value: unknown) =>
+    const { changes = [] } = caller;
+    const shown = JSON.stringify({ ...(request as object), contents: undefined }, (key, value: unknown) =>
       WITHHELD.test(key) && value ? "(withheld)" : value,
     );
     const entry = AuditEntry.toJSON({

@@ -1,30 +1,31 @@
 /** A tenant's events from a cursor on. The cursor is the event's place in its stream. */
 import { status } from "@grpc/grpc-js";
 import { DeliverPolicy } from "nats";
-import { eventSubject, Stream } from "../../lib/platform/nats.ts";
 import { fromStored } from "../../lib/platform/stored.ts";
 import type { Api } from "./api.ts";
+import type { Span } from "./pages.ts";
 import { RpcError } from "./rpc.ts";
 
 const BATCH = 100;
 
+/** The first has the cursor from which it starts, and no event. */
 export async function* followEvents(
   { nats }: Api,
-  tenant: string,
+  { stream, subject }: Span,
   cursor: string,
   signal: AbortSignal,
-): AsyncGenerator<{ cursor: string; event: unknown }> {
+): AsyncGenerator<{ cursor: string; event?: unknown }> {
   if (!/^\d{0,15}$/.test(cursor))
     throw new RpcError(status.INVALID_ARGUMENT, "the cursor is not one that this API gave");
-  const { first_seq: oldest, last_seq: latest } = (await nats.manager.streams.info(Stream.events)).state;
+  const { first_seq: oldest, last_seq: latest } = (await nats.manager.streams.info(stream)).state;
   const after = cursor === "" ? latest : Number(cursor);
   if (after > latest || (after > 0 && after + 1 < oldest))
     throw new RpcError(
       status.OUT_OF_RANGE,
-      "the events after that cursor are not kept; read the lines, and start afresh",
+      "the events after that cursor are not kept; read how things stand, and start afresh",
     );
-  const consumer = await nats.connection.jetstream().consumers.get(Stream.events, {
-    filterSubjects: eventSubject(tenant),
+  const consumer = await nats.connection.jetstream().consumers.get(stream, {
+    filterSubjects: subject,
     deliver_policy: DeliverPolicy.StartSequence,
     opt_start_seq: after + 1,
   });
@@ -33,6 +34,7 @@ export async function* followEvents(
   signal.addEventListener("abort", stop);
   try {
     if (signal.aborted) return;
+    yield { cursor: String(after) };
     for await (const message of messages) yield { cursor: String(message.seq), event: fromStored(message.string()) };
   } finally {
     stop();

@@ -20,7 +20,7 @@ interface StoredKey extends Grant {
   former?: { digest: string; untilMs: number };
 }
 
-const KEYS = "keys";
+export const KEYS = "keys";
 const MAX_KEYS = 100_000;
 /** What the audit trail calls the key in PBX_OPERATOR_KEY. */
 const FIRST_KEY = "operator";

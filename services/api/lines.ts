@@ -5,6 +5,8 @@ import { SupplementaryServiceService } from "../../lib/platform/gen/centralka/in
 import type { SettingsRequest, SettingsResponse } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import { BasicService, LineEvent, LineFeature } from "../../lib/platform/gen/centralka/v1/lines.ts";
 import type {
+  GetLineRequest,
+  GetLineResponse,
   InterrogateLineResponse,
   LineServiceServer,
   ScreeningList,
@@ -18,17 +20,21 @@ import {
   serviceOf,
   waitingMessagesOf,
 } from "../../lib/platform/line-settings.ts";
+import { eventSubject, Stream } from "../../lib/platform/nats.ts";
 import { MAX_NUMBER_LENGTH } from "../../lib/protocols/leg/messages.ts";
 import { REMOTE_MS } from "../../lib/protocols/leg/remote.ts";
 import type { BasicService as Service } from "../../lib/protocols/leg/services.ts";
 import { PATTERN_SYNTAX } from "../../lib/protocols/numbering/pattern.ts";
 import { SERVICE_WAIT_MS, tenantFor, type Api } from "./api.ts";
 import { followEvents } from "./events.ts";
+import { pageOf } from "./pages.ts";
 import { RpcError, unavailable, type Caller } from "./rpc.ts";
 
 /** EN 300 207-1, table 2 */
 const MAX_LISTS = 15;
 const MAX_CALLERS = 20;
+/** Each takes two questions. */
+const MAX_LISTED = 200;
 
 const codes: Readonly<Record<string, status>> = {
   invalidServedUserNr: status.NOT_FOUND,
@@ -89,18 +95,30 @@ export function lineService(api: Api): LineServiceServer {
     return answer;
   }
 
+  async function readLine({ tenant, number }: GetLineRequest, caller: Caller): Promise<GetLineResponse> {
+    const report = await settings({ tenant, number }, caller);
+    const line = (await askRegistry({ tenant, number }, options)) ?? unavailable("the line registry");
+    return {
+      ...{ state: line.state, devices: line.bindings, ...featuresIn(report) },
+      ...{ screeningLists: report.lists, noReplySeconds: report.noReplySeconds },
+      locations: line.locations.map(({ basicService, at }) => ({
+        basicService: publicServices[basicService as Service],
+        at,
+      })),
+    };
+  }
+
   return {
-    getLine: guarded(async ({ tenant, number }, caller) => {
-      const report = await settings({ tenant, number }, caller);
-      const line = (await askRegistry({ tenant, number }, options)) ?? unavailable("the line registry");
-      return {
-        ...{ state: line.state, devices: line.bindings, ...featuresIn(report) },
-        ...{ screeningLists: report.lists, noReplySeconds: report.noReplySeconds },
-        locations: line.locations.map(({ basicService, at }) => ({
-          basicService: publicServices[basicService as Service],
-          at,
-        })),
-      };
+    getLine: guarded(readLine),
+    listLines: guarded(async ({ tenant, pageSize, pageToken }, caller) => {
+      const { extensions } = tenantFor(api, caller, tenant);
+      const page = pageOf(extensions, ({ number }) => number, { pageSize: Math.min(pageSize, MAX_LISTED), pageToken });
+      const lines = page.items.map(async ({ number, name = "" }) => ({
+        number,
+        displayName: name,
+        line: await readLine({ tenant, number }, caller),
+      }));
+      return { lines: await Promise.all(lines), nextPageToken: page.nextPageToken };
     }),
     setForwarding: guarded(async ({ tenant, number, forwarding, noReplySeconds }, caller) => {
       tenantFor(api, caller, tenant);
@@ -158,13 +176,11 @@ export function lineService(api: Api): LineServiceServer {
       return {};
     }),
     watchLines: guardedStream(async function* (request, caller, signal) {
-      for await (const { cursor, event } of followEvents(
-        api,
-        tenantFor(api, caller, request.tenant).name,
-        request.cursor,
-        signal,
-      ))
-        yield { event: { ...LineEvent.fromJSON(event), cursor } };
+      const span = { stream: Stream.events, subject: eventSubject(tenantFor(api, caller, request.tenant).name) };
+      for await (const { cursor, event } of followEvents(api, span, request.cursor, signal)) {
+        if (event) yield { cursor, event: { ...LineEvent.fromJSON(event), cursor } };
+        else if (request.sendStart) yield { cursor };
+      }
     }),
   };
 }

@@ -1,16 +1,11 @@
 import { readdirSync } from "node:fs";
 import { join } from "node:path";
-import { Server } from "@grpc/grpc-js";
+import { Server, type UntypedServiceImplementation } from "@grpc/grpc-js";
 import { loadSync } from "@grpc/proto-loader";
 import { ReflectionService } from "@grpc/reflection";
 import { HealthImplementation, protoPath as healthProto } from "grpc-health-check";
+import { publicServices } from "../../lib/platform/api/catalogue.ts";
 import { watchDirectory } from "../../lib/platform/directory/cache.ts";
-import { CallServiceService } from "../../lib/platform/gen/centralka/v1/calls.ts";
-import { GroupServiceService } from "../../lib/platform/gen/centralka/v1/groups.ts";
-import { LineServiceService } from "../../lib/platform/gen/centralka/v1/lines.ts";
-import { LinkServiceService } from "../../lib/platform/gen/centralka/v1/links.ts";
-import { SystemServiceService } from "../../lib/platform/gen/centralka/v1/system.ts";
-import { TenantServiceService } from "../../lib/platform/gen/centralka/v1/tenants.ts";
 import { serverCredentials } from "../../lib/platform/grpc/credentials.ts";
 import { CHANNEL_OPTIONS, listen } from "../../lib/platform/grpc/server.ts";
 import { connectNats } from "../../lib/platform/nats.ts";
@@ -21,11 +16,15 @@ import { SettingError } from "../../lib/platform/settings.ts";
 import type { Api } from "./api.ts";
 import { auditor } from "./audit.ts";
 import { callService } from "./calls.ts";
+import { directoryService } from "./directory/service.ts";
+import { DirectoryWriter } from "./directory/writer.ts";
 import { groupService } from "./groups.ts";
+import { guards } from "./guards.ts";
+import { HttpApi } from "./http.ts";
 import { Keys } from "./keys.ts";
 import { lineService } from "./lines.ts";
 import { linkService } from "./links.ts";
-import { guards } from "./rpc.ts";
+import { rememberRequests } from "./request-ids.ts";
 import { systemService } from "./system.ts";
 import { tenantService } from "./tenants.ts";
 
@@ -54,6 +53,7 @@ runService("api", async (context) => {
     directory: await watchDirectory(context, nats),
     ...guards({
       identify: (secret) => keys.identify(secret),
+      once: rememberRequests(redis),
       audit: auditor(nats, log),
       rate: new RateLimit(settings.apiRequestsPerSecond),
       log,
@@ -61,17 +61,27 @@ runService("api", async (context) => {
   };
 
   const server = new Server({ ...CHANNEL_OPTIONS, ...PUBLIC_OPTIONS });
-  server.addService(TenantServiceService, tenantService(api, keys));
-  server.addService(CallServiceService, callService(api));
-  server.addService(LineServiceService, lineService(api));
-  server.addService(GroupServiceService, groupService(api));
-  server.addService(LinkServiceService, linkService(api));
-  server.addService(SystemServiceService, systemService(api));
+  const [http, writer] = [new HttpApi(api), new DirectoryWriter(api)];
+  const handlers: Record<keyof typeof publicServices, UntypedServiceImplementation> = {
+    calls: callService(api),
+    directory: directoryService(api, writer, keys),
+    groups: groupService(api),
+    lines: lineService(api),
+    links: linkService(api),
+    system: systemService(api, writer),
+    tenants: tenantService(api, writer, keys),
+  };
+  for (const name of Object.keys(handlers) as (keyof typeof handlers)[]) {
+    server.addService(publicServices[name], handlers[name]);
+    http.add(publicServices[name], handlers[name]);
+  }
   const health = addDiscovery(server);
   context.onJoin(() =>
     listen(server, settings.apiHost, settings.apiPort, "apiPort", serverCredentials(context.certificates, false)),
   );
+  context.onJoin(() => http.listen());
   context.onStop(() => {
+    http.close();
     health.setStatus("", "NOT_SERVING");
     api.endStreams();
     return new Promise((resolve) => server.tryShutdown(() => resolve()));

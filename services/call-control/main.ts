@@ -6,12 +6,13 @@ import { LineRegistryServiceService } from "../../lib/platform/gen/centralka/int
 import { MediaRelayServiceService } from "../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
 import { SupplementaryServiceService } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import { answerQuestions, asker } from "../../lib/platform/grpc/questions.ts";
-import { connectNats } from "../../lib/platform/nats.ts";
+import { callEventSubject, connectNats } from "../../lib/platform/nats.ts";
 import { jetstreamLog } from "../../lib/platform/partitions/jetstream-log.ts";
 import { poster } from "../../lib/platform/partitions/post.ts";
 import { createObserver, hostWorker } from "../../lib/platform/partitions/start.ts";
 import { tellPressure } from "../../lib/platform/pressure.ts";
 import { runService } from "../../lib/platform/service.ts";
+import { toStored } from "../../lib/platform/stored.ts";
 import { viewOf } from "./call/record.ts";
 import type { CallOptions } from "./call/state.ts";
 import { reportLiveCalls } from "./metrics.ts";
@@ -37,26 +38,28 @@ runService("call-control", async (context) => {
     ringMs: 1000 * settings.ringSeconds,
     claimSeconds: Math.max(60, AUDITS_PER_CLAIM * settings.auditSeconds),
   };
+  const observer = createObserver(context, nats);
   const worker = callWorker(options, {
     clock,
-    observer: createObserver(context),
+    observer,
     quotas: redisQuotas(context.redis, options.claimSeconds),
     postToEdge: poster(jetstreamLog(nats, "legs"), settings.partitions, clock),
     postToCall: poster(jetstreamLog(nats, "calls"), settings.partitions, clock),
     askServices: asker(members, "supplementary-services", SupplementaryServiceService.decide),
     askRegistry: asker(members, "line-registry", LineRegistryServiceService.line),
     askRelay: asker(members, "media-relay", MediaRelayServiceService.update),
-    storeRecord: recordKeeper(context, nats),
+    storeRecord: recordKeeper(context, nats, observer.ladders),
+    announce: (tenant, id, event) => nats.append(callEventSubject(tenant), id, toStored(event)),
   });
   const host = await hostWorker(context, nats, "calls", delays, worker);
 
   reportLiveCalls(context.meter, () => host.states());
   watchRelays(host, members, clock, 1000 * settings.relayAwaySeconds);
 
-  answerQuestions(context.grpc, CallControlServiceService.ownedCalls, ({ tenant }) => ({
-    calls: [...host.states()].flatMap(([, call]) =>
-      call.tenant === tenant && call.phase !== "ending" ? viewOf(call) : [],
-    ),
-    partitions: host.partitions,
-  }));
+  answerQuestions(context.grpc, CallControlServiceService.ownedCalls, ({ tenant, callId }) => {
+    const asked = callId === undefined ? [...host.states()].map(([, call]) => call) : [host.stateOf(callId)];
+    const calls = asked.flatMap((call) => (call?.tenant === tenant && call.phase !== "ending" ? call : []));
+    const outcomes = callId === undefined ? [] : (calls[0]?.outcomes ?? []);
+    return { calls: calls.map(viewOf), outcomes, partitions: host.partitions };
+  });
 });

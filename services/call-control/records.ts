@@ -1,5 +1,6 @@
 /** Stores each call's record in JetStream, and with it ends the call's trace and counts the call. */
 import { CallRecord } from "../../lib/platform/gen/centralka/v1/calls.ts";
+import type { Ladders } from "../../lib/platform/ladders.ts";
 import { callFields } from "../../lib/platform/log.ts";
 import { recordSubject, type Nats } from "../../lib/platform/nats.ts";
 import type { ServiceContext } from "../../lib/platform/service.ts";
@@ -8,9 +9,15 @@ import { recordRootSpan } from "../../lib/platform/tracing.ts";
 import { callMetrics } from "./metrics.ts";
 import type { Collaborators } from "./worker.ts";
 
-export function recordKeeper({ log, meter }: ServiceContext, nats: Nats): Collaborators["storeRecord"] {
+export function recordKeeper(
+  { log, meter }: ServiceContext,
+  nats: Nats,
+  ladders: Ladders | undefined,
+): Collaborators["storeRecord"] {
   const count = callMetrics(meter);
   return async (tenant, callId, record) => {
+    // First, so that whoever sees the record finds it in the ladder too.
+    ladders?.end(callId, record);
     const { duplicate } = await nats.append(recordSubject(tenant), callId, toStored(record));
     if (duplicate) return;
     const ended = CallRecord.fromJSON(record);

@@ -27,6 +27,8 @@ export interface Collaborators {
   askRelay: Ask<UpdateRequest, UpdateResponse>;
   /** Stores a record once, however often it is given. */
   storeRecord: (tenant: string, callId: string, record: unknown) => Promise<void>;
+  /** The same for an event. */
+  announce: (tenant: string, id: string, event: unknown) => Promise<unknown>;
 }
 
 /** Long enough for a service or Redis to restart. */
@@ -101,6 +103,9 @@ async function perform(
       await persist(clock, isWanted, () =>
         quotas[effect.kind === "keepQuota" ? "keep" : "free"](effect.tenant, callId),
       );
+      return undefined;
+    case "announce":
+      await persist(clock, isWanted, () => others.announce(effect.tenant, effect.id, effect.event));
       return undefined;
     case "record":
       await persist(clock, isWanted, () => others.storeRecord(effect.tenant, callId, effect.record));

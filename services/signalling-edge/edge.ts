@@ -2,7 +2,7 @@
 import type { Clock } from "../../lib/platform/clock.ts";
 import type { Directory } from "../../lib/platform/directory/directory.ts";
 import type { Traced } from "../../lib/platform/partitions/observed.ts";
-import type { Machine, Note } from "../../lib/protocols/machine.ts";
+import type { Machine, Note, Sighting, Tick } from "../../lib/protocols/machine.ts";
 
 export interface Edge {
   clock: Clock;
@@ -39,7 +39,30 @@ export function protocolOf(protocols: readonly Protocol[], key: string): Protoco
   return protocol;
 }
 
-/** A call that is refused at the edge has no record, but it has a log line and a trace that name the rule. */
-export function noteRefusal(edge: Edge, count: string, text: string, tenant?: string): void {
-  edge.note({ level: "warn", text, tenant, count, callId: edge.clock.newId(), refusal: true });
+/** A call that is refused at the edge has no record, but it has a log line, a trace and a ladder that name the rule. */
+export function noteRefusal(
+  edge: Edge,
+  count: string,
+  text: string,
+  tenant?: string,
+  messages: Omit<Sighting, "callId" | "legId">[] = [],
+): void {
+  const callId = edge.clock.newId();
+  const sightings = messages.map((message) => ({ ...message, callId, legId: `${callId}.0` }));
+  edge.note({ level: "warn", text, tenant, count, callId, refusal: true, sightings });
+}
+
+/** A machine whose messages can be told from its inputs and effects. */
+export function sighted<State, Input, Effect>(
+  machine: Machine<State, Input, Effect>,
+  see: (input: Input | Tick, effects: Effect[], state: State) => Sighting[],
+): Machine<State, Input, Effect> {
+  return {
+    ...machine,
+    step(before, input, world) {
+      const step = machine.step(before, input, world);
+      const state = step.state ?? before;
+      return state === undefined ? step : { ...step, sightings: see(input, step.effects, state) };
+    },
+  };
 }

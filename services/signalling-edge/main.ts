@@ -51,7 +51,7 @@ runService("signalling-edge", async (context) => {
   const clock = systemClock;
   const nats = await connectNats(settings, context.log);
   const directory = await watchDirectory(context, nats);
-  const observer = createObserver(context);
+  const observer = createObserver(context, nats);
   const delays = new DelayMeter(clock);
   const governor = new Governor(clock, settings.maxLagMs);
   hearPressure(nats, delays);

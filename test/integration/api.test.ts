@@ -3,7 +3,8 @@ import { readdirSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { createRequire } from "node:module";
 import { credentials, loadPackageDefinition, Metadata, status } from "@grpc/grpc-js";
-import { loadSync } from "@grpc/proto-loader";
+import { BinaryWriter } from "@bufbuild/protobuf/wire";
+import { loadFileDescriptorSetFromBuffer, loadSync } from "@grpc/proto-loader";
 import { protoPath as healthProto } from "grpc-health-check";
 import { expect, test } from "vitest";
 import { useOffice } from "../support/office.ts";
@@ -24,7 +25,12 @@ const rpcs = Object.values(centralka.v1).flatMap((Service) =>
 );
 
 const clientOf = (Service) =>
-  office.keep(new Service(office.stack.api.address, credentials.createInsecure(), { "grpc.enable_http_proxy": 0 }));
+  office.keep(
+    new Service(office.stack.api.address, credentials.createInsecure(), {
+      "grpc.enable_http_proxy": 0,
+      "grpc.use_local_subchannel_pool": 1,
+    }),
+  );
 
 function call(Service, method, request, key = undefined) {
   const metadata = new Metadata();
@@ -55,18 +61,34 @@ test("health and reflection answer with no key", async () => {
 
 test("every RPC refuses no key, a wrong key and another tenant's key", async () => {
   const { secret } = await createKey("demo");
-  const request = { tenant: "acme", number: "201", contents: Buffer.from("{ tenant: acme, domain: acme.test }") };
-  expect(rpcs.length).toBeGreaterThanOrEqual(8);
+  const contents = Buffer.from("{ tenant: acme, domain: acme.test }");
+  const resource = { name: "tenants/acme" };
+  const updates = ["extension", "linkConfig", "groupConfig", "inwardRoute", "trunkRoute"].map((field) => [
+    field,
+    resource,
+  ]);
+  const requestFor = (method) => ({
+    ...{ tenant: /Tenant$/.test(method) ? resource : "acme", parent: "tenants/acme", number: "201", contents },
+    ...{ ...resource, ...Object.fromEntries(updates) },
+  });
+  expect(rpcs.length).toBeGreaterThanOrEqual(60);
   for (const [method, Service] of rpcs) {
     const codes = await Promise.all(
-      [undefined, `${secret}x`, secret].map(async (key) => (await call(Service, method, request, key)).code),
+      [undefined, `${secret}x`, secret].map(async (key) => (await call(Service, method, requestFor(method), key)).code),
     );
     expect([method, codes]).toEqual([
       method,
-      // That one is about the key itself.
-      [status.UNAUTHENTICATED, status.UNAUTHENTICATED, method === "GetCaller" ? undefined : status.PERMISSION_DENIED],
+      // Those two name no tenant, and tell only of the key's own.
+      [
+        status.UNAUTHENTICATED,
+        status.UNAUTHENTICATED,
+        /^(GetCaller|ListTenants)$/.test(method) ? undefined : status.PERMISSION_DENIED,
+      ],
     ]);
   }
+  expect((await call(centralka.v1.DirectoryService, "ListTenants", {}, secret)).tenants).toMatchObject([
+    { name: "tenants/demo" },
+  ]);
   expect(
     (await call(centralka.v1.TenantService, "Apply", { contents: Buffer.from("sharedTrunks: []") }, secret)).code,
   ).toBe(status.PERMISSION_DENIED);
@@ -86,10 +108,13 @@ test("a tenant's key works for that tenant until it is revoked, and is stored on
 
 test("a read-only key is refused by every RPC that changes something", async () => {
   const { secret } = await createKey("--operator", "--read-only");
-  const request = { tenant: "nobody", name: "tenants/nobody" };
   const open = [];
   for (const [method, Service] of rpcs)
-    if ((await call(Service, method, request, secret)).code !== status.PERMISSION_DENIED) open.push(method);
+    if (
+      (await call(Service, method, { tenant: /Tenant$/.test(method) ? {} : "nobody" }, secret)).code !==
+      status.PERMISSION_DENIED
+    )
+      open.push(method);
   expect(open).toEqual(expect.arrayContaining(["GetStatus", "ListCalls", "WatchLines"]));
   expect(open.filter((method) => !/^(Get|List|Watch|Explain|Export|Interrogate)/.test(method))).toEqual([]);
 });
@@ -159,4 +184,60 @@ test("pbx status lists each service, NATS and Redis as a process of its own", as
   expect(new Set(processes.map(({ pid }) => pid)).size).toBe(8);
   const remote = await call(centralka.v1.SystemService, "GetStatus", {}, office.stack.key);
   expect(remote.processes.map(({ service }) => service).sort()).toEqual(services);
+});
+
+test("a client with only reflection provisions a tenant, places a call and follows it across a restart of api", async () => {
+  const { stack } = office;
+  const reflection = clientOf(grpc.reflection.v1.ServerReflection).ServerReflectionInfo();
+  for (const name of ["DirectoryService", "CallService", "TenantService"])
+    reflection.write({ fileContainingSymbol: `centralka.v1.${name}` });
+  const descriptors = (await reflection.end().toArray()).flatMap(
+    (answer) => answer.fileDescriptorResponse.fileDescriptorProto,
+  );
+  const unique = new Map(descriptors.map((octets) => [octets.toString("hex"), octets]));
+  const set = [...unique.values()].reduce((writer, file) => writer.uint32(10).bytes(file), new BinaryWriter()).finish();
+  const { v1 } = loadPackageDefinition(
+    loadFileDescriptorSetFromBuffer(Buffer.from(set), { enums: String, defaults: true }),
+  ).centralka;
+
+  await call(v1.DirectoryService, "CreateTenant", { id: "initech", tenant: { domain: "initech.test" } }, stack.key);
+  const { secret } = await call(v1.TenantService, "CreateKey", { tenant: "initech" }, stack.key);
+  for (const [id, extension] of [
+    ["10", { password: "a-long-secret" }],
+    ["11", { echo: true }],
+  ])
+    expect(
+      await call(v1.DirectoryService, "CreateExtension", { parent: "tenants/initech", id, extension }, secret),
+    ).toMatchObject({
+      extension: { name: `tenants/initech/extensions/${id}` },
+    });
+  const phone = await office.phone("10", { domain: "initech.test", password: "a-long-secret" });
+  const seen = [];
+  const metadata = new Metadata();
+  metadata.set("authorization", `Bearer ${secret}`);
+  const watch = () =>
+    clientOf(v1.CallService)
+      .WatchCalls({ tenant: "initech", cursor: seen.at(-1)?.cursor }, metadata)
+      .on("data", (response) => seen.push(response))
+      .on("error", () => {});
+  const events = () => seen.flatMap(({ call: one }) => (one ? `${one.target} ${one.state.slice(11)}` : []));
+  watch();
+  await until("the first cursor", () => seen.length > 0);
+  const request = { tenant: "initech", from: "10", to: "11", request_id: "click 1" };
+  const { call_id } = await call(v1.CallService, "OriginateCall", request, secret);
+  const ringing = await phone.incoming();
+  await until("the first event", () => events().length > 0);
+
+  const [{ pid }] = stack.processes("api");
+  process.kill(pid, "SIGKILL");
+  ringing.respond(ringing.invite, 180);
+  await ringing.answer(sdp(await office.audio()));
+  await until("a new api", () => stack.processes("api").some((now) => now.ready && now.pid !== pid));
+  expect(await call(v1.CallService, "OriginateCall", request, secret)).toEqual({ call_id });
+  watch();
+  await until("the answer", () => events().includes("11 ANSWERED"));
+  await Promise.all([call(v1.CallService, "HangUpCall", { tenant: "initech", call_id }, secret), ringing.hungUp()]);
+  await until("the end", () => events().length >= 4);
+  expect(events()).toEqual(["10 ROUTING", "10 RINGING", "11 ANSWERED", "11 ENDED"]);
+  expect(phone.calls.all).toHaveLength(1);
 });

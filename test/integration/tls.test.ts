@@ -191,7 +191,7 @@ describe.runIf(has("openssl"))("TLS", () => {
       socket.destroy();
       return fingerprint256;
     };
-    const all = () => Promise.all([5061, 50051].map(shown));
+    const all = () => Promise.all([5061, 50051, 8080].map(shown));
     writeFileSync(join(ours.folder, "tls.key"), "half written");
     await office.stack.log(/^PBX_TLS_DIR is unusable/);
     expect(new Set(await all())).toEqual(new Set([ours.fingerprint]));

@@ -194,6 +194,7 @@ const assemble = {
           observer,
           postToEdge: replica.post("legs"),
           postToCall,
+          announce: () => Promise.resolve(),
           quotas: world.redis.quotaCounter(replica.redis, 1000 * SETTINGS.claimSeconds),
         },
         ...{

@@ -201,7 +201,8 @@ export class Stack {
 
   /** What calls have left behind: keys, RTP ports as the kernel sees them, machines and timers. */
   async leftovers() {
-    const lasting = /^(members|partitions|nonce-secret|keys|features:.*|\{directory\}:.*|\{(calls|legs):\d+\}:lease)$/;
+    const lasting =
+      /^(members|partitions|nonce-secret|keys|(features|request|restore):.*|\{directory\}:.*|\{(calls|legs):\d+\}:lease)$/;
     const hex = this.host
       .split(".")
       .reverse()

@@ -1,5 +1,6 @@
 /** Keeps logs, counters and spans out of the machines: they return notes, and this wrapper acts on them. */
 import type { Machine, Note, Tick } from "../../protocols/machine.ts";
+import type { Ladders } from "../ladders.ts";
 import { callFields, type Log } from "../log.ts";
 import { isTracing, recordRootSpan, recordSpan, rootTraceparent } from "../tracing.ts";
 
@@ -13,9 +14,11 @@ export interface Traced {
 export interface Observer {
   log: Log;
   count: (name: string) => void;
+  ladders?: Ladders;
 }
 
-export function reportNote({ log, count }: Observer, note: Note, startMs: number): void {
+export function reportNote({ log, count, ladders }: Observer, note: Note, startMs: number): void {
+  ladders?.note(note, startMs);
   log[note.level](callFields(note.callId, note.tenant), note.text);
   if (note.count) count(note.count);
   if (note.refusal && note.callId)
@@ -32,7 +35,8 @@ export function observed<State, Input extends Traced, Effect extends Traced>(
   return {
     ...machine,
     step(before, input, world) {
-      const { state, effects } = machine.step(before, input, world);
+      const { state, effects, sightings = [] } = machine.step(before, input, world);
+      for (const sighting of sightings) observer.ladders?.see(sighting, world.nowMs);
       const notes = effects.filter(isNote);
       for (const note of notes) reportNote(observer, note, world.nowMs);
       const lasting = effects.filter((effect): effect is Effect => !isNote(effect));

@@ -1,5 +1,6 @@
 import { systemClock } from "../clock.ts";
 import type { DelayMeter } from "../delay-meter.ts";
+import { keepLadders } from "../ladders.ts";
 import type { Nats } from "../nats.ts";
 import type { ServiceContext } from "../service.ts";
 import { gauge } from "../telemetry.ts";
@@ -11,12 +12,13 @@ import { checkPartitionCount, redisStore } from "./redis-store.ts";
 
 const MAX_EXTRA_BATCH_MS = 50;
 
-export function createObserver({ log, meter }: ServiceContext): Observer {
+export function createObserver(context: ServiceContext, nats?: Nats): Observer {
+  const { log, meter } = context;
   const counter = meter.createCounter("centralka.notes", {
     description: "Refusals, protocol errors and sequence gaps, by kind",
   });
   counter.add(0, { kind: "out_of_order" });
-  return { log, count: (kind) => counter.add(1, { kind }) };
+  return { log, count: (kind) => counter.add(1, { kind }), ladders: nats && keepLadders(context, nats) };
 }
 
 /** Runs a worker on Redis and JetStream, from when the service joins until it stops. */

@@ -18,7 +18,7 @@ import { isdnKeys, misfits, withDefaults } from "./isdn-link.ts";
 import { p2pKeys } from "./p2p-link.ts";
 import { fraudKeys, login, publicLimitKeys, srtp, trustKeys, trustMisfits } from "./security.ts";
 import { cordless, lineKeys, tenantServices } from "./services.ts";
-import type { Source } from "./source.ts";
+import type { Readable } from "./source.ts";
 
 const UNFILLED_WILDCARD = { path: ["to"], error: "has an x or a . that the number on its left cannot fill" };
 
@@ -75,6 +75,11 @@ const anyLink = z
     return complete;
   });
 
+/** A hash is for one number in one domain, so an export writes those before it. */
+export const hashKeyOf = (number: string, domain: string): string => `${number}@${domain}:`;
+
+const storedHash = z.string().regex(/^\S+@\S+:[0-9a-f]{32}$/, "must be as an export has it");
+
 const tenantFile = mapOf({
   tenant: field.identifier,
   domain: field.domain,
@@ -83,6 +88,7 @@ const tenantFile = mapOf({
       number: field.number,
       name: field.displayName.optional(),
       password: field.password.optional(),
+      passwordHash: storedHash.optional(),
       echo: flag.optional(),
       srtp,
       ...lineKeys,
@@ -128,7 +134,7 @@ const operatorFile = mapOf({
   ),
 });
 
-function parse<Value>(source: Source, schema: z.ZodType<Value>): Value {
+function parse<Value>(source: Readable, schema: z.ZodType<Value>): Value {
   const result = schema.safeParse(source.value ?? {});
   if (result.success) return result.data;
   throw source.refuse(
@@ -140,10 +146,10 @@ function parse<Value>(source: Source, schema: z.ZodType<Value>): Value {
   );
 }
 
-export const isOperatorFile = ({ value }: Source): boolean =>
+export const isOperatorFile = ({ value }: Readable): boolean =>
   typeof value === "object" && value !== null && "sharedTrunks" in value && !("tenant" in value);
 
-export function readOperator(source: Source): OperatorDocument {
+export function readOperator(source: Readable): OperatorDocument {
   return {
     trunks: parse(source, operatorFile).sharedTrunks.map((trunk) => ({
       ...withPort(trunk),
@@ -154,15 +160,24 @@ export function readOperator(source: Source): OperatorDocument {
   };
 }
 
-export function readTenant(source: Source): Tenant {
+export function readTenant(source: Readable): Tenant {
   const { tenant, extensions, groups: shared, ...rest } = parse(source, tenantFile);
+  const strangers = extensions.flatMap(({ number, password, passwordHash: written }, i) =>
+    written && !password && !written.startsWith(hashKeyOf(number, rest.domain))
+      ? {
+          path: ["extensions", i],
+          text: `the password of ${number} was set for another number or domain: set it again`,
+        }
+      : [],
+  );
+  if (strangers.length > 0) throw source.refuse(strangers);
   return {
     name: tenant,
     ...rest,
     extensions: [
-      ...extensions.map(({ password, ...extension }) => ({
+      ...extensions.map(({ password, passwordHash: written, ...extension }) => ({
         ...extension,
-        passwordHash: password && passwordHash(extension.number, rest.domain, password),
+        passwordHash: password ? passwordHash(extension.number, rest.domain, password) : written?.slice(-32),
       })),
       ...shared,
     ],

@@ -1,6 +1,7 @@
 /** A YAML file as people save it, and the line on which each of its values stands. */
 import { isUtf8 } from "node:buffer";
 import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, type Document } from "yaml";
+import type { Violation } from "../error-details.ts";
 
 export type Path = readonly PropertyKey[];
 
@@ -10,7 +11,22 @@ export interface Problem {
 }
 
 /** A file that is refused. Its message has one `file:line: cause` per line. */
-export class FileError extends Error {}
+export class FileError extends Error {
+  violations: Violation[] = [];
+}
+
+/** What a tenant is read from. */
+export interface Readable {
+  /** Every scalar is a string, so that a number such as 0210 keeps its zero. A key with no value is left out. */
+  readonly value: unknown;
+  refuse(problems: readonly Problem[]): Error;
+}
+
+/** Such as links[0].peer. */
+export const fieldOf = (path: Path): string =>
+  path
+    .map((step, n) => (typeof step === "number" ? `[${step}]` : `${n > 0 ? "." : ""}${String(step).slice(0, 60)}`))
+    .join("");
 
 export const MAX_FILE_OCTETS = 8 * 2 ** 20;
 const MAX_PROBLEMS = 20;
@@ -30,8 +46,7 @@ function decodeText(name: string, octets: Buffer): string {
   throw new FileError(`${name}:${line + 1}: this line is not UTF-8; save the file as UTF-8`);
 }
 
-export class Source {
-  /** Every scalar is a string, so that a number such as 0210 keeps its zero. A key with no value is left out. */
+export class Source implements Readable {
   readonly value: unknown;
   private readonly document: Document;
   private readonly lines = new LineCounter();
@@ -70,9 +85,13 @@ export class Source {
       .map(({ path, text }) => ({ line: this.lineOf(path), text }))
       .sort((a, b) => a.line - b.line);
     const lines = sorted.slice(0, MAX_PROBLEMS).map(({ line, text }) => `${this.name}:${line}: ${text.slice(0, 200)}`);
-    return new FileError(
+    const error = new FileError(
       [...lines, ...(sorted.length > MAX_PROBLEMS ? [`and ${sorted.length - MAX_PROBLEMS} more`] : [])].join("\n"),
     );
+    error.violations = problems
+      .slice(0, MAX_PROBLEMS)
+      .map(({ path, text }) => ({ field: fieldOf(path), description: text }));
+    return error;
   }
 
   private lineOfAlias(text: string): number {

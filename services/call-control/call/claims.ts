@@ -23,6 +23,7 @@ function lineAt(turn: Turn, origin: Origin | undefined, number = ""): string | u
 
 function lineOf(turn: Turn, role: Role): Line | undefined {
   const { phase, origin, calling, caller, callees, reached, via, target, complete, signallingOnly } = turn.call;
+  if (role === "caller" && turn.call.ringsFirst) return undefined;
   const leg = role === "caller" ? caller : callees.find(({ isRetained }) => !isRetained);
   if (phase === "ending" || signallingOnly || !leg || (role === "callee" && !complete && phase !== "answered"))
     return undefined;

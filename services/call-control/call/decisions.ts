@@ -29,7 +29,7 @@ export function failed(turn: Turn, reason?: string): void {
   const { failure = ownCause("normalUnspecified") } = call;
   const isUnanswered = call.noReply !== undefined && NO_REPLY.includes(failure.value);
   call.noReply = undefined;
-  if (BUSY.includes(failure.value) && !call.signallingOnly)
+  if (BUSY.includes(failure.value) && !call.signallingOnly && !call.ringsFirst)
     ask(turn, { point: DecisionPoint.BUSY }, { cause: failure.value });
   else if (isUnanswered) ask(turn, { point: DecisionPoint.NO_REPLY });
   else turn.end(failure, reason === undefined ? "callee" : "exchange", reason);
@@ -46,6 +46,7 @@ export function unanswered(turn: Turn): void {
 
 /** EN 300 207-1, 9.2.4.4.1: T-CFNR has run out. */
 export function noReply(turn: Turn): void {
+  if (turn.call.phase === "offering") turn.note(`no reply after ${turn.call.noReply?.seconds} s`);
   turn.call.noReply = undefined;
   if (turn.call.phase === "offering") ask(turn, { point: DecisionPoint.NO_REPLY });
 }
@@ -53,7 +54,7 @@ export function noReply(turn: Turn): void {
 export function requestDiversion(turn: Turn, leg: Leg, request: EventOf<"divert">): void {
   const { call } = turn;
   const { rerouting, showsNumber } = request;
-  if (call.phase !== "offering" || leg.isRetained) {
+  if (call.phase !== "offering" || leg.isRetained || call.ringsFirst) {
     const error = call.phase === "answered" ? "incomingCallAccepted" : "requestAlreadyAccepted";
     turn.command(leg, { kind: "outcome", status: "refused", error });
     return;

@@ -2,6 +2,15 @@
 import type { Origin } from "../../../lib/protocols/leg/messages.ts";
 import type { Call, Leg } from "./state.ts";
 
+type Beginning = Pick<Call, "tenant" | "origin" | "traits" | "calling" | "dialled" | "complete"> & Partial<Call>;
+
+export function newCall(id: string, caller: Leg, startedMs: number, details: Beginning): Call {
+  return {
+    ...{ id, phase: "admitting", target: "", forwardedBy: [], caller, callees: [], legsMade: 1, said: {}, round: 0 },
+    ...{ endpoints: {}, mediaRevision: 0, quality: [], lines: {}, startedMs, ...details },
+  };
+}
+
 /** The leg of a user who has transferred the call stays until the new callee answers. */
 export function legsOf({ phase, caller, callees, referral }: Call): Leg[] {
   if (phase === "ending") return [];

@@ -15,9 +15,11 @@ import { legsOf } from "./legs.ts";
 import { endpointKey } from "./media-plan.ts";
 import { isNews, mediaUpdated, relayLost, settleMedia } from "./media.ts";
 import { canLeave, leaveRelay } from "./relay-drain.ts";
+import { originate } from "./origination.ts";
 import { pickUp } from "./pickup.ts";
 import { fromCallee, fromCaller, fromEither } from "./progress.ts";
-import { recordOf } from "./record.ts";
+import { newsOf, recordOf } from "./record.ts";
+import { obeyRequest } from "./requests.ts";
 import { admitted, begin, located } from "./routing.ts";
 import { settleSharedLines } from "./shared-lines.ts";
 import type { Call, CallInput, CallOptions, CallOutput, Leg } from "./state.ts";
@@ -94,6 +96,12 @@ function step(
 ): Step<Call, CallOutput> {
   const unchanged = (effects: CallOutput[] = []): Step<Call, CallOutput> => ({ state: before, effects });
   if (input.kind === "relayReport") return unchanged(reviewEndpoint(before, input));
+  if (input.kind === "originate") return before ? unchanged() : finish(originate(input, nowMs, options));
+  if (
+    input.kind === "request" &&
+    (before?.tenant !== input.tenant || before.outcomes?.some(({ requestId }) => requestId === input.id))
+  )
+    return unchanged();
   if (input.kind === "handOver" && !before) return unchanged([answerTo(input, "invalidCallState")]);
   if (input.kind === "event" && input.legId !== before?.handOver?.legId) {
     if (!before && input.event.kind === "setup") return finish(begin(input, input.event, nowMs, options));
@@ -112,6 +120,7 @@ function step(
 
   const turn = new Turn(draftOf(before), nowMs, options);
   if (input.kind === "event") receiveEvent(turn, input);
+  else if (input.kind === "request") obeyRequest(turn, input);
   else if (input.kind === "admitted") admitted(turn, input.quota);
   else if (input.kind === "decided") (before.transfer ? transferDecided : decided)(turn, input.answer);
   else if (input.kind === "located") located(turn, input);
@@ -199,6 +208,9 @@ function finish(turn: Turn): Step<Call, CallOutput> {
     effects.push(...quotaEffects(call, "freeQuota"));
     call.counted = call.meter = undefined;
   }
+  if (!end) effects.push(...newsOf(call, turn.nowMs));
   if (!end || call.handOver || Object.keys(call.endpoints).length > 0) return { state: call, effects };
-  return { state: undefined, effects: [...effects, { kind: "record", callId, tenant, record: recordOf(call, end) }] };
+  // The last event follows the record, which whoever gets the event may then read.
+  effects.push({ kind: "record", callId, tenant, record: recordOf(call, end) }, ...newsOf(call, end.atMs));
+  return { state: undefined, effects };
 }

@@ -13,6 +13,7 @@ import { identified } from "./identifiers.ts";
 import { invoke, passInsisting } from "./insistence.ts";
 import { pressKeys } from "./keys.ts";
 import { originOf } from "./legs.ts";
+import { callOnward } from "./origination.ts";
 import { calleeIdentity, calleeParty, callerIdentity, farEndOf, redirectionOf, withName } from "./parties.ts";
 import { receiveDigits } from "./routing.ts";
 import type { Leg } from "./state.ts";
@@ -106,6 +107,10 @@ export function connect(turn: Turn, leg: Leg | undefined, connected: Party, even
 function answered(turn: Turn, leg: Leg, event: EventOf<"answered">): void {
   const { call } = turn;
   takeMedia(leg, event.media);
+  if (call.ringsFirst) {
+    callOnward(turn, leg);
+    return;
+  }
   if (call.asking?.legId === leg.id || call.rerouting?.plan.askerId === leg.id)
     turn.command(leg, { kind: "outcome", status: "refused", error: "incomingCallAccepted" });
   if (leg.isRetained) returnToServed(turn, ownCause("normalUnspecified"));
@@ -146,7 +151,7 @@ function calleeReleased(turn: Turn, leg: Leg, cause: Cause): void {
 }
 
 /** Keys are played in the audio, unless the leg takes them as signalling. */
-function inform(turn: Turn, leg: Leg | undefined, { keys, carried }: EventOf<"inform">): void {
+export function inform(turn: Turn, leg: Leg | undefined, { keys, carried }: EventOf<"inform">): void {
   if (!leg || leg.commandsSent === 0) return;
   const signalled = leg.peer?.signalsKeys ? keys : undefined;
   if (signalled !== undefined || carried) turn.command(leg, { kind: "inform", keys: signalled, carried });

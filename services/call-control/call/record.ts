@@ -2,14 +2,25 @@
 import {
   CallRecord,
   CallState,
+  Party,
   Transfer,
+  WatchCallsResponse,
   type Call as CallView,
 } from "../../../lib/platform/gen/centralka/v1/calls.ts";
 import { describeId } from "../../../lib/protocols/leg/call-ids.ts";
 import { idsOf } from "./identifiers.ts";
 import { describeOrigin } from "./legs.ts";
-import type { Call } from "./state.ts";
+import type { Call, CallEffect } from "./state.ts";
 import type { Turn } from "./turn.ts";
+
+const heldOf = ({ caller, callees, phase }: Call): Party =>
+  phase !== "answered"
+    ? Party.UNSPECIFIED
+    : caller.waits
+      ? Party.CALLER
+      : callees[0]?.waits
+        ? Party.CALLEE
+        : Party.UNSPECIFIED;
 
 function stateOf({ phase, said }: Call): CallState {
   if (phase === "collecting") return CallState.DIALLING;
@@ -25,8 +36,9 @@ export function viewOf(call: Call): CallView {
     id,
     tenant,
     state: stateOf(call),
-    from: calling.number ?? "",
-    fromName: calling.name ?? "",
+    from: call.ringsFirst ?? calling.number ?? "",
+    fromName: (call.ringsFirst ? undefined : calling.name) ?? "",
+    held: heldOf(call),
     fromRestricted: calling.restricted ?? false,
     to: call.dialled,
     target: call.target,
@@ -35,7 +47,7 @@ export function viewOf(call: Call): CallView {
     destination: call.destination ?? "",
     startTime: new Date(call.startedMs),
     answerTime: answeredMs === undefined ? undefined : new Date(answeredMs),
-    chargedTo: call.payer?.number ?? calling.number ?? "",
+    chargedTo: call.payer?.number ?? call.ringsFirst ?? calling.number ?? "",
     chargedOrigin: describeOrigin(call.payer?.origin ?? origin),
     ...{
       globalCallId: describeId(ids.global),
@@ -62,4 +74,29 @@ export function recordOf(call: Call, { atMs, cause, by, reason }: NonNullable<Ca
     setupMs: call.setupMs,
     legs: call.quality.toSorted((a, b) => b.role.localeCompare(a.role)),
   });
+}
+
+/** The event for a step that has changed what the API shows. A call has none while its first callee is being found. */
+export function newsOf(call: Call, nowMs: number): CallEffect[] {
+  const { id: callId, tenant, target, calling, end, news } = call;
+  const state = stateOf(call);
+  const gist = [state, target, calling.number, heldOf(call)].join();
+  if (tenant === "" || gist === news?.gist || (state === CallState.ROUTING && call.callees.length === 0)) return [];
+  call.news = { count: (news?.count ?? 0) + 1, gist };
+  const event = {
+    cursor: "",
+    time: new Date(nowMs),
+    call: viewOf(call),
+    cause: end?.cause.value ?? 0,
+    reason: end?.reason ?? "",
+  };
+  return [
+    {
+      kind: "announce",
+      callId,
+      tenant,
+      id: `${callId}/${call.news.count}/${state}`,
+      event: WatchCallsResponse.toJSON(event),
+    },
+  ];
 }

@@ -16,7 +16,7 @@ import { callerCodecs } from "./codecs.ts";
 import { failed } from "./decisions.ts";
 import { assigned, idsForOffer } from "./identifiers.ts";
 import { takeWishes } from "./insistence.ts";
-import { describeOrigin } from "./legs.ts";
+import { describeOrigin, newCall } from "./legs.ts";
 import { calleeParty, callerIdentity, diversionToward, extensionParty, farEndOf, numberFor } from "./parties.ts";
 import { ask } from "./questions.ts";
 import type { Call, CallInput, CallOptions, Quota } from "./state.ts";
@@ -30,37 +30,11 @@ export function begin(
   options: CallOptions,
 ): Turn {
   const { origin, traits, called, complete, calling, hopsLeft, atTransitLimit, signallingOnly, carried, media } = setup;
-  const call: Call = {
-    ...{
-      id: callId,
-      tenant: "",
-      phase: "admitting",
-      origin,
-      traits,
-      calling,
-      dialled: called,
-      complete,
-      target: "",
-      forwardedBy: [],
-      hopsLeft,
-      atTransitLimit,
-      signallingOnly,
-      carried,
-      service: setup.service,
-    },
-    caller: { id: legId, owner, eventsSeen: 1, commandsSent: 0, deferred: [], peer: media },
-    ...{
-      callees: [],
-      legsMade: 1,
-      said: {},
-      round: 0,
-      endpoints: {},
-      mediaRevision: 0,
-      quality: [],
-      lines: {},
-      startedMs: nowMs,
-    },
-  };
+  const caller = { id: legId, owner, eventsSeen: 1, commandsSent: 0, deferred: [], peer: media };
+  const call = newCall(callId, caller, nowMs, {
+    ...{ tenant: "", origin, traits, calling, dialled: called, complete },
+    ...{ hopsLeft, atTransitLimit, signallingOnly, carried, service: setup.service },
+  });
   const turn = new Turn(call, nowMs, options);
   const link = turn.originLink;
   call.tenant =
@@ -71,6 +45,7 @@ export function begin(
   if (link) call.calling = partyFrom(link, calling);
   else if (origin.kind === "extension") call.calling = extensionParty(tenant, origin.number, calling);
 
+  turn.noteLeg(legId, describeOrigin(origin), `${describeOrigin(origin)} calls${called && ` ${called}`}`);
   if (setup.wishes) takeWishes(turn, setup.wishes);
   if (setup.ids?.global) assigned(turn, setup.ids);
   if (link && setup.diversion) {
@@ -165,14 +140,18 @@ function dialCode(turn: Turn, code: string): void {
 }
 
 /** Routes what was dialled, or else the number to which the call is sent on. */
-export function route(turn: Turn, number = numberFrom(turn.originLink, turn.call.dialled, turn.call.complete)): void {
+export function route(
+  turn: Turn,
+  number = turn.call.ringsFirst ?? numberFrom(turn.originLink, turn.call.dialled, turn.call.complete),
+): void {
   const { call, tenant } = turn;
   call.isEmergency = (!call.payer && !turn.originLink?.public && isEmergency(tenant, number)) || undefined;
   if (call.isEmergency) Object.assign(call, { complete: true, overQuota: undefined });
   if (refuseOverQuota(turn)) return;
   const analysis = call.overQuota ? ({ kind: "incomplete" } as const) : analysed(turn, number);
   const holder = turn.holderOf(call.payer?.origin ?? call.origin);
-  const barring = tenant && analysis.kind === "routed" ? whyBarred(tenant, holder, analysis) : undefined;
+  const barring =
+    tenant && !call.ringsFirst && analysis.kind === "routed" ? whyBarred(tenant, holder, analysis) : undefined;
   const mayBeCode =
     /^[*#]/.test(number ?? "") && !call.payer && !turn.originLink?.public && (!call.complete || number?.endsWith("#"));
   if (
@@ -202,7 +181,8 @@ export function route(turn: Turn, number = numberFrom(turn.originLink, turn.call
     call.reached = originFor(call, analysis.target);
     call.divertedTo = call.isRedirectionRestricted = call.via = call.isWaiting = call.hunt = undefined;
     if (analysis.open) collectDigits(turn);
-    if (call.signallingOnly || (call.isEmergency && analysis.target.kind !== "extension")) seek(turn);
+    if (call.signallingOnly || call.ringsFirst || (call.isEmergency && analysis.target.kind !== "extension"))
+      seek(turn);
     else ask(turn, { point: DecisionPoint.BEFORE_OFFER });
   }
 }
@@ -293,6 +273,13 @@ function addCallee(turn: Turn, protocol: string, destination: Destination, numbe
     signallingOnly,
     fromPublic: turn.originLink?.public,
   };
+  const label =
+    destination.kind === "extension"
+      ? `extension ${number}`
+      : destination.kind === "link"
+        ? `link ${destination.link}`
+        : `trunk ${destination.trunk}`;
+  turn.noteLeg(id, label, `${offer.called} is offered to ${label}`);
   call.callees.push({
     id,
     owner: sharedOwner ?? legOwnerKey(protocol, id),

@@ -1,4 +1,5 @@
 import type { Directory } from "../../../lib/platform/directory/directory.ts";
+import type { Outcome } from "../../../lib/platform/gen/centralka/internal/v1/call_control.ts";
 import type { LineRequest, LineResponse } from "../../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
 import type {
   Port,
@@ -38,6 +39,7 @@ import type {
   ServiceError,
   Wishes,
 } from "../../../lib/protocols/leg/services.ts";
+import type { ApiRequest, Origination } from "../../../lib/protocols/leg/requests.ts";
 import type { Note } from "../../../lib/protocols/machine.ts";
 import type { Saved } from "./legs.ts";
 
@@ -257,6 +259,11 @@ export interface Call {
   isEmergency?: boolean;
   /** From the setup to the first offer, unless the caller dialled digit by digit. */
   setupMs?: number;
+  /** The line that the API has had us ring, until it answers. */
+  ringsFirst?: string;
+  outcomes?: Outcome[];
+  /** How many events the call has had, and what the last one said. */
+  news?: { count: number; gist: string };
   startedMs: number;
   answeredMs?: number;
   end?: { atMs: number; cause: Cause; by: "caller" | "callee" | "exchange"; reason: string };
@@ -304,6 +311,8 @@ export type CallInput =
   | HandOverAnswer
   | EventEnvelope
   | RelayReport
+  | ApiRequest
+  | Origination
   | { kind: "admitted"; callId: string; quota: Quota | undefined }
   | { kind: "decided"; callId: string; round: number; answer: Answer<DecideResponse> | undefined }
   | { kind: "seized"; callId: string; round: number; answer: Answer<LineResponse> | undefined }
@@ -334,6 +343,8 @@ export type CallEffect =
   | { kind: "locate" | "seize"; callId: string; round: number; question: Question<LineRequest> }
   | { kind: "engage" | "watch"; callId: string; question: Question<LineRequest> }
   | { kind: "updateMedia"; callId: string; relay: string; question: Question<UpdateRequest> }
+  /** `event` is a `WatchCallsResponse` in protobuf's JSON form. */
+  | { kind: "announce"; callId: string; tenant: string; id: string; event: unknown }
   /** `record` is a `CallRecord` in protobuf's JSON form. */
   | { kind: "record"; callId: string; tenant: string; record: unknown };
 

@@ -4,7 +4,7 @@ import { isIsdn } from "../../../lib/platform/directory/model.ts";
 import { DecisionPoint, type DecideResponse } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import type { Answer } from "../../../lib/platform/grpc/questions.ts";
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
-import type { EventOf } from "../../../lib/protocols/leg/messages.ts";
+import type { EventOf, Origin } from "../../../lib/protocols/leg/messages.ts";
 import type { LegReference, ServiceError } from "../../../lib/protocols/leg/services.ts";
 import { give } from "./hand-over.ts";
 import { renameCall } from "./identifiers.ts";
@@ -37,6 +37,16 @@ export function requestTransfer(turn: Turn, leg: Leg, { to: dialled, other }: Ev
     return;
   }
   const to = other ? undefined : (numberFrom(turn.linkOf(by), dialled ?? "", true) ?? "");
+  beginTransfer(turn, leg, by, { to, other });
+}
+
+export function beginTransfer(
+  turn: Turn,
+  leg: Leg,
+  by: Origin,
+  { to, other }: { to?: string; other?: LegReference },
+): void {
+  const { call } = turn;
   call.transfer = { legId: leg.id, to, other, stage: "deciding", untilMs: turn.nowMs + PREPARING_MS };
   putQuestion(turn, DecisionPoint.TRANSFER, { by, served: partyOf(call, leg).number ?? "", to });
 }

@@ -40,9 +40,20 @@ export class Turn {
     return origin.kind === "extension" ? tenant && extensionOf(tenant, origin.number) : this.linkOf(origin);
   }
 
-  /** A decision, for the log and the trace. */
+  /** A decision, for the log, the trace and the ladder. */
   note(text: string): void {
     this.effects.push({ kind: "note", level: "debug", text, callId: this.call.id, tenant: this.call.tenant });
+  }
+
+  noteLeg(id: string, label: string, text: string): void {
+    this.effects.push({
+      kind: "note",
+      level: "debug",
+      text,
+      leg: { id, label },
+      callId: this.call.id,
+      tenant: this.call.tenant,
+    });
   }
 
   /** A refusal that an operator may want an alert on. */

@@ -3,13 +3,26 @@ import { h323LegMachine } from "../../../lib/protocols/h225/leg/machine.ts";
 import type { H323Effect, H323Input, H323Leg } from "../../../lib/protocols/h225/leg/state.ts";
 import { legOwnerKey } from "../../../lib/protocols/leg/messages.ts";
 import type { RemoteInput } from "../../../lib/protocols/leg/remote.ts";
+import type { Sighting, Tick } from "../../../lib/protocols/machine.ts";
 import type { Surroundings } from "../attachment.ts";
 import { holderOf } from "../../../lib/platform/connections.ts";
-import type { Protocol } from "../edge.ts";
+import { sighted, type Protocol } from "../edge.ts";
 import { askEngine } from "./settings.ts";
 import type { H323Sockets } from "./sockets.ts";
 
 type Request = Extract<H323Input, { kind: "ask" }>;
+
+function see(
+  input: H323Input | Tick,
+  effects: H323Effect[],
+  { binding: { callId, legId }, host = "" }: H323Leg,
+): Sighting[] {
+  const leg = { callId, legId, protocol: "h323", peer: host } as const;
+  return [
+    ...(input.kind === "frame" ? [{ ...leg, isSent: false, data: input.payload }] : []),
+    ...effects.flatMap((effect) => (effect.kind === "frame" ? { ...leg, isSent: true, data: effect.octets } : [])),
+  ];
+}
 
 /** A link has no state. A request to it gets a connection, and so a machine, of its own. */
 export function h323Protocol(
@@ -17,12 +30,13 @@ export function h323Protocol(
   sockets: H323Sockets,
 ): Protocol<H323Leg, H323Input | RemoteInput, H323Effect | Request> {
   const { edge, remoteRequests } = surroundings;
-  const legs = h323LegMachine({
+  const machine = h323LegMachine({
     linkOf(tenant, name) {
       const link = edge.directory().link(tenant, name);
       return link?.protocol === "h323" ? { address: addressOf(link), fastStart: link.fastStart ?? true } : undefined;
     },
   });
+  const legs = sighted(machine, see);
   return {
     name: "h323",
     describe: ({ kind }) => kind,

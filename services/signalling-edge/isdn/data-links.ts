@@ -34,7 +34,7 @@ function act(turn: LinkTurn, dChannel: DChannel, output: Layer2Output): void {
     const octets = reassembled(turn, dChannel, Buffer.from(output.message, "hex"), tei);
     const message = octets && decodeMessage(octets);
     if (message && "problem" in message) turn.note("warn", `a message was ignored: ${message.problem}`);
-    else if (message) turn.run(dChannel, { kind: "received", message: { ...message, tei } });
+    else if (message) turn.run(dChannel, { kind: "received", message: { ...message, tei } }, octets);
   } else if (output.kind !== "transmit") {
     const isUp = output.kind !== "down";
     if (!turn.profile.layer2.multipoint && isUp !== (dChannel.isUp ?? false))

@@ -59,7 +59,7 @@ function receiveFrame(turn: LinkTurn, input: Extract<LinkInput, { kind: "frame" 
     turn.note("warn", `a message was ignored: ${message.problem}`);
   } else if (turn.link.transport !== "jj-20.24" || !receiveMediaChange(turn, dChannel, message)) {
     noteMessage(turn, dChannel, message);
-    turn.run(dChannel, { kind: "received", message });
+    turn.run(dChannel, { kind: "received", message }, payload);
   }
 }
 
@@ -165,7 +165,7 @@ function step(
     turn.dChannels.length > 0 ||
     Object.keys(circuits).length > 0 ||
     Object.values(legs).some(({ statusRequest, waiter }) => statusRequest ?? waiter);
-  return { state: isInUse ? turn.state : undefined, effects: turn.effects };
+  return { state: isInUse ? turn.state : undefined, effects: turn.effects, sightings: turn.sightings };
 }
 
 const deadlinesOf = ({ q931, redialAtMs, layer2DueMs, assemblies = [] }: DChannel): (number | undefined)[] => [

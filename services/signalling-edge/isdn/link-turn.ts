@@ -5,7 +5,7 @@ import { report } from "../../../lib/protocols/leg/binding.ts";
 import type { Cause } from "../../../lib/protocols/leg/cause.ts";
 import type { LegEvent } from "../../../lib/protocols/leg/messages.ts";
 import type { RemoteAnswer } from "../../../lib/protocols/leg/remote.ts";
-import type { World } from "../../../lib/protocols/machine.ts";
+import type { Sighting, World } from "../../../lib/protocols/machine.ts";
 import {
   causeElement,
   type Call,
@@ -17,7 +17,8 @@ import { channelsInUse } from "../../../lib/protocols/q931/channels.ts";
 import { stepInterface, type EngineInput } from "../../../lib/protocols/q931/engine.ts";
 import { callKeyOf, idleInterface } from "../../../lib/protocols/q931/interface.ts";
 import type { Manners } from "../../../lib/protocols/q931/interworking.ts";
-import type { Body, Element, Message } from "../../../lib/protocols/q931/message.ts";
+import { encodeMessage, type Body, type Element, type Message } from "../../../lib/protocols/q931/message.ts";
+import { TPKT_HEADER } from "../../../lib/protocols/tpkt.ts";
 import { sendOnDataLink } from "./data-links.ts";
 import type { DChannel, IsdnLeg, LinkEffect, LinkState } from "./link-state.ts";
 import { profileOf, type Profile } from "./profile.ts";
@@ -37,6 +38,7 @@ export interface UpperLayer {
 export class LinkTurn {
   readonly state: LinkState;
   readonly effects: LinkEffect[] = [];
+  readonly sightings: Sighting[] = [];
   readonly profile: Profile;
   /** Why a SETUP in this step must be refused, if it must. */
   whyBusy: string | undefined;
@@ -165,8 +167,8 @@ export class LinkTurn {
     });
   }
 
-  /** Runs the Q.931 engine, sends what it says, and then passes on what it tells. */
-  run(dChannel: DChannel, input: EngineInput): void {
+  /** Runs the Q.931 engine, sends what it says, and then passes on what it tells. `octets` are those of a message. */
+  run(dChannel: DChannel, input: EngineInput, octets?: Buffer): void {
     const message = input.kind === "received" ? input.message : undefined;
     const takesChannel = message?.type === "setup" || message?.type === "retrieve";
     const context = {
@@ -181,6 +183,10 @@ export class LinkTurn {
       input,
       context,
     );
+    if (message && octets) {
+      const key = callKeyOf(message);
+      this.see(dChannel, (dChannel.q931.calls[key] ?? state.calls[key])?.tag, false, octets);
+    }
     dChannel.q931 = state;
     this.state.lastReference = state.lastReference;
     for (const output of outputs) {
@@ -195,8 +201,17 @@ export class LinkTurn {
 
   transmit(dChannel: DChannel, message: Message, legId?: string): void {
     const { transport } = this.profile;
-    if ("layer2" in transport) sendOnDataLink(this, dChannel, message, legId);
-    else this.send(dChannel, transport.write(message, this.link).toString("hex"), legId);
+    const framed = "write" in transport ? transport.write(message, this.link) : undefined;
+    this.see(dChannel, legId, true, framed?.subarray(TPKT_HEADER) ?? encodeMessage(message));
+    if (framed) this.send(dChannel, framed.toString("hex"), legId);
+    else sendOnDataLink(this, dChannel, message, legId);
+  }
+
+  private see({ host: peer = "" }: DChannel, legId: string | undefined, isSent: boolean, octets: Buffer): void {
+    const { protocol, transport } = this.link;
+    const callId = this.state.legs[legId ?? ""]?.binding.callId ?? callIdOf(legId);
+    if (callId && legId)
+      this.sightings.push({ callId, legId, isSent, protocol, transport, peer, data: octets.toString("hex") });
   }
 
   send(dChannel: DChannel, octets: string, legId?: string): void {

@@ -12,9 +12,11 @@ import {
 import { FALSE, FAULT } from "../../../lib/protocols/p2p/messages.ts";
 import type { Subscriber, WireInput } from "../../../lib/protocols/p2p/state.ts";
 import { subscriberDeadline } from "../../../lib/protocols/p2p/subscriber.ts";
+import { sighted } from "../edge.ts";
 import { obey, offer } from "./commands.ts";
 import type { LinkEffect, LinkInput, LinkOptions, LinkState } from "./link-state.ts";
 import { LinkTurn } from "./link-turn.ts";
+import { seeP2p } from "./sightings.ts";
 
 const subscribersOf = ({ state }: LinkTurn): [main: number, subscriber: Subscriber][] =>
   Object.entries(state.subscribers).map(([main, subscriber]) => [Number(main), subscriber]);
@@ -94,8 +96,9 @@ function step(
 }
 
 export function linkMachine(options: LinkOptions): Machine<LinkState, LinkInput, LinkEffect> {
-  return {
+  const machine: Machine<LinkState, LinkInput, LinkEffect> = {
     step: (state, input, world) => step(state, input, world, options),
     deadlineOf: ({ subscribers }) => earliest(Object.values(subscribers).map(subscriberDeadline)),
   };
+  return sighted(machine, seeP2p);
 }

@@ -67,8 +67,8 @@ export class Reception {
     }
     const message = parseMessage(octets);
     if ("problem" in message) this.refuseMalformed(message, source);
-    else if (isRequest(message)) this.receiveRequest(message, source);
-    else this.receiveResponse(message, source);
+    else if (isRequest(message)) this.receiveRequest(message, source, octets);
+    else this.receiveResponse(message, source, octets);
   }
 
   refuseMalformed({ problem, answer }: Malformed, source: Flow): void {
@@ -88,28 +88,28 @@ export class Reception {
     return { directory: edge.directory(), secret, nowMs: edge.clock.nowMs(), lockout: defences?.lockout };
   }
 
-  private pass(message: Message, source: Flow): void {
-    const input: SipInput = { kind: "received", message, source };
+  private pass(message: Message, source: Flow, octets: Buffer): void {
+    const input: SipInput = { kind: "received", message, source, text: octets.toString() };
     this.edge.deliver(ownerKeyOf(message), input);
   }
 
-  private receiveResponse(response: Response, source: Flow): void {
+  private receiveResponse(response: Response, source: Flow, octets: Buffer): void {
     const { tag } = response.from.parameters;
     const key = notifierKeyOf(tag) ?? registrationKeyOf(tag);
     const input: NotifierInput = { kind: "response", response };
     if (key) this.edge.deliver(key, input);
-    else this.pass(response, source);
+    else this.pass(response, source, octets);
   }
 
-  private receiveRequest(request: Request, source: Flow): void {
+  private receiveRequest(request: Request, source: Flow, octets: Buffer): void {
     const { tag } = request.to.parameters;
     const fault = inspect(request, source.transport === "tls") ?? this.checkRate(request, source);
-    if (fault) this.refuse(request, source, fault);
+    if (fault) this.refuse(request, source, fault, octets);
     else if (request.method === "REGISTER") void this.receiveRegister(request, source);
     else if (request.method === "SUBSCRIBE" && isPackage(eventIn(request).name)) this.receiveSubscribe(request, source);
-    else if (tag === undefined && request.method === "INVITE") this.receiveInvite(request, source);
+    else if (tag === undefined && request.method === "INVITE") this.receiveInvite(request, source, octets);
     else if (tag === undefined && request.method === "OPTIONS") this.receiveOptions(request, source);
-    else this.pass(request, source);
+    else this.pass(request, source, octets);
   }
 
   /** Only a tenant's limits cap a link, and nothing caps an emergency call. */
@@ -124,15 +124,21 @@ export class Reception {
     return { status: 503, why, lines: ["Retry-After: 1"], count: "limit" };
   }
 
-  private refuse(request: Request, source: Flow, denied: Denied): void {
+  private refuse(request: Request, source: Flow, denied: Denied, octets?: Buffer): void {
     const { status, why, count, tenant } = denied;
     const text = `${request.method} from ${formatAddress(source)} was refused with ${status}: ${why}`;
-    if (count && request.method === "INVITE") noteRefusal(this.edge, count, text, tenant);
+    const response = statelessResponse(request, source, status, refusalLines(denied));
+    const leg = { protocol: "sip", peer: formatAddress(source) } as const;
+    if (count && request.method === "INVITE")
+      noteRefusal(this.edge, count, text, tenant, [
+        { ...leg, isSent: false, data: String(octets) },
+        { ...leg, isSent: true, data: response.text },
+      ]);
     else this.edge.note({ level: count ? "warn" : "debug", text, count, tenant });
-    this.send(statelessResponse(request, source, status, refusalLines(denied)));
+    this.send(response);
   }
 
-  private receiveInvite(received: Request, from: Flow): void {
+  private receiveInvite(received: Request, from: Flow, octets: Buffer): void {
     const directory = this.edge.directory();
     const { link } = directory.admit("sip", from.host, from.tls) ?? {};
     const source = link && from.tls ? { ...from, trust: trustOf(link) } : from;
@@ -142,7 +148,7 @@ export class Reception {
     const invite = isToAccount && numberIn(received.to.uri) ? { ...received, uri: received.to.uri } : received;
     const caller = admitInvite(invite, source, this.gate);
     if ("status" in caller) {
-      this.refuse(invite, source, caller);
+      this.refuse(invite, source, caller, octets);
       return;
     }
     const { origin } = caller;
@@ -156,12 +162,13 @@ export class Reception {
       // Before the SDP is read, so that a refusal costs little.
       const verdict = busy === undefined ? examineInvite(invite, caller.peer.needsSrtp) : overloaded(busy);
       if ("status" in verdict) {
-        this.refuse(invite, source, { count: "bad_invite", ...verdict, tenant });
+        this.refuse(invite, source, { count: "bad_invite", ...verdict, tenant }, octets);
         return;
       }
-      const input: SipInput = { kind: "received", message: invite, source, admission: { ...caller, ...verdict } };
+      const admission = { ...caller, ...verdict };
+      const input: SipInput = { kind: "received", message: invite, source, admission, text: octets.toString() };
       if (this.edge.deliver(key, input)) this.remember(key);
-      else if (!isRepeat) this.refuse(invite, source, { ...overloaded("the queue is full"), tenant });
+      else if (!isRepeat) this.refuse(invite, source, { ...overloaded("the queue is full"), tenant }, octets);
     };
     if (isRepeat || mayBeEmergency(directory.tenant(tenant ?? ""), link, called, true)) {
       decide(undefined);

@@ -165,7 +165,8 @@ export interface Admission {
 }
 
 export type SipInput =
-  | { kind: "received"; message: Message; source: Flow; admission?: Admission }
+  /** `text` is for the ladder. */
+  | { kind: "received"; message: Message; source: Flow; admission?: Admission; text?: string }
   /** No TCP connection could be made. */
   | { kind: "undeliverable" }
   | { kind: "audit" }

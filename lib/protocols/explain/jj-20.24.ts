@@ -1,9 +1,9 @@
-import { codecOf } from "../../lib/protocols/ecma-336/rci.ts";
-import { decodeMediaStream, voiceTypes } from "../../lib/protocols/jj-20.24/media-stream.ts";
-import { decodeCarried, MediaChannel } from "../../lib/protocols/jj-20.24/messages.ts";
-import { formatAddress } from "../../lib/protocols/leg/media.ts";
-import { messageCode } from "../../lib/protocols/q931/message.ts";
-import { splitTpkts } from "../../lib/protocols/tpkt.ts";
+import { codecOf } from "../ecma-336/rci.ts";
+import { decodeMediaStream, voiceTypes } from "../jj-20.24/media-stream.ts";
+import { decodeCarried, MediaChannel } from "../jj-20.24/messages.ts";
+import { formatAddress } from "../leg/media.ts";
+import { messageCode } from "../q931/message.ts";
+import { splitTpkts } from "../tpkt.ts";
 import type { Explained, Section } from "./explanation.ts";
 import { explainMessage } from "./q931.ts";
 

@@ -1,11 +1,11 @@
 /** The components of a Facility element, with the names and the arguments of the operations that we know. */
-import { dss1Operations } from "../../lib/protocols/dss1/operations/all.ts";
-import type { Element } from "../../lib/protocols/q931/message.ts";
-import { localCode } from "../../lib/protocols/qsig/facility.ts";
-import { qsigOperations } from "../../lib/protocols/qsig/operations/all.ts";
-import type { Component } from "../../lib/protocols/rose/components.ts";
-import { Profile, readFacility } from "../../lib/protocols/rose/facility.ts";
-import { argumentType, errorNamed, readValue } from "../../lib/protocols/rose/operation.ts";
+import { dss1Operations } from "../dss1/operations/all.ts";
+import type { Element } from "../q931/message.ts";
+import { localCode } from "../qsig/facility.ts";
+import { qsigOperations } from "../qsig/operations/all.ts";
+import type { Component } from "../rose/components.ts";
+import { Profile, readFacility } from "../rose/facility.ts";
+import { argumentType, errorNamed, readValue } from "../rose/operation.ts";
 import type { Section } from "./explanation.ts";
 
 /** Nested values get dotted names. */

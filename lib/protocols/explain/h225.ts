@@ -1,12 +1,12 @@
-import { nameAmong } from "../../lib/protocols/h225/addresses.ts";
-import { decodeH225, fieldOf } from "../../lib/protocols/h225/message.ts";
-import { OpenLogicalChannel } from "../../lib/protocols/h245/channels.ts";
-import { ControlMessage } from "../../lib/protocols/h245/messages.ts";
-import { SupplementaryService } from "../../lib/protocols/h450/apdu.ts";
-import * as diversion from "../../lib/protocols/h450/diversion.ts";
-import { chosen, decode, type Per } from "../../lib/protocols/per/types.ts";
-import { Display } from "../../lib/protocols/q931/elements.ts";
-import { splitTpkts } from "../../lib/protocols/tpkt.ts";
+import { nameAmong } from "../h225/addresses.ts";
+import { decodeH225, fieldOf } from "../h225/message.ts";
+import { OpenLogicalChannel } from "../h245/channels.ts";
+import { ControlMessage } from "../h245/messages.ts";
+import { SupplementaryService } from "../h450/apdu.ts";
+import * as diversion from "../h450/diversion.ts";
+import { chosen, decode, type Per } from "../per/types.ts";
+import { Display } from "../q931/elements.ts";
+import { splitTpkts } from "../tpkt.ts";
 import type { Explained, Section } from "./explanation.ts";
 import { explainMessage } from "./q931.ts";
 

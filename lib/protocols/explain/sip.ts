@@ -1,7 +1,7 @@
-import { formatAddress } from "../../lib/protocols/leg/media.ts";
-import type { NameAddress } from "../../lib/protocols/sip/grammar.ts";
-import { isRequest, parseMessage } from "../../lib/protocols/sip/message.ts";
-import { readSdp, sdpIn } from "../../lib/protocols/sip/sdp.ts";
+import { formatAddress } from "../leg/media.ts";
+import type { NameAddress } from "../sip/grammar.ts";
+import { isRequest, parseMessage } from "../sip/message.ts";
+import { readSdp, sdpIn } from "../sip/sdp.ts";
 import type { Explanation, Section } from "./explanation.ts";
 
 const SHOWN_APART: readonly string[] = ["from", "to"];
@@ -15,7 +15,10 @@ export function mediaSection(sdp: string): Section {
   if (!audio)
     return {
       name: "SDP",
-      fields: { streams: sdp.match(/^m=[^\r\n]*/gm)?.join("; ") ?? "none", note: "there is no plain RTP audio stream" },
+      fields: {
+        streams: sdp.match(/^m=[^\r\n]*/gm)?.join("; ") ?? "none",
+        note: "there is no RTP or SRTP audio stream",
+      },
     };
   const codecs = [...audio.codecs, ...audio.telephoneEvents].map(
     ({ name, clockRate, payloadType }) => `${name}/${clockRate} (${payloadType})`,
@@ -27,6 +30,7 @@ export function mediaSection(sdp: string): Section {
       codecs: codecs.join(", "),
       packetMs: String(audio.packetMs),
       direction: audio.direction,
+      ...(audio.crypto && { srtp: audio.crypto.suite }),
     },
   };
 }

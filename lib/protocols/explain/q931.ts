@@ -1,18 +1,12 @@
-import { causeNames, CONNECTED_ADDRESS } from "../../lib/protocols/ecma-106/coding.ts";
-import { decodeQpkt } from "../../lib/protocols/ecma-336/framing.ts";
-import { splitTpkts } from "../../lib/protocols/tpkt.ts";
-import { codecOf, decodeRci } from "../../lib/protocols/ecma-336/rci.ts";
-import { formatAddress } from "../../lib/protocols/leg/media.ts";
-import type { AnyElementType } from "../../lib/protocols/q931/element-type.ts";
-import * as ie from "../../lib/protocols/q931/elements.ts";
-import * as featureKeys from "../../lib/protocols/q931/feature-keys.ts";
-import {
-  decodeMessage,
-  messageCode,
-  messageName,
-  type Element,
-  type Message,
-} from "../../lib/protocols/q931/message.ts";
+import { causeNames, CONNECTED_ADDRESS } from "../ecma-106/coding.ts";
+import { decodeQpkt } from "../ecma-336/framing.ts";
+import { splitTpkts } from "../tpkt.ts";
+import { codecOf, decodeRci } from "../ecma-336/rci.ts";
+import { formatAddress } from "../leg/media.ts";
+import type { AnyElementType } from "../q931/element-type.ts";
+import * as ie from "../q931/elements.ts";
+import * as featureKeys from "../q931/feature-keys.ts";
+import { decodeMessage, messageCode, messageName, type Element, type Message } from "../q931/message.ts";
 import { componentSections } from "./components.ts";
 import type { Explained, Explanation, Section } from "./explanation.ts";
 

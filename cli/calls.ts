@@ -1,0 +1,148 @@
+/** The commands that list calls, and act on them. */
+import { Argument, InvalidArgumentError, Option, type Command } from "commander";
+import { CallServiceService, Party, type Call, type CallRecord } from "../lib/platform/gen/centralka/v1/calls.ts";
+import { api, word, type Json } from "./manage.ts";
+import { withJson } from "./options.ts";
+import { print, printable, printJson, printTable, report } from "./output.ts";
+
+const plainCall = (call: Call): object => ({
+  ...call,
+  state: word(call.state),
+  held: call.held === Party.UNSPECIFIED ? undefined : word(call.held),
+});
+
+const UNIT_MS: Readonly<Record<string, number>> = { s: 1000, m: 60_000, h: 3600_000, d: 86_400_000 };
+
+function time(text: string): Date {
+  const [, count, unit = ""] = /^(\d{1,4})([smhd])$/.exec(text) ?? [];
+  const ms = count
+    ? Date.now() - Number(count) * (UNIT_MS[unit] ?? 0)
+    : /^\d{4}-\d\d-\d\d/.test(text)
+      ? Date.parse(text)
+      : NaN;
+  if (Number.isNaN(ms))
+    throw new InvalidArgumentError("Give a time such as 2026-03-01T08:00Z, or an age such as 90m, 12h or 7d.");
+  return new Date(ms);
+}
+
+async function calls(tenant: string, { json }: Json): Promise<void> {
+  const list = (await api().call(CallServiceService.listCalls, { tenant })).calls;
+  const row = ({ id, state, from, to, origin, destination, startTime }: Call): Record<string, string | number> => ({
+    ...{ call: id, state: word(state), from, to, origin, destination },
+    seconds: Math.round((Date.now() - Number(startTime)) / 1000),
+  });
+  if (json) printJson(list.map(plainCall));
+  else printTable(list.map(row), `Tenant ${tenant} has no calls now.`);
+}
+
+async function records(
+  tenant: string,
+  options: Json & { since?: Date; until?: Date; number?: string; csv?: boolean },
+): Promise<void> {
+  const request = { tenant, fromTime: options.since, toTime: options.until, number: options.number };
+  if (options.csv) {
+    // Without the mark, Excel reads the file in a code page.
+    let mark = "\ufeff";
+    for await (const { csv } of api().pages(CallServiceService.exportCallRecords, request)) {
+      process.stdout.write(mark + csv);
+      mark = "";
+    }
+    return;
+  }
+  const all = await api().list(CallServiceService.listCallRecords, request, (page) => page.records);
+  const row = ({ call, endTime, cause, reason }: CallRecord): Record<string, string | number> => ({
+    ...{ started: call?.startTime?.toISOString() ?? "", from: call?.from ?? "", to: call?.to ?? "" },
+    talked: call?.answerTime ? `${Math.round((Number(endTime) - Number(call.answerTime)) / 1000)} s` : "-",
+    ...{ cause, reason, call: call?.id ?? "" },
+  });
+  if (options.json) printJson(all.map(({ call, ...rest }) => ({ ...(call && plainCall(call)), ...rest })));
+  else printTable(all.map(row), `Tenant ${tenant} has no call records.`);
+}
+
+async function refused(tenant: string, { json }: Json): Promise<void> {
+  const { calls: list } = await api().call(CallServiceService.listRefusedCalls, { tenant });
+  const rows = list.map(({ callId, time: at, reason }) => ({ time: at?.toISOString() ?? "", call: callId, reason }));
+  if (json) printJson(list);
+  else printTable(rows, `The edge has refused no call of tenant ${tenant}.`);
+}
+
+async function traffic(tenant: string, { json }: Json): Promise<void> {
+  const [intervalSeconds, count] = [3600, 24];
+  const fromTime = new Date(1000 * intervalSeconds * (Math.floor(Date.now() / 1000 / intervalSeconds) + 1 - count));
+  const { intervals } = await api().call(CallServiceService.getTraffic, {
+    tenant,
+    fromTime,
+    intervalSeconds,
+    intervals: count,
+  });
+  if (json) printJson(intervals);
+  else
+    printTable(
+      intervals.map(({ startTime, ...counts }) => ({ hour: startTime?.toISOString() ?? "", ...counts })),
+      "",
+    );
+}
+
+async function watch(tenant: string, { json, from = "" }: Json & { from?: string }): Promise<void> {
+  for await (const { call, ...event } of api().follow(CallServiceService.watchCalls, { tenant, cursor: from })) {
+    if (!call) continue;
+    const what = `${call.id} ${call.from} to ${call.target || call.to}: ${word(call.state)} ${event.reason}`;
+    if (json) printJson({ ...event, call: plainCall(call) });
+    else print(printable(`${event.cursor} ${event.time?.toISOString()} ${what}`.trimEnd()));
+  }
+}
+
+const partyOf = (name: string): Party => (name === "caller" ? Party.CALLER : Party.CALLEE);
+const party = (meaning: string): Argument => new Argument("<party>", meaning).choices(["caller", "callee"]);
+
+export function addCallCommands(pbx: Command): void {
+  withJson(pbx, "calls <tenant>", "list a tenant's live calls").action(calls);
+  withJson(pbx, "records <tenant>", "list a tenant's call records")
+    .option("--since <time>", "calls that ended then or later: a time, or an age such as 12h", time)
+    .option("--until <time>", "calls that ended before then", time)
+    .option("--number <pattern>", "calls from, to or through a number, or a pattern such as 2xx")
+    .addOption(new Option("--csv", "print CSV for a spreadsheet").conflicts("json"))
+    .action(records);
+  withJson(pbx, "refused <tenant>", "list the latest calls that the edge refused, which have no record").action(
+    refused,
+  );
+  withJson(pbx, "traffic <tenant>", "count the calls of each of the last 24 hours").action(traffic);
+  withJson(pbx, "watch <tenant>", "follow a tenant's calls, until Ctrl-C")
+    .option("--from <cursor>", "start after this event; 0 starts with the oldest")
+    .action(watch);
+  withJson(pbx, "call <tenant> <from> <to>", "ring a line, and when it answers, call a number from it").action(
+    async (tenant: string, from: string, to: string, options: Json) => {
+      const { callId } = await api().call(CallServiceService.originateCall, { tenant, from, to });
+      report(options, { callId }, `Call ${callId} rings ${from}.`);
+    },
+  );
+  withJson(pbx, "hangup <tenant> <call>", "end a call").action(async (tenant: string, callId: string, options: Json) =>
+    report(options, await api().call(CallServiceService.hangUpCall, { tenant, callId }), "The call is over."),
+  );
+  withJson(pbx, "hold <tenant> <call>", "put a party on hold")
+    .addArgument(party("who waits"))
+    .option("--resume", "end the hold")
+    .action(async (tenant: string, callId: string, who: string, options: Json & { resume?: boolean }) => {
+      const done = await api().call(CallServiceService.holdCall, {
+        tenant,
+        callId,
+        party: partyOf(who),
+        resume: options.resume,
+      });
+      report(options, done, `The ${who} is ${options.resume ? "back" : "on hold"}.`);
+    });
+  withJson(pbx, "transfer <tenant> <call>", "send a party on to a number")
+    .addArgument(party("who is sent on"))
+    .argument("<to>")
+    .action(async (tenant: string, callId: string, who: string, to: string, options: Json) => {
+      const done = await api().call(CallServiceService.transferCall, { tenant, callId, party: partyOf(who), to });
+      report(options, done, `The ${who} is being transferred to ${to}.`);
+    });
+  withJson(pbx, "digits <tenant> <call>", "send keys to a party")
+    .addArgument(party("who gets them"))
+    .argument("<digits>")
+    .action(async (tenant: string, callId: string, who: string, digits: string, options: Json) => {
+      const done = await api().call(CallServiceService.sendDigits, { tenant, callId, party: partyOf(who), digits });
+      report(options, done, "The digits are sent.");
+    });
+}

@@ -1,0 +1,32 @@
+/** The public API's services, for whatever treats them all alike: the server, its HTTP side and the client. */
+import * as calls from "../gen/centralka/v1/calls.ts";
+import * as directory from "../gen/centralka/v1/directory.ts";
+import * as groups from "../gen/centralka/v1/groups.ts";
+import * as lines from "../gen/centralka/v1/lines.ts";
+import * as links from "../gen/centralka/v1/links.ts";
+import * as system from "../gen/centralka/v1/system.ts";
+import * as tenants from "../gen/centralka/v1/tenants.ts";
+
+export const publicServices = {
+  calls: calls.CallServiceService,
+  directory: directory.DirectoryServiceService,
+  groups: groups.GroupServiceService,
+  lines: lines.LineServiceService,
+  links: links.LinkServiceService,
+  system: system.SystemServiceService,
+  tenants: tenants.TenantServiceService,
+} as const;
+
+export interface MessageType {
+  fromJSON(json: unknown): unknown;
+  toJSON(message: unknown): unknown;
+  fromPartial(fields: unknown): unknown;
+}
+
+const types: Record<string, unknown> = { ...calls, ...directory, ...groups, ...lines, ...links, ...system, ...tenants };
+
+export const methodOf = (path: string): string => path.slice(path.lastIndexOf("/") + 1);
+
+/** `buf lint` sees to it that an RPC's messages are named after it. */
+export const messageOf = (path: string, side: "Request" | "Response"): MessageType =>
+  types[methodOf(path) + side] as MessageType;

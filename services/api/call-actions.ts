@@ -1,0 +1,118 @@
+/** The RPCs that act on calls. A request goes into its call's log, and so outlives call control as any input does. */
+import { hash } from "node:crypto";
+import { status } from "@grpc/grpc-js";
+import { sleep, systemClock } from "../../lib/platform/clock.ts";
+import { analyse } from "../../lib/platform/directory/dial-plan.ts";
+import { extensionOf } from "../../lib/platform/directory/directory.ts";
+import type { Extension, Link, Tenant } from "../../lib/platform/directory/model.ts";
+import { whyBarred } from "../../lib/platform/directory/rights.ts";
+import type { OwnedCallsResponse } from "../../lib/platform/gen/centralka/internal/v1/call_control.ts";
+import { CallState, Party, type CallServiceServer } from "../../lib/platform/gen/centralka/v1/calls.ts";
+import type { Answer } from "../../lib/platform/grpc/questions.ts";
+import { jetstreamLog } from "../../lib/platform/partitions/jetstream-log.ts";
+import { poster } from "../../lib/platform/partitions/post.ts";
+import { isNumber, type Origin } from "../../lib/protocols/leg/messages.ts";
+import type { Action, ApiRequest, Origination } from "../../lib/protocols/leg/requests.ts";
+import { noSuchCall, SERVICE_WAIT_MS, tenantFor, type Api } from "./api.ts";
+import { invalid, RpcError, unavailable, type Caller } from "./rpc.ts";
+
+export type LookUp = (tenant: string, callId: string) => Promise<Answer<OwnedCallsResponse> | undefined>;
+
+interface AboutCall {
+  tenant: string;
+  callId: string;
+  requestId: string;
+}
+
+const POLL_MS = 20;
+/** A call that has not shown up by then has ended already, or waits in its log. */
+const APPEAR_MS = 500;
+
+function partyOf(party: Party): "caller" | "callee" {
+  if (party !== Party.CALLER && party !== Party.CALLEE) throw invalid("party", "must be the caller or the callee");
+  return party === Party.CALLER ? "caller" : "callee";
+}
+
+/** The same for each repeat of a request, should the replica that took the first have died. */
+const idFor = (...[requestId, ...scope]: string[]): string =>
+  requestId ? hash("sha256", [requestId, ...scope].join("\n")).slice(0, 32) : systemClock.newId();
+
+type ActionRpcs = "originateCall" | "hangUpCall" | "holdCall" | "transferCall" | "sendDigits";
+
+export function actionRpcs(api: Api, lookUp: LookUp): Pick<CallServiceServer, ActionRpcs> {
+  const { guarded } = api;
+  const postToCall = poster(jetstreamLog(api.nats, "calls"), api.settings.partitions, systemClock);
+
+  async function post(input: ApiRequest | Origination, id: string): Promise<void> {
+    const untilMs = Date.now() + SERVICE_WAIT_MS;
+    await postToCall(input.callId, id, input, () => Date.now() < untilMs);
+    if (Date.now() >= untilMs) unavailable("NATS");
+  }
+
+  function checkNumber(tenant: Tenant, holder: Extension | Link | undefined, to: string): void {
+    const analysis = isNumber(to) ? analyse(api.directory.current, tenant, to, true) : undefined;
+    if (analysis?.kind !== "routed") throw invalid("to", "is no number in the tenant's dial plan");
+    const why = whyBarred(tenant, holder, analysis);
+    if (why !== undefined) throw new RpcError(status.FAILED_PRECONDITION, why);
+  }
+
+  /** `action` is made once access has been checked. */
+  async function act({ tenant, callId, requestId }: AboutCall, caller: Caller, make: () => Action): Promise<object> {
+    tenantFor(api, caller, tenant);
+    const action = make();
+    const [before] = (await lookUp(tenant, callId))?.calls ?? [];
+    if (!before) noSuchCall(callId);
+    if (action.verb !== "hangUp" && before.state !== CallState.ANSWERED)
+      throw new RpcError(status.FAILED_PRECONDITION, "the call is not answered");
+    const id = idFor(requestId, callId, action.verb);
+    await post({ kind: "request", callId, tenant, id, action }, id);
+    for (const untilMs = Date.now() + SERVICE_WAIT_MS; Date.now() < untilMs; await sleep(systemClock, POLL_MS)) {
+      const found = await lookUp(tenant, callId);
+      const outcome = found?.outcomes.find((other) => other.requestId === id);
+      if (!found && action.verb !== "hangUp") noSuchCall(callId);
+      if (outcome?.refusal) throw new RpcError(status.FAILED_PRECONDITION, outcome.refusal);
+      if (outcome ?? !found) return {};
+    }
+    return unavailable("call control");
+  }
+
+  return {
+    originateCall: guarded(async ({ from, to, requestId, ...request }, caller) => {
+      const tenant = tenantFor(api, caller, request.tenant);
+      const line = isNumber(from) ? analyse(api.directory.current, tenant, from, true, false) : undefined;
+      const link =
+        line?.kind === "routed" && line.target.kind === "link" && !line.target.link.public
+          ? line.target.link
+          : undefined;
+      const extension = extensionOf(tenant, from);
+      if (!link && !extension?.passwordHash)
+        throw invalid("from", "must be a phone's extension, or a number behind a link that is not public");
+      checkNumber(tenant, link ?? extension, to);
+      const origin: Origin = link
+        ? { kind: "link", tenant: tenant.name, link: link.name }
+        : { kind: "extension", tenant: tenant.name, number: from };
+      const callId = idFor(requestId, tenant.name, from, to);
+      await post({ kind: "originate", callId, tenant: tenant.name, origin, from, to }, callId);
+      for (const untilMs = Date.now() + APPEAR_MS; Date.now() < untilMs; await sleep(systemClock, POLL_MS))
+        if (await lookUp(tenant.name, callId).catch(() => true)) break;
+      return { callId };
+    }),
+    hangUpCall: guarded((request, caller) => act(request, caller, () => ({ verb: "hangUp" }))),
+    holdCall: guarded((request, caller) =>
+      act(request, caller, () => ({ verb: "hold", party: partyOf(request.party), isHeld: !request.resume })),
+    ),
+    transferCall: guarded((request, caller) =>
+      act(request, caller, () => {
+        if (!isNumber(request.to)) throw invalid("to", "must be a number");
+        return { verb: "transfer", party: partyOf(request.party), to: request.to };
+      }),
+    ),
+    sendDigits: guarded((request, caller) =>
+      act(request, caller, () => {
+        if (!/^[0-9*#A-D]{1,32}$/.test(request.digits))
+          throw invalid("digits", "must be 1 to 32 of 0 to 9, *, # and A to D");
+        return { verb: "keys", party: partyOf(request.party), keys: request.digits };
+      }),
+    ),
+  };
+}

@@ -1,0 +1,161 @@
+/** Every RPC goes through these, so none can forget to ask for a key. */
+import { once } from "node:events";
+import { status, type ServerWritableStream } from "@grpc/grpc-js";
+import type { handleServerStreamingCall, handleUnaryCall } from "@grpc/grpc-js";
+import { methodOf } from "../../lib/platform/api/catalogue.ts";
+import type { Log } from "../../lib/platform/log.ts";
+import type { RateLimit } from "../../lib/platform/rate-limit.ts";
+import type { Deed } from "./audit.ts";
+import { errorDetails } from "./error-details.ts";
+import type { Once } from "./request-ids.ts";
+import { RpcError, type AnyCall, type Caller, type Direct, type Handler, type StreamHandler } from "./rpc.ts";
+
+export interface Watchmen {
+  identify(secret: string): Promise<Caller | undefined>;
+  audit(deed: Deed): Promise<void>;
+  once: Once;
+  rate: RateLimit;
+  log: Log;
+}
+
+export interface Guards {
+  guarded: <Request, Response>(handler: Handler<Request, Response>) => handleUnaryCall<Request, Response>;
+  guardedStream: <Request, Response>(
+    handler: StreamHandler<Request, Response>,
+  ) => handleServerStreamingCall<Request, Response>;
+  identify: (call: AnyCall) => Promise<Caller>;
+  /** What the client is told of an error. */
+  failure: (call: AnyCall, error: unknown) => RpcError;
+  /** Ends the streams, which would keep the server from stopping. */
+  endStreams: () => void;
+}
+
+type WithRequest<Request> = AnyCall & { request: Request };
+
+const MAX_STREAMS = { tenant: 100, all: 10_000 };
+
+/** Any other counts as a change, so a new RPC is closed to read-only keys and audited unless its name says otherwise. */
+const onlyReads = (method: string): boolean => /^(Get|List|Watch|Explain|Export|Interrogate)[A-Z]/.test(method);
+
+export function guards(watchmen: Watchmen): Guards {
+  const { rate, log } = watchmen;
+  const streams = new Map<AbortController, Caller>();
+
+  async function identify(call: AnyCall): Promise<Caller> {
+    const [, secret = ""] = /^Bearer +(\S+)$/i.exec(String(call.metadata.get("authorization")[0] ?? "")) ?? [];
+    const caller = await watchmen.identify(secret);
+    if (caller) return caller;
+    log.warn({ rpc: call.getPath(), peer: call.getPeer() }, "a request without a valid key was refused");
+    throw new RpcError(status.UNAUTHENTICATED, 'send a valid key as the metadata "authorization: Bearer KEY"');
+  }
+
+  async function admit(call: WithRequest<unknown>): Promise<Caller> {
+    const [caller, method] = [await identify(call), methodOf(call.getPath())];
+    if (caller.tenant !== undefined && !rate.allows(caller.tenant, Date.now()))
+      throw new RpcError(
+        status.RESOURCE_EXHAUSTED,
+        `the tenant is past its limit of ${rate.perSecond} requests a second`,
+      );
+    const rotatesItself = method === "RotateKey" && (call.request as { keyId?: string }).keyId === caller.keyId;
+    if (caller.readOnly && !onlyReads(method) && !rotatesItself)
+      throw new RpcError(status.PERMISSION_DENIED, "this key is read-only");
+    return caller;
+  }
+
+  async function audit(call: WithRequest<unknown>, caller: Caller): Promise<void> {
+    const [method, { request }] = [methodOf(call.getPath()), call];
+    if (!onlyReads(method) && !(request as { dryRun?: boolean }).dryRun)
+      await watchmen.audit({ caller, peer: call.getPeer(), method, request });
+  }
+
+  async function unary<Request, Response>(
+    call: WithRequest<Request>,
+    handler: Handler<Request, Response>,
+  ): Promise<Response> {
+    const caller = await admit(call);
+    return watchmen.once(call.getPath(), call.request, caller, async () => {
+      // A change may be stored, and its request fail after that.
+      const response = await handler(call.request, caller).catch(async (error: unknown) => {
+        if (caller.changes) await audit(call, caller);
+        throw error;
+      });
+      await audit(call, caller);
+      return response;
+    });
+  }
+
+  async function open<Request, Response>(
+    call: WithRequest<Request>,
+    handler: StreamHandler<Request, Response>,
+    end: AbortController,
+  ): Promise<AsyncIterable<Response>> {
+    const caller = await admit(call);
+    const own = [...streams.values()].filter(({ tenant }) => tenant !== undefined && tenant === caller.tenant);
+    if (own.length >= MAX_STREAMS.tenant || streams.size >= MAX_STREAMS.all)
+      throw new RpcError(
+        status.RESOURCE_EXHAUSTED,
+        `the limit of ${MAX_STREAMS.tenant} open streams for a tenant, or ${MAX_STREAMS.all} in all, is reached`,
+      );
+    streams.set(end, caller);
+    return (async function* (): AsyncGenerator<Response> {
+      try {
+        for await (const response of handler(call.request, caller, end.signal)) {
+          // A key that has been revoked gets nothing more.
+          await identify(call);
+          yield response;
+        }
+      } finally {
+        streams.delete(end);
+      }
+      if (end.signal.aborted || methodOf(call.getPath()).startsWith("Watch"))
+        throw new RpcError(status.UNAVAILABLE, "the stream has ended; open it again from the last cursor");
+      await audit(call, caller);
+    })();
+  }
+
+  async function pour<Request, Response>(
+    call: ServerWritableStream<Request, Response>,
+    handler: StreamHandler<Request, Response>,
+  ): Promise<void> {
+    const end = new AbortController();
+    call.on("cancelled", () => end.abort());
+    for await (const response of await open(call, handler, end))
+      if (!call.write(response)) await once(call, "drain", { signal: end.signal }).catch(() => undefined);
+    call.end();
+  }
+
+  function failure(call: AnyCall, error: unknown): RpcError {
+    if (error instanceof RpcError) return error;
+    log.error({ rpc: call.getPath(), cause: error instanceof Error ? error.stack : String(error) }, "a request failed");
+    return new RpcError(status.UNAVAILABLE, "Redis or NATS did not answer; try again");
+  }
+
+  function grpcFailure(call: AnyCall, error: unknown): Error {
+    const failed = failure(call, error);
+    return Object.assign(failed, { metadata: errorDetails(failed.code, failed.message, failed.violations) });
+  }
+
+  return {
+    ...{ identify, failure },
+    guarded<Request, Response>(handler: Handler<Request, Response>) {
+      const direct: Direct = (call) => unary(call as WithRequest<Request>, handler);
+      const serve: handleUnaryCall<Request, Response> = (call, respond) =>
+        void unary(call, handler).then(
+          (response) => respond(null, response),
+          (error: unknown) => respond(grpcFailure(call, error)),
+        );
+      return Object.assign(serve, { direct });
+    },
+    guardedStream<Request, Response>(handler: StreamHandler<Request, Response>) {
+      const direct: Direct = (call, end) => ({ opened: open(call as WithRequest<Request>, handler, end) });
+      const serve: handleServerStreamingCall<Request, Response> = (call) =>
+        void pour(call, handler).catch(
+          (error: unknown) => call.cancelled || call.emit("error", grpcFailure(call, error)),
+        );
+      return Object.assign(serve, { direct });
+    },
+    endStreams() {
+      for (const end of streams.keys()) end.abort();
+    },
+  };
+}

@@ -1,0 +1,140 @@
+/** The API as JSON over HTTP, for the console. It runs the very handlers that gRPC does, guards and all. */
+import { once } from "node:events";
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
+import { createServer as createSecureServer } from "node:https";
+import { Metadata, status, type ServiceDefinition } from "@grpc/grpc-js";
+import { messageOf } from "../../lib/platform/api/catalogue.ts";
+import { MAX_GRPC_MESSAGE_OCTETS } from "../../lib/platform/grpc/server.ts";
+import { listenError } from "../../lib/platform/settings.ts";
+import type { Api } from "./api.ts";
+import { RpcError, type AnyCall, type Direct } from "./rpc.ts";
+
+const PREFIX = "/api";
+const MAX_CONNECTIONS = 10_000;
+const KEEP_ALIVE_MS = 15_000;
+const HEADERS = { "Cache-Control": "no-store", "X-Content-Type-Options": "nosniff" };
+
+const httpStatuses: Partial<Record<status, number>> = {
+  [status.INVALID_ARGUMENT]: 400,
+  [status.FAILED_PRECONDITION]: 400,
+  [status.OUT_OF_RANGE]: 400,
+  [status.UNAUTHENTICATED]: 401,
+  [status.PERMISSION_DENIED]: 403,
+  [status.NOT_FOUND]: 404,
+  [status.UNIMPLEMENTED]: 404,
+  [status.ALREADY_EXISTS]: 409,
+  [status.ABORTED]: 409,
+  [status.RESOURCE_EXHAUSTED]: 429,
+};
+
+async function readRequest(incoming: IncomingMessage, path: string): Promise<unknown> {
+  const chunks: Buffer[] = [];
+  let length = 0;
+  for await (const chunk of incoming.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>) {
+    if ((length += chunk.length) > MAX_GRPC_MESSAGE_OCTETS)
+      throw new RpcError(status.RESOURCE_EXHAUSTED, `a request may have at most ${MAX_GRPC_MESSAGE_OCTETS} octets`);
+    chunks.push(chunk);
+  }
+  return messageOf(path, "Request").fromJSON(JSON.parse(Buffer.concat(chunks).toString() || "{}"));
+}
+
+export class HttpApi {
+  private readonly routes = new Map<string, { definition: ServiceDefinition[string]; direct: Direct }>();
+  private server: Server | undefined;
+
+  constructor(private readonly api: Api) {}
+
+  add(service: ServiceDefinition, handlers: object): void {
+    for (const [name, definition] of Object.entries(service)) {
+      const { direct } = (handlers as Record<string, { direct?: Direct }>)[name] ?? {};
+      if (direct) this.routes.set(definition.path, { definition, direct });
+    }
+  }
+
+  async listen(): Promise<void> {
+    const { certificates, settings } = this.api;
+    const serve = (incoming: IncomingMessage, response: ServerResponse): void => {
+      if (incoming.url?.startsWith(`${PREFIX}/`)) void this.answer(incoming, response);
+      // THE CONSOLE'S FILES ARE SERVED HERE.
+      else response.writeHead(404).end();
+    };
+    const identity = (): object => ({ cert: certificates?.current.cert, key: certificates?.current.key });
+    const secure = certificates && createSecureServer(identity(), serve);
+    certificates?.onChange(() => secure?.setSecureContext(identity()));
+    const server = (this.server = secure ?? createServer(serve));
+    server.maxConnections = MAX_CONNECTIONS;
+    await once(server.listen(settings.consolePort, settings.apiHost), "listening").catch((error: unknown) => {
+      throw listenError(error, "Console", settings.consolePort, "consolePort");
+    });
+  }
+
+  close(): void {
+    this.server?.close();
+  }
+
+  private async answer(incoming: IncomingMessage, response: ServerResponse): Promise<void> {
+    const path = incoming.url?.slice(PREFIX.length) ?? "";
+    const metadata = new Metadata();
+    const call: AnyCall = {
+      ...{ metadata, getPath: () => path },
+      getPeer: () => `${incoming.socket.remoteAddress}:${incoming.socket.remotePort}`,
+    };
+    try {
+      const route = incoming.method === "POST" ? this.routes.get(path) : undefined;
+      if (!route) throw new RpcError(status.UNIMPLEMENTED, "send POST to /api/centralka.v1.SERVICE/METHOD");
+      metadata.set("authorization", incoming.headers.authorization?.replace(/[^ -~]/g, "") ?? "");
+      // Before the body is read, so that a stranger cannot make us hold one.
+      await this.api.identify(call);
+      const request = await this.parse(incoming, path, route.definition);
+      const end = new AbortController();
+      response.on("close", () => end.abort());
+      const outcome = route.direct({ ...call, request }, end);
+      const json = (message: unknown): unknown => messageOf(path, "Response").toJSON(message);
+      if (outcome instanceof Promise) this.send(response, 200, json(await outcome));
+      else await this.stream(response, await outcome.opened, json, end.signal);
+    } catch (thrown) {
+      const { code, message, violations } = this.api.failure(call, thrown);
+      const error = { code: status[code].toLowerCase(), message, violations };
+      if (response.headersSent) response.end(`${JSON.stringify({ error })}\n`);
+      else this.send(response, httpStatuses[code] ?? 503, error);
+    }
+  }
+
+  /** Through the wire format, so that a handler gets only what gRPC could have brought. */
+  private async parse(
+    incoming: IncomingMessage,
+    path: string,
+    definition: ServiceDefinition[string],
+  ): Promise<unknown> {
+    try {
+      return definition.requestDeserialize(definition.requestSerialize(await readRequest(incoming, path))) as unknown;
+    } catch (error) {
+      throw error instanceof RpcError
+        ? error
+        : new RpcError(status.INVALID_ARGUMENT, "the body is not this request in JSON");
+    }
+  }
+
+  private send(response: ServerResponse, code: number, body: unknown): void {
+    response.writeHead(code, { ...HEADERS, "Content-Type": "application/json" }).end(JSON.stringify(body));
+  }
+
+  private async stream(
+    response: ServerResponse,
+    messages: AsyncIterable<unknown>,
+    json: (message: unknown) => unknown,
+    signal: AbortSignal,
+  ): Promise<void> {
+    response.writeHead(200, { ...HEADERS, "Content-Type": "application/x-ndjson" }).flushHeaders();
+    const keepAlive = setInterval(() => response.write("\n"), KEEP_ALIVE_MS);
+    try {
+      for await (const message of messages) {
+        if (!response.write(`${JSON.stringify({ result: json(message) })}\n`))
+          await once(response, "drain", { signal }).catch(() => undefined);
+      }
+      response.end();
+    } finally {
+      clearInterval(keepAlive);
+    }
+  }
+}

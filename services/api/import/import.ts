@@ -1,0 +1,101 @@
+/** Adds a staff list to a tenant's file, which is then read and checked as any other. */
+import type { Directory } from "../../../lib/platform/directory/directory.ts";
+import type { Tenant } from "../../../lib/platform/directory/model.ts";
+import type {
+  ImportExtensionsRequest,
+  ImportExtensionsResponse,
+  ImportProblem,
+} from "../../../lib/platform/gen/centralka/v1/directory.ts";
+import type { DirectoryWriter, Proposal } from "../directory/writer.ts";
+import type { Caller } from "../rpc.ts";
+import { readTenant } from "../tenant-file/schema.ts";
+import { MAX_FILE_OCTETS, type Problem } from "../tenant-file/source.ts";
+import { asText, fileOf, type Written } from "../tenant-file/written.ts";
+import { decodeSheet } from "./encoding.ts";
+import { readSheet, type Row } from "./sheet.ts";
+
+const MAX_PROBLEMS = 100;
+
+class Refused extends Error {
+  constructor(readonly problems: ImportProblem[]) {
+    super();
+  }
+}
+
+const defined = (entry: Written): Written =>
+  Object.fromEntries(Object.entries(entry).filter(([, value]) => value !== undefined));
+
+function merged({ number, name, password, allow, barred, pickupGroup }: Row, old: Written = {}): Written {
+  const services = pickupGroup && { ...(old.services as Written), pickupGroup };
+  return {
+    ...old,
+    ...defined({ number, name, password, allow, barred, services }),
+    ...(password && { passwordHash: undefined }),
+  };
+}
+
+function propose(writer: DirectoryWriter, tenant: Tenant, rows: readonly Row[], directory: Directory): Proposal {
+  const file = fileOf(directory.tenant(tenant.name) ?? tenant);
+  const entries = new Map(((file.extensions ?? []) as Written[]).map((entry) => [String(entry.number), entry]));
+  for (const row of rows) entries.set(row.number, merged(row, entries.get(row.number)));
+  const edited: Written = { ...file, extensions: [...entries.values()] };
+  const source = {
+    value: asText(edited),
+    refuse(problems: readonly Problem[]): Error {
+      const rowOf = new Map(rows.map(({ number, row }) => [number, row]));
+      const numberAt = ([list = "", index]: Problem["path"]): string =>
+        String((edited[String(list)] as Written[] | undefined)?.[Number(index)]?.number);
+      return new Refused(problems.map(({ path, text }) => ({ row: rowOf.get(numberAt(path)) ?? 0, cause: text })));
+    },
+  };
+  return writer.review(source, readTenant(source), directory);
+}
+
+/** A spreadsheet drops the zeros of a column that is not formatted as text. */
+function lostZeros(tenant: Tenant, rows: readonly Row[]): string[] {
+  const numbers = new Set(tenant.extensions.map(({ number }) => number));
+  const padded = new Map(
+    [...numbers].filter((number) => number.startsWith("0")).map((number) => [number.replace(/^0+/, ""), number]),
+  );
+  return rows
+    .filter(({ number }) => !numbers.has(number) && padded.has(number))
+    .slice(0, MAX_PROBLEMS)
+    .map(({ row, number }) => `row ${row} adds ${number} beside ${padded.get(number)}: has it lost a zero?`);
+}
+
+export async function importExtensions(
+  writer: DirectoryWriter,
+  caller: Caller,
+  tenant: Tenant,
+  { contents, encoding: given, dryRun }: ImportExtensionsRequest,
+): Promise<ImportExtensionsResponse> {
+  const decoded =
+    contents.length > MAX_FILE_OCTETS
+      ? { row: 0, problem: `the file is larger than ${MAX_FILE_OCTETS / 2 ** 20} MiB` }
+      : decodeSheet(Buffer.from(contents), given, tenant.country);
+  if ("problem" in decoded) {
+    const problems = [{ row: decoded.row, cause: decoded.problem }];
+    return { applied: false, encoding: "", delimiter: "", ignoredColumns: [], rows: [], problems, warnings: [] };
+  }
+  const { rows, problems, warnings, ...layout } = readSheet(decoded.text);
+  const { changes = [] } = await writer
+    .write(caller, (directory) => propose(writer, tenant, rows, directory), dryRun || problems.length > 0)
+    .catch((error: unknown): Partial<Proposal> => {
+      if (!(error instanceof Refused)) throw error;
+      for (const problem of error.problems) problems.push(problem);
+      return { changes: rows.map(({ number }) => `~ extension ${number}`) };
+    });
+  const [known, changed] = [
+    new Set(tenant.extensions.map(({ number }) => number)),
+    new Set(changes.map((line) => line.split(/[ :]/)[2])),
+  ];
+  return {
+    ...{ ...layout, encoding: decoded.encoding, applied: !dryRun && problems.length === 0 },
+    rows: rows.map(({ row, number, name = "", password, ...settings }) => ({
+      ...{ row, number, name, hasPassword: password !== undefined, settings: defined(settings) },
+      action: !known.has(number) ? "add" : changed.has(number) ? "update" : "keep",
+    })),
+    problems: problems.sort((a, b) => a.row - b.row).slice(0, MAX_PROBLEMS),
+    warnings: [...(decoded.warning ? [decoded.warning] : []), ...warnings, ...lostZeros(tenant, rows)],
+  };
+}

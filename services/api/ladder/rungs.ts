@@ -1,0 +1,50 @@
+/** Gathers what the processes have stored of a call. */
+import { status } from "@grpc/grpc-js";
+import { CallRecord } from "../../../lib/platform/gen/centralka/v1/calls.ts";
+import { ladderFlushSubject, ladderSubject, type Rung } from "../../../lib/platform/ladders.ts";
+import { Stream } from "../../../lib/platform/nats.ts";
+import { fromStored } from "../../../lib/platform/stored.ts";
+import { checkCallId, type Api } from "../api.ts";
+import { scan } from "../pages.ts";
+import { requireAccess, RpcError, type Caller } from "../rpc.ts";
+
+export interface Gathered {
+  tenant: string;
+  rungs: Rung[];
+  record: CallRecord | undefined;
+  truncated: boolean;
+}
+
+const MAX_RUNGS = 2000;
+const FLUSH_MS = 500;
+
+async function rungsOf(api: Api, callId: string): Promise<Rung[]> {
+  const { members, nats } = api;
+  const keepers = [...members.of("signalling-edge"), ...members.of("call-control")];
+  await Promise.allSettled(
+    keepers.map(({ instance }) =>
+      nats.connection.request(ladderFlushSubject(instance), Buffer.from(callId), { timeout: FLUSH_MS }),
+    ),
+  );
+  const rungs: Rung[] = [];
+  for await (const { text } of scan(api, { stream: Stream.ladders, subject: ladderSubject(callId) }))
+    if (rungs.push(...(fromStored(text) as Rung[])) > MAX_RUNGS) break;
+  return rungs;
+}
+
+export async function gather(api: Api, request: { tenant: string; callId: string }, caller: Caller): Promise<Gathered> {
+  const wanted = request.tenant || caller.tenant;
+  if (wanted !== undefined) requireAccess(caller, wanted);
+  const own = await rungsOf(api, checkCallId(request.callId));
+  const tenant = own.flatMap((rung) => ("text" in rung && rung.tenant) || [])[0] ?? "";
+  if (own.length === 0 || (wanted ?? tenant) !== tenant)
+    throw new RpcError(status.NOT_FOUND, `there is no ladder of call ${request.callId}, or it is no longer kept`);
+  const [record] = own.flatMap((rung) => ("record" in rung ? CallRecord.fromJSON(rung.record) : []));
+  // A leg that came by a transfer began in another call.
+  const joined = record?.call?.transfers.flatMap(({ joinedCallId }) => joinedCallId || []) ?? [];
+  const others = (await Promise.all(joined.map((callId) => rungsOf(api, callId))))
+    .flat()
+    .filter((rung) => !("record" in rung));
+  const rungs = [...own, ...others].sort((a, b) => a.atMs - b.atMs);
+  return { tenant, record, rungs: rungs.slice(0, MAX_RUNGS), truncated: rungs.length > MAX_RUNGS };
+}

@@ -1,0 +1,53 @@
+/** A stored tenant in the form of its file again, so that it can be exported, or edited and checked as a file is. */
+import type { FeatureKey } from "../../../lib/platform/directory/feature-keys.ts";
+import type { Extension, Tenant } from "../../../lib/platform/directory/model.ts";
+import { formatAddress, type Address } from "../../../lib/protocols/leg/media.ts";
+import { hashKeyOf } from "./schema.ts";
+
+export type Written = Record<string, unknown>;
+
+export const isMap = (value: unknown): value is Written =>
+  typeof value === "object" && value !== null && !Array.isArray(value);
+
+/** Such as noReply to no-reply. */
+const hyphenated = (word: string): string => word.replace(/[A-Z]/g, (letter) => `-${letter.toLowerCase()}`);
+
+function writeKey(key: FeatureKey): string {
+  const name = key.feature === "forwarding" ? `forward-${hyphenated(key.condition)}` : hyphenated(key.feature);
+  return "number" in key && key.number ? `${name} ${key.number}` : name;
+}
+
+/** Undoes what the schema does to a value, and leaves out what is empty. An empty `allow` takes rights away, and stays. */
+function write(value: unknown, key = ""): unknown {
+  if (key === "notifyCaller" && typeof value === "string") return value === "none" ? "no" : hyphenated(value);
+  if (Array.isArray(value))
+    return value.length > 0 || key === "allow" ? value.map((item) => write(item) ?? {}) : undefined;
+  if (!isMap(value)) return value;
+  if (Object.keys(value).join() === "host,port") return formatAddress(value as unknown as Address);
+  if ("feature" in value) return writeKey(value as FeatureKey);
+  const entries = Object.entries(value)
+    .map(([name, inner]) => [name, write(inner, name)])
+    .filter(([, inner]) => inner !== undefined);
+  return entries.length > 0 || key === "keys" ? Object.fromEntries(entries) : undefined;
+}
+
+export function fileOf({ name, domain, extensions, inward, ...rest }: Tenant): Written {
+  const line = ({ passwordHash, ...extension }: Extension): Written => ({
+    ...extension,
+    passwordHash: passwordHash && hashKeyOf(extension.number, domain) + passwordHash,
+  });
+  return write({
+    ...{ tenant: name, domain },
+    extensions: extensions.filter(({ group }) => !group).map(line),
+    groups: extensions.flatMap(({ group, ...own }) => (group ? { ...own, ...group } : [])),
+    inward: inward.map(({ from, ...route }) => ({ number: from, ...route })),
+    ...rest,
+  }) as Written;
+}
+
+/** As a file is read: every scalar is text, and a key with no value is left out. */
+export function asText(value: unknown): unknown {
+  if (Array.isArray(value)) return value.map(asText);
+  if (isMap(value)) return Object.fromEntries(Object.entries(value).map(([key, inner]) => [key, asText(inner)]));
+  return typeof value === "number" || typeof value === "boolean" ? String(value) : value || undefined;
+}
