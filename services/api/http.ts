@@ -7,6 +7,7 @@ import { messageOf } from "../../lib/platform/api/catalogue.ts";
 import { MAX_GRPC_MESSAGE_OCTETS } from "../../lib/platform/grpc/server.ts";
 import { listenError } from "../../lib/platform/settings.ts";
 import type { Api } from "./api.ts";
+import { serveConsole } from "./console-files.ts";
 import { RpcError, type AnyCall, type Direct } from "./rpc.ts";
 
 const PREFIX = "/api";
@@ -55,8 +56,7 @@ export class HttpApi {
     const { certificates, settings } = this.api;
     const serve = (incoming: IncomingMessage, response: ServerResponse): void => {
       if (incoming.url?.startsWith(`${PREFIX}/`)) void this.answer(incoming, response);
-      // THE CONSOLE'S FILES ARE SERVED HERE.
-      else response.writeHead(404).end();
+      else serveConsole(incoming, response);
     };
     const identity = (): object => ({ cert: certificates?.current.cert, key: certificates?.current.key });
     const secure = certificates && createSecureServer(identity(), serve);
