@@ -1,4 +1,4 @@
-/** Placing, holding and transferring a call. */
+/** Placing, holding, transferring and ending a call. */
 import type { VNode } from "preact";
 import { Party, partyFromJSON, type Call } from "../../lib/platform/gen/centralka/v1/calls.ts";
 import { api } from "../api/methods.ts";
@@ -47,6 +47,18 @@ export function TransferCall({ tenant, call, onClose }: Props & { call: Call }):
     <Dialog title="Transfer the call" verb="Transfer" {...{ act, onClose }}>
       <Choice label="Who is sent on" choices={partiesOf(call)} {...bind("party")} />
       <TextField label="To" type="tel" required hint="If it does not answer, the call comes back." {...bind("to")} />
+    </Dialog>
+  );
+}
+
+/** It asks first, since the rows move under the pointer as calls come and go. */
+export function HangUpCall({ tenant, call, onClose }: Props & { call: Call }): VNode {
+  const act = (): Promise<unknown> => api.hangUpCall({ tenant, callId: call.id });
+  return (
+    <Dialog title="End the call?" verb="Hang up" isDangerous {...{ act, onClose }}>
+      <p>
+        It is from <b>{callerOf(call)}</b> to <b>{calleeOf(call)}</b>. Both are cut off.
+      </p>
     </Dialog>
   );
 }

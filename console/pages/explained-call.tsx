@@ -32,8 +32,8 @@ function Summary({ tenant, call, record }: { tenant: string; call: Call; record?
           record ? ["Result", <Result {...record} />] : ["State", <StateBadge call={call} />],
           ["Ended by", record && `The ${record.endedBy}, cause ${record.cause}`],
           [
-            "Joined with",
-            joined.length > 0 && joined.map((id) => <a href={linkTo(tenant, "calls", id)}>Its ladder </a>),
+            "Joined from",
+            joined.length > 0 && joined.map((id) => <a href={linkTo(tenant, "calls", id)}>Another call </a>),
           ],
         ]}
       />

@@ -89,7 +89,7 @@ export function RightsForm({ extension: { name, settings }, reload }: Props): VN
     <EditCard title="Rights" {...{ draft, save, reload }}>
       <div class="pairs">
         <Choice label="International and premium calls" choices={costlyCalls} {...bind("allow")} />
-        <TextField label="Barred numbers" hint="Such as 00., 0700xxxxxx" {...bind("barred")} />
+        <TextField label="Barred numbers" placeholder="Such as 00., 0700xxxxxx" {...bind("barred")} />
         {serviceNames.map((key) => (
           <Choice key={key} label={services[key]} choices={grants} {...bind(key)} />
         ))}

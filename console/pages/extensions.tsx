@@ -42,8 +42,8 @@ const columnsFor = (tenant: string): Column<Extension>[] => [
   { title: "Number", cell: (one) => <a href={linkTo(tenant, "extensions", idOf(one))}>{idOf(one)}</a> },
   { title: "Name", cell: ({ displayName }) => displayName && <bdi>{displayName}</bdi> },
   {
-    title: "Phone",
-    cell: ({ echo, hasPassword }) => (echo ? "Echo test" : hasPassword ? "Has a password" : "No password"),
+    title: "Password",
+    cell: ({ echo, hasPassword }) => (hasPassword ? "Set" : echo ? "Not needed" : "None"),
   },
   { title: "Own settings", cell: ({ settings }) => describeSettings(settings) },
 ];

@@ -11,7 +11,7 @@ import { Table } from "../parts/table.tsx";
 import { linkTo, type PageProps } from "../state/route.ts";
 import { useAction } from "../state/use-action.ts";
 import { useLiveCalls, type EndedCall } from "../state/use-live-calls.ts";
-import { HoldCall, PlaceCall, TransferCall } from "./call-dialogs.tsx";
+import { HangUpCall, HoldCall, PlaceCall, TransferCall } from "./call-dialogs.tsx";
 
 const MAX_SHOWN = 200;
 /** With fewer calls, the eye is quicker than a filter. */
@@ -58,7 +58,7 @@ export function LiveCalls({ tenant, canEdit }: PageProps): VNode {
           </>
         )}
         {canEdit && (
-          <button class="danger" onClick={() => action.run(() => api.hangUpCall(named))}>
+          <button class="danger" onClick={() => setDialog(<HangUpCall {...common} call={call} />)}>
             Hang up
           </button>
         )}

@@ -45,7 +45,7 @@ export function SignIn(): VNode {
         </button>
         <small>
           Your operator gives you a key. If you run Centralka yourself, yours is in <code>operator.key</code> in its
-          data folder. It is kept until you close this tab.
+          data folder. The key is kept until you close this tab.
         </small>
       </Form>
     </main>

@@ -63,10 +63,15 @@ export function StateBadge({ call }: { call: Call }): VNode {
 
 export function Result({ call, cause, reason }: Pick<CallRecord, "call" | "cause" | "reason">): VNode {
   const [tone, text] = call?.answerTime ? (["good", "Answered"] as const) : (failures[cause] ?? ["bad", "Failed"]);
+  const isOrdinary = reason.startsWith(`cause ${CauseValue.normalClearing} `);
+  const [words = "", otherCall] = reason.split(/call ([0-9a-f]{32})$/);
   return (
     <div>
       <Badge tone={tone}>{text}</Badge>
-      <small>{capitalised(reason)}</small>
+      <small>
+        {!isOrdinary && capitalised(words)}
+        {otherCall && call && <a href={linkTo(call.tenant, "calls", otherCall)}>another call</a>}
+      </small>
     </div>
   );
 }

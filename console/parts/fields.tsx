@@ -14,7 +14,6 @@ interface TextProps extends Labelled {
   min?: number | string;
   max?: number | string;
   autocomplete?: string;
-  autofocus?: boolean;
 }
 
 function Labelling({

@@ -33,7 +33,7 @@ function useStream<Event extends { cursor: string }>(open: Open<Event>, follower
   const latest = useRef(follower);
   latest.current = follower;
 
-  async function followOnce(signal: AbortSignal, opened: () => void): Promise<void> {
+  async function followOnce(signal: AbortSignal): Promise<void> {
     if (Date.now() - place.leftMs > MAX_REPLAY_MS) place.cursor = "";
     let isOpen = false;
     try {
@@ -42,7 +42,7 @@ function useStream<Event extends { cursor: string }>(open: Open<Event>, follower
         if (signal.aborted) return;
         latest.current.take(event);
         place.cursor = event.cursor;
-        if (!isOpen) opened();
+        if (!isOpen) setStream({ isLive: true });
         isOpen = true;
       }
     } finally {
@@ -52,11 +52,10 @@ function useStream<Event extends { cursor: string }>(open: Open<Event>, follower
 
   async function follow(signal: AbortSignal): Promise<void> {
     for (let waitMs = Retry.firstMs; ; waitMs = Math.min(2 * waitMs, Retry.lastMs)) {
-      const error = await followOnce(signal, () => {
-        waitMs = Retry.firstMs;
-        setStream({ isLive: true });
-      }).catch((failure: unknown) => failure);
+      const startMs = Date.now();
+      const error = await followOnce(signal).catch((failure: unknown) => failure);
       if (signal.aborted) return;
+      if (Date.now() - startMs > Retry.lastMs) waitMs = Retry.firstMs;
       if (hasCode(error, "out_of_range")) place.cursor = "";
       setStream({ isLive: false, error });
       await sleep(waitMs * (0.5 + Math.random()));

@@ -103,7 +103,8 @@ describe.runIf(has("chromium"))("in Chromium", () => {
     const third = await gateway.rings();
     await Promise.all([third.answer(sdp(third.audio)), second.hungUp()]);
     await talk(first, third);
-    await Promise.all([tab.button("Hang up").click(), first.hungUp(), third.hungUp()]);
+    await tab.button("Hang up").click();
+    await Promise.all([tab.button("Hang up", tab.dialog).click(), first.hungUp(), third.hungUp()]);
     await tab.shows("No calls right now");
   });
 
@@ -194,7 +195,7 @@ describe.runIf(has("chromium"))("in Chromium", () => {
     await eventually(() => tab.field("Do not disturb").isChecked()).toBe(false);
     await tab.visit("Extensions");
     await eventually(() => tab.texts("tbody tr")).toContainEqual(
-      like(/^203 <b>Stores<\/b> Has a password (?=.*barred: 6xx, 4xx)(?=.*transfer: false)(?=.*allow: none)/),
+      like(/^203 <b>Stores<\/b> Set (?=.*barred: 6xx, 4xx)(?=.*transfer: false)(?=.*allow: none)/),
     );
   });
 
