@@ -101,7 +101,7 @@ export function LiveCalls({ tenant, canEdit }: PageProps): VNode {
         </div>
       )}
       <Card title="Under way" aside={calls && count(calls.length, "call")}>
-        {calls ? matching.length > 0 ? table : empty : <Loading />}
+        {calls ? (matching.length > 0 ? table : empty) : !stream.error && <Loading />}
         {matching.length > MAX_SHOWN && (
           <p class="footnote">These are the oldest {MAX_SHOWN}. Filter to find another.</p>
         )}

@@ -5,6 +5,9 @@ import type { Loaded } from "../state/use-load.ts";
 import type { Stream } from "../state/use-stream.ts";
 import { capitalised } from "./format.ts";
 
+/** The API's errors name an extension as a resource. */
+const EXTENSION_NAME = /tenants\/[\w-]+\/extensions\//g;
+
 export type Tone = "plain" | "good" | "busy" | "warn" | "bad";
 
 export function Badge({ tone, children }: { tone: Tone; children: ComponentChildren }): VNode {
@@ -24,7 +27,11 @@ export function Failure({ error, retry }: { error: unknown; retry?: () => unknow
   if (!error) return null;
   return (
     <div class="notice bad" role="alert">
-      <span>{error instanceof Error ? capitalised(error.message) : "Something went wrong."}</span>
+      <span>
+        {error instanceof Error
+          ? capitalised(error.message.replace(EXTENSION_NAME, "extension "))
+          : "Something went wrong."}
+      </span>
       {retry && (
         <button type="button" onClick={retry}>
           Try again

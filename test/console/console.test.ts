@@ -36,7 +36,7 @@ describe.runIf(has("chromium"))("in Chromium", () => {
     await tab.button("Add an extension").click();
     await tab.fill({ Number: "201", Name: "Accounts", Password: "secret-204" }, tab.dialog);
     await tab.button("Add").click();
-    await tab.dialog.getByText("exists already").waitFor();
+    await tab.shows("Extension 201 exists already", tab.dialog);
     await tab.fill({ Number: "2 04" }, tab.dialog);
     await tab.button("Add").click();
     await tab.fill({ "Always, to": "301" });
@@ -160,7 +160,8 @@ describe.runIf(has("chromium"))("in Chromium", () => {
     await eventually(tile("depot")).toMatch(/^depot Up QSIG/);
     await connect(caller, callee);
     await part(caller, callee);
-    await office.stack.pbx(["forward", "acme", "202", "203", "--when", "busy"]);
+    const forwarding = { condition: "FORWARDING_CONDITION_BUSY", to: "203" };
+    await office.stack.api.call(LineServiceService.setForwarding, { tenant: "acme", number: "202", forwarding });
     await eventually(tile("202")).toBe("202 Idle Zoë Łęcka Busy → 203");
     await tab.expectToFitNarrow();
 
