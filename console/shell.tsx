@@ -3,6 +3,7 @@ import type { FunctionComponent, VNode } from "preact";
 import { useLayoutEffect } from "preact/hooks";
 import type { GetCallerResponse } from "../lib/platform/gen/centralka/v1/tenants.ts";
 import { api } from "./api/methods.ts";
+import { Alarms } from "./pages/alarms.tsx";
 import { Board } from "./pages/board.tsx";
 import { ExplainedCall } from "./pages/explained-call.tsx";
 import { ExtensionPage } from "./pages/extension.tsx";
@@ -34,6 +35,7 @@ const sections: Section[] = [
   { page: "import", title: "Import", List: Import, onlyEdits: true },
   { page: "history", title: "History", List: History },
   { page: "refused", title: "Refused", List: RefusedCalls },
+  { page: "alarms", title: "Alarms", List: Alarms },
 ];
 
 const sectionsFor = ({ readOnly }: GetCallerResponse): Section[] =>

@@ -1,4 +1,5 @@
 /** The RPCs that the console uses. */
+import * as alarms from "../../lib/platform/gen/centralka/v1/alarms.ts";
 import * as calls from "../../lib/platform/gen/centralka/v1/calls.ts";
 import * as directory from "../../lib/platform/gen/centralka/v1/directory.ts";
 import * as lines from "../../lib/platform/gen/centralka/v1/lines.ts";
@@ -7,6 +8,8 @@ import * as tenants from "../../lib/platform/gen/centralka/v1/tenants.ts";
 import { streaming, unary } from "./transport.ts";
 
 export const api = {
+  listAlarms: unary("AlarmService/ListAlarms", alarms.ListAlarmsRequest, alarms.ListAlarmsResponse),
+  watchAlarms: streaming("AlarmService/WatchAlarms", alarms.WatchAlarmsRequest, alarms.WatchAlarmsResponse),
   listCalls: unary("CallService/ListCalls", calls.ListCallsRequest, calls.ListCallsResponse),
   listCallRecords: unary("CallService/ListCallRecords", calls.ListCallRecordsRequest, calls.ListCallRecordsResponse),
   exportCallRecords: unary(

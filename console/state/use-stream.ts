@@ -27,7 +27,7 @@ type Open<Event> = (cursor: string, signal: AbortSignal) => AsyncIterable<Event>
 const sleep = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
 
 /** Follows a stream whose first response has a cursor, and resumes it from the last one whenever it breaks. */
-function useStream<Event extends { cursor: string }>(open: Open<Event>, follower: Follower<Event>): Stream {
+export function useStream<Event extends { cursor: string }>(open: Open<Event>, follower: Follower<Event>): Stream {
   const [stream, setStream] = useState<Stream>({ isLive: false });
   const place = useRef({ cursor: "", leftMs: 0 }).current;
   const latest = useRef(follower);
