@@ -55,6 +55,15 @@ whenChanged("dist/.built", ["tsconfig.json", "buf.gen.yaml", "package-lock.json"
   rmSync("dist", { recursive: true, force: true });
   run("node_modules/.bin/buf", "generate");
   run("node_modules/.bin/tsc", "--noCheck");
+  run(
+    "node_modules/.bin/buf",
+    "build",
+    "--as-file-descriptor-set",
+    "--path",
+    "proto/centralka/v1",
+    "-o",
+    "dist/api.binpb",
+  );
   buildFastPath();
   chmodSync("dist/cli/main.js", 0o755);
 });

@@ -1,15 +1,9 @@
-import { readdirSync } from "node:fs";
-import { join } from "node:path";
 import { Server, type UntypedServiceImplementation } from "@grpc/grpc-js";
-import { loadSync } from "@grpc/proto-loader";
-import { ReflectionService } from "@grpc/reflection";
-import { HealthImplementation, protoPath as healthProto } from "grpc-health-check";
 import { publicServices } from "../../lib/platform/api/catalogue.ts";
 import { watchDirectory } from "../../lib/platform/directory/cache.ts";
 import { serverCredentials } from "../../lib/platform/grpc/credentials.ts";
 import { CHANNEL_OPTIONS, listen } from "../../lib/platform/grpc/server.ts";
 import { connectNats } from "../../lib/platform/nats.ts";
-import { packagePath } from "../../lib/platform/package-path.ts";
 import { RateLimit } from "../../lib/platform/rate-limit.ts";
 import { runService } from "../../lib/platform/service.ts";
 import { SettingError } from "../../lib/platform/settings.ts";
@@ -18,6 +12,7 @@ import { auditor } from "./audit.ts";
 import { callService } from "./calls.ts";
 import { directoryService } from "./directory/service.ts";
 import { DirectoryWriter } from "./directory/writer.ts";
+import { addDiscovery } from "./discovery.ts";
 import { groupService } from "./groups.ts";
 import { guards } from "./guards.ts";
 import { HttpApi } from "./http.ts";
@@ -30,17 +25,6 @@ import { tenantService } from "./tenants.ts";
 
 /** A client is asked to connect afresh now and then, and so finds new replicas. Its open streams run on. */
 const PUBLIC_OPTIONS = { "grpc.max_connection_age_ms": 300_000, "grpc.max_concurrent_streams": 1000 };
-
-/** Reflection and health checks need no key. */
-function addDiscovery(server: Server): HealthImplementation {
-  const files = readdirSync(packagePath("proto/centralka/v1")).map((name) => join("centralka/v1", name));
-  const definition = loadSync([...files, healthProto], { includeDirs: [packagePath("proto")], keepCase: true });
-  new ReflectionService(definition).addToServer(server);
-  const services = Object.keys(definition).filter((name) => name.endsWith("Service"));
-  const health = new HealthImplementation(Object.fromEntries(["", ...services].map((name) => [name, "SERVING"])));
-  health.addToServer(server);
-  return health;
-}
 
 runService("api", async (context) => {
   const { settings, redis, log } = context;

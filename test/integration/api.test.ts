@@ -194,7 +194,7 @@ test("a client with only reflection provisions a tenant, places a call and follo
   const descriptors = (await reflection.end().toArray()).flatMap(
     (answer) => answer.fileDescriptorResponse.fileDescriptorProto,
   );
-  const unique = new Map(descriptors.map((octets) => [octets.toString("hex"), octets]));
+  const unique = new Map(descriptors.toReversed().map((octets) => [octets.toString("hex"), octets]));
   const set = [...unique.values()].reduce((writer, file) => writer.uint32(10).bytes(file), new BinaryWriter()).finish();
   const { v1 } = loadPackageDefinition(
     loadFileDescriptorSetFromBuffer(Buffer.from(set), { enums: String, defaults: true }),
