@@ -2,7 +2,7 @@
 import { analyse, numberFrom, partyFrom } from "../../../lib/platform/directory/dial-plan.ts";
 import type { Analysis, Target } from "../../../lib/platform/directory/dial-plan.ts";
 import { isEmergency } from "../../../lib/platform/directory/emergency.ts";
-import { needsWholeNumber, whyBarred } from "../../../lib/platform/directory/rights.ts";
+import { needsWholeNumber, publicNumberOf, whyBarred } from "../../../lib/platform/directory/rights.ts";
 import { isSharedLine } from "../../../lib/platform/directory/groups.ts";
 import { linkTraits, speaksQsig, type Extension } from "../../../lib/platform/directory/model.ts";
 import type { Binding } from "../../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
@@ -139,6 +139,11 @@ function dialCode(turn: Turn, code: string): void {
   ask(turn, { point: DecisionPoint.FEATURE_CODE }, { served: call.calling.number ?? "", to: code });
 }
 
+function bar(turn: Turn, why: string): void {
+  turn.count("barred", why);
+  turn.refuse("callRejected", why);
+}
+
 /** Routes what was dialled, or else the number to which the call is sent on. */
 export function route(
   turn: Turn,
@@ -174,8 +179,7 @@ export function route(
     call.phase = "collecting";
     collectDigits(turn);
   } else if (barring !== undefined) {
-    turn.count("barred", barring);
-    turn.refuse("callRejected", barring);
+    bar(turn, barring);
   } else {
     Object.assign(call, { target: analysis.number, overlaps: analysis.open, complete: !analysis.open });
     call.reached = originFor(call, analysis.target);
@@ -196,10 +200,15 @@ export function seek(turn: Turn): void {
     return;
   }
   const { target } = analysis;
+  // Where a cordless user is has been said by a peer, and is no way around the user's rights.
+  const user = call.via !== undefined && publicNumberOf(analysis) !== undefined ? call.reached : undefined;
+  const barring = tenant && user && whyBarred(tenant, turn.holderOf(user), analysis);
   call.reached = originFor(call, target);
   call.destination = describeOrigin(call.reached);
   turn.note(`${call.target} is routed to ${call.destination}`);
-  if (call.signallingOnly && (target.kind === "extension" || !linkTraits(target.link).takesSignallingOnly)) {
+  if (barring !== undefined) {
+    bar(turn, barring);
+  } else if (call.signallingOnly && (target.kind === "extension" || !linkTraits(target.link).takesSignallingOnly)) {
     turn.refuse("bearerNotImplemented", `${call.destination} takes no connection without a bearer`);
   } else if (target.kind === "extension") {
     seekExtension(turn, target.extension);
