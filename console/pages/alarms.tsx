@@ -88,7 +88,7 @@ export function Alarms({ tenant }: PageProps): VNode {
           {table}
         </Paged>
       </Card>
-      {latest.length > 0 && (
+      {latest.length > 0 && stored[1].next && (
         <Card title="Just now" aside="Latest first">
           {table(latest)}
         </Card>

@@ -19,7 +19,7 @@ export const launch = () =>
     args: ["--disable-gpu", "--disable-quic", "--no-proxy-server"],
   });
 
-export const eventually = (read) => expect.poll(read, { timeout: LIMIT_MS, interval: 25 });
+export const eventually = (read, timeout = LIMIT_MS) => expect.poll(read, { timeout, interval: 50 });
 
 export class Tab {
   faults = [];
@@ -100,6 +100,12 @@ export class Tab {
     return readFileSync(await download.path());
   }
 
+  /** A headless tab is never really hidden. */
+  setHidden(value) {
+    return this.page.evaluate(`Object.defineProperty(document, "hidden", { value: ${value}, configurable: true });
+      document.dispatchEvent(new Event("visibilitychange"))`);
+  }
+
   async expectToFitNarrow() {
     await this.page.setViewportSize(NARROW);
     expect(await this.page.evaluate("document.documentElement.scrollWidth")).toBeLessThanOrEqual(NARROW.width);
@@ -116,22 +122,21 @@ export const newKey = (stack, fields) =>
     ...fields,
   });
 
-/** Gives a function that opens a tab, signed in with a key unless that is null. */
+/** Gives a function that signs in, by default with a key of the tenant. The tests share a tab, since a new one is dear. */
 export function useBrowser(office) {
-  const tabs = [];
-  let browser, tenantKey;
+  let browser, tab, tenantKey;
   beforeAll(async () => {
     [browser, tenantKey] = [await launch(), await newKey(office.stack)];
+    tab = await Tab.open(browser, office.stack);
   });
   afterEach(async () => {
-    await Promise.all(tabs.map(({ page }) => page.close()));
-    expect(tabs.splice(0).flatMap(({ faults }) => faults)).toEqual([]);
+    await tab.page.evaluate("sessionStorage.clear()");
+    await tab.page.goto(tab.origin);
+    expect(tab.faults.splice(0)).toEqual([]);
   });
   afterAll(() => browser?.close());
   return async (key = tenantKey.secret) => {
-    const tab = await Tab.open(browser, office.stack);
-    tabs.push(tab);
-    if (key !== null) await tab.signIn(key);
+    await tab.signIn(key);
     return tab;
   };
 }

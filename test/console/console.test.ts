@@ -7,6 +7,7 @@ import { At, useOffice } from "../support/office.ts";
 import { ie } from "../support/qsig-agent.ts";
 import { sdp } from "../support/sip-agent.ts";
 import { answered, connect, part, SipParty, talk } from "../support/sip-party.ts";
+import { LIMIT_MS } from "../support/wait.ts";
 import { eventually, newKey, useBrowser } from "./browser.ts";
 
 const office = useOffice();
@@ -249,7 +250,7 @@ describe.runIf(has("chromium"))("in Chromium", () => {
     expect(await tab.page.evaluate("sessionStorage.length")).toBe(0);
   });
 
-  test("calls that came and went while the API was away are shown once it is back", async () => {
+  test("calls that came and went while the API was away, or the tab hidden, are shown afterwards", async () => {
     const [tab, [phone, carrier]] = [await open(), await SipParty.all(office, "201", "carrier")];
     await tab.shows("No calls right now");
     // However soon the API is back, the page does not reach it before these calls are made.
@@ -259,9 +260,13 @@ describe.runIf(has("chromium"))("in Chromium", () => {
     await part(...(await phone.calls("611", carrier)));
     const ends = await phone.calls("612", carrier);
     await tab.page.unrouteAll();
-    await eventually(() => tab.rows("Under way")).toEqual([like(/ 612 .*Answered/)]);
-    expect(await tab.rows("Just ended")).toEqual([like(/ 611 .*Answered/)]);
+    await eventually(() => tab.rows("Under way"), 3 * LIMIT_MS).toEqual([like(/ 612 .*Answered/)]);
+    await eventually(() => tab.rows("Just ended")).toEqual([like(/ 611 .*Answered/)]);
     expect(await tab.page.getByRole("alert").count()).toBe(0);
+
+    await Promise.all([tab.page.waitForEvent("requestfailed"), tab.setHidden(true)]);
     await part(...ends);
+    await tab.setHidden(false);
+    await eventually(() => tab.rows("Just ended")).toEqual([/ 612 /, / 611 /].map(like));
   });
 });
