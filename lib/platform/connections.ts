@@ -73,8 +73,9 @@ export class Connections {
     accept: (connection: Connection) => Reader,
     trust?: Trust,
   ): Promise<Connection | undefined> {
-    const refuse = (why: string): undefined =>
-      void this.precautions?.log.warn({}, `no connection was made to ${formatAddress({ host, port })}: ${why}`);
+    const refuse = (why: string): undefined => {
+      this.precautions?.log.warn({}, `no connection was made to ${formatAddress({ host, port })}: ${why}`);
+    };
     if (this.precautions?.isForbidden(host)) return refuse("the operator has forbidden this address");
     const socket = connect({
       host,

@@ -90,8 +90,8 @@ test("links, groups and routes are checked as a file is, and an error names its 
     'peer must be an IP address or a CIDR range, not "127.1"',
   ]);
   expect(clash.metadata.get("grpc-status-details-bin")[0].toString()).toMatch(
-    /google.rpc.ErrorInfo[^]*google.rpc.BadRequest[^]*\n\x04peer/,
-  ); // eslint-disable-line no-control-regex
+    /google.rpc.ErrorInfo[^]*google.rpc.BadRequest[^]*\n.peer/,
+  );
   const refusals = await Promise.all(
     [
       api.createGroupConfig({ parent, id: "500" }),

@@ -3,6 +3,8 @@ import { createHash } from "node:crypto";
 import { once } from "node:events";
 import { connect } from "node:net";
 import { expect, test } from "vitest";
+import { connect as connectApi } from "../../client/index.ts";
+import { TenantServiceService } from "../../lib/platform/gen/centralka/v1/tenants.ts";
 import { At, testWithTshark, useOffice } from "../support/office.ts";
 import { ie } from "../support/qsig-agent.ts";
 import { RtpAgent } from "../support/rtp-agent.ts";
@@ -13,7 +15,10 @@ import { until } from "../support/wait.ts";
 /** Stacks take their addresses from 127.1 to 127.254. */
 const FORBIDDEN = "127.255.0.9";
 const limits = { PBX_LOGIN_ATTEMPTS: "3", PBX_SIP_REQUESTS_PER_SECOND: "40", PBX_CONNECTIONS_PER_ADDRESS: "3" };
-const office = useOffice({ replicas: 2, env: { ...limits, PBX_FORBIDDEN: "127.255.0.0/24", PBX_DRAIN_SECONDS: "60" } });
+const office = useOffice({
+  replicas: 2,
+  env: { ...limits, PBX_FORBIDDEN: "127.255.0.0/24", PBX_DRAIN_SECONDS: "60", PBX_API_REQUESTS_PER_SECOND: "5" },
+});
 const at = (name) => office.stack.address(At[name]);
 
 const outside = (more = {}) => ({
@@ -129,6 +134,24 @@ test("nothing is sent to a forbidden address: not for a link, a contact or media
   await office.stack.log(/was dropped: the operator has forbidden this address/);
   await Promise.all([caller.hangUp(), callee.hungUp()]);
   expect(heard).toEqual([]);
+});
+
+test("a tenant that claims the address of another's phones does not get their calls", async () => {
+  const rival = { tenant: "rival", domain: "rival.test", extensions: [{ number: "299", name: "Rival", echo: true }] };
+  await office.stack.apply({ ...rival, links: [{ name: "net", protocol: "sip", peer: at("phones") }] });
+  const call = await (await SipParty.open(office, "201")).dial("299");
+  expect((await call.answered()).header("P-Asserted-Identity")).toContain("Echo");
+  await call.hangUp();
+  await office.stack.apply(rival);
+});
+
+test("a tenant's API requests are refused past a limit that is named", async () => {
+  const { secret } = await office.stack.api.call(TenantServiceService.createKey, { tenant: "demo" });
+  const { tenants } = office.keep(connectApi({ address: office.stack.api.address, key: secret }));
+  const outcomes = await Promise.allSettled(Array.from({ length: 100 }, () => tenants.getCaller()));
+  expect(outcomes.find(({ reason }) => reason).reason.details).toBe(
+    "the tenant is past its limit of 5 requests a second",
+  );
 });
 
 test("a stranger's requests and connections are refused past limits that are named", async () => {

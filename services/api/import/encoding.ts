@@ -95,14 +95,15 @@ function unicodeOf(octets: Buffer): string | undefined {
   const marked = { fffe: "utf-16le", feff: "utf-16be" }[octets.toString("hex", 0, 2)];
   if (marked) return octets.toString("hex", 2, 4) === "0000" ? "utf-32le" : marked;
   // Without a mark, the zero beside each ASCII character gives UTF-16 away.
-  const zero = octets.subarray(0, 200).indexOf(0);
-  return zero >= 0 ? (zero % 2 ? "utf-16le" : "utf-16be") : isUtf8(octets) ? "utf-8" : undefined;
+  const head = octets.subarray(0, 200);
+  const isWide = head.filter((octet) => octet === 0).length >= 4;
+  return isWide ? (head.indexOf(0) % 2 ? "utf-16le" : "utf-16be") : isUtf8(octets) ? "utf-8" : undefined;
 }
 
 export function decodeSheet(octets: Buffer, given: string, country: string | undefined): Decoded {
   if (/^(504b0304|d0cf11e0)$/.test(octets.toString("hex", 0, 4)))
     return { row: 0, problem: "this is a workbook, and not text: save it as CSV" };
-  if (given !== "" && !(iconv.encodingExists(given) as boolean))
+  if (given !== "" && !iconv.encodingExists(given))
     return { row: 0, problem: `${JSON.stringify(given.slice(0, 40))} is no encoding that we know; try windows-1250` };
   const encoding = given || unicodeOf(octets);
   if (encoding === undefined && !/^efbbbf/.test(octets.toString("hex", 0, 3))) return guess(octets, country);

@@ -37,10 +37,10 @@ function perform(turn: Turn, action: Action): string | undefined {
   const leg = action.party === "caller" ? call.caller : call.callees[0];
   const other = leg && otherLeg(call, leg);
   if (call.phase !== "answered" || !leg) return "the call is not answered, or has no such party";
-  if (action.verb === "keys") return void inform(turn, leg, { kind: "inform", keys: action.keys });
-  if (!other) return "the call has only one party";
-  if (action.verb === "transfer") return transfer(turn, other, action.to);
-  other.holds = action.isHeld || undefined;
+  if (action.verb === "keys") inform(turn, leg, { kind: "inform", keys: action.keys });
+  else if (!other) return "the call has only one party";
+  else if (action.verb === "transfer") return transfer(turn, other, action.to);
+  else other.holds = action.isHeld || undefined;
   return undefined;
 }
 

@@ -15,7 +15,7 @@ type Request = Extract<H323Input, { kind: "ask" }>;
 function see(
   input: H323Input | Tick,
   effects: H323Effect[],
-  { binding: { callId, legId }, host = "" }: H323Leg,
+  { binding: { callId, legId }, host }: H323Leg,
 ): Sighting[] {
   const leg = { callId, legId, protocol: "h323", peer: host } as const;
   return [

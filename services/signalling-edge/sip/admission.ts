@@ -1,4 +1,5 @@
 /** Who a request outside any dialog comes from: a trunk by its address, or an extension by its digest. */
+import { isIP } from "node:net";
 import { extensionOf, type Directory } from "../../../lib/platform/directory/directory.ts";
 import { isEmergency } from "../../../lib/platform/directory/emergency.ts";
 import type { Extension, SipLink, Tenant } from "../../../lib/platform/directory/model.ts";
@@ -82,9 +83,17 @@ export function authenticate(
   };
 }
 
+/** A tenant that claims an address must not get the calls of another's phones behind it. */
+function isAnothersPhone(invite: Request, claimant: Tenant | undefined, directory: Directory): boolean {
+  const named = claimant && tenantNamedBy(invite, directory);
+  return (
+    named !== undefined && named !== claimant && parseUri(invite.uri)?.host === named.domain && !isIP(named.domain)
+  );
+}
+
 export function admitInvite(invite: Request, source: Flow, gate: Gate): Pick<Admission, "origin" | "peer"> | Denied {
   const admitted = gate.directory.admit("sip", source.host, source.tls);
-  if (admitted?.link.protocol === "sip") {
+  if (admitted?.link.protocol === "sip" && !isAnothersPhone(invite, admitted.tenant, gate.directory)) {
     const { tenant, link } = admitted;
     const origin = tenant
       ? { kind: "link" as const, tenant: tenant.name, link: link.name }
