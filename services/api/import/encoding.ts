@@ -103,7 +103,8 @@ function unicodeOf(octets: Buffer): string | undefined {
 export function decodeSheet(octets: Buffer, given: string, country: string | undefined): Decoded {
   if (/^(504b0304|d0cf11e0)$/.test(octets.toString("hex", 0, 4)))
     return { row: 0, problem: "this is a workbook, and not text: save it as CSV" };
-  if (given !== "" && !iconv.encodingExists(given))
+  const isKnown: boolean = given === "" || iconv.encodingExists(given);
+  if (!isKnown)
     return { row: 0, problem: `${JSON.stringify(given.slice(0, 40))} is no encoding that we know; try windows-1250` };
   const encoding = given || unicodeOf(octets);
   if (encoding === undefined && !/^efbbbf/.test(octets.toString("hex", 0, 3))) return guess(octets, country);
