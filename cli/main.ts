@@ -10,6 +10,7 @@ import { Failure } from "./failure.ts";
 import { addGroupCommand } from "./groups.ts";
 import * as lines from "./lines.ts";
 import * as manage from "./manage.ts";
+import { addPacketCommands } from "./packet/commands.ts";
 import { addPeerCommand } from "./peer/command.ts";
 
 function replicaCount(text: string): number {
@@ -107,6 +108,7 @@ withJson(
   .action(decode);
 
 addPeerCommand(pbx);
+addPacketCommands(pbx);
 
 // A reader such as `head` may go before we have finished.
 process.stdout.on("error", () => undefined);

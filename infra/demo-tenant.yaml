@@ -12,3 +12,14 @@ links:
     transport: ecma-336
     peer: 127.0.0.1
     numbers: ["3xx"]
+  - { name: shop, protocol: dss1, transport: lapd, rate: basic, peer: 127.0.0.1 }
+  - { name: host, protocol: xot, peer: 127.0.0.1 }
+# Try `pbx packet-terminal 600`, and `pbx alarm-terminal` beside `pbx alarms demo --watch`.
+packet:
+  echo: "600"
+  applications: ["7xx"]
+  terminals:
+    - { address: "501", link: shop, tei: 1 }
+teleaction:
+  terminals:
+    - { name: panel, link: shop, tei: 2 }

@@ -9,8 +9,9 @@ import { explainLapd } from "./lapd.ts";
 import { explainMgcp, looksLikeMgcp } from "./mgcp.ts";
 import { explainQ931 } from "./q931.ts";
 import { explainSip } from "./sip.ts";
+import { explainX25 } from "./x25.ts";
 
-export const decodable = ["sip", "qsig", "dss1", "ecma-106", "jj-20.24", "lapd", "iua", "mgcp", "h225"] as const;
+export const decodable = ["sip", "qsig", "dss1", "ecma-106", "jj-20.24", "lapd", "iua", "mgcp", "h225", "x25"] as const;
 
 type Protocol = (typeof decodable)[number];
 
@@ -42,6 +43,7 @@ const readers: Record<Protocol, (input: Buffer) => Decoded[]> = {
   "jj-20.24": (input) => decodeHexLines(input.toString(), explainJj2024),
   h225: (input) => decodeHexLines(input.toString(), explainH225),
   lapd: (input) => decodeHexLines(input.toString(), explainLapd),
+  x25: (input) => decodeHexLines(input.toString(), explainX25),
   iua: (input) => decodeHexLines(input.toString(), explainIua),
 };
 

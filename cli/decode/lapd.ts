@@ -3,9 +3,10 @@ import { decodeTeiMessage } from "../../lib/protocols/q921/tei-management.ts";
 import { splitTpkts } from "../../lib/protocols/tpkt.ts";
 import type { Explained, Explanation } from "./explanation.ts";
 import { withQ931 } from "./q931.ts";
+import { withPacket } from "./x25.ts";
 
 /** Q.921, table 2 */
-const sapiNames: Readonly<Record<number, string>> = { 0: "call control", 16: "X.25", 63: "layer 2 management" };
+const sapiNames: Readonly<Record<number, string>> = { 0: "call control", 12: "teleaction", 16: "X.25", 63: "layer 2 management" };
 
 const formatOf = (control: Control): string => (control.type === "I" ? "I" : "nr" in control ? "S" : "U");
 
@@ -53,6 +54,8 @@ export function explainLapd(octets: Buffer): Explained {
   if (!information) return frame;
   if (sapi === Sapi.callControl && (control.type === "I" || control.type === "UI"))
     return withQ931(frame, Buffer.from(information, "hex"));
+  const packet = withPacket(frame, sapi, control.type, Buffer.from(information, "hex"));
+  if (packet) return packet;
   const managed = sapi === Sapi.management && control.type === "UI" ? withTeiMessage(frame, information) : undefined;
   return (
     managed ?? { ...frame, sections: [...frame.sections, { name: "Information", fields: { octets: information } }] }

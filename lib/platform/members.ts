@@ -10,6 +10,7 @@ export const serviceNames = [
   "line-registry",
   "media-relay",
   "api",
+  "packet-handler",
 ] as const;
 export type ServiceName = (typeof serviceNames)[number];
 

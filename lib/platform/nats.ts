@@ -14,7 +14,7 @@ export interface Nats {
   onReconnect(listener: () => void): void;
 }
 
-export const Stream = { calls: "CALLS", legs: "LEGS", records: "RECORDS", events: "EVENTS" } as const;
+export const Stream = { calls: "CALLS", legs: "LEGS", records: "RECORDS", events: "EVENTS", alarms: "ALARMS" } as const;
 
 const MINUTE_MS = 60_000;
 const REQUEST_TIMEOUT_MS = 2000;
@@ -24,6 +24,8 @@ const EVENT_DAYS = 7;
 export const recordSubject = (tenant: string): string => `records.${tenant || "_"}`;
 
 export const eventSubject = (tenant: string): string => `events.${tenant}`;
+
+export const alarmSubject = (tenant: string): string => `alarms.${tenant}`;
 
 /** A word that one of a group's lines may have changed. It is in no stream. */
 export const groupSubject = (tenant: string, number: string): string => `groups.${tenant}.${number}`;
@@ -51,6 +53,14 @@ async function ensureStreams(manager: JetStreamManager, settings: Settings): Pro
       name: Stream.records,
       subjects: ["records.*"],
       max_age: nanos(settings.recordDays * 24 * 60 * MINUTE_MS),
+    },
+    {
+      ...common,
+      name: Stream.alarms,
+      subjects: ["alarms.*"],
+      max_age: nanos(settings.alarmDays * 24 * 60 * MINUTE_MS),
+      // So that one tenant's flood pushes out only its own.
+      max_msgs_per_subject: 1_000_000,
     },
   ];
   for (const config of streams) {

@@ -57,6 +57,8 @@ export const settingTable = {
   lapdPort: port("PBX_LAPD_PORT", 4031),
   iuaPort: port("PBX_IUA_PORT", 9900),
   h323Port: port("PBX_H323_PORT", 1720),
+  phiPort: port("PBX_PHI_PORT", 4032),
+  xotPort: port("PBX_XOT_PORT", 1998),
   mgcpPort: port("PBX_MGCP_PORT", 2727),
   apiHost: address("PBX_API_HOST", "127.0.0.1"),
   apiPort: port("PBX_API_PORT", 50051),
@@ -86,6 +88,8 @@ export const settingTable = {
   fastPath: oneOf("PBX_FAST_PATH", "on", "off"),
   sipT1Ms: whole("PBX_SIP_T1_MS", 500, 10, 5000),
   sessionSeconds: whole("PBX_SIP_SESSION_SECONDS", 1800, 90, 86_400),
+  packetFramesPerSecond: whole("PBX_PACKET_FRAMES_PER_SECOND", 200_000, 100, 1e9),
+  alarmDays: whole("PBX_ALARM_DAYS", 90, 1, 3650),
   recordDays: whole("PBX_RECORD_DAYS", 90, 1, 3650),
 } as const;
 

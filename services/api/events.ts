@@ -13,18 +13,19 @@ export async function* followEvents(
   tenant: string,
   cursor: string,
   signal: AbortSignal,
+  { stream, subject }: { stream: string; subject: string } = { stream: Stream.events, subject: eventSubject(tenant) },
 ): AsyncGenerator<{ cursor: string; event: unknown }> {
   if (!/^\d{0,15}$/.test(cursor))
     throw new RpcError(status.INVALID_ARGUMENT, "the cursor is not one that this API gave");
-  const { first_seq: oldest, last_seq: latest } = (await nats.manager.streams.info(Stream.events)).state;
+  const { first_seq: oldest, last_seq: latest } = (await nats.manager.streams.info(stream)).state;
   const after = cursor === "" ? latest : Number(cursor);
   if (after > latest || (after > 0 && after + 1 < oldest))
     throw new RpcError(
       status.OUT_OF_RANGE,
-      "the events after that cursor are not kept; read the lines, and start afresh",
+      "the events after that cursor are not kept; read how things stand, and start afresh",
     );
-  const consumer = await nats.connection.jetstream().consumers.get(Stream.events, {
-    filterSubjects: eventSubject(tenant),
+  const consumer = await nats.connection.jetstream().consumers.get(stream, {
+    filterSubjects: subject,
     deliver_policy: DeliverPolicy.StartSequence,
     opt_start_seq: after + 1,
   });

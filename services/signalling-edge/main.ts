@@ -24,6 +24,7 @@ import { attachH323 } from "./h323/attachment.ts";
 import { reportLinks } from "./isdn/link-reports.ts";
 import { watchLinks } from "./isdn/link-watch.ts";
 import { MgcpReception } from "./isdn/mgcp-reception.ts";
+import { PacketTaps } from "./isdn/packet-taps.ts";
 import { isdnProtocols } from "./isdn/protocol.ts";
 import { RemoteRequests } from "./isdn/remote-requests.ts";
 import { IsdnSockets } from "./isdn/sockets.ts";
@@ -73,7 +74,8 @@ runService("signalling-edge", async (context) => {
     throw listenError(error, "MGCP", settings.mgcpPort, "mgcpPort");
   });
   const mgcp = new MgcpReception(edge, (address, text) => sendUdp(mgcpSocket, address, text));
-  const isdnSockets = new IsdnSockets(edge, connections, mgcp.send);
+  const packetTaps = new PacketTaps(context, connections, () => directory.current);
+  const isdnSockets = new IsdnSockets(edge, connections, mgcp.send, packetTaps);
   const askRegistry = asker(members, "line-registry", LineRegistryServiceService.line);
   const askSettings = asker(members, "supplementary-services", SupplementaryServiceService.settings);
   const remoteRequests = new RemoteRequests(edge, instance);

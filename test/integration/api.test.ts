@@ -112,6 +112,7 @@ test("pbx status lists each service, NATS and Redis as a process of its own", as
     "line-registry",
     "media-relay",
     "nats",
+    "packet-handler",
     "redis",
     "signalling-edge",
     "supplementary-services",
@@ -119,7 +120,7 @@ test("pbx status lists each service, NATS and Redis as a process of its own", as
   expect(processes.map(({ service, ready }) => [service, ready]).sort()).toEqual(
     services.map((service) => [service, true]),
   );
-  expect(new Set(processes.map(({ pid }) => pid)).size).toBe(8);
+  expect(new Set(processes.map(({ pid }) => pid)).size).toBe(9);
   const remote = await call(centralka.v1.SystemService, "GetStatus", {}, office.stack.key);
   expect(remote.processes.map(({ service }) => service).sort()).toEqual(services);
 });

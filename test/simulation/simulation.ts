@@ -99,7 +99,7 @@ class World {
 export async function simulate(seed, options = {}) {
   const world = new World(seed, options);
   const { random, timeline } = world;
-  for (const service of serviceNames.filter((name) => name !== "api"))
+  for (const service of serviceNames.filter((name) => name !== "api" && name !== "packet-handler"))
     for (const n of [1, 2]) world.launch(service, `${service}-${n}`);
   world.peers = populate(world);
   await world.run(1000);

@@ -22,7 +22,7 @@ export interface TenantsLink {
   link: IsdnLink;
 }
 
-export type Admission = "sip" | "h323" | "p2p" | IsdnTransport;
+export type Admission = "sip" | "h323" | "p2p" | "phi" | "xot" | IsdnTransport;
 
 type Range = [ipaddr.IPv4 | ipaddr.IPv6, number];
 

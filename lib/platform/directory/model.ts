@@ -6,6 +6,7 @@ import type { KeyMap } from "./feature-keys.ts";
 import type { Group } from "./groups.ts";
 import type { H323Link } from "./h323.ts";
 import type { P2pLink } from "./p2p.ts";
+import type { PacketSettings, PhiLink, TeleactionSettings, XotLink } from "./packet.ts";
 import type { ServiceOptions, Subscription } from "./services.ts";
 
 /** What an extension, or all the numbers behind a link, may do. */
@@ -112,7 +113,7 @@ export interface IsdnLink extends LinkBase {
   timers: Partial<Record<TimerName | "T200" | "T201" | "T202" | "T203", number>>;
 }
 
-export type Link = SipLink | IsdnLink | P2pLink | H323Link;
+export type Link = SipLink | IsdnLink | P2pLink | H323Link | PhiLink | XotLink;
 
 export const isIsdn = (link: Link): link is IsdnLink =>
   link.protocol === "qsig" || link.protocol === "dss1" || link.protocol === "ecma-106";
@@ -155,6 +156,8 @@ export interface Tenant {
   services?: Partial<ServiceOptions>;
   /** `exchange` is the number by which others know us, and `directory` that of the one to ask about a handset. */
   cordless?: { exchange: string; directory?: string; handsets: { id: string; number: string }[] };
+  packet?: PacketSettings;
+  teleaction?: TeleactionSettings;
 }
 
 export interface OperatorDocument {

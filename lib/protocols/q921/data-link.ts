@@ -1,20 +1,24 @@
 /** Q.921, 5.5 to 5.10: multiple-frame operation on one data link. It knows nothing of addresses. */
 import { isDue } from "../machine.ts";
-import { MODULUS, type Control, type Supervisory } from "./frame.ts";
+import { Entity } from "./entity.ts";
+import type { Control, Supervisory } from "./frame.ts";
 
-export interface DataLink {
-  /** States 4, 5, 7 and 8. */
-  state: "released" | "establishing" | "established" | "recovering";
+export interface DataLink<Information = string> {
+  /** States 4 to 8. */
+  state: "released" | "establishing" | "releasing" | "established" | "recovering";
   /** V(S), V(A) and V(R). */
   vs: number;
   va: number;
   vr: number;
   /** From V(A) on: what is unacknowledged, and then what is unsent. */
-  queue: string[];
+  queue: Information[];
   retries: number;
   /** It is being established again, and layer 3 takes it to be up. */
   isResetting?: boolean;
   peerBusy?: boolean;
+  /** 5.6.6. `discarding` once that has cost a frame. */
+  ownBusy?: "told" | "discarding";
+  acknowledgePending?: boolean;
   /** REJ is sent, and the frame that it asks for has not come. */
   rejecting?: boolean;
   /** At most one of T200 and T203 runs. */
@@ -27,11 +31,15 @@ export interface Parameters {
   n200: number;
   /** k */
   window: number;
+  /** 8 for LAPB. */
+  modulus?: number;
+  /** I frames are acknowledged by the next `transmit`, all at once, and in an I frame if there is one. */
+  acknowledgesLate?: boolean;
 }
 
-export interface Framed {
+export interface Framed<Information = string> {
   isCommand: boolean;
-  control: Control;
+  control: Control<Information>;
 }
 
 export type DataLinkInput =
@@ -43,9 +51,9 @@ export type DataLinkInput =
   | { kind: "establish" }
   | { kind: "tick" };
 
-export type DataLinkOutput =
-  | ({ kind: "frame" } & Framed)
-  | { kind: "data"; information: string }
+export type DataLinkOutput = ({ kind: "frame" } & Framed) | { kind: "data"; information: string } | DataLinkEvent;
+
+export type DataLinkEvent =
   /** In a reset, frames may have been lost either way. */
   | { kind: "up" | "reset" | "down" }
   | { kind: "error"; text: string }
@@ -55,109 +63,26 @@ export type DataLinkOutput =
 export const releasedLink: DataLink = { state: "released", vs: 0, va: 0, vr: 0, queue: [], retries: 0 };
 
 const MAX_QUEUE = 512;
-const distance = (from: number, to: number): number => (to - from + MODULUS) % MODULUS;
 
-/** One step in the making. */
-class Turn {
+/** One step in the making, on a copy of the link. */
+class Turn extends Entity<string> {
   readonly outputs: DataLinkOutput[] = [];
 
-  constructor(
-    readonly link: DataLink,
-    readonly parameters: Parameters,
-    readonly nowMs: number,
-  ) {}
-
-  command(control: Control): void {
-    this.outputs.push({ kind: "frame", isCommand: true, control });
+  emit(isCommand: boolean, control: Control): void {
+    this.outputs.push({ kind: "frame", isCommand, control });
   }
 
-  respond(control: Control): void {
-    this.outputs.push({ kind: "frame", isCommand: false, control });
+  deliver(information: string): void {
+    this.outputs.push({ kind: "data", information });
   }
 
-  start(name: "T200" | "T203"): void {
-    this.link.timer = { name, dueMs: this.nowMs + this.parameters[name === "T200" ? "t200Ms" : "t203Ms"] };
-  }
-
-  error(text: string): void {
-    this.outputs.push({ kind: "error", text });
-  }
-
-  /** 5.8.7 and 5.8.8 */
-  unsolicited(type: Control["type"]): void {
-    this.error(`${type} came in answer to nothing`);
-    if (type === "UA") this.outputs.push({ kind: "doubtTei" });
-  }
-
-  /** 5.5.1.2 and 5.7.2 */
-  establish(why?: string): void {
-    if (why) this.error(`${why}, so the data link is established again`);
-    Object.assign(this.link, { state: "establishing", retries: 0, isResetting: this.link.state !== "released" });
-    this.command({ type: "SABME", poll: true });
-    this.start("T200");
-  }
-
-  /** If any frame is unacknowledged, all are discarded: those after it must not arrive without it. */
-  established(): void {
-    const { state, isResetting, vs, va, queue } = this.link;
-    this.reset("established", vs === va ? queue : []);
-    this.start("T203");
-    this.outputs.push({ kind: state === "released" || (state === "establishing" && !isResetting) ? "up" : "reset" });
-  }
-
-  release(): void {
-    this.reset("released", []);
-    this.outputs.push({ kind: "down" });
-  }
-
-  /** 5.10.3.3: the poll of an idle link repeats nothing, so it is not counted. */
-  enquire(): void {
-    const { timer, retries } = this.link;
-    Object.assign(this.link, { state: "recovering", retries: timer?.name === "T203" ? 0 : retries + 1 });
-    this.command({ type: "RR", poll: true, nr: this.link.vr });
-    this.start("T200");
-  }
-
-  /** False for an N(R) sequence error (5.8.2). */
-  acknowledge(nr: number): boolean {
-    const { link } = this;
-    const count = distance(link.va, nr);
-    if (count > distance(link.va, link.vs)) {
-      this.establish(`N(R) ${nr} acknowledges a frame that was not sent`);
-      return false;
-    }
-    Object.assign(link, { va: nr, queue: link.queue.slice(count) });
-    if (link.state !== "established" || link.peerBusy) return true;
-    if (link.va === link.vs) this.start("T203");
-    else if (count > 0) this.start("T200");
-    return true;
-  }
-
-  /** 5.6.1 */
-  transmit(): void {
-    const { link } = this;
-    if (link.state !== "established" || link.peerBusy) return;
-    for (const information of link.queue.slice(distance(link.va, link.vs), this.parameters.window)) {
-      this.command({ type: "I", poll: false, ns: link.vs, nr: link.vr, information });
-      link.vs = (link.vs + 1) % MODULUS;
-      if (link.timer?.name !== "T200") this.start("T200");
-    }
-  }
-
-  private reset(state: DataLink["state"], queue: string[]): void {
-    Object.assign(this.link, releasedLink, {
-      state,
-      queue,
-      isResetting: undefined,
-      peerBusy: undefined,
-      rejecting: undefined,
-      timer: undefined,
-    });
+  tell(event: DataLinkEvent): void {
+    this.outputs.push(event);
   }
 }
 
 /** 5.5.4. A poll gets DM, so that a peer which believes in the link need not wait out its retries. */
-function receiveReleased(turn: Turn, { isCommand, control: { type, poll } }: Framed): void {
+function receiveReleased<I>(turn: Entity<I>, { isCommand, control: { type, poll } }: Framed<I>): void {
   if (type === "SABME") {
     turn.respond({ type: "UA", poll });
     turn.established();
@@ -171,7 +96,7 @@ function receiveReleased(turn: Turn, { isCommand, control: { type, poll } }: Fra
 }
 
 /** 5.5.1.2, and the collisions of 5.5.5 */
-function receiveEstablishing(turn: Turn, { control: { type, poll } }: Framed): void {
+function receiveEstablishing<I>(turn: Entity<I>, { control: { type, poll } }: Framed<I>): void {
   if (type === "SABME") turn.respond({ type: "UA", poll });
   else if (type === "DISC") turn.respond({ type: "DM", poll });
   else if (type === "UA" && poll) turn.established();
@@ -179,25 +104,37 @@ function receiveEstablishing(turn: Turn, { control: { type, poll } }: Framed): v
   else if (type === "DM" && poll) turn.release();
 }
 
+/** 5.5.3.2, and the collisions of 5.5.5 */
+function receiveReleasing<I>(turn: Entity<I>, { control: { type, poll } }: Framed<I>): void {
+  if (type === "SABME") turn.respond({ type: "DM", poll });
+  else if (type === "DISC") turn.respond({ type: "UA", poll });
+  else if ((type === "UA" || type === "DM") && poll) turn.release();
+}
+
 /** 5.6.2 and 5.8.1 */
-function receiveInformation(turn: Turn, { ns, nr, poll, information }: Extract<Control, { type: "I" }>): void {
+function receiveInformation<I>(turn: Entity<I>, { ns, nr, poll, information }: Extract<Control<I>, { type: "I" }>): void {
   const { link } = turn;
-  if (ns === link.vr) {
-    Object.assign(link, { vr: (ns + 1) % MODULUS, rejecting: undefined });
-    turn.respond({ type: "RR", poll, nr: link.vr });
-    turn.outputs.push({ kind: "data", information });
+  if (link.ownBusy) {
+    link.ownBusy = "discarding";
+    if (poll) turn.report(false, poll);
+  } else if (ns === link.vr) {
+    link.vr = (ns + 1) & turn.mask;
+    link.rejecting = undefined;
+    if (turn.parameters.acknowledgesLate && !poll) link.acknowledgePending = true;
+    else turn.report(false, poll);
+    turn.deliver(information);
   } else if (!link.rejecting || poll) {
     turn.respond({ type: link.rejecting ? "RR" : "REJ", poll, nr: link.vr });
     link.rejecting = true;
   }
-  turn.acknowledge(nr);
+  if (turn.isEstablished) turn.acknowledge(nr);
 }
 
 /** 5.6.3 to 5.6.5, and 5.6.7 */
-function receiveSupervisory(turn: Turn, isCommand: boolean, { type, poll, nr }: Control & { type: Supervisory }): void {
+function receiveSupervisory<I>(turn: Entity<I>, isCommand: boolean, { type, poll, nr }: Control<I> & { type: Supervisory }): void {
   const { link } = turn;
   link.peerBusy = type === "RNR" || undefined;
-  if (isCommand && poll) turn.respond({ type: "RR", poll, nr: link.vr });
+  if (isCommand && poll) turn.report(false, poll);
   if (!isCommand && poll && link.state === "established") turn.unsolicited(type);
   if (!turn.acknowledge(nr)) return;
   if (link.state === "established" && link.peerBusy) turn.start("T200");
@@ -206,7 +143,7 @@ function receiveSupervisory(turn: Turn, isCommand: boolean, { type, poll, nr }: 
   turn.start(link.peerBusy ? "T200" : "T203");
 }
 
-function receiveEstablished(turn: Turn, { isCommand, control }: Framed): void {
+function receiveEstablished<I>(turn: Entity<I>, { isCommand, control }: Framed<I>): void {
   const { poll } = control;
   switch (control.type) {
     case "I":
@@ -242,31 +179,34 @@ function receiveEstablished(turn: Turn, { isCommand, control }: Framed): void {
 const COMMANDS: readonly Control["type"][] = ["I", "UI", "SABME", "DISC"];
 const RESPONSES: readonly Control["type"][] = ["UA", "DM", "FRMR"];
 
-function receive(turn: Turn, frame: Framed): void {
+export function receive<I>(turn: Entity<I>, frame: Framed<I>): void {
   const { state } = turn.link;
   const { control } = frame;
   if ((frame.isCommand ? RESPONSES : COMMANDS).includes(control.type))
     turn.error(`${control.type} has the wrong C/R bit: both ends may be set to the same side`);
   // 5.2.3: it needs no established link.
-  else if (control.type === "UI") turn.outputs.push({ kind: "data", information: control.information ?? "" });
+  else if (control.type === "UI") {
+    if (control.information !== undefined) turn.deliver(control.information);
+  }
   else if (state === "released") receiveReleased(turn, frame);
   else if (state === "establishing") receiveEstablishing(turn, frame);
+  else if (state === "releasing") receiveReleasing(turn, frame);
   else receiveEstablished(turn, frame);
 }
 
 /** 5.5.1.3, 5.6.7 and 5.10 */
-function expire(turn: Turn): void {
+export function expire<I>(turn: Entity<I>): void {
   const { link, parameters } = turn;
   if (link.state === "established" || (link.state === "recovering" && link.retries < parameters.n200)) {
     turn.enquire();
   } else if (link.state === "recovering") {
     turn.establish("polls had no answer");
   } else if (link.retries++ < parameters.n200) {
-    turn.command({ type: "SABME", poll: true });
+    turn.command({ type: link.state === "releasing" ? "DISC" : "SABME", poll: true });
     turn.start("T200");
   } else {
     turn.release();
-    turn.outputs.push({ kind: "doubtTei" });
+    turn.tell({ kind: "doubtTei" });
   }
 }
 
@@ -276,7 +216,7 @@ export function stepDataLink(
   parameters: Parameters,
   nowMs: number,
 ): { link: DataLink; outputs: DataLinkOutput[] } {
-  const turn = new Turn({ ...before }, parameters, nowMs);
+  const turn = new Turn({ ...before, queue: [...before.queue] }, parameters, { nowMs });
   const { link } = turn;
   switch (input.kind) {
     case "frame":
@@ -286,7 +226,7 @@ export function stepDataLink(
       if (link.state === "established" || link.state === "recovering") turn.establish();
       break;
     case "send":
-      if (link.queue.length < MAX_QUEUE) link.queue = [...link.queue, input.information];
+      if (link.queue.length < MAX_QUEUE) link.queue.push(input.information);
       else turn.error(`a message was dropped: ${MAX_QUEUE} are waiting for the peer`);
       break;
     case "establish":

@@ -1,22 +1,22 @@
 /** Q.921, 3: a frame without its flags and check sequence. The address is apart from the rest, which needs none of it. */
 
-const supervisory = { RR: 0x01, RNR: 0x05, REJ: 0x09 } as const;
-const unnumbered = { SABME: 0x6f, DM: 0x0f, UI: 0x03, DISC: 0x43, UA: 0x63, FRMR: 0x87, XID: 0xaf } as const;
-const POLL_FINAL = 0x10;
+export const supervisory = { RR: 0x01, RNR: 0x05, REJ: 0x09 } as const;
+export const unnumbered = { SABME: 0x6f, DM: 0x0f, UI: 0x03, DISC: 0x43, UA: 0x63, FRMR: 0x87, XID: 0xaf } as const;
+export const POLL_FINAL = 0x10;
 
 /** The most that an information field holds. */
 export const N201 = 260;
 export const MODULUS = 128;
 export const GROUP_TEI = 127;
-export const Sapi = { callControl: 0, management: 63 } as const;
+export const Sapi = { callControl: 0, teleaction: 12, packet: 16, management: 63 } as const;
 
 export type Supervisory = keyof typeof supervisory;
 
-/** `poll` is the P bit of a command, and the F bit of a response. `information` is hex. */
-export type Control =
-  | { type: "I"; poll: boolean; ns: number; nr: number; information: string }
+/** `poll` is the P bit of a command, and the F bit of a response. `information` is hex where it is stored. */
+export type Control<Information = string> =
+  | { type: "I"; poll: boolean; ns: number; nr: number; information: Information }
   | { type: Supervisory; poll: boolean; nr: number }
-  | { type: keyof typeof unnumbered; poll: boolean; information?: string };
+  | { type: keyof typeof unnumbered; poll: boolean; information?: Information };
 
 export interface Address {
   sapi: number;

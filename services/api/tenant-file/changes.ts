@@ -5,9 +5,9 @@ type Items = Map<string, object>;
 
 export function tenantItems(tenant: Tenant | undefined): Items {
   if (!tenant) return new Map();
-  const { name, domain, limits, services, cordless } = tenant;
+  const { name, domain, limits, services, cordless, packet, teleaction } = tenant;
   return new Map<string, object>([
-    [`tenant ${name}`, { domain, limits, services, cordless }],
+    [`tenant ${name}`, { domain, limits, services, cordless, packet, teleaction }],
     ...tenant.extensions.map(
       ({ passwordHash, group, ...rest }) =>
         [`${group ? "group" : "extension"} ${rest.number}`, { ...rest, ...group, password: passwordHash }] as const,

@@ -5,6 +5,7 @@ import { isLiteral, overlap } from "../../../lib/protocols/numbering/pattern.ts"
 import { groupProblems, pathsOf } from "./groups.ts";
 import { endpointsOf, isdnWarnings } from "./isdn-link.ts";
 import { p2pProblems } from "./p2p-link.ts";
+import { packetProblems } from "./packet-conflicts.ts";
 import type { Path, Problem } from "./source.ts";
 
 interface Claim {
@@ -113,6 +114,7 @@ export function tenantProblems(tenant: Tenant, directory: Directory): Problem[] 
     ...gatewayProblems(tenant, directory),
     ...groupProblems(tenant, directory),
     ...p2pProblems(tenant, directory),
+    ...packetProblems(tenant),
     ...inwardProblems(tenant, others, directory),
     ...tenant.trunks.flatMap(({ name }, i) =>
       directory.trunk(name) ? [] : { path: ["trunks", i, "name"], text: `the operator has no shared trunk "${name}"` },

@@ -15,6 +15,7 @@ import { groups } from "./groups.ts";
 import { h323Keys } from "./h323-link.ts";
 import { isdnKeys, misfits, withDefaults } from "./isdn-link.ts";
 import { p2pKeys } from "./p2p-link.ts";
+import { asPacketLink, packet, phiLink, teleaction, xotLink } from "./packet.ts";
 import { cordless, lineKeys, tenantServices } from "./services.ts";
 import type { Source } from "./source.ts";
 
@@ -50,15 +51,16 @@ const isdn = { ...link, protocol: z.literal(isdnProtocolNames), ...isdnKeys };
 const anyLink = z
   .discriminatedUnion(
     "protocol",
-    [mapOf(sip), mapOf(isdn), mapOf({ ...link, ...h323Keys }), mapOf({ ...link, ...p2pKeys })],
+    [mapOf(sip), mapOf(isdn), mapOf({ ...link, ...h323Keys }), mapOf({ ...link, ...p2pKeys }), phiLink, xotLink],
     {
       error: ({ input }) =>
         typeof input === "object"
-          ? "must be sip, qsig, dss1, ecma-106, h323 or p2p; this release has no other protocol"
+          ? "must be sip, qsig, dss1, ecma-106, h323, p2p, phi or xot; this release has no other protocol"
           : "must be a set of keys and values",
     },
   )
   .transform((written, context) => {
+    if (written.protocol === "phi" || written.protocol === "xot") return asPacketLink(written);
     const complete = "connection" in written ? withDefaults(written) : written;
     for (const { path, text } of isIsdn(complete) ? misfits(complete) : [])
       context.addIssue({ code: "custom", path, message: text });
@@ -90,6 +92,8 @@ const tenantFile = mapOf({
   limits: mapOf({ calls: whole(0, 1e6).optional(), callsPerSecond: whole(0, 1e5).optional() }).prefault({}),
   services: tenantServices,
   cordless,
+  packet,
+  teleaction,
 });
 
 const { name, peer, rewrite, transport, connect, trusted, ringback } = sip;

@@ -10,6 +10,7 @@ import { holderOf, type Connection, type Connections, type Reader } from "../../
 import { noteRefusal, type Edge, type Wire } from "../edge.ts";
 import { linkOfKey } from "./link-machine.ts";
 import type { LinkEffect, LinkInput } from "./link-state.ts";
+import type { PacketTaps } from "./packet-taps.ts";
 import { peek, transports } from "./transports.ts";
 
 const portSettings = { "ecma-336": "qsigPort", "jj-20.24": "jjPort", lapd: "lapdPort", iua: "iuaPort" } as const;
@@ -25,6 +26,7 @@ export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
     private readonly edge: Edge,
     private readonly connections: Connections,
     private readonly sendMgcp: (address: Address, text: string) => void,
+    private readonly packetTaps?: PacketTaps,
   ) {}
 
   async listen(ports: Pick<Settings, (typeof portSettings)[IsdnTransport]>): Promise<void> {
@@ -118,10 +120,13 @@ export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
       socket.destroy();
     };
     this.held.set(id, { key, host, lastFrame: 0 });
+    const isLapd = linkOfKey(this.edge.directory(), key).link?.transport === "lapd";
+    const tap = isLapd ? this.packetTaps?.open(connection, tenant, name ?? "") : undefined;
     let window = { endsMs: 0, frames: 0 };
     return {
       closed: () => {
         this.held.delete(id);
+        tap?.close();
         this.deliver(key, { kind: "disconnected", connection: id });
       },
       read: (octets) => {
@@ -130,7 +135,7 @@ export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
           cutOff("the link no longer admits this address");
           return octets;
         }
-        const { payloads, rest, problem } = transports[link.transport].split(octets, link);
+        const { payloads, rest, problem } = transports[link.transport].split(tap?.sift(octets) ?? octets, link);
         if (!payloads.every((payload) => this.pass(connection, payload, tenant, link))) cutOff("the queue is full");
         else if (problem) cutOff(problem);
         const nowMs = this.edge.clock.nowMs();

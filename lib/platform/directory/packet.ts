@@ -1,0 +1,130 @@
+/** A tenant's packet and teleaction settings. docs/packet.md gives the meanings. */
+import type { Technique } from "../../protocols/frames/bridge.ts";
+import type { Modulo } from "../../protocols/x25/packet.ts";
+import type { IsdnLink, Link, LinkBase, Tenant } from "./model.ts";
+
+export const PHI_PORT = 4032;
+
+/** ETS 300 099, 9.7.2.4, 9.10, 10.7 and F.2. T200 is 2.5 s under frame relaying. */
+export const phiSeconds = {
+  ...{ T200: 1, T203: 60, Tcc: 10, TCR: 10, T303: 4, T309: 90 },
+  ...{ TPH: 30, TCRF: 30, TPHI: 60 },
+} as const;
+export type PhiTimer = keyof typeof phiSeconds;
+
+/** Its `numbers` are empty, so that no voice call is routed to it. Those of its file are its `addresses`. */
+interface PacketLink extends LinkBase {
+  transport: "tcp";
+  addresses: string[];
+}
+
+export interface PhiLink extends PacketLink {
+  protocol: "phi";
+  role: "frame-handler" | "packet-handler";
+  technique: Technique;
+  channels: number;
+  switchover: boolean;
+  reset: boolean;
+  continuity: "both-way" | "one-way";
+  window: number;
+  n200: number;
+  d64?: {
+    frameHandler: string;
+    packetHandler?: string;
+    bdChannels: number;
+    semiPermanent: number;
+    linksPerChannel: number;
+    mode: "packet" | "circuit";
+  };
+  timers: Partial<Record<PhiTimer, number>>;
+}
+
+export interface XotLink extends PacketLink {
+  protocol: "xot";
+  modulo: Modulo;
+}
+
+export type Access = "semi-permanent" | "pll" | "long-duration" | "switched";
+
+/** Where a terminal is: on a `lapd` link under a TEI, or beyond a `phi` link under a LIC. */
+export interface Place {
+  link: string;
+  tei?: number;
+  lic?: number;
+  access: Access;
+  /** The `phi` link that its frames go out on. Without one, they end here. */
+  via?: string;
+}
+
+export interface Profile {
+  modulo: Modulo;
+  packetSize: number;
+  window: number;
+  channels: number;
+  negotiate: boolean;
+}
+
+export interface PacketTerminal extends Place, Profile {
+  address: string;
+  register: boolean;
+  bearer?: "case-a" | "case-b";
+  slot?: number;
+}
+
+/** With neither `terminal` nor `link`, the end is an application. */
+export interface CircuitEnd {
+  terminal?: string;
+  link?: string;
+  interface?: string;
+  channel?: number;
+}
+
+export interface PermanentCircuit {
+  name: string;
+  terminal: string;
+  channel: number;
+  to: CircuitEnd;
+}
+
+export interface PacketSettings {
+  terminals: PacketTerminal[];
+  circuits: PermanentCircuit[];
+  applications: string[];
+  echo?: string;
+  /** T320 */
+  idleSeconds: number;
+}
+
+export interface Provider extends Place {
+  name: string;
+}
+
+export interface AlarmTerminal extends Provider {
+  /** Without one, an application is its provider. */
+  provider?: string;
+}
+
+export interface TeleactionSettings {
+  terminals: AlarmTerminal[];
+  providers: Provider[];
+  pollSeconds: number;
+  loopSeconds: number;
+  broadcasts: number;
+}
+
+export const DEFAULT_PROFILE: Profile = { modulo: 8, packetSize: 128, window: 2, channels: 16, negotiate: true };
+export const IDLE_SECONDS = 30;
+
+export const isPacketLink = (link: Link): link is PhiLink | XotLink =>
+  link.protocol === "phi" || link.protocol === "xot";
+
+/** Its D-channel comes to us as frames, and its peer is a subscriber. */
+export const hasPacketAccess = (link: Link): link is IsdnLink => link.transport === "lapd" && link.side === "network";
+
+const served = new WeakMap<Tenant, boolean>();
+
+export function usesPackets(tenant: Tenant): boolean {
+  const uses = served.get(tenant) ?? Boolean(tenant.packet ?? tenant.teleaction ?? tenant.links.some(isPacketLink));
+  served.set(tenant, uses);
+  return uses;
+}

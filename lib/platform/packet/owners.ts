@@ -1,0 +1,80 @@
+/** Finds the packet handler that owns a tenant, and opens tunnels to it. */
+import { once } from "node:events";
+import { Client, credentials } from "@grpc/grpc-js";
+import { sleep, systemClock } from "../clock.ts";
+import { PacketHandlerServiceService } from "../gen/centralka/internal/v1/packet_handler.ts";
+import { CHANNEL_OPTIONS } from "../grpc/server.ts";
+import type { Member, Roster } from "../members.ts";
+import type { RedisClient } from "../redis.ts";
+import type { Opening } from "./commands.ts";
+import { Tunnel } from "./duct.ts";
+import { packetKeys } from "./stored.ts";
+
+const RETRY_MS = 100;
+const ANSWER_MS = 3000;
+
+export class PacketOwners {
+  private readonly clients = new Map<string, { client: Client; tunnels: Set<() => void> }>();
+  /** By tenant, for while Redis is away. */
+  private readonly lastKnown = new Map<string, string | null>();
+
+  constructor(
+    private readonly redis: RedisClient,
+    private readonly roster: Roster,
+  ) {
+    // A replica that hangs, or whose machine is gone, closes nothing.
+    roster.onChange(() => {
+      for (const [instance, { client, tunnels }] of this.clients) {
+        if (this.member(instance)) continue;
+        for (const cancel of tunnels) cancel();
+        client.close();
+        this.clients.delete(instance);
+      }
+    });
+  }
+
+  async ownerOf(tenant: string): Promise<Member | undefined> {
+    const instance = await this.redis.hget(packetKeys(tenant).lease, "owner").catch(() => this.lastKnown.get(tenant));
+    this.lastKnown.set(tenant, instance ?? null);
+    return this.member(instance);
+  }
+
+  /** Tries for as long as it `isWanted`. */
+  async attach(opening: Opening, isWanted: () => boolean): Promise<Tunnel | undefined> {
+    for (; isWanted(); await sleep(systemClock, RETRY_MS)) {
+      const owner = await this.ownerOf(opening.tenant);
+      const tunnel = owner && (await this.open(owner, opening));
+      if (tunnel && isWanted()) return tunnel;
+      tunnel?.destroy();
+    }
+    return undefined;
+  }
+
+  private member(instance: string | null | undefined): Member | undefined {
+    return this.roster.of("packet-handler").find((member) => member.instance === instance);
+  }
+
+  private async open({ instance, grpcAddress }: Member, opening: Opening): Promise<Tunnel | undefined> {
+    const { path, requestSerialize, responseDeserialize } = PacketHandlerServiceService.attach;
+    const options = { ...CHANNEL_OPTIONS, "grpc.enable_retries": 0, "grpc.enable_http_proxy": 0 };
+    const known = this.clients.get(instance) ?? {
+      client: new Client(grpcAddress, credentials.createInsecure(), options),
+      tunnels: new Set<() => void>(),
+    };
+    this.clients.set(instance, known);
+    const stream = known.client.makeBidiStreamRequest(path, requestSerialize, responseDeserialize);
+    const cancel = (): void => stream.cancel();
+    const tunnel = new Tunnel(stream, cancel);
+    known.tunnels.add(cancel);
+    stream.on("status", () => known.tunnels.delete(cancel));
+    stream.write({ opening: JSON.stringify(opening), octets: Buffer.alloc(0) });
+    try {
+      // The owner sends its headers once it has taken the tunnel, and anybody else fails the call.
+      await once(stream, "metadata", { signal: AbortSignal.timeout(ANSWER_MS) });
+      return tunnel;
+    } catch {
+      tunnel.destroy();
+      return undefined;
+    }
+  }
+}

@@ -1,0 +1,139 @@
+/**
+ * What the packet protocols share: the time, their timers, the work that is put off until a batch of input has been read,
+ * and their counters. Frames are too many to store, so these protocols keep their state in place. Time is still an input.
+ */
+
+export const dropReasons = ["malformed", "unknown_link", "no_channel", "congested", "unexpected"] as const;
+export type DropReason = (typeof dropReasons)[number];
+
+export class Counts {
+  received = 0;
+  sent = 0;
+  /** T200 ran out, or the peer sent REJ. */
+  recoveries = 0;
+  busy = 0;
+  switchovers = 0;
+  readonly dropped = { malformed: 0, unknown_link: 0, no_channel: 0, congested: 0, unexpected: 0 };
+}
+
+/** Each stage feeds the next, so one pass gives each link one acknowledgement and each socket one write. */
+export const Stage = { circuit: 0, link: 1, wire: 2 } as const;
+
+export interface Job {
+  isDeferred: boolean;
+  flush(): void;
+}
+
+interface Wake {
+  atMs: number;
+  timer: Timer;
+}
+
+export class Timer {
+  dueMs = Infinity;
+  /** When the engine next looks at it. Moving a timer to later, as each frame does, costs nothing. */
+  wakeMs = Infinity;
+
+  constructor(
+    private readonly engine: Engine,
+    readonly expire: () => void,
+  ) {}
+
+  get isRunning(): boolean {
+    return this.dueMs !== Infinity;
+  }
+
+  start(delayMs: number): void {
+    this.set(this.engine.nowMs + delayMs);
+  }
+
+  set(dueMs: number): void {
+    this.dueMs = dueMs;
+    if (dueMs < this.wakeMs) this.engine.wake({ atMs: (this.wakeMs = dueMs), timer: this });
+  }
+
+  stop(): void {
+    this.dueMs = Infinity;
+  }
+}
+
+export class Engine {
+  /** A binary heap, soonest first. */
+  private readonly wakes: Wake[] = [];
+  private readonly stages: [Job[], Job[], Job[]] = [[], [], []];
+
+  constructor(
+    public nowMs: number,
+    readonly counts = new Counts(),
+    readonly complain: (text: string) => void = () => undefined,
+  ) {}
+
+  get nextMs(): number {
+    return this.wakes[0]?.atMs ?? Infinity;
+  }
+
+  timer(expire: () => void): Timer {
+    return new Timer(this, expire);
+  }
+
+  drop(reason: DropReason): void {
+    this.counts.dropped[reason]++;
+  }
+
+  defer(job: Job, stage: (typeof Stage)[keyof typeof Stage]): void {
+    if (job.isDeferred) return;
+    job.isDeferred = true;
+    this.stages[stage].push(job);
+  }
+
+  /** Does what was put off. Whoever gives the protocols input calls this afterwards. */
+  settle(): void {
+    for (let jobs; (jobs = this.stages.find(({ length }) => length > 0)); ) {
+      for (const job of jobs.splice(0)) {
+        job.isDeferred = false;
+        job.flush();
+      }
+    }
+  }
+
+  /** Runs the timers that are due. */
+  advance(nowMs: number): void {
+    this.nowMs = nowMs;
+    for (let next; (next = this.wakes[0]) && next.atMs <= nowMs; ) {
+      const { atMs, timer } = next;
+      this.removeFirst();
+      if (timer.wakeMs !== atMs) continue;
+      timer.wakeMs = Infinity;
+      if (timer.dueMs > nowMs) {
+        timer.set(timer.dueMs);
+      } else {
+        timer.stop();
+        timer.expire();
+      }
+    }
+    this.settle();
+  }
+
+  wake(wake: Wake): void {
+    const { wakes } = this;
+    let at = wakes.length;
+    for (let parent; at > 0 && (parent = wakes[(at - 1) >> 1]) && parent.atMs > wake.atMs; at = (at - 1) >> 1)
+      wakes[at] = parent;
+    wakes[at] = wake;
+  }
+
+  private removeFirst(): void {
+    const { wakes } = this;
+    const last = wakes.pop();
+    if (!last || wakes.length === 0) return;
+    for (let at = 0; ; ) {
+      const left = 2 * at + 1;
+      const sooner = (wakes[left + 1]?.atMs ?? Infinity) < (wakes[left]?.atMs ?? Infinity) ? left + 1 : left;
+      const child = wakes[sooner];
+      const sinks = child !== undefined && child.atMs < last.atMs;
+      wakes[at] = sinks ? child : last;
+      if (!sinks) return;
+      at = sooner;
+    }
+  }
+}

@@ -1,0 +1,159 @@
+/** One data link's address on a D-channel, in a bundle of Bd channels or on a B-channel, and the wire that it now uses. */
+import { N201, POLL_FINAL, supervisory, unnumbered, type Control } from "../q921/frame.ts";
+import type { Engine } from "./engine.ts";
+import { EMPTY, type Wire } from "./wire.ts";
+
+/**
+ * Why a data link has ended. `released`: by DISC or DM. `silent`: the peer or its line is gone. `congested`: no channel
+ * can carry it. `restarted`: its channel was reset.
+ */
+export type Loss = "released" | "silent" | "congested" | "restarted";
+
+export interface LaneUser {
+  /** `at` is the control field. */
+  frame(octets: Buffer, at: number, end: number, isCommand: boolean): void;
+  /** The lane carries nothing more of this data link. */
+  lose(why: Loss): void;
+}
+
+export interface Carrier {
+  readonly engine: Engine;
+  /** Of the address: 2 on a D-channel, 4 on a Bd channel, and 1 for LAPB. */
+  readonly addressOctets: number;
+  /** For LAPB, the DCE. */
+  readonly isNetwork: boolean;
+  /** A wire for a new data link. */
+  select(): Wire | undefined;
+  /** A poll is about to be repeated. */
+  doubt?(lane: Lane): void;
+}
+
+/** X.25, 2.4.2: a command to the DTE, and its response, have address A. */
+export const LapbAddress = { a: 0x03, b: 0x01 } as const;
+/** LAPB's mode-setting command for modulo 8. */
+export const SABM = 0x2f;
+/** Up to here a loop is cheaper than a call to `copy`. */
+const SHORT_COPY = 24;
+
+export const isOfType = (first: number, type: keyof typeof unnumbered): boolean =>
+  (first & ~POLL_FINAL) === unnumbered[type];
+
+export class Lane {
+  user: LaneUser | undefined = undefined;
+  /** The peer asks for the data link. False leaves its SABME unanswered. */
+  gate: ((poll: boolean) => boolean) | undefined = undefined;
+  onUnnumbered: ((information: Buffer) => void) | undefined = undefined;
+  wire: Wire | undefined = undefined;
+  /** Its data link is established, or on the way there. */
+  isActive = false;
+  /** Signalling has chosen the wire for its next establishment. */
+  isPinned = false;
+
+  /** `number` is the TEI, or the LIC. */
+  constructor(
+    readonly carrier: Carrier,
+    readonly sapi: number,
+    readonly number: number,
+  ) {}
+
+  use(wire: Wire | undefined, isActive = this.isActive): void {
+    if (this.isActive && this.wire) this.wire.load--;
+    if (isActive && wire) wire.load++;
+    this.wire = wire;
+    this.isActive = isActive;
+    this.isPinned = false;
+  }
+
+  /** Finds a wire, unless an active data link has one. False if none may be selected. */
+  route(): boolean {
+    if (this.wire?.isOpen && (this.isActive || this.isPinned)) return true;
+    const wire = this.carrier.select();
+    if (wire) this.use(wire);
+    return wire !== undefined;
+  }
+
+  receive(octets: Buffer, at: number, end: number, isCommand: boolean): void {
+    const first = octets[at] ?? 0;
+    if (isOfType(first, "UI")) {
+      if (end - at - 1 > N201) this.carrier.engine.drop("malformed");
+      else if (this.onUnnumbered) this.onUnnumbered(octets.subarray(at + 1, end));
+      else this.carrier.engine.drop("unexpected");
+    } else if (this.gate && isCommand && isOfType(first, "SABME") && !this.gate((first & POLL_FINAL) !== 0)) {
+      return;
+    } else if (this.user) {
+      this.user.frame(octets, at, end, isCommand);
+    } else {
+      this.refuse(octets, at, isCommand);
+    }
+  }
+
+  /** ETS 300 099, 12.3.1: DM to SABME, and to anything else that asks for an answer. */
+  refuse(octets: Buffer, at: number, isCommand: boolean): void {
+    const first = octets[at] ?? 0;
+    const poll = ((first & 3) === 3 ? first & POLL_FINAL : (octets[at + 1] ?? 0) & 1) !== 0;
+    this.carrier.engine.drop("unknown_link");
+    if (isCommand && (poll || isOfType(first, "SABME"))) this.send(false, { type: "DM", poll });
+  }
+
+  send(isCommand: boolean, control: Control<Buffer>): void {
+    const information = ("information" in control && control.information) || EMPTY;
+    const isLapb = this.carrier.addressOctets === 1;
+    const size = "nr" in control && !isLapb ? 2 : 1;
+    const at = this.open(isCommand, size + information.length);
+    if (at < 0 || !this.wire) return;
+    const { batch } = this.wire;
+    const pollFinal = control.poll ? POLL_FINAL : 0;
+    if ("nr" in control) {
+      const first = control.type === "I" ? control.ns << 1 : supervisory[control.type];
+      batch[at] = isLapb ? first | pollFinal | (control.nr << 5) : first;
+      if (!isLapb) batch[at + 1] = (control.nr << 1) | (pollFinal >> 4);
+    } else {
+      batch[at] = (isLapb && control.type === "SABME" ? SABM : unnumbered[control.type]) | pollFinal;
+    }
+    if (information.length > 0) batch.set(information, at + size);
+  }
+
+  /** False if there is no way to the peer. */
+  sendUnnumbered(information: Buffer): boolean {
+    this.route();
+    this.send(true, { type: "UI", poll: false, information });
+    return this.wire?.isOpen === true;
+  }
+
+  /** Sends a frame of another lane under this one's address. */
+  forward(octets: Buffer, at: number, end: number, isCommand: boolean): void {
+    let to = this.open(isCommand, end - at);
+    if (to < 0 || !this.wire) return;
+    const { batch } = this.wire;
+    if (end - at > SHORT_COPY) batch.set(new Uint8Array(octets.buffer, octets.byteOffset + at, end - at), to);
+    else for (let from = at; from < end; from++) batch[to++] = octets[from] ?? 0;
+  }
+
+  /** Writes the address (Q.921, 3.3; ETS 300 099, 9.2), and gives the place after it. */
+  private open(isCommand: boolean, length: number): number {
+    const { wire, carrier, number } = this;
+    if (!wire?.isOpen || wire.port.isFull) {
+      carrier.engine.drop(wire?.isOpen ? "congested" : "no_channel");
+      return -1;
+    }
+    const { addressOctets } = carrier;
+    const at = wire.reserve(addressOctets + length);
+    const { batch } = wire;
+    const isFromNetwork = isCommand === carrier.isNetwork;
+    if (addressOctets === 1) {
+      batch[at] = isFromNetwork ? LapbAddress.a : LapbAddress.b;
+      return at + 1;
+    }
+    batch[at] = (this.sapi << 2) | (isFromNetwork ? 2 : 0);
+    if (addressOctets === 4) {
+      batch[at + 1] = (number >> 14) << 1;
+      batch[at + 2] = (number >> 7) << 1;
+    }
+    batch[at + addressOctets - 1] = (number << 1) | 1;
+    return at + addressOctets;
+  }
+}
+
+/** Whether a frame has a whole control field at `at`, and is no longer than LAPD allows. */
+export const isWholeFrame = (octets: Buffer, at: number, end: number): boolean =>
+  end - at >= (((octets[at] ?? 0) & 3) === 3 ? 1 : 2) && end - at <= 2 + N201;

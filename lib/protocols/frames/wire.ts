@@ -1,0 +1,114 @@
+/** A connection as the packet protocols see it. What they send in one turn is written in one piece. */
+import { MAX_TPKT_OCTETS } from "../tpkt.ts";
+import { Stage, type Engine, type Job } from "./engine.ts";
+
+export interface Port {
+  /** So much is unsent that no more should be added. */
+  readonly isFull: boolean;
+  /** We are not reading from it, so its silence means nothing. */
+  readonly isPaused: boolean;
+  write(octets: Buffer): void;
+  /** After what has been written. The receiver is told later, never during this call. */
+  close(): void;
+}
+
+export interface Receiver {
+  /** Gives how many octets it has used. The rest comes again, with more. */
+  read(octets: Buffer): number;
+  closed(): void;
+}
+
+export const EMPTY: Buffer = Buffer.alloc(0);
+export const HEADER = 4;
+const TPKT_VERSION = 3;
+const [MIN_BATCH, MAX_BATCH] = [2048, 65_536];
+
+/** Where the TPKT at `at` ends: 0 if it is not whole yet, and -1 if the stream cannot be delimited any further. */
+export function tpktEnd(octets: Buffer, at: number): number {
+  if (at + HEADER > octets.length) return 0;
+  const length = ((octets[at + 2] ?? 0) << 8) | (octets[at + 3] ?? 0);
+  if (octets[at] !== TPKT_VERSION || length < HEADER || length > MAX_TPKT_OCTETS) return -1;
+  return at + length > octets.length ? 0 : at + length;
+}
+
+export class Wire implements Job, Receiver {
+  isDeferred = false;
+  isOpen = true;
+  /** How many active data links it carries. */
+  load = 0;
+  heardMs: number;
+  batch = EMPTY;
+  onFrame: (octets: Buffer, at: number, end: number) => void = () => undefined;
+  onClose: () => void = () => undefined;
+  private start = 0;
+  private end = 0;
+
+  constructor(
+    readonly engine: Engine,
+    readonly port: Port,
+  ) {
+    this.heardMs = engine.nowMs;
+  }
+
+  /** Writes the header of a TPKT, or of XOT with version 0. Gives where in `batch` its `length` octets go. */
+  reserve(length: number, version = TPKT_VERSION): number {
+    if (this.end + HEADER + length > this.batch.length) {
+      this.flush();
+      this.batch = Buffer.allocUnsafeSlow(Math.max(MIN_BATCH, HEADER + length, Math.min(MAX_BATCH, 2 * this.end)));
+      this.start = this.end = 0;
+    }
+    const { batch, end: at } = this;
+    const stated = version === TPKT_VERSION ? HEADER + length : length;
+    batch[at] = version;
+    batch[at + 1] = 0;
+    batch[at + 2] = stated >> 8;
+    batch[at + 3] = stated;
+    this.end = at + HEADER + length;
+    this.engine.counts.sent++;
+    this.engine.defer(this, Stage.wire);
+    return at + HEADER;
+  }
+
+  send(payload: Uint8Array, version?: number): void {
+    const at = this.reserve(payload.length, version);
+    this.batch.set(payload, at);
+  }
+
+  flush(): void {
+    if (this.isOpen && this.end > this.start) this.port.write(this.batch.subarray(this.start, this.end));
+    this.start = this.end;
+  }
+
+  read(octets: Buffer): number {
+    this.heardMs = this.engine.nowMs;
+    let at = 0;
+    for (let end; this.isOpen && (end = this.endOf(octets, at)) !== 0; at = end) {
+      if (end < 0) {
+        this.engine.drop("malformed");
+        this.engine.complain("a connection was closed: its packet header is not valid");
+        this.close();
+      } else {
+        this.engine.counts.received++;
+        this.onFrame(octets, at + HEADER, end);
+      }
+    }
+    return this.isOpen ? at : octets.length;
+  }
+
+  close(): void {
+    if (!this.isOpen) return;
+    this.flush();
+    this.port.close();
+    this.closed();
+  }
+
+  closed(): void {
+    if (!this.isOpen) return;
+    this.isOpen = false;
+    this.onClose();
+  }
+
+  protected endOf(octets: Buffer, at: number): number {
+    return tpktEnd(octets, at);
+  }
+}

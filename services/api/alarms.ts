@@ -1,0 +1,88 @@
+/** Teleaction for an application: the stored alarms, and what a service provider may say to its terminals. */
+import { status } from "@grpc/grpc-js";
+import { AlarmKind, AlarmSource, TerminalAction } from "../../lib/platform/gen/centralka/v1/alarms.ts";
+import type { Alarm, AlarmServiceServer, ListAlarmsResponse } from "../../lib/platform/gen/centralka/v1/alarms.ts";
+import { alarmSubject, Stream } from "../../lib/platform/nats.ts";
+import type { Order } from "../../lib/platform/packet/commands.ts";
+import { packetKeys, type AlarmEvent } from "../../lib/platform/packet/stored.ts";
+import { fromStored } from "../../lib/platform/stored.ts";
+import { N201 } from "../../lib/protocols/q921/frame.ts";
+import { MAX_TERMINAL_DATA } from "../../lib/protocols/teleaction/message.ts";
+import { tenantFor, type Api } from "./api.ts";
+import { followEvents } from "./events.ts";
+import type { PacketHandlers } from "./packets.ts";
+import { pageOf, readPage, type Page } from "./pages.ts";
+import { RpcError } from "./rpc.ts";
+
+const kinds: Record<AlarmEvent["kind"], AlarmKind> = {
+  ...{ alarm: AlarmKind.ALARM, cleared: AlarmKind.CLEARED, data: AlarmKind.DATA },
+  ...{ silent: AlarmKind.SILENT, restored: AlarmKind.RESTORED },
+};
+const sources = { terminal: AlarmSource.TERMINAL, provider: AlarmSource.PROVIDER, network: AlarmSource.NETWORK };
+const actions: Partial<Record<TerminalAction, Order["action"]>> = {
+  [TerminalAction.BROADCAST]: "broadcast",
+  [TerminalAction.ALARM]: "alarm",
+  [TerminalAction.CLEARED]: "cleared",
+  [TerminalAction.DATA]: "data",
+};
+
+function alarmOf({ id, atMs, kind, source, name, diagnostic, data = "" }: AlarmEvent, standing = false): Alarm {
+  const time = new Date(atMs);
+  return { id, time, kind: kinds[kind], source: sources[source], name, diagnostic, data: Buffer.from(data, "hex"), standing };
+}
+
+const sourceOf = (tenant: string): { stream: string; subject: string } => ({ stream: Stream.alarms, subject: alarmSubject(tenant) });
+
+/** The token is a time, so a page ends only where the time changes, and a clearance in between skips nothing. */
+function standingPage(standing: AlarmEvent[], { from, size }: Page): { items: AlarmEvent[]; nextPageToken: string } {
+  const places = standing
+    .map((event) => ({ event, place: event.atMs * 256 + parseInt(event.id.slice(0, 2), 16) }))
+    .filter(({ place }) => place >= from)
+    .sort((a, b) => a.place - b.place);
+  const last = places[size - 1]?.place ?? Infinity;
+  const items = places.filter(({ place }) => place <= last).map(({ event }) => event);
+  return { items, nextPageToken: items.length < places.length ? String(last + 1) : "" };
+}
+
+async function listAlarms(api: Api, tenant: string, standingOnly: boolean, page: Page): Promise<ListAlarmsResponse> {
+  // Redis has each event before the stream does, so in this order nothing falls between the two.
+  const cursor = String((await api.nats.manager.streams.info(Stream.alarms)).state.last_seq);
+  const stored = standingOnly ? undefined : await readPage(api, sourceOf(tenant), page);
+  const standing = (await api.redis.hvals(packetKeys(tenant).standing)).map((text) => fromStored(text) as AlarmEvent);
+  const ids = new Set(standing.map(({ id }) => id));
+  const { items, nextPageToken } = stored ?? standingPage(standing, page);
+  const alarms = (items as AlarmEvent[]).map((event) => alarmOf(event, ids.has(event.id)));
+  return { alarms, nextPageToken, standing: ids.size, cursor };
+}
+
+export function alarmService(api: Api, handlers: PacketHandlers): AlarmServiceServer {
+  const { guarded, guardedStream } = api;
+  return {
+    listAlarms: guarded((request, caller) =>
+      listAlarms(api, tenantFor(api, caller, request.tenant).name, request.standingOnly, pageOf(request)),
+    ),
+    watchAlarms: guardedStream(async function* ({ tenant, cursor: after }, caller, signal) {
+      const { name } = tenantFor(api, caller, tenant);
+      for await (const { cursor, event } of followEvents(api, name, after, signal, sourceOf(name)))
+        yield { cursor, alarm: alarmOf(event as AlarmEvent) };
+    }),
+    listAlarmTerminals: guarded(async ({ tenant }, caller) => {
+      const { terminals = [] } = await handlers.status(caller, tenant);
+      return {
+        terminals: terminals.map(({ name, isProvider, diagnostic, heardMs, isLinkUp }) => ({
+          ...{ name, provider: isProvider, diagnostic, dataLinkUp: isLinkUp },
+          lastHeard: heardMs === undefined ? undefined : new Date(heardMs),
+        })),
+      };
+    }),
+    sendToTerminals: guarded(async ({ tenant, action: asked, terminal, data, diagnostic }, caller) => {
+      const action = actions[asked];
+      const most = action === "data" ? N201 : MAX_TERMINAL_DATA;
+      if (!action) throw new RpcError(status.INVALID_ARGUMENT, "give an action");
+      if (data.length > most || (diagnostic ?? 0) > 255)
+        throw new RpcError(status.INVALID_ARGUMENT, `data has at most ${most} octets, and a diagnostic is at most 255`);
+      const order: Order = { kind: "order", action, terminal, data: Buffer.from(data).toString("hex"), diagnostic };
+      return { reached: (await handlers.command(caller, tenant, order)).reached ?? 0 };
+    }),
+  };
+}

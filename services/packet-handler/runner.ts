@@ -1,0 +1,196 @@
+/** Runs one tenant's plant: gives it time, connections and back-pressure. */
+import type { Connections } from "../../lib/platform/connections.ts";
+import type { Tenant } from "../../lib/platform/directory/model.ts";
+import type { Log } from "../../lib/platform/log.ts";
+import { socketDuct, type Duct } from "../../lib/platform/packet/duct.ts";
+import { Engine } from "../../lib/protocols/frames/engine.ts";
+import type { Port, Receiver } from "../../lib/protocols/frames/wire.ts";
+import type { Address } from "../../lib/protocols/leg/media.ts";
+import type { Meters } from "./meters.ts";
+import { Plant } from "./plant/plant.ts";
+import type { Memory, Site } from "./plant/site.ts";
+
+export interface Machinery {
+  connections: Connections;
+  log: Log;
+  meters: Meters;
+  framesPerSecond: number;
+}
+
+/** With this much unsent, reading stops where it came from; and with this much, frames are dropped. */
+const [CONGESTED_OCTETS, FULL_OCTETS] = [128 * 1024, 768 * 1024];
+/** A peer that takes nothing for this long is cut off, so that it holds up no other. */
+const STUCK_MS = 10_000;
+const MAX_PORTS = 25_000;
+
+export class FlowPort implements Port {
+  /** Why it is not being read. */
+  private readonly holds = new Set<unknown>();
+  /** The ports that wait for this one to drain. */
+  private readonly held = new Set<FlowPort>();
+  private stuck: NodeJS.Timeout | undefined;
+
+  /** `isShared`: a Bd channel, which no window guards from the sum of its links. */
+  constructor(
+    private readonly runner: Runner,
+    readonly duct: Duct,
+    private readonly isShared: boolean,
+  ) {
+    duct.onDrain(() => this.letGo());
+  }
+
+  get isCongested(): boolean {
+    return this.duct.unsent > CONGESTED_OCTETS;
+  }
+
+  get isFull(): boolean {
+    return this.duct.unsent > FULL_OCTETS;
+  }
+
+  get isPaused(): boolean {
+    return this.holds.size > 0;
+  }
+
+  write(octets: Buffer): void {
+    const { source } = this.runner;
+    this.duct.write(octets);
+    if (!source || !(this.isShared || source === this) || !this.isCongested) return;
+    this.held.add(source);
+    source.hold(this, true);
+    this.stuck ??= setTimeout(() => this.duct.destroy(), STUCK_MS);
+  }
+
+  close(): void {
+    this.duct.end();
+  }
+
+  hold(reason: unknown, isHeld: boolean): void {
+    const wasPaused = this.isPaused;
+    if (isHeld) this.holds.add(reason);
+    else this.holds.delete(reason);
+    if (wasPaused === this.isPaused) return;
+    if (isHeld) this.runner.machinery.meters.pauses++;
+    if (isHeld) this.duct.pause();
+    else this.duct.resume();
+  }
+
+  letGo(): void {
+    clearTimeout(this.stuck);
+    this.stuck = undefined;
+    for (const source of this.held) source.hold(this, false);
+    this.held.clear();
+  }
+}
+
+export interface Attached {
+  /** Gives back what it has not used. */
+  read(octets: Buffer): Buffer;
+  closed(): void;
+}
+
+export class Runner implements Site {
+  readonly engine: Engine;
+  readonly plant: Plant;
+  isRunning = true;
+  /** The port whose input is being acted on. */
+  source: FlowPort | undefined;
+  readonly ports = new Map<FlowPort, Receiver>();
+  private timeout: NodeJS.Timeout | undefined;
+  private timeoutMs = Infinity;
+  private second = { endsMs: 0, frames: 0 };
+
+  constructor(
+    readonly machinery: Machinery,
+    readonly tenant: Tenant,
+    readonly memory: Memory,
+  ) {
+    const { log, meters } = machinery;
+    this.engine = new Engine(Date.now(), meters.counts, (text) => log.warn({ tenant: tenant.name }, text));
+    this.plant = new Plant(this, tenant);
+    this.turn(() => undefined);
+  }
+
+  /** Everything that touches the plant goes through here. A bug in it costs this tenant its circuits, and no other. */
+  turn(action: () => void, source?: FlowPort): void {
+    if (!this.isRunning) return;
+    this.engine.nowMs = Date.now();
+    this.source = source;
+    try {
+      action();
+      this.engine.settle();
+    } catch (error) {
+      this.machinery.log.error({ tenant: this.tenant.name, err: error }, "the tenant's packet links are restarted");
+      this.stop();
+      return;
+    }
+    this.source = undefined;
+    if (this.engine.nextMs >= this.timeoutMs) return;
+    clearTimeout(this.timeout);
+    this.timeoutMs = this.engine.nextMs;
+    this.timeout = setTimeout(() => {
+      this.timeoutMs = Infinity;
+      this.turn(() => this.engine.advance(Date.now()));
+    }, this.timeoutMs - this.engine.nowMs);
+  }
+
+  attach(duct: Duct, isShared: boolean, open: (port: FlowPort) => Receiver | undefined): Attached | undefined {
+    const port = new FlowPort(this, duct, isShared);
+    this.turn(() => {
+      const opened = this.ports.size < MAX_PORTS ? open(port) : undefined;
+      if (opened) this.ports.set(port, opened);
+    });
+    const receiver = this.ports.get(port);
+    return (
+      receiver && {
+        read: (octets) => {
+          const before = this.engine.counts.received;
+          let used = octets.length;
+          this.turn(() => (used = receiver.read(octets)), port);
+          this.pace(port, this.engine.counts.received - before);
+          return octets.subarray(used);
+        },
+        closed: () => {
+          port.letGo();
+          if (this.ports.delete(port)) this.turn(() => receiver.closed());
+        },
+      }
+    );
+  }
+
+  dial(protocol: "phi" | "xot", address: Address, opened: (port: Port) => Receiver, failed: () => void): void {
+    const { connections } = this.machinery;
+    let attached: Attached | undefined;
+    const dialled = connections.dial(address, (connection) => {
+      attached = this.attach(socketDuct(connections, connection), protocol === "phi", opened);
+      if (!attached) connection.socket.destroy();
+      return attached ?? { read: (octets) => octets, closed: () => undefined };
+    });
+    void dialled.finally(() => attached ?? this.turn(failed));
+  }
+
+  journal(call: Parameters<Site["journal"]>[0]): ReturnType<Site["journal"]> {
+    return this.machinery.meters.journal(this.tenant.name, call);
+  }
+
+  /** Each peer finds its connection closed, and each circuit has its trace. Nothing more is said to anybody. */
+  stop(): void {
+    this.isRunning = false;
+    clearTimeout(this.timeout);
+    for (const port of this.ports.keys()) {
+      port.letGo();
+      port.duct.destroy();
+    }
+    this.plant.router.endAll();
+    this.ports.clear();
+  }
+
+  /** Reading pauses for the rest of the second, and TCP holds the peer back. */
+  private pace(port: FlowPort, frames: number): void {
+    const { nowMs } = this.engine;
+    if (nowMs >= this.second.endsMs) this.second = { endsMs: nowMs + 1000, frames: 0 };
+    const { second } = this;
+    if ((second.frames += frames) <= this.machinery.framesPerSecond) return;
+    port.hold(second, true);
+    setTimeout(() => port.hold(second, false), second.endsMs - nowMs);
+  }
+}

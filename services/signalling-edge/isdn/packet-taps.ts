@@ -1,0 +1,133 @@
+/** Takes the SAPI 16 and SAPI 12 frames of a `lapd` connection straight to the packet handler, past the link's machine. */
+import { every, systemClock } from "../../../lib/platform/clock.ts";
+import type { Connection, Connections } from "../../../lib/platform/connections.ts";
+import type { Directory } from "../../../lib/platform/directory/directory.ts";
+import { hasPacketAccess, usesPackets } from "../../../lib/platform/directory/packet.ts";
+import type { Tunnel } from "../../../lib/platform/packet/duct.ts";
+import { PacketOwners } from "../../../lib/platform/packet/owners.ts";
+import type { ServiceContext } from "../../../lib/platform/service.ts";
+import { HEADER, tpktEnd } from "../../../lib/protocols/frames/wire.ts";
+import { Sapi } from "../../../lib/protocols/q921/frame.ts";
+
+/**
+ * Call control shares the connection, so it is never paused for packets' sake. The data links' windows keep a peer below
+ * this, and what it sends beyond is dropped.
+ */
+const MAX_UNSENT_OCTETS = 512 * 1024;
+const MAX_EARLY_OCTETS = 64 * 1024;
+const REVIEW_MS = 500;
+
+export class PacketTap {
+  isOpen = true;
+  private state: "idle" | "attaching" | Tunnel = "idle";
+  private isResumed = false;
+  /** What has come while the tunnel was being opened. */
+  private early: Buffer[] = [];
+  private second = { endsMs: 0, frames: 0 };
+
+  constructor(
+    private readonly taps: PacketTaps,
+    private readonly connection: Connection,
+    private readonly tenant: string,
+    private readonly link: string,
+  ) {}
+
+  /** Gives back the stream without those frames. For a tenant that has no packet settings, that is the stream itself. */
+  sift(octets: Buffer): Buffer {
+    if (this.state === "idle" && !this.review()) return octets;
+    const [kept, taken]: [Buffer[], Buffer[]] = [[], []];
+    let [at, runAt, isTaking, frames] = [0, 0, false, 0];
+    for (let end; ; at = end) {
+      end = tpktEnd(octets, at);
+      const sapi = end > at + HEADER ? (octets[at + HEADER] ?? 0) >> 2 : 0;
+      const isPacket = sapi === Sapi.packet || sapi === Sapi.teleaction;
+      if (isPacket !== isTaking && at > runAt) (isTaking ? taken : kept).push(octets.subarray(runAt, (runAt = at)));
+      isTaking = isPacket;
+      frames += Number(isPacket);
+      if (end <= 0) break;
+    }
+    if (frames === 0) return octets;
+    this.pass(taken.length === 1 && taken[0] ? taken[0] : Buffer.concat(taken), frames);
+    return Buffer.concat([...kept, octets.subarray(runAt)]);
+  }
+
+  /** Attaches if the link has come to need it. True if it does. */
+  review(): boolean {
+    if (!this.isWanted()) return false;
+    if (this.state === "idle") void this.attach();
+    return true;
+  }
+
+  close(): void {
+    this.isOpen = false;
+    this.taps.all.delete(this);
+    if (typeof this.state === "object") this.state.end();
+  }
+
+  private isWanted(): boolean {
+    const tenant = this.taps.directory().tenant(this.tenant);
+    if (!this.isOpen || !tenant || !usesPackets(tenant)) return false;
+    return tenant.links.some((link) => link.name === this.link && hasPacketAccess(link));
+  }
+
+  private pass(octets: Buffer, frames: number): void {
+    const { state, early } = this;
+    const nowMs = Date.now();
+    if (nowMs >= this.second.endsMs) this.second = { endsMs: nowMs + 1000, frames: 0 };
+    const isFull =
+      typeof state === "object"
+        ? state.unsent > MAX_UNSENT_OCTETS
+        : early.reduce((sum, { length }) => sum + length, octets.length) > MAX_EARLY_OCTETS;
+    if (isFull || (this.second.frames += frames) > this.taps.framesPerSecond) this.taps.dropped += frames;
+    else if (typeof state === "object") state.write(octets);
+    else early.push(Buffer.from(octets));
+  }
+
+  private async attach(): Promise<void> {
+    const { connection, tenant, link, isResumed, taps } = this;
+    this.state = "attaching";
+    const tunnel = await taps.owners.attach({ tenant, link, isResumed }, () => this.isWanted());
+    this.state = tunnel ?? "idle";
+    for (const octets of this.early.splice(0)) tunnel?.write(octets);
+    if (!tunnel) return;
+    this.isResumed = true;
+    const resume = (): void => tunnel.resume();
+    connection.socket.on("drain", resume);
+    // Each message is whole frames, so the link's own can go between them.
+    const write = (octets: Buffer): void => {
+      taps.connections.write(connection, octets);
+      if (connection.socket.writableLength > MAX_EARLY_OCTETS) tunnel.pause();
+    };
+    tunnel.listen(write, () => {
+      connection.socket.off("drain", resume);
+      this.state = "idle";
+    });
+  }
+}
+
+export class PacketTaps {
+  readonly all = new Set<PacketTap>();
+  readonly owners: PacketOwners;
+  readonly framesPerSecond: number;
+  dropped = 0;
+
+  constructor(
+    { redis, members, meter, settings }: ServiceContext,
+    readonly connections: Connections,
+    readonly directory: () => Directory,
+  ) {
+    this.owners = new PacketOwners(redis, members);
+    this.framesPerSecond = settings.packetFramesPerSecond;
+    every(systemClock, REVIEW_MS, () => this.all.forEach((tap) => tap.review()));
+    meter
+      .createObservableCounter("centralka.packet.edge_dropped", { description: "Frames that the packet handler had no room for" })
+      .addCallback((result) => result.observe(this.dropped));
+  }
+
+  open(connection: Connection, tenant: string, link: string): PacketTap {
+    const tap = new PacketTap(this, connection, tenant, link);
+    this.all.add(tap);
+    tap.review();
+    return tap;
+  }
+}
