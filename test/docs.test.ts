@@ -12,7 +12,7 @@ test("each test that the conformance table names exists", () => {
   const files = ["lib", "services", "test", "cli"].flatMap((folder) =>
     readdirSync(folder, { recursive: true }).map((name) => `${folder}/${name}`),
   );
-  const tables = pages("conformance", "conformance-services", "h323", "p2p");
+  const tables = pages("conformance", "conformance-services", "h323", "p2p", "packet");
   const named = [...tables.matchAll(/\| `([\w/.-]+)`: (.*) \|$/gm)];
   expect(named.length).toBeGreaterThan(50);
   expect(
@@ -29,9 +29,9 @@ test("each setting is described", () => {
 });
 
 test("each example of a tenant file is read", () => {
-  const texts = pages("tenant-file", "isdn", "services", "groups", "h323", "p2p");
+  const texts = pages("tenant-file", "isdn", "services", "groups", "h323", "p2p", "packet");
   const sources = [...texts.matchAll(/```yaml\n([^`]*)/g)].map(([, text]) => new Source("example", Buffer.from(text)));
   expect(
     sources.map((source) => (isOperatorFile(source) ? readOperator(source).trunks[0] : readTenant(source)).name),
-  ).toEqual(["acme", "telco", "globex", "works", "clinic", "shop", "works", "acme"]);
+  ).toEqual(["acme", "telco", "globex", "works", "clinic", "shop", "works", "acme", "shops"]);
 });

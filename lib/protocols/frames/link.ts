@@ -44,6 +44,8 @@ export class Link extends Entity<Buffer> implements LaneUser, Job {
   isDeferred = false;
   /** The link whose frames fill this one's queue. It is this one itself, where each frame may call for an answer. */
   feeder: Link = this;
+  /** How many frames its user may have waiting by right. Two peers that said RNR for those would wait for ever. */
+  allowance = 0;
   /** Its last reset or release discarded frames. */
   hasLost = false;
   private readonly receipts: ((isDelivered: boolean) => void)[] = [];
@@ -131,7 +133,7 @@ export class Link extends Entity<Buffer> implements LaneUser, Job {
 
   /** It waits while the link is being established. */
   send(information: Buffer, feeder = this.feeder): void {
-    if (this.link.queue.push(information) >= HIGH_WATER && !feeder.link.ownBusy) {
+    if (this.link.queue.push(information) >= HIGH_WATER + this.allowance && !feeder.link.ownBusy) {
       this.engine.counts.busy++;
       this.held.add(feeder);
       feeder.setBusy(true);
@@ -170,7 +172,7 @@ export class Link extends Entity<Buffer> implements LaneUser, Job {
     this.transmit();
     this.timer.set(this.link.timer?.dueMs ?? Infinity);
     if (this.receipts.length > 0 && this.link.queue.length === 0) this.giveReceipts(true);
-    if (this.held.size === 0 || this.link.queue.length > LOW_WATER) return;
+    if (this.held.size === 0 || this.link.queue.length > LOW_WATER + this.allowance) return;
     for (const feeder of this.held) feeder.setBusy(false);
     this.held.clear();
   }

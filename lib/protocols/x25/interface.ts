@@ -40,6 +40,11 @@ export class Interface implements ChannelHost {
     return this.channels.size === this.permanentCount && this.waiting.size === 0;
   }
 
+  /** The most packets that its windows let wait: data, and as many acknowledgements. */
+  get allowance(): number {
+    return 2 * this.channelCount * this.terms.modulo;
+  }
+
   permanent(number: number): Channel {
     const channel = new Channel(this, number, true);
     this.channels.set(number, channel);

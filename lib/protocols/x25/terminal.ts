@@ -23,6 +23,7 @@ export class PacketTerminal implements LinkUser {
       idle: () => undefined,
       stuck: () => this.link.close(),
     });
+    this.link.allowance = this.x25.allowance;
     lane.onUnnumbered = (information): void => void answerLoop(lane, information);
   }
 

@@ -119,7 +119,7 @@ test.each([
 });
 
 test("P12: a semi-permanent B-channel needs no call, and LAPB recovers lost frames", () => {
-  const { net, onSlot, local } = exchange([{ address: "777", bearer: "case-b", access: "semi-permanent", slot: 5, window: 7 }]);
+  const { net, onSlot, local } = exchange([{ address: "777", bearer: "case-b", access: "semi-permanent", slot: 5 }]);
   const [terminal, octets] = [onSlot(5), randomBytes(10_000)];
   const call = local.dial("777", { windows: { fromCalled: 7, fromCalling: 7 } });
   net.run(0.1);

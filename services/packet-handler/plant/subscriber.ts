@@ -84,7 +84,9 @@ export class Subscriber implements LinkUser, InterfaceUser, Target {
   attach(lane: Lane, parameters: Parameters): Link {
     const loop = (this.loop = new LoopTester(lane, LOOP_MS));
     lane.onUnnumbered = (information): void => loop.receive(decodeMaintenance(lane.sapi, information) ?? { type: 0 });
-    return (this.link = new Link(lane, parameters, this));
+    this.link = new Link(lane, parameters, this);
+    this.link.allowance = this.x25.allowance;
+    return this.link;
   }
 
   /** The lane is no longer this subscriber's. */

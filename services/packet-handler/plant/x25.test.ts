@@ -285,7 +285,7 @@ test.each([1, 2, 3, 4, 5])("with a tenth of the frames lost, data is whole or it
   const called = (_call, caller) => (caller.join(sink.end), sink.end.accept());
   net.listeners.set("127.0.0.5", { name: "bank", accept: (port) => new Xot(net.engine, port, { called }, XOT_TERMS) });
   const line = site.line("shop");
-  const caller = terminalOn(line.lane(16, 1)).dial("311");
+  const caller = terminalOn(line.lane(16, 9)).dial("311");
   net.run(1);
   line.pipe.loses = () => random.chance(0.1);
   caller.end.send(octets);

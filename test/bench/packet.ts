@@ -1,0 +1,186 @@
+/**
+ * The packet handler's CPU per frame, beside a bare TCP relay of the same traffic in the same run. Then a receiver that
+ * stops reading, and bad frames. `npm run bench:packet -- --seconds 4 --links 100,10000`
+ */
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import { cpus, loadavg } from "node:os";
+import { parseArgs } from "node:util";
+import { PacketServiceService } from "../../lib/platform/gen/centralka/v1/packets.ts";
+import { Link } from "../../lib/protocols/frames/link.ts";
+import { Wire } from "../../lib/protocols/frames/wire.ts";
+import { Bundle } from "../../lib/protocols/phi/bundle.ts";
+import { tpkt } from "../../lib/protocols/tpkt.ts";
+import { hex, terminalOn } from "../support/packet-net.ts";
+import { Peers } from "../support/packet-peers.ts";
+import { Stack } from "../support/stack.ts";
+import { sleep, until } from "../support/wait.ts";
+import { meter } from "./cpu.ts";
+
+const options = { seconds: { type: "string", default: "4" }, links: { type: "string", default: "100,10000" } };
+const { values } = parseArgs({ options });
+const [seconds, sizes] = [Number(values.seconds), values.links.split(",").map(Number)];
+const TARGET = 3;
+const IN_FLIGHT = 500;
+const PAYLOAD = Buffer.alloc(128, 0x55);
+const LAPD = { t200Ms: 5000, t203Ms: 600_000, n200: 10, window: 7 };
+const PHI = { protocol: "phi", n200: 10, timers: { T200: 5, T203: 600, Tcc: 0.2 } };
+const BARE_RELAY = `let first;
+require("net").createServer({ noDelay: true }, (socket) => {
+  socket.on("error", () => {});
+  if (first) first.pipe(socket).pipe(first);
+  first = first ? undefined : socket;
+}).listen(4999, process.argv[1], () => console.log("ready"));`;
+
+const stack = await Stack.start({ env: { PBX_PACKET_FRAMES_PER_SECOND: "1000000000" } });
+const bare = spawn(process.execPath, ["-e", BARE_RELAY, stack.host], { stdio: ["ignore", "pipe", "inherit"] });
+const [handler, edge] = ["packet-handler", "signalling-edge"].map((service) => stack.processes(service)[0].pid);
+const numbers = (count) => Array.from({ length: count }, (_, n) => n + 1);
+const apply = (file) => stack.apply({ tenant: "bench", domain: "bench.test", ...file });
+const nothing = () => {};
+
+async function bundleAt(peers, address, from, isNetwork) {
+  const bundle = new Bundle(peers.engine, { ...LAPD, isNetwork, tccMs: 200, switchover: false });
+  const { socket } = await peers.dial(address, from, (port) => bundle.add(new Wire(peers.engine, port)).wire);
+  return Object.assign(bundle, { socket });
+}
+
+async function inService(...ours) {
+  await until("the Bd channels", async () => {
+    const { bundles } = await stack.api.call(PacketServiceService.listBundles, { tenant: "bench" });
+    return ours.every((bundle) => bundle.best()) && bundles.every(({ channels }) => channels.length === 0 || channels[0].inService);
+  });
+}
+
+/** Each frame that arrives sends the next, on the next data link. */
+async function dataLinks(peers, from, to) {
+  let next = 0;
+  const send = () => senders[next++ % senders.length].send(PAYLOAD);
+  const senders = from.map((lane) => new Link(lane, LAPD, { up: nothing, down: nothing, data: nothing }));
+  const receivers = to.map((lane) => new Link(lane, LAPD, { up: nothing, down: nothing, data: send }));
+  peers.act(() => senders.forEach((link) => link.open()));
+  await until("the data links", () => [...senders, ...receivers].every((link) => link.isEstablished), 60_000);
+  return send;
+}
+
+const lanes = (bundle, sapi, count) => numbers(count).map((lic) => bundle.lane(sapi, lic));
+
+async function betweenBundles(peers, count, technique) {
+  await apply({
+    links: ["town", "centre"].map((name, n) => ({ name, ...PHI, role: "packet-handler", technique, peer: stack.address(2 + n) })),
+    teleaction: {
+      pollSeconds: 3600,
+      providers: [{ name: "guard", link: "centre", lic: 100_000 }],
+      terminals: numbers(count).map((lic) => ({ name: `t${lic}`, link: "town", lic, provider: "guard" })),
+    },
+  });
+  const ends = [await bundleAt(peers, stack.port("phi"), stack.address(2), false), await bundleAt(peers, stack.port("phi"), stack.address(3), false)];
+  await inService(...ends);
+  return { ends, send: await dataLinks(peers, ...ends.map((bundle) => lanes(bundle, 12, count))) };
+}
+
+const paths = {
+  async "bare TCP relay"(peers, count) {
+    const address = { host: stack.host, port: 4999 };
+    const ends = [await bundleAt(peers, address, stack.host, false), await bundleAt(peers, address, stack.host, true)];
+    await until("the Bd channels", () => ends.every((bundle) => bundle.best()));
+    return { pids: { own: bare.pid }, send: await dataLinks(peers, ...ends.map((bundle) => lanes(bundle, 12, count))) };
+  },
+  "frame relaying, Bd to Bd": (peers, count) => betweenBundles(peers, count, "relaying"),
+  "frame switching, Bd to Bd": (peers, count) => betweenBundles(peers, count, "switching"),
+  async "frame relaying, edge to Bd"(peers, count) {
+    const lines = numbers(Math.ceil(count / 64));
+    const placeOf = (lic) => ({ link: `d${Math.ceil(lic / 64)}`, tei: lic % 64 });
+    const lapd = (n) => ({ name: `d${n}`, protocol: "dss1", transport: "lapd", rate: "basic", peer: stack.address(10 + n) });
+    await apply({
+      links: [{ name: "telco", ...PHI, technique: "relaying", peer: stack.address(2) }, ...lines.map(lapd)],
+      packet: { terminals: numbers(count).map((lic) => ({ address: String(lic), ...placeOf(lic), lic, via: "telco" })) },
+    });
+    const bundle = await bundleAt(peers, stack.port("phi"), stack.address(2), true);
+    const dChannels = await Promise.all(lines.map((n) => peers.line(stack.port("lapd"), stack.address(10 + n))));
+    await inService(bundle);
+    const near = numbers(count).map((lic) => dChannels[Math.ceil(lic / 64) - 1].lane(16, lic % 64));
+    return { pids: { own: handler, edge }, send: await dataLinks(peers, near, lanes(bundle, 16, count)) };
+  },
+  async "X.25, Bd to the echo"(peers, count) {
+    await apply({
+      links: [{ name: "town", ...PHI, role: "packet-handler", peer: stack.address(2) }],
+      packet: { echo: "0", terminals: numbers(count).map((lic) => ({ address: String(lic), link: "town", lic })) },
+    });
+    const bundle = await bundleAt(peers, stack.port("phi"), stack.address(2), false);
+    await inService(bundle);
+    const calls = [];
+    const send = () => calls[next++ % count].end.send(PAYLOAD);
+    let next = 0;
+    for (const lane of lanes(bundle, 16, count)) {
+      const call = peers.act(() => terminalOn(lane, {}, LAPD).dial("0"));
+      call.onMessage = () => ((call.messages.length = 0), send());
+      if (calls.push(call) % 1000 === 0) await sleep(300);
+    }
+    await until("the calls", () => calls.every(({ events }) => events.join() === "connected"), 60_000);
+    return { send };
+  },
+};
+
+/** A frame is one that the relay or the packet handler receives: data, or an acknowledgement. */
+async function measure(path, count) {
+  const peers = new Peers();
+  const { send, pids = { own: handler } } = await paths[path](peers, count);
+  peers.act(() => numbers(IN_FLIGHT).forEach(send));
+  await sleep(1500);
+  const [cpu, before] = [meter(pids), peers.engine.counts.sent];
+  await sleep(1000 * seconds);
+  const [{ own, edge: atEdge = 0 }, frames] = [cpu(), peers.engine.counts.sent - before];
+  peers.close();
+  return { path, links: count, frames, ns: (1e9 * own) / frames, edgeNs: (1e9 * atEdge) / frames };
+}
+
+/** A sender that ignores its window floods a relayed link, whose receiver has stopped reading. */
+async function slowReceiver() {
+  const peers = new Peers();
+  const [{ socket }, sink] = (await betweenBundles(peers, 100, "relaying")).ends;
+  const mebibytes = (octets) => (octets / 2 ** 20).toFixed(1);
+  const resident = () => 1024 * Number(/VmRSS:\s+(\d+)/.exec(readFileSync(`/proc/${handler}/status`, "utf8"))[1]);
+  const dropped = (reason) => stack.total("packet-handler", "centralka_packet_dropped_total", reason);
+  socket.write(Buffer.concat(Array(10_000).fill(tpkt(hex("31000003 0000")))));
+  await until("the count of bad frames", async () => (await dropped("malformed")) === 10_000);
+  console.log("\n10,000 frames with a bad address were sent, and 10,000 were counted as dropped.");
+  const flood = Buffer.concat(Array(500).fill(tpkt(Buffer.concat([hex("30000003 0000"), PAYLOAD]))));
+  const [before, lost, written] = [resident(), await dropped("congested"), socket.bytesWritten];
+  sink.socket.pause();
+  const accepted = [];
+  for (let half = 0; half < 2; half++) {
+    for (const endMs = Date.now() + 2000; Date.now() < endMs; await sleep(1)) while (!socket.writableNeedDrain) socket.write(flood);
+    accepted.push(socket.bytesWritten - written);
+  }
+  const unsent = await stack.total("packet-handler", "centralka_packet_unsent_octets");
+  console.log(
+    `With the receiver stopped, the sender got ${mebibytes(accepted[0])} MiB out in 2 s, and ${mebibytes(accepted[1] - accepted[0])} MiB in the next 2 s.`,
+    `The packet handler held ${Math.round(unsent / 1024)} KiB, grew by ${mebibytes(resident() - before)} MiB,`,
+    `and dropped ${(await dropped("congested")) - lost} frames.`,
+  );
+  peers.close();
+}
+
+try {
+  await once(bare.stdout, "data");
+  console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.version}, load ${loadavg()[0].toFixed(1)}`);
+  const rows = [];
+  for (const count of sizes) for (const path of Object.keys(paths)) rows.push(await measure(path, count));
+  console.table(
+    rows.map(({ path, links, frames, ns, edgeNs }) => {
+      const ratio = (ns + edgeNs) / rows.find((row) => row.links === links).ns;
+      return {
+        ...{ path, links, frames, "ns a frame": Math.round(ns + edgeNs), "of which edge": Math.round(edgeNs) },
+        ...{ "frames/s a core": Math.round(1e9 / (ns + edgeNs)), "x bare": Number(ratio.toFixed(2)) },
+        target: ratio <= TARGET ? "met" : "missed",
+      };
+    }),
+  );
+  await slowReceiver();
+} finally {
+  bare.kill();
+  await stack.stop();
+}
+process.exit();
