@@ -6,7 +6,12 @@ import { withQ931 } from "./q931.ts";
 import { withPacket } from "./x25.ts";
 
 /** Q.921, table 2 */
-const sapiNames: Readonly<Record<number, string>> = { 0: "call control", 12: "teleaction", 16: "X.25", 63: "layer 2 management" };
+const sapiNames: Readonly<Record<number, string>> = {
+  0: "call control",
+  12: "teleaction",
+  16: "X.25",
+  63: "layer 2 management",
+};
 
 const formatOf = (control: Control): string => (control.type === "I" ? "I" : "nr" in control ? "S" : "U");
 

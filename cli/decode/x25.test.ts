@@ -46,15 +46,33 @@ test("tshark reads each packet that we send, in both modulos, a PVC setup, and L
   terminals[0].link.open();
   net.run(1);
   const lapb = net.log.filter(({ from }) => from === "dce").map(({ frame }) => ["lapb", frame]);
-  const x25 = ["type", "called_address", "calling_address", "facility.packet_size.called_dte", "facility.packet_size.calling_dte"];
-  x25.push("window_size.called_dte", "window_size.calling_dte", "clear_cause", "reset_cause", "restart_cause", "diagnostic");
+  const x25 = [
+    "type",
+    "called_address",
+    "calling_address",
+    "facility.packet_size.called_dte",
+    "facility.packet_size.calling_dte",
+  ];
+  x25.push(
+    "window_size.called_dte",
+    "window_size.calling_dte",
+    "clear_cause",
+    "reset_cause",
+    "restart_cause",
+    "diagnostic",
+  );
   x25.push("p_s", "p_r", "m", "q");
   const fields = [
     ...["_ws.malformed", "lapb.address", "lapb.control", "x25.lcn", ...x25.map((name) => `x25.${name}`)],
     ...["init_itf_name", "init_lcn", "resp_itf_name", "resp_lcn", "send_inc_window"].map((name) => `xot.pvc.${name}`),
   ];
   const sent = [8, 128].flatMap((modulo) => packets.map(([body]) => ["xot", inXot(encodePacket(modulo, 0x123, body))]));
-  const rows = await tshark([...sent, ["xot", inXot(setup)], ...lapb], "frame", fields, "QSIG", ["-o", "x25.reassemble:FALSE", "-o", "xot.x25_desegment:FALSE"]);
+  const rows = await tshark([...sent, ["xot", inXot(setup)], ...lapb], "frame", fields, "QSIG", [
+    "-o",
+    "x25.reassemble:FALSE",
+    "-o",
+    "xot.x25_desegment:FALSE",
+  ]);
   const expected = packets.map(([, text]) => `291 ${text}`);
   expect(rows.map((row) => row.filter(Boolean).join(" "))).toEqual([
     ...[...expected, ...expected, "till 1 Serial0 5 2"],
@@ -76,10 +94,14 @@ test("pbx decode explains a packet, bare, in XOT and in LAPD, and says what is w
   expect(explainLapd(hex("300303 110b 140100")).title).toBe("UI, SAPI 12, TEI 1: REPORT");
   expect(explainX25(hex("10020b 23 12"))).toEqual({ problem: "the addresses run past the end" });
   fc.assert(
-    fc.property(fc.constantFrom("", "10010b", "1001130000", "1001f581"), fc.uint8Array({ maxLength: 30 }), (head, rest) => {
-      const result = explainX25(Buffer.concat([hex(head), rest]));
-      expect("problem" in result || "title" in result).toBe(true);
-    }),
+    fc.property(
+      fc.constantFrom("", "10010b", "1001130000", "1001f581"),
+      fc.uint8Array({ maxLength: 30 }),
+      (head, rest) => {
+        const result = explainX25(Buffer.concat([hex(head), rest]));
+        expect("problem" in result || "title" in result).toBe(true);
+      },
+    ),
   );
 });
 
@@ -96,10 +118,30 @@ test.each([
 });
 
 test.each([
-  ["EN 301 145-1, table 1", 12, { type: 9, originator: 0x60, destination: 0x0f, diagnostic: 0, testData: hex("ab") }, "1109 110160 12010f 130100 1601ab"],
-  ["EN 301 145-1, table 2", 12, { type: 10, originator: 0x60, destination: 0x80, diagnostic: 2 }, "110a 110160 120180 130102"],
-  ["EN 301 145-1, table 3", 12, { type: 11, dlci: { sapi: 12, lic: 1 }, reportType: 0x42, terminalData: hex("01") }, "110b 010430000003 140142 150101"],
-  ["ETS 300 099, table K.2", 16, { type: 10, originator: 0x40, destination: 2, diagnostic: 0x81, testData: hex("ab") }, "110a 40 02 81 ab"],
+  [
+    "EN 301 145-1, table 1",
+    12,
+    { type: 9, originator: 0x60, destination: 0x0f, diagnostic: 0, testData: hex("ab") },
+    "1109 110160 12010f 130100 1601ab",
+  ],
+  [
+    "EN 301 145-1, table 2",
+    12,
+    { type: 10, originator: 0x60, destination: 0x80, diagnostic: 2 },
+    "110a 110160 120180 130102",
+  ],
+  [
+    "EN 301 145-1, table 3",
+    12,
+    { type: 11, dlci: { sapi: 12, lic: 1 }, reportType: 0x42, terminalData: hex("01") },
+    "110b 010430000003 140142 150101",
+  ],
+  [
+    "ETS 300 099, table K.2",
+    16,
+    { type: 10, originator: 0x40, destination: 2, diagnostic: 0x81, testData: hex("ab") },
+    "110a 40 02 81 ab",
+  ],
 ])("maintenance messages: %s", (_table, sapi, message, octets) => {
   expect(encodeMaintenance(sapi, message)).toEqual(hex(octets));
   expect(decodeMaintenance(sapi, hex(octets))).toEqual(message);

@@ -13,7 +13,11 @@ const names: Record<Body["type"], string> = {
   ...{ interrupt: "INTERRUPT", interruptConfirm: "INTERRUPT CONFIRMATION" },
   ...{ reset: "RESET INDICATION / RESET REQUEST", resetConfirm: "RESET CONFIRMATION" },
   ...{ restart: "RESTART INDICATION / RESTART REQUEST", restartConfirm: "RESTART CONFIRMATION" },
-  ...{ diagnostic: "DIAGNOSTIC", registration: "REGISTRATION REQUEST", registrationConfirm: "REGISTRATION CONFIRMATION" },
+  ...{
+    diagnostic: "DIAGNOSTIC",
+    registration: "REGISTRATION REQUEST",
+    registrationConfirm: "REGISTRATION CONFIRMATION",
+  },
 };
 
 export const causeNames: Record<"clear" | "reset" | "restart", Readonly<Record<number, string>>> = {
@@ -55,7 +59,8 @@ function factsOf(body: Body): Explanation["facts"] {
       ...{ windowFromCalled: windows?.fromCalled, windowFromCalling: windows?.fromCalling },
     };
   }
-  if ("cause" in body) return { cause: body.cause, causeName: causeNames[body.type][body.cause], diagnostic: body.diagnostic };
+  if ("cause" in body)
+    return { cause: body.cause, causeName: causeNames[body.type][body.cause], diagnostic: body.diagnostic };
   if (body.type !== "data") return "pr" in body ? { pr: body.pr } : {};
   return { ps: body.ps, pr: body.pr, m: Number(body.more), q: Number(body.qualified), d: Number(body.delivery) };
 }
@@ -67,7 +72,12 @@ export function explainX25(octets: Buffer): Explained {
   const setup = decodePvcSetup(packet);
   if (setup) {
     const { status, initiator, responder, incoming, outgoing } = setup;
-    const sections = Object.entries({ Initiator: initiator, Responder: responder, Incoming: incoming, Outgoing: outgoing });
+    const sections = Object.entries({
+      Initiator: initiator,
+      Responder: responder,
+      Incoming: incoming,
+      Outgoing: outgoing,
+    });
     return {
       title: `PVC SETUP, status ${status}`,
       facts: { protocol: "x25", message: "PVC SETUP", ...header, status },
@@ -90,7 +100,12 @@ export function explainX25(octets: Buffer): Explained {
 }
 
 /** A LAPD frame with the X.25 packet or the maintenance message that it carries, if it has one. */
-export function withPacket(frame: Explanation, sapi: number, type: string, information: Buffer): Explanation | undefined {
+export function withPacket(
+  frame: Explanation,
+  sapi: number,
+  type: string,
+  information: Buffer,
+): Explanation | undefined {
   const carries = (name: string, sections: Section[], facts = {}): Explanation => ({
     title: `${frame.title}: ${name}`,
     facts: { ...facts, ...frame.facts, message: name },
@@ -104,6 +119,7 @@ export function withPacket(frame: Explanation, sapi: number, type: string, infor
   const message = isMaintenance ? decodeMaintenance(sapi, information) : undefined;
   if (!message) return undefined;
   const { type: code, dlci, ...fields } = message;
-  const name = code === MessageType.report ? "REPORT" : code === MessageType.loopRequest ? "LOOP REQUEST" : "LOOP RESPONSE";
+  const name =
+    code === MessageType.report ? "REPORT" : code === MessageType.loopRequest ? "LOOP REQUEST" : "LOOP RESPONSE";
   return carries(name, [sectionOf("Maintenance", { lic: dlci?.lic, ...fields })]);
 }

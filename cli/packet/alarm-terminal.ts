@@ -23,11 +23,14 @@ export async function playAlarmTerminal(attachment: Attachment, tei: number): Pr
     data: (information) => print(`data: ${printable(information.toString())}`),
     reported({ reportType = 0, diagnostic, terminalData = "" }) {
       const name = reportNames[reportType & ~BROADCAST_NUMBER] ?? `report ${reportType}`;
-      print(`${name}${diagnostic === undefined ? "" : `, diagnostic ${diagnostic}`}: ${printable(terminalData.toString())}`);
+      print(
+        `${name}${diagnostic === undefined ? "" : `, diagnostic ${diagnostic}`}: ${printable(terminalData.toString())}`,
+      );
     },
   });
   const commands: Partial<Record<string, (text: Buffer) => void>> = {
-    alarm: (terminalData) => terminal.report({ reportType: ReportType.alarm, diagnostic: Diagnosis.premisesFailure, terminalData }),
+    alarm: (terminalData) =>
+      terminal.report({ reportType: ReportType.alarm, diagnostic: Diagnosis.premisesFailure, terminalData }),
     clear: (terminalData) => terminal.report({ reportType: ReportType.cleared, terminalData }),
     send: (text) => terminal.send(text),
     mute: () => (terminal.isMute = true),

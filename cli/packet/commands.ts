@@ -37,7 +37,10 @@ const socketAddress = checked("Give an address, with a port if it is not 4031.",
 });
 
 async function play({ connect, from }: Place, terminal: (attachment: Attachment) => Promise<void>): Promise<void> {
-  const local = (): Address => ({ host: new DataFolder().running()?.sip.host ?? "127.0.0.1", port: readSettings().lapdPort });
+  const local = (): Address => ({
+    host: new DataFolder().running()?.sip.host ?? "127.0.0.1",
+    port: readSettings().lapdPort,
+  });
   const attachment = await Attachment.open(connect ?? local(), from);
   await Promise.race([terminal(attachment), attachment.lost]).finally(() => attachment.close());
 }
@@ -49,13 +52,25 @@ const plain = ({ id, time, kind, source, name, diagnostic, data }: Alarm): Recor
 
 function rowOf(alarm: Alarm): Record<string, string | number> {
   const { time = "", kind = "", name, source = "", diagnostic = "" } = plain(alarm);
-  return { time, kind, from: name === "" ? source : (name ?? ""), diagnostic, data: Buffer.from(alarm.data).toString() };
+  return {
+    time,
+    kind,
+    from: name === "" ? source : (name ?? ""),
+    diagnostic,
+    data: Buffer.from(alarm.data).toString(),
+  };
 }
 
-async function alarms(tenant: string, options: Json & { all?: boolean; watch?: boolean; from?: string }): Promise<void> {
+async function alarms(
+  tenant: string,
+  options: Json & { all?: boolean; watch?: boolean; from?: string },
+): Promise<void> {
   const { json, all = false, watch, from } = options;
   if (watch ?? from) {
-    for await (const { cursor, alarm } of api().watch(AlarmServiceService.watchAlarms, { tenant, cursor: from ?? "" })) {
+    for await (const { cursor, alarm } of api().watch(AlarmServiceService.watchAlarms, {
+      tenant,
+      cursor: from ?? "",
+    })) {
       if (alarm && json) printJson({ cursor, ...plain(alarm) });
       else if (alarm) print(printable([cursor, ...Object.values(rowOf(alarm))].join("  ")));
     }
@@ -64,7 +79,12 @@ async function alarms(tenant: string, options: Json & { all?: boolean; watch?: b
   const found: Alarm[] = [];
   let pageToken = "";
   do {
-    const page = await api().call(AlarmServiceService.listAlarms, { tenant, standingOnly: !all, pageSize: 1000, pageToken });
+    const page = await api().call(AlarmServiceService.listAlarms, {
+      tenant,
+      standingOnly: !all,
+      pageSize: 1000,
+      pageToken,
+    });
     found.push(...page.alarms);
     pageToken = page.nextPageToken;
   } while (pageToken);

@@ -36,7 +36,9 @@ export class Attachment {
   static async open(address: Address, localAddress: string | undefined): Promise<Attachment> {
     const socket = connect({ ...address, localAddress, noDelay: true });
     await once(socket, "connect").catch((error: unknown) => {
-      throw new Failure(`Cannot connect to ${formatAddress(address)} (${(error as Error).message}): is Centralka running?`);
+      throw new Failure(
+        `Cannot connect to ${formatAddress(address)} (${(error as Error).message}): is Centralka running?`,
+      );
     });
     return new Attachment(socket.on("error", () => undefined));
   }

@@ -28,10 +28,22 @@ const actions: Partial<Record<TerminalAction, Order["action"]>> = {
 
 function alarmOf({ id, atMs, kind, source, name, diagnostic, data = "" }: AlarmEvent, standing = false): Alarm {
   const time = new Date(atMs);
-  return { id, time, kind: kinds[kind], source: sources[source], name, diagnostic, data: Buffer.from(data, "hex"), standing };
+  return {
+    id,
+    time,
+    kind: kinds[kind],
+    source: sources[source],
+    name,
+    diagnostic,
+    data: Buffer.from(data, "hex"),
+    standing,
+  };
 }
 
-const sourceOf = (tenant: string): { stream: string; subject: string } => ({ stream: Stream.alarms, subject: alarmSubject(tenant) });
+const sourceOf = (tenant: string): { stream: string; subject: string } => ({
+  stream: Stream.alarms,
+  subject: alarmSubject(tenant),
+});
 
 /** The token is a time, so a page ends only where the time changes, and a clearance in between skips nothing. */
 function standingPage(standing: AlarmEvent[], { from, size }: Page): { items: AlarmEvent[]; nextPageToken: string } {

@@ -1,9 +1,5 @@
 import { CallControlServiceService } from "../../lib/platform/gen/centralka/internal/v1/call_control.ts";
-import {
-  CallRecord,
-  type Call,
-  type CallServiceServer,
-} from "../../lib/platform/gen/centralka/v1/calls.ts";
+import { CallRecord, type Call, type CallServiceServer } from "../../lib/platform/gen/centralka/v1/calls.ts";
 import { asker } from "../../lib/platform/grpc/questions.ts";
 import { recordSubject, Stream } from "../../lib/platform/nats.ts";
 import { askOwners, tenantFor, type Api } from "./api.ts";

@@ -4,7 +4,11 @@ import { status } from "@grpc/grpc-js";
 import { sleep, systemClock } from "../../lib/platform/clock.ts";
 import { usesPackets } from "../../lib/platform/directory/packet.ts";
 import { PacketHandlerServiceService } from "../../lib/platform/gen/centralka/internal/v1/packet_handler.ts";
-import { CircuitRequest, CircuitResponse, type PacketServiceServer } from "../../lib/platform/gen/centralka/v1/packets.ts";
+import {
+  CircuitRequest,
+  CircuitResponse,
+  type PacketServiceServer,
+} from "../../lib/platform/gen/centralka/v1/packets.ts";
 import { asker } from "../../lib/platform/grpc/questions.ts";
 import type { Command, Outcome } from "../../lib/platform/packet/commands.ts";
 import type { Tunnel } from "../../lib/platform/packet/duct.ts";
@@ -35,7 +39,9 @@ export class PacketHandlers {
 
   /** A tenant that has no packet settings has an empty status. */
   status(caller: Caller, name: string): Promise<Outcome> {
-    return usesPackets(tenantFor(this.api, caller, name)) ? this.command(caller, name, { kind: "status" }) : Promise.resolve({});
+    return usesPackets(tenantFor(this.api, caller, name))
+      ? this.command(caller, name, { kind: "status" })
+      : Promise.resolve({});
   }
 
   /** An order that may have been carried out is not given again. */
@@ -63,7 +69,6 @@ async function forward(first: CircuitRequest, rest: AsyncIterable<CircuitRequest
     send(request);
     if (tunnel.unsent > MAX_MESSAGE_OCTETS) await new Promise<void>((resolve) => (drained = resolve));
   }
-  send({ tenant: "", clear: { cause: 0, diagnostic: 0 } });
 }
 
 export function packetService(api: Api, handlers: PacketHandlers): PacketServiceServer {
@@ -93,7 +98,10 @@ export function packetService(api: Api, handlers: PacketHandlers): PacketService
     }),
     listBundles: api.guarded(async ({ tenant }, caller) => {
       const { bundles = [], calls = 0 } = await handlers.status(caller, tenant);
-      return { bundles: bundles.map(({ isSignallingUp, ...bundle }) => ({ ...bundle, signallingUp: isSignallingUp })), calls };
+      return {
+        bundles: bundles.map(({ isSignallingUp, ...bundle }) => ({ ...bundle, signallingUp: isSignallingUp })),
+        calls,
+      };
     }),
     testLoop: api.guarded(async ({ tenant, terminal, frameHandler }, caller) => {
       const destination = frameHandler ? Destination.frameHandler : Destination.farEnd;

@@ -24,7 +24,13 @@ redis.call('HSET', KEYS[3], ARGV[3], ARGV[4])
 return 1`;
 
 const MAX_ATTEMPTS = 20;
-const READERS: readonly ServiceName[] = ["signalling-edge", "call-control", "supplementary-services", "packet-handler", "api"];
+const READERS: readonly ServiceName[] = [
+  "signalling-edge",
+  "call-control",
+  "supplementary-services",
+  "packet-handler",
+  "api",
+];
 
 interface Proposal {
   name: string;

@@ -2,8 +2,20 @@
 import { CircuitRequest, CircuitResponse } from "../../lib/platform/gen/centralka/v1/packets.ts";
 import { asBuffer } from "../../lib/platform/packet/duct.ts";
 import { EMPTY, type Receiver } from "../../lib/protocols/frames/wire.ts";
-import { ClearCause, MAX_INTERRUPT_DATA, NO_FACTS, ResetCause, type CallFacts } from "../../lib/protocols/x25/packet.ts";
-import { Endpoint, MAX_MESSAGE_OCTETS, type EndpointUser, type Party, type Reason } from "../../lib/protocols/x25/party.ts";
+import {
+  ClearCause,
+  MAX_INTERRUPT_DATA,
+  NO_FACTS,
+  ResetCause,
+  type CallFacts,
+} from "../../lib/protocols/x25/packet.ts";
+import {
+  Endpoint,
+  MAX_MESSAGE_OCTETS,
+  type EndpointUser,
+  type Party,
+  type Reason,
+} from "../../lib/protocols/x25/party.ts";
 import type { FlowPort, Runner } from "./runner.ts";
 
 /** With this many messages not yet taken by the far end, the stream is not read. */
@@ -24,7 +36,8 @@ export class Circuit implements EndpointUser, Receiver {
 
   read(octets: Buffer): number {
     this.runner.engine.counts.received++;
-    const error = this.state === "closing" || this.state === "ended" ? undefined : this.obey(CircuitRequest.decode(octets));
+    const error =
+      this.state === "closing" || this.state === "ended" ? undefined : this.obey(CircuitRequest.decode(octets));
     if (error !== undefined) {
       this.respond({ error });
       this.closed();
@@ -86,7 +99,10 @@ export class Circuit implements EndpointUser, Receiver {
     if (this.state === "new") return this.begin(request);
     if (clear) {
       this.state = "closing";
-      this.end.close({ cause: this.isPermanent ? ResetCause.outOfOrder : ClearCause.dte, diagnostic: clear.diagnostic & 0xff });
+      this.end.close({
+        cause: this.isPermanent ? ResetCause.outOfOrder : ClearCause.dte,
+        diagnostic: clear.diagnostic & 0xff,
+      });
     } else if (accept && this.state === "offered") {
       this.end.accept();
       this.connected(NO_FACTS);
@@ -110,7 +126,8 @@ export class Circuit implements EndpointUser, Receiver {
 
   private begin({ call, listen, permanent }: CircuitRequest): string | undefined {
     const { router, applications } = this.runner.plant;
-    const isOurs = (address: string): boolean => address === "" || (/^\d{1,15}$/.test(address) && router.find(address) === applications);
+    const isOurs = (address: string): boolean =>
+      address === "" || (/^\d{1,15}$/.test(address) && router.find(address) === applications);
     if (call) {
       if (!/^\d{1,15}$/.test(call.called)) return "called must be 1 to 15 digits";
       if (!isOurs(call.calling)) return "calling must be empty, or one of the tenant's packet.applications";

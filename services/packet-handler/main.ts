@@ -46,25 +46,44 @@ runService("packet-handler", async (context) => {
   const total = (read: (runner: Runner) => number) => (): number =>
     tenants.runners.reduce((sum, runner) => sum + read(runner), 0);
   gauge(meter, "centralka.packet.tenants", "Tenants that this replica owns", () => tenants.runners.length);
-  gauge(meter, "centralka.packet.circuits", "Virtual calls", total(({ plant }) => plant.router.calls));
-  gauge(meter, "centralka.packet.unsent_octets", "What waits for peers to read it", total(({ ports }) =>
-    [...ports.keys()].reduce((sum, { duct }) => sum + duct.unsent, 0),
-  ));
-  const channels = meter.createObservableGauge("centralka.packet.bd_channels", { description: "Bd channels in service" });
-  const links = meter.createObservableGauge("centralka.packet.bd_links", { description: "Active data links in a bundle" });
+  gauge(
+    meter,
+    "centralka.packet.circuits",
+    "Virtual calls",
+    total(({ plant }) => plant.router.calls),
+  );
+  gauge(
+    meter,
+    "centralka.packet.unsent_octets",
+    "What waits for peers to read it",
+    total(({ ports }) => [...ports.keys()].reduce((sum, { duct }) => sum + duct.unsent, 0)),
+  );
+  const channels = meter.createObservableGauge("centralka.packet.bd_channels", {
+    description: "Bd channels in service",
+  });
+  const links = meter.createObservableGauge("centralka.packet.bd_links", {
+    description: "Active data links in a bundle",
+  });
   meter.addBatchObservableCallback(
     (result) => {
       for (const { tenant, plant } of tenants.runners)
         for (const { link, channels: all } of plant.bundles()) {
           const labels = { tenant: tenant.name, link };
           result.observe(channels, all.filter(({ inService }) => inService).length, labels);
-          result.observe(links, all.reduce((sum, channel) => sum + channel.links, 0), labels);
+          result.observe(
+            links,
+            all.reduce((sum, channel) => sum + channel.links, 0),
+            labels,
+          );
         }
     },
     [channels, links],
   );
 
-  for (const [protocol, setting] of [["phi", "phiPort"], ["xot", "xotPort"]] as const)
+  for (const [protocol, setting] of [
+    ["phi", "phiPort"],
+    ["xot", "xotPort"],
+  ] as const)
     await connections
       .listen(settings[setting], (connection) => reception.accept(protocol, connection))
       .catch((error: unknown) => {

@@ -81,7 +81,9 @@ export class Store implements Memory {
 
   static async acquire(servers: Servers, tenant: string): Promise<Store | undefined> {
     const reply = await servers.acquire(Object.values(packetKeys(tenant)), [servers.instance, servers.leaseMs]);
-    return reply.length === 0 ? undefined : new Store(servers, tenant, reply[0], mapOf(reply[1]), mapOf(reply[2]), mapOf(reply[3]));
+    return reply.length === 0
+      ? undefined
+      : new Store(servers, tenant, reply[0], mapOf(reply[1]), mapOf(reply[2]), mapOf(reply[3]));
   }
 
   get isBehind(): boolean {
@@ -109,7 +111,12 @@ export class Store implements Memory {
   /** Writes what waits, which renews the lease. */
   flush(): Promise<void> {
     return (this.writing ??= Promise.resolve().then(async () => {
-      do await persist(systemClock, () => this.isHeld, () => this.write(this.servers.leaseMs));
+      do
+        await persist(
+          systemClock,
+          () => this.isHeld,
+          () => this.write(this.servers.leaseMs),
+        );
       while (this.isHeld && this.changes.length > 0);
       this.writing = undefined;
     }));
@@ -154,7 +161,8 @@ export class Store implements Memory {
     this.isPublishing = true;
     for (let next; this.isHeld && (next = this.unpublished[0]); this.unpublished.shift()) {
       const [place, event] = next;
-      const append = (): Promise<unknown> => this.servers.nats.append(alarmSubject(this.tenant), event.id, toStored(event));
+      const append = (): Promise<unknown> =>
+        this.servers.nats.append(alarmSubject(this.tenant), event.id, toStored(event));
       if (await persist(systemClock, () => this.isHeld, append)) this.change([Key.outbox, place, ""]);
     }
     this.isPublishing = false;

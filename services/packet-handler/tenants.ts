@@ -28,6 +28,8 @@ function fingerprintOf({ packet, teleaction, links }: Tenant): string {
 export class Tenants {
   private readonly owned = new Map<string, Owned>();
   private readonly acquiring = new Set<string>();
+  /** When each tenant that we do not own is next considered. */
+  private readonly dueMs = new Map<string, number>();
   private isStopping = false;
 
   constructor(
@@ -36,7 +38,9 @@ export class Tenants {
     private readonly members: Membership,
     private readonly directory: () => Directory,
     private readonly outageMs: number,
-  ) {}
+  ) {
+    members.onChange(() => this.dueMs.clear());
+  }
 
   get runners(): Runner[] {
     return [...this.owned.values()].flatMap(({ runner }) => (runner?.isRunning ? runner : []));
@@ -49,7 +53,7 @@ export class Tenants {
     const fingerprint = owned.checked === tenant ? owned.fingerprint : fingerprintOf(tenant);
     if (!owned.runner?.isRunning || fingerprint !== owned.fingerprint) {
       owned.runner?.stop();
-      owned.runner = new Runner(this.machinery, tenant, owned.store);
+      owned.runner = this.start(tenant, owned.store);
     }
     Object.assign(owned, { fingerprint, checked: tenant });
     return owned.runner;
@@ -64,13 +68,27 @@ export class Tenants {
     }
     // After an outage, an owner that is alive gets the time to renew.
     if (this.isStopping || !this.members.isSettled()) return;
-    for (const tenant of this.directory().tenants)
-      if (usesPackets(tenant) && !this.owned.has(tenant.name) && this.fallsToUs(tenant.name)) void this.acquire(tenant.name);
+    const nowMs = Date.now();
+    for (const { name } of this.directory().tenants.filter(usesPackets)) {
+      if (this.owned.has(name) || nowMs < (this.dueMs.get(name) ?? 0)) continue;
+      this.dueMs.set(name, nowMs + this.servers.leaseMs / 4);
+      if (this.fallsToUs(name)) void this.acquire(name);
+    }
   }
 
   async stop(): Promise<void> {
     this.isStopping = true;
     await Promise.all([...this.owned].map(([name, owned]) => this.drop(name, owned)));
+  }
+
+  /** One tenant's settings must not take the others down. */
+  private start(tenant: Tenant, store: Store): Runner | undefined {
+    try {
+      return new Runner(this.machinery, tenant, store);
+    } catch (error) {
+      this.machinery.log.error({ tenant: tenant.name, err: error }, "the tenant's packet links could not be started");
+      return undefined;
+    }
   }
 
   /** Rendezvous hashing. A lease that is in force is never asked back, since a move would cost the tenant its circuits. */
@@ -83,7 +101,8 @@ export class Tenants {
   private keep(owned: Owned, runner: Runner): void {
     const { store } = owned;
     const nowMs = Date.now();
-    const hasFailed = store.isBehind || Math.max(this.members.silenceMs(), nowMs - (store.waitingSinceMs ?? nowMs)) > this.outageMs;
+    const hasFailed =
+      store.isBehind || Math.max(this.members.silenceMs(), nowMs - (store.waitingSinceMs ?? nowMs)) > this.outageMs;
     const { tmf } = runner.plant;
     if (tmf && hasFailed !== tmf.hasFailed) runner.turn(() => tmf.fail(hasFailed));
     if (nowMs - owned.renewedMs < this.servers.leaseMs / 4) return;

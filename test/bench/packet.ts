@@ -49,7 +49,10 @@ async function bundleAt(peers, address, from, isNetwork) {
 async function inService(...ours) {
   await until("the Bd channels", async () => {
     const { bundles } = await stack.api.call(PacketServiceService.listBundles, { tenant: "bench" });
-    return ours.every((bundle) => bundle.best()) && bundles.every(({ channels }) => channels.length === 0 || channels[0].inService);
+    return (
+      ours.every((bundle) => bundle.best()) &&
+      bundles.every(({ channels }) => channels.length === 0 || channels[0].inService)
+    );
   });
 }
 
@@ -68,14 +71,23 @@ const lanes = (bundle, sapi, count) => numbers(count).map((lic) => bundle.lane(s
 
 async function betweenBundles(peers, count, technique) {
   await apply({
-    links: ["town", "centre"].map((name, n) => ({ name, ...PHI, role: "packet-handler", technique, peer: stack.address(2 + n) })),
+    links: ["town", "centre"].map((name, n) => ({
+      name,
+      ...PHI,
+      role: "packet-handler",
+      technique,
+      peer: stack.address(2 + n),
+    })),
     teleaction: {
       pollSeconds: 3600,
       providers: [{ name: "guard", link: "centre", lic: 100_000 }],
       terminals: numbers(count).map((lic) => ({ name: `t${lic}`, link: "town", lic, provider: "guard" })),
     },
   });
-  const ends = [await bundleAt(peers, stack.port("phi"), stack.address(2), false), await bundleAt(peers, stack.port("phi"), stack.address(3), false)];
+  const ends = [
+    await bundleAt(peers, stack.port("phi"), stack.address(2), false),
+    await bundleAt(peers, stack.port("phi"), stack.address(3), false),
+  ];
   await inService(...ends);
   return { ends, send: await dataLinks(peers, ...ends.map((bundle) => lanes(bundle, 12, count))) };
 }
@@ -92,10 +104,18 @@ const paths = {
   async "frame relaying, edge to Bd"(peers, count) {
     const lines = numbers(Math.ceil(count / 64));
     const placeOf = (lic) => ({ link: `d${Math.ceil(lic / 64)}`, tei: lic % 64 });
-    const lapd = (n) => ({ name: `d${n}`, protocol: "dss1", transport: "lapd", rate: "basic", peer: stack.address(10 + n) });
+    const lapd = (n) => ({
+      name: `d${n}`,
+      protocol: "dss1",
+      transport: "lapd",
+      rate: "basic",
+      peer: stack.address(10 + n),
+    });
     await apply({
       links: [{ name: "telco", ...PHI, technique: "relaying", peer: stack.address(2) }, ...lines.map(lapd)],
-      packet: { terminals: numbers(count).map((lic) => ({ address: String(lic), ...placeOf(lic), lic, via: "telco" })) },
+      packet: {
+        terminals: numbers(count).map((lic) => ({ address: String(lic), ...placeOf(lic), lic, via: "telco" })),
+      },
     });
     const bundle = await bundleAt(peers, stack.port("phi"), stack.address(2), true);
     const dChannels = await Promise.all(lines.map((n) => peers.line(stack.port("lapd"), stack.address(10 + n))));
@@ -151,7 +171,8 @@ async function slowReceiver() {
   sink.socket.pause();
   const accepted = [];
   for (let half = 0; half < 2; half++) {
-    for (const endMs = Date.now() + 2000; Date.now() < endMs; await sleep(1)) while (!socket.writableNeedDrain) socket.write(flood);
+    for (const endMs = Date.now() + 2000; Date.now() < endMs; await sleep(1))
+      while (!socket.writableNeedDrain) socket.write(flood);
     accepted.push(socket.bytesWritten - written);
   }
   const unsent = await stack.total("packet-handler", "centralka_packet_unsent_octets");

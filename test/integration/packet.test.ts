@@ -31,15 +31,28 @@ beforeEach(() => void (peers = new Peers()));
 afterEach(() => peers.close());
 
 const lapd = (name, n) => ({ name, protocol: "dss1", transport: "lapd", peer: near.address(n), ...QUICK });
-const bank = (address) => ({ name: "bank", protocol: "xot", peer: address, connect: address, numbers: ["3."], modulo: 128 });
+const bank = (address) => ({
+  name: "bank",
+  protocol: "xot",
+  peer: address,
+  connect: address,
+  numbers: ["3."],
+  modulo: 128,
+});
 const wideTerminal = (line) => terminalOn(line.lane(16, 1), WIDE, { t200Ms: 100, n200: 100, window: 40 });
 const received = ({ messages }) => messages.reduce((sum, { length }) => sum + length, 0);
-const bundleOf = async (stack, tenant) => (await stack.api.call(PacketServiceService.listBundles, { tenant })).bundles[0];
+const bundleOf = async (stack, tenant) =>
+  (await stack.api.call(PacketServiceService.listBundles, { tenant })).bundles[0];
 const inService = (stack, tenant, count) =>
-  until("Bd channels", async () => (await bundleOf(stack, tenant)).channels.filter((one) => one.inService).length === count);
+  until(
+    "Bd channels",
+    async () => (await bundleOf(stack, tenant)).channels.filter((one) => one.inService).length === count,
+  );
 
 async function ownerOf(tenant) {
-  const owner = await until("an owner", () => near.withRedis((redis) => redis.hget(`{packet:${tenant}}:lease`, "owner")));
+  const owner = await until("an owner", () =>
+    near.withRedis((redis) => redis.hget(`{packet:${tenant}}:lease`, "owner")),
+  );
   const [name] = owner.split("~");
   return { replica: Number(name.at(-1)), pid: near.processes(name)[0].pid };
 }
@@ -58,7 +71,11 @@ async function transfer(line, host, during = async () => {}) {
   peers.act(() => call.end.send(TEN_MB));
   await until("a third", () => received(callee) > TEN_MB.length / 3, 3 * LIMIT_MS);
   await during();
-  await until(() => `all of it, and ${received(callee)} came`, () => received(callee) === TEN_MB.length, 3 * LIMIT_MS);
+  await until(
+    () => `all of it, and ${received(callee)} came`,
+    () => received(callee) === TEN_MB.length,
+    3 * LIMIT_MS,
+  );
   expect([callee.octets().equals(TEN_MB), call.events, callee.events]).toEqual([true, ["connected"], []]);
   expect(line.lost).toBeGreaterThan(50);
   console.log(`${line.lost} frames were lost`);
@@ -76,10 +93,16 @@ test("10 MB go from a lapd terminal to an XOT host while frames are lost, and ts
   const fields = ["lapd.sapi", "lapd.tei", "x25.mod", "x25.lcn", "x25.type", "_ws.malformed"];
   const [seen, xot] = await Promise.all([
     tshark(frames, "x25 || _ws.malformed", fields),
-    tshark([["xot", callee.heard[0]]], "xot", ["xot.version", "x25.called_address", "x25.calling_address", "x25.facility.packet_size.calling_dte", "x25.window_size.calling_dte"]),
+    tshark([["xot", callee.heard[0]]], "xot", [
+      "xot.version",
+      "x25.called_address",
+      "x25.calling_address",
+      "x25.facility.packet_size.calling_dte",
+      "x25.window_size.calling_dte",
+    ]),
   ]);
   expect(seen.slice(0, 3)).toEqual([
-    ["16", "1", "2", "0", "0xfb", ""],
+    ["16", "1", "2", "", "0xfb", ""],
     ["16", "1", "2", "16", "0x0f", ""],
     ["16", "1", "2", "16", "0x01", ""],
   ]);
@@ -92,29 +115,38 @@ test("10 MB go from a lapd terminal to an XOT host while frames are lost, and ts
 test.each([
   ["switching", 20],
   ["relaying", 30],
-])("frame %s: 10 MB cross a bundle between two instances while frames are lost and a Bd channel fails", async (technique, n) => {
-  const phi = { name: "phi", protocol: "phi", technique, channels: 2, ...QUICK, timers: { T200: 0.1, Tcc: 0.2 } };
-  const terminal = { address: "2601", lic: 5, ...WIDE };
-  const cords = await peers.patchPanel({ host: near.address(n + 1), port: 4032 }, far.port("phi"), far.address(n));
-  const tenant = { tenant: technique, domain: `${technique}.test` };
-  await far.apply({
-    ...{ ...tenant, links: [{ ...phi, role: "packet-handler", peer: far.address(n) }, bank(far.address(n + 1))] },
-    packet: { terminals: [{ ...terminal, link: "phi" }] },
-  });
-  await near.apply({
-    ...{ ...tenant, links: [lapd("shop", n), { ...phi, peer: near.address(n + 1), connect: near.address(n + 1) }] },
-    packet: { terminals: [{ ...terminal, link: "shop", tei: 1, via: "phi" }] },
-  });
-  await Promise.all([inService(near, technique, 2), inService(far, technique, 2)]);
-  const moves = () => far.total("packet-handler", "centralka_packet_switchovers_total");
-  const before = await moves();
-  const line = await peers.line(near.port("lapd", 1), near.address(n));
-  await transfer(line, await peers.host(far.address(n + 1)), () => cords.toSorted((a, b) => b.octets - a.octets)[0].cut());
-  expect(await moves()).toBeGreaterThan(before);
-  expect(cords.filter(({ octets }) => octets > 2 ** 20)).toHaveLength(2);
-  const loop = await far.api.call(PacketServiceService.testLoop, { tenant: technique, terminal: "2601", frameHandler: true });
-  expect(loop).toEqual({ diagnostic: 0, responder: 0x80 });
-});
+])(
+  "frame %s: 10 MB cross a bundle between two instances while frames are lost and a Bd channel fails",
+  async (technique, n) => {
+    const phi = { name: "phi", protocol: "phi", technique, channels: 2, ...QUICK, timers: { T200: 0.1, Tcc: 0.2 } };
+    const terminal = { address: "2601", lic: 5, ...WIDE };
+    const cords = await peers.patchPanel({ host: near.address(n + 1), port: 4032 }, far.port("phi"), far.address(n));
+    const tenant = { tenant: technique, domain: `${technique}.test` };
+    await far.apply({
+      ...{ ...tenant, links: [{ ...phi, role: "packet-handler", peer: far.address(n) }, bank(far.address(n + 1))] },
+      packet: { terminals: [{ ...terminal, link: "phi" }] },
+    });
+    await near.apply({
+      ...{ ...tenant, links: [lapd("shop", n), { ...phi, peer: near.address(n + 1), connect: near.address(n + 1) }] },
+      packet: { terminals: [{ ...terminal, link: "shop", tei: 1, via: "phi" }] },
+    });
+    await Promise.all([inService(near, technique, 2), inService(far, technique, 2)]);
+    const moves = () => far.total("packet-handler", "centralka_packet_switchovers_total");
+    const before = await moves();
+    const line = await peers.line(near.port("lapd", 1), near.address(n));
+    await transfer(line, await peers.host(far.address(n + 1)), () =>
+      cords.toSorted((a, b) => b.octets - a.octets)[0].cut(),
+    );
+    expect(await moves()).toBeGreaterThan(before);
+    expect(cords.filter(({ octets }) => octets > 2 ** 20)).toHaveLength(2);
+    const loop = await far.api.call(PacketServiceService.testLoop, {
+      tenant: technique,
+      terminal: "2601",
+      frameHandler: true,
+    });
+    expect(loop).toEqual({ diagnostic: 0, responder: 0x80 });
+  },
+);
 
 test("an application is the host, and a caller; one that does not read holds its sender back", async () => {
   const terminals = [{ address: "2601", link: "shop", tei: 1, ...WIDE }];
@@ -129,7 +161,8 @@ test("an application is the host, and a caller; one that does not read holds its
   const call = await calling;
   host.stream.pause();
   let taken = 0;
-  const sendNext = () => call.end.waiting === 0 && taken < 160 && call.end.send(TEN_MB.subarray(65_536 * taken, 65_536 * ++taken));
+  const sendNext = () =>
+    call.end.waiting === 0 && taken < 160 && call.end.send(TEN_MB.subarray(65_536 * taken, 65_536 * ++taken));
   call.onDrain = sendNext;
   peers.act(sendNext);
   for (let before = -1; before !== taken; await sleep(500)) before = taken;
@@ -140,7 +173,7 @@ test("an application is the host, and a caller; one that does not read holds its
   await until("the rest", () => got().length === 160, 3 * LIMIT_MS);
   expect(Buffer.concat(got()).equals(TEN_MB)).toBe(true);
   host.send({ data: { octets: hex("0102"), more: false, qualified: false } });
-  host.stream.end();
+  host.send({ clear: { cause: 0, diagnostic: 0 } });
   expect((await host.next("status")).code).toBe(status.OK);
   await until("the clearing", () => call.events.includes("cleared 0/0"));
   expect(call.messages).toEqual([hex("0102")]);
@@ -165,9 +198,17 @@ test("an application is the host, and a caller; one that does not read holds its
 });
 
 test("an XOT host may land on either replica; bad frames are counted, and a stranger is refused", async () => {
-  await near.apply({ tenant: "xot", domain: "xot.test", links: [lapd("shop", 51), bank(near.address(52))], packet: { echo: "600" } });
+  await near.apply({
+    tenant: "xot",
+    domain: "xot.test",
+    links: [lapd("shop", 51), bank(near.address(52))],
+    packet: { echo: "600" },
+  });
   for (const replica of [0, 1]) {
-    const [xot, caller] = [await peers.dial(near.port("xot", replica), near.address(52), (port) => new Xot(peers.engine, port, {})), program()];
+    const [xot, caller] = [
+      await peers.dial(near.port("xot", replica), near.address(52), (port) => new Xot(peers.engine, port, {})),
+      program(),
+    ];
     peers.act(() => xot.call({ ...NO_FACTS, called: "600" }, caller.end));
     await until("the call", () => caller.events.includes("connected"));
     peers.act(() => caller.end.send(TEN_MB.subarray(0, 5000)));
@@ -175,14 +216,20 @@ test("an XOT host may land on either replica; bad frames are counted, and a stra
   }
   const line = await peers.line(near.port("lapd"), near.address(51));
   peers.act(() => ["40", "4002 7f", "4003 00"].forEach((frame) => line.wire.send(hex(frame))));
-  await until("the count", async () => (await near.total("packet-handler", "centralka_packet_dropped_total", "malformed")) === 3);
+  await until(
+    "the count",
+    async () => (await near.total("packet-handler", "centralka_packet_dropped_total", "malformed")) === 3,
+  );
   const stranger = await peers.dial(near.port("phi"), near.address(59), (port) => new Wire(peers.engine, port));
   await until("the refusal", () => !stranger.isOpen);
 });
 
 test("the demo tenant: pbx packet-terminal reaches the echo, and pbx alarm-terminal the API", async () => {
   const from = ["--from", "127.0.0.1"];
-  expect(await far.pbx(["packet-terminal", ...from, "600"], { input: "hello\n" })).toMatchObject({ code: 0, stdout: "hello\n" });
+  expect(await far.pbx(["packet-terminal", ...from, "600"], { input: "hello\n" })).toMatchObject({
+    code: 0,
+    stdout: "hello\n",
+  });
   expect(await far.pbx(["alarm-terminal", ...from], { input: "alarm back door\n" })).toMatchObject({ code: 0 });
   expect((await far.pbx(["alarms", "demo"])).stdout).toMatch(/alarm +panel +4 +back door/);
 });
@@ -203,7 +250,10 @@ test("when the owner is killed, a virtual call is cleared, a permanent one is re
   permanent.events.length = 0;
   process.kill((await ownerOf("kill")).pid, "SIGKILL");
   const killedMs = Date.now();
-  await until("both ends to be told", () => call.events.length > 1 && callee.events.length > 0 && permanent.events.length > 0);
+  await until(
+    "both ends to be told",
+    () => call.events.length > 1 && callee.events.length > 0 && permanent.events.length > 0,
+  );
   expect([call.events[1], callee.events, permanent.events[0]]).toEqual(["cleared 9/0", ["cleared 9/0"], "reset 1/0"]);
   expect(callee.octets().equals(TEN_MB.subarray(0, received(callee)))).toBe(true);
   expect((await application.next("status")).code).toBe(status.UNAVAILABLE);
@@ -217,9 +267,21 @@ test("when the owner is killed, a virtual call is cleared, a permanent one is re
 });
 
 test("of 1,000 terminals, an alarm reaches the API, a silent one is reported, and a crash loses no stored alarm", async () => {
-  const phi = { name: "phi", protocol: "phi", role: "packet-handler", peer: near.address(71), n200: 30, timers: { Tcc: 0.1 } };
+  const phi = {
+    name: "phi",
+    protocol: "phi",
+    role: "packet-handler",
+    peer: near.address(71),
+    n200: 30,
+    timers: { Tcc: 0.1 },
+  };
   const terminals = Array.from({ length: 1000 }, (_, n) => ({ name: `t${n}`, link: "phi", lic: n + 1 }));
-  const file = (pollSeconds) => ({ tenant: "guard", domain: "guard.test", links: [phi], teleaction: { terminals, pollSeconds, loopSeconds: 0.5 } });
+  const file = (pollSeconds) => ({
+    tenant: "guard",
+    domain: "guard.test",
+    links: [phi],
+    teleaction: { terminals, pollSeconds, loopSeconds: 0.5 },
+  });
   await near.apply(file(3600));
   const owner = await ownerOf("guard");
   const bundle = new Bundle(peers.engine, { ...LAPD, isNetwork: false, switchover: true, n200: 30, tccMs: 100 });
@@ -227,8 +289,19 @@ test("of 1,000 terminals, an alarm reaches the API, a silent one is reported, an
   panels[13].isMute = true;
   await near.apply(file(1.5));
   // It lands on the replica that is not the owner.
-  await peers.dial(near.port("phi", 1 - owner.replica), near.address(71), (port) => bundle.add(new Wire(peers.engine, port)).wire);
-  const list = (more = {}) => near.api.call(AlarmServiceService.listAlarms, { tenant: "guard", standingOnly: true, pageSize: 0, pageToken: "", ...more });
+  await peers.dial(
+    near.port("phi", 1 - owner.replica),
+    near.address(71),
+    (port) => bundle.add(new Wire(peers.engine, port)).wire,
+  );
+  const list = (more = {}) =>
+    near.api.call(AlarmServiceService.listAlarms, {
+      tenant: "guard",
+      standingOnly: true,
+      pageSize: 0,
+      pageToken: "",
+      ...more,
+    });
   const brief = ({ kind, name }) => `${kind.replace("ALARM_KIND_", "")} ${name}`;
   await until("each to be polled", () => panels.every(({ seen, isMute }) => isMute || seen.polls > 0));
   await until("only the silent one to stand", async () => (await list()).alarms.map(brief).join() === "SILENT t13");
@@ -242,9 +315,14 @@ test("of 1,000 terminals, an alarm reaches the API, a silent one is reported, an
   expect(first.alarm).toMatchObject({ diagnostic: 4, data: hex("f1") });
   const order = { tenant: "guard", action: TerminalAction.BROADCAST, terminal: "", data: hex("b0") };
   expect(await near.api.call(AlarmServiceService.sendToTerminals, order)).toEqual({ reached: 1000 });
-  await until("the broadcast", () => panels.every(({ seen }) => seen.reports.some(({ reportType }) => reportType === 2)));
+  await until("the broadcast", () =>
+    panels.every(({ seen }) => seen.reports.some(({ reportType }) => reportType === 2)),
+  );
   const page = await list({ pageSize: 1 });
-  expect([page.standing, [...page.alarms, ...(await list({ pageToken: page.nextPageToken })).alarms].map(brief)]).toEqual([2, ["SILENT t13", "ALARM t777"]]);
+  expect([
+    page.standing,
+    [...page.alarms, ...(await list({ pageToken: page.nextPageToken })).alarms].map(brief),
+  ]).toEqual([2, ["SILENT t13", "ALARM t777"]]);
 
   // With NATS dead, the alarm is in Redis and nowhere else when its owner dies.
   const nats = near.processes("nats")[0].pid;

@@ -19,7 +19,13 @@ import { Plant } from "../../services/packet-handler/plant/plant.ts";
 export const LAPD = { t200Ms: 1000, t203Ms: 10_000, n200: 3, window: 7 };
 export const TERMS = { modulo: 8, packetSize: 128, window: 2, maxPacketSize: 256, negotiates: "if-different" };
 export const hex = (text) => Buffer.from(text.replaceAll(" ", ""), "hex");
-export const lapdLink = (name, more = {}) => ({ name, protocol: "dss1", transport: "lapd", peer: "127.0.0.9", ...more });
+export const lapdLink = (name, more = {}) => ({
+  name,
+  protocol: "dss1",
+  transport: "lapd",
+  peer: "127.0.0.9",
+  ...more,
+});
 
 export function tenantOf(document) {
   const source = new Source("test", Buffer.from(stringify({ tenant: "t", domain: "t.test", ...document })));
@@ -126,8 +132,9 @@ export class Net {
     const receivers = [];
     const timers = [0, 1].map((to) =>
       this.engine.timer(() => {
-        for (const octets of queues[to].splice(0)) if (octets) receivers[to].read(octets);
-        else receivers[to].closed();
+        for (const octets of queues[to].splice(0))
+          if (octets) receivers[to].read(octets);
+          else receivers[to].closed();
       }),
     );
     const post = (to, octets) => (queues[to].push(octets), timers[to].isRunning || timers[to].start(2));
@@ -144,7 +151,12 @@ export class Net {
       }
     };
     for (const n of [0, 1])
-      receivers[n] = ends[names[n]]({ isFull: false, isPaused: false, write: (octets) => write(n, octets), close: pipe.cut });
+      receivers[n] = ends[names[n]]({
+        isFull: false,
+        isPaused: false,
+        write: (octets) => write(n, octets),
+        close: pipe.cut,
+      });
     this.pipes.push(pipe);
     return pipe;
   }

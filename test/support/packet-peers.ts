@@ -89,7 +89,10 @@ export class Peers {
       const far = connect({ ...to, localAddress: from, noDelay: true });
       const cord = { octets: 0, cut: () => [near, far].forEach((socket) => socket.destroy()) };
       for (const socket of [near, far]) socket.on("error", () => {}).on("close", cord.cut);
-      near.on("data", ({ length }) => (cord.octets += length)).pipe(far).pipe(near);
+      near
+        .on("data", ({ length }) => (cord.octets += length))
+        .pipe(far)
+        .pipe(near);
       cords.push(cord);
       this.closers.push(cord.cut);
     });
@@ -111,7 +114,12 @@ export class Peers {
     const send = (request) => stream.write({ tenant: "", ...request });
     send(first);
     this.closers.push(() => (stream.cancel(), client.close()));
-    return { stream, box, send, next: async (name) => (await box.take(name, (item) => item[name] !== undefined))[name] };
+    return {
+      stream,
+      box,
+      send,
+      next: async (name) => (await box.take(name, (item) => item[name] !== undefined))[name],
+    };
   }
 
   close() {

@@ -14,7 +14,11 @@ export const packetHandler = (link = {}, { packet = {}, ...more } = {}) => ({
     lapdLink("local"),
     { name: "town", protocol: "phi", role: "packet-handler", peer: "127.0.0.1", numbers: ["5xx"], ...link },
   ],
-  packet: { echo: "600", ...packet, terminals: [{ address: "900", link: "local", tei: 1 }, ...(packet.terminals ?? [])] },
+  packet: {
+    echo: "600",
+    ...packet,
+    terminals: [{ address: "900", link: "local", tei: 1 }, ...(packet.terminals ?? [])],
+  },
   ...more,
 });
 
@@ -25,7 +29,10 @@ export function pair({ link = {}, near = [], far = [], fh: fhMore = {}, ph: phMo
   const startPh = (list = far, memory = memoryOf()) =>
     net.site(
       "ph",
-      packetHandler({ ...link, ...phMore.link }, { packet: { terminals: terminals(list, { link: "town" }) }, ...phMore.file }),
+      packetHandler(
+        { ...link, ...phMore.link },
+        { packet: { terminals: terminals(list, { link: "town" }) }, ...phMore.file },
+      ),
       { "127.0.0.2": "town" },
       memory,
     );

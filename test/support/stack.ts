@@ -106,7 +106,9 @@ export class Stack {
   }
 
   port(transport, replica = 0) {
-    const port = { "ecma-336": 4029, "jj-20.24": 4030, lapd: 4031, phi: 4032, xot: 1998, iua: 9900, mgcp: 2727 }[transport];
+    const port = { "ecma-336": 4029, "jj-20.24": 4030, lapd: 4031, phi: 4032, xot: 1998, iua: 9900, mgcp: 2727 }[
+      transport
+    ];
     return { host: this.host, port: port + 100 * replica };
   }
 
@@ -195,7 +197,8 @@ export class Stack {
 
   /** What calls have left behind: keys, RTP ports as the kernel sees them, machines and timers. */
   async leftovers() {
-    const lasting = /^(members|partitions|nonce-secret|keys|features:.*|\{packet:.*|\{directory\}:.*|\{(calls|legs):\d+\}:lease)$/;
+    const lasting =
+      /^(members|partitions|nonce-secret|keys|features:.*|\{packet:.*|\{directory\}:.*|\{(calls|legs):\d+\}:lease)$/;
     const hex = this.host
       .split(".")
       .reverse()

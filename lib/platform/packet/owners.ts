@@ -10,7 +10,7 @@ import type { Opening } from "./commands.ts";
 import { Tunnel } from "./duct.ts";
 import { packetKeys } from "./stored.ts";
 
-const RETRY_MS = 100;
+const [FIRST_RETRY_MS, LAST_RETRY_MS] = [50, 400];
 const ANSWER_MS = 3000;
 
 export class PacketOwners {
@@ -41,11 +41,12 @@ export class PacketOwners {
 
   /** Tries for as long as it `isWanted`. */
   async attach(opening: Opening, isWanted: () => boolean): Promise<Tunnel | undefined> {
-    for (; isWanted(); await sleep(systemClock, RETRY_MS)) {
+    for (let delayMs = FIRST_RETRY_MS; isWanted(); delayMs = Math.min(2 * delayMs, LAST_RETRY_MS)) {
       const owner = await this.ownerOf(opening.tenant);
       const tunnel = owner && (await this.open(owner, opening));
       if (tunnel && isWanted()) return tunnel;
       tunnel?.destroy();
+      await sleep(systemClock, delayMs);
     }
     return undefined;
   }

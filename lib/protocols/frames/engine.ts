@@ -88,7 +88,7 @@ export class Engine {
 
   /** Does what was put off. Whoever gives the protocols input calls this afterwards. */
   settle(): void {
-    for (let jobs; (jobs = this.stages.find(({ length }) => length > 0)); ) {
+    for (let jobs; (jobs = this.stages.find(({ length }) => length > 0));) {
       for (const job of jobs.splice(0)) {
         job.isDeferred = false;
         job.flush();
@@ -99,7 +99,7 @@ export class Engine {
   /** Runs the timers that are due. */
   advance(nowMs: number): void {
     this.nowMs = nowMs;
-    for (let next; (next = this.wakes[0]) && next.atMs <= nowMs; ) {
+    for (let next; (next = this.wakes[0]) && next.atMs <= nowMs;) {
       const { atMs, timer } = next;
       this.removeFirst();
       if (timer.wakeMs !== atMs) continue;
@@ -126,7 +126,7 @@ export class Engine {
     const { wakes } = this;
     const last = wakes.pop();
     if (!last || wakes.length === 0) return;
-    for (let at = 0; ; ) {
+    for (let at = 0; ;) {
       const left = 2 * at + 1;
       const sooner = (wakes[left + 1]?.atMs ?? Infinity) < (wakes[left]?.atMs ?? Infinity) ? left + 1 : left;
       const child = wakes[sooner];

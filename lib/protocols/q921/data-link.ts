@@ -112,7 +112,10 @@ function receiveReleasing<I>(turn: Entity<I>, { control: { type, poll } }: Frame
 }
 
 /** 5.6.2 and 5.8.1 */
-function receiveInformation<I>(turn: Entity<I>, { ns, nr, poll, information }: Extract<Control<I>, { type: "I" }>): void {
+function receiveInformation<I>(
+  turn: Entity<I>,
+  { ns, nr, poll, information }: Extract<Control<I>, { type: "I" }>,
+): void {
   const { link } = turn;
   if (link.ownBusy) {
     link.ownBusy = "discarding";
@@ -131,7 +134,11 @@ function receiveInformation<I>(turn: Entity<I>, { ns, nr, poll, information }: E
 }
 
 /** 5.6.3 to 5.6.5, and 5.6.7 */
-function receiveSupervisory<I>(turn: Entity<I>, isCommand: boolean, { type, poll, nr }: Control<I> & { type: Supervisory }): void {
+function receiveSupervisory<I>(
+  turn: Entity<I>,
+  isCommand: boolean,
+  { type, poll, nr }: Control<I> & { type: Supervisory },
+): void {
   const { link } = turn;
   link.peerBusy = type === "RNR" || undefined;
   if (isCommand && poll) turn.report(false, poll);
@@ -187,8 +194,7 @@ export function receive<I>(turn: Entity<I>, frame: Framed<I>): void {
   // 5.2.3: it needs no established link.
   else if (control.type === "UI") {
     if (control.information !== undefined) turn.deliver(control.information);
-  }
-  else if (state === "released") receiveReleased(turn, frame);
+  } else if (state === "released") receiveReleased(turn, frame);
   else if (state === "establishing") receiveEstablishing(turn, frame);
   else if (state === "releasing") receiveReleasing(turn, frame);
   else receiveEstablished(turn, frame);

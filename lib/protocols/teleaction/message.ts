@@ -63,7 +63,8 @@ export function decodeMaintenance(sapi: number, information: Buffer): Maintenanc
   for (let at = 2, end; (end = at + 2 + (information[at + 1] ?? Infinity)) <= information.length; at = end) {
     const [id, contents] = [information[at], information.subarray(at + 2, end)];
     if (id === DLCI) message.dlci ??= decodeDlci(contents);
-    for (const [name, known] of entries(OCTETS)) if (id === known && contents.length === 1) message[name] ??= contents[0];
+    for (const [name, known] of entries(OCTETS))
+      if (id === known && contents.length === 1) message[name] ??= contents[0];
     for (const [name, known] of entries(STRINGS)) if (id === known) message[name] ??= Buffer.from(contents);
   }
   const needed = isLoop ? [message.originator, message.destination] : [message.reportType];

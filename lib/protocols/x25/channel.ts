@@ -240,7 +240,10 @@ export class Channel extends Party implements FlowUser {
       fromCalled: Math.min(sizes?.fromCalled ?? usual, most),
       fromCalling: Math.min(sizes?.fromCalling ?? usual, most),
     });
-    return { packetSizes: within(packetSizes, packetSize, maxPacketSize), windows: within(windows, window, modulo - 1) };
+    return {
+      packetSizes: within(packetSizes, packetSize, maxPacketSize),
+      windows: within(windows, window, modulo - 1),
+    };
   }
 
   private agree({ packetSizes, windows }: ReturnType<Channel["limited"]>, ours: keyof Directions): void {

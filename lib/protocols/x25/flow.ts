@@ -95,7 +95,7 @@ export class Flow implements Job {
   private pump(): void {
     if (this.isPumping) return;
     this.isPumping = true;
-    for (let piece; (piece = this.queue[0]) && this.isOpen && !this.isPeerBusy; ) {
+    for (let piece; (piece = this.queue[0]) && this.isOpen && !this.isPeerBusy;) {
       if (((this.vs - this.va) & this.mask) >= this.sending.window) break;
       if (!this.cut(piece)) continue;
       this.queue.shift();

@@ -80,7 +80,7 @@ export function moduloOf(packet: Buffer): Modulo | undefined {
 /** 7.1: each facility with its code. `undefined` if one runs past the end. */
 export function splitFacilities(field: Buffer): Buffer[] | undefined {
   const facilities: Buffer[] = [];
-  for (let at = 0; at < field.length; ) {
+  for (let at = 0; at < field.length;) {
     const kind = (field[at] ?? 0) >> 6;
     const end = at + 2 + (kind < 3 ? kind : (field[at + 1] ?? 0));
     if (end > field.length) return undefined;

@@ -35,12 +35,22 @@ class Review {
     if (isLocal) this.need(tei !== undefined, path, "tei", "is missing");
     if (isLocal && tei !== undefined) this.claim(`TEI ${tei} for ${service} on link "${name}"`, path, "tei");
     if (via !== undefined) {
-      this.need(isPhi(this.links.get(via), "frame-handler"), path, "via", "must name a phi link with role: frame-handler");
+      this.need(
+        isPhi(this.links.get(via), "frame-handler"),
+        path,
+        "via",
+        "must name a phi link with role: frame-handler",
+      );
       this.need(isLocal, path, "via", "applies only to a terminal on a lapd link");
     }
     const bundle = isLocal ? via : name;
     if (bundle === undefined || !link) return;
-    this.need(isGiven === (lic === undefined), path, "lic", isGiven ? "has no use for this kind of access" : "is missing");
+    this.need(
+      isGiven === (lic === undefined),
+      path,
+      "lic",
+      isGiven ? "has no use for this kind of access" : "is missing",
+    );
     if (lic !== undefined) this.claim(`LIC ${lic} for ${service} on link "${bundle}"`, path, "lic");
   }
 }
@@ -58,7 +68,12 @@ function reviewTerminal(review: Review, terminal: PacketTerminal, path: Path): v
     review.need(tei !== undefined, path, "tei", "is missing");
   }
   const hasSlot = bearer !== undefined && access === "semi-permanent";
-  review.need(hasSlot === (slot !== undefined), path, "slot", "goes with bearer and access: semi-permanent, which need it");
+  review.need(
+    hasSlot === (slot !== undefined),
+    path,
+    "slot",
+    "goes with bearer and access: semi-permanent, which need it",
+  );
   if (!bearer) return;
   review.need(isBeyond && link.d64, path, "bearer", "needs a phi link that has d64");
   review.need(access !== "pll", path, "access", "must be semi-permanent, long-duration or switched on a B-channel");
@@ -84,7 +99,12 @@ function reviewCircuit(review: Review, circuit: PermanentCircuit, path: Path, al
     const fits = review.links.get(to.link)?.protocol === "xot" && to.terminal === undefined;
     review.need(fits, far, "link", "must name an xot link, and does not go with terminal");
   }
-  review.need((to.link === undefined) === (to.interface === undefined), far, "interface", "goes with link, which needs it");
+  review.need(
+    (to.link === undefined) === (to.interface === undefined),
+    far,
+    "interface",
+    "goes with link, which needs it",
+  );
   const hasChannel = (to.link ?? to.terminal) !== undefined;
   review.need(hasChannel === (to.channel !== undefined), far, "channel", "goes with terminal or link, which need it");
 }
@@ -112,8 +132,16 @@ export function packetProblems(tenant: Tenant): Problem[] {
   }
   teleaction?.terminals.forEach(({ provider: name, via, lic }, i) => {
     if (name === undefined) return;
-    const [path, provider] = [["teleaction", "terminals", i], teleaction.providers.find((other) => other.name === name)];
-    review.need(provider && via === undefined, path, "provider", "must name one of providers, and does not go with via");
+    const [path, provider] = [
+      ["teleaction", "terminals", i],
+      teleaction.providers.find((other) => other.name === name),
+    ];
+    review.need(
+      provider && via === undefined,
+      path,
+      "provider",
+      "must name one of providers, and does not go with via",
+    );
     review.need(lic !== undefined, path, "lic", "is missing: the provider knows the terminal by it");
     if (!provider || lic === undefined) return;
     const isBeyond = review.links.get(provider.link)?.protocol === "phi";

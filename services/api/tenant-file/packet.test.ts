@@ -26,15 +26,24 @@ test.each([
   [{ terminals: [local], echo: "101" }, "the address 101 is in use already"],
   [{ terminals: [{ ...local, window: 8 }] }, "window must be below the modulo, 8"],
   [{ terminals: [{ ...local, address: "1*" }] }, "address must be an X.121 address"],
-  [{ terminals: [{ address: "1", link: "town", bearer: "case-a", access: "switched" }] }, "bearer needs a phi link that has d64"],
-  [{ terminals: [local], circuits: [{ name: "a", terminal: "101", channel: 1 }] }, "terminal must be the address of a semi-permanent"],
+  [
+    { terminals: [{ address: "1", link: "town", bearer: "case-a", access: "switched" }] },
+    "bearer needs a phi link that has d64",
+  ],
+  [
+    { terminals: [local], circuits: [{ name: "a", terminal: "101", channel: 1 }] },
+    "terminal must be the address of a semi-permanent",
+  ],
 ])("packet settings that do not go together are refused with their line: %#", (packet, text) => {
   expect(() => tenantOf({ links, packet })).toThrow(new RegExp(`test:\\d+: ${text}`));
 });
 
 test("a terminal with a provider needs a LIC that is its own there", () => {
   const providers = [{ name: "guard", link: "town", lic: 9 }];
-  const file = (lic) => ({ links, teleaction: { providers, terminals: [{ name: "a", link: "shop", tei: 1, provider: "guard", lic }] } });
+  const file = (lic) => ({
+    links,
+    teleaction: { providers, terminals: [{ name: "a", link: "shop", tei: 1, provider: "guard", lic }] },
+  });
   expect(() => tenantOf(file(undefined))).toThrow("lic is missing");
   expect(() => tenantOf(file(9))).toThrow('LIC 9 for teleaction on link "town" is in use already');
   expect(tenantOf(file(8)).teleaction.terminals[0].lic).toBe(8);

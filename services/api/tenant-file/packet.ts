@@ -93,7 +93,9 @@ export const packet = mapOf({
       to: mapOf({
         terminal: address.optional(),
         link: identifier.optional(),
-        interface: scalar("up to 63 ASCII characters", (text) => (/^[!-~]{1,63}$/.test(text) ? text : undefined)).optional(),
+        interface: scalar("up to 63 ASCII characters", (text) =>
+          /^[!-~]{1,63}$/.test(text) ? text : undefined,
+        ).optional(),
         channel: logicalChannel.optional(),
       }).prefault({}),
     }),

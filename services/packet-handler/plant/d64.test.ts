@@ -8,7 +8,12 @@ import { loads, packetHandler, pair } from "../../../test/support/phi-pair.ts";
 const d64 = { frameHandler: "4800", packetHandler: "4900" };
 const pll = (n) => ({ address: `50${n}`, tei: n, lic: n });
 const dynamic = (more = {}, terminals = [pll(1), pll(2)]) =>
-  pair({ link: { channels: 0, d64: { ...d64, ...more }, timers: { Tcc: 0.5 } }, near: terminals, far: terminals, seconds: 1 });
+  pair({
+    link: { channels: 0, d64: { ...d64, ...more }, timers: { Tcc: 0.5 } },
+    near: terminals,
+    far: terminals,
+    seconds: 1,
+  });
 const setups = (net) =>
   net.log.map(({ frame }) => frame.toString("hex", 4)).filter((message) => /^0802....0[57]/.test(message));
 
@@ -34,14 +39,23 @@ test("P11: the packet handler sets one up for a call, and a full channel is foll
   const caller = terminalOn(ph.line("local").lane(16, 1));
   caller.dial("501");
   net.run(3);
-  expect(setups(net)[0]).toBe("0802000105" + "04028890" + "1803a9839f" + "6c06218334393030" + "7005a134383030" + "7e046002011f");
+  expect(setups(net)[0]).toBe(
+    "0802000105" + "04028890" + "1803a9839f" + "6c06218334393030" + "7005a134383030" + "7e046002011f",
+  );
   caller.dial("502");
   net.run(3);
-  expect([callees.map(({ answered }) => answered.length), loads(ph)]).toEqual([[1, 1], [3, 0]]);
+  expect([callees.map(({ answered }) => answered.length), loads(ph)]).toEqual([
+    [1, 1],
+    [3, 0],
+  ]);
 });
 
 test("P11: a semi-permanent channel stays, and comes back", () => {
-  const { net, ph } = pair({ link: { channels: 0, d64 }, fh: { link: { d64: { ...d64, semiPermanent: 1 } } }, seconds: 200 });
+  const { net, ph } = pair({
+    link: { channels: 0, d64 },
+    fh: { link: { d64: { ...d64, semiPermanent: 1 } } },
+    seconds: 200,
+  });
   expect(setups(net)[0]).toMatch(/7e0460050181$/);
   expect(setups(net)).toHaveLength(2);
   net.open("phi")[1].cut();
@@ -52,7 +66,10 @@ test("P11: a semi-permanent channel stays, and comes back", () => {
 /** We are the packet handler, and the exchange on the D64 channel is played by hand. */
 function exchange(terminals = []) {
   const net = new Net();
-  const site = net.site("ph", packetHandler({ d64 }, { packet: { terminals: terminals.map((one) => ({ link: "town", ...one })) } }));
+  const site = net.site(
+    "ph",
+    packetHandler({ d64 }, { packet: { terminals: terminals.map((one) => ({ link: "town", ...one })) } }),
+  );
   const peer = site.raw("town", "phi");
   peer.send("ff10");
   const link = byHand(peer, "0001", true);
@@ -73,7 +90,10 @@ function exchange(terminals = []) {
   return { net, site, say: link.say, onSlot, local: terminalOn(site.line("local").lane(16, 1)) };
 }
 
-const lapbFrom = (net) => net.log.filter(({ pipe, from }) => pipe.protocol === "lapb" && from === "ph").map(({ frame }) => frame.toString("hex"));
+const lapbFrom = (net) =>
+  net.log
+    .filter(({ pipe, from }) => pipe.protocol === "lapb" && from === "ph")
+    .map(({ frame }) => frame.toString("hex"));
 
 test.each([
   ["A", "04028890", ""],

@@ -108,9 +108,11 @@ export class DynamicBd {
       const { channel, call, isSemiPermanent } = dynamic;
       const hasSignalling = channel !== undefined && channel.wire === signallingWire;
       // 9.4.2: the channel with the signalling link goes last.
-      const others = hasSignalling && bundle.channels.some((other) => other !== channel && other.reference >= FIRST_REFERENCE);
+      const others =
+        hasSignalling && bundle.channels.some((other) => other !== channel && other.reference >= FIRST_REFERENCE);
       if (!channel || channel.isNew || channel.wire.load > Number(hasSignalling)) dynamic.idleSinceMs = nowMs;
-      if (channel && (!channel.wire.isOpen || (!channel.isInService && !channel.isNew))) call?.clear("temporaryFailure");
+      if (channel && (!channel.wire.isOpen || (!channel.isInService && !channel.isNew)))
+        call?.clear("temporaryFailure");
       else if (bundle.isNetwork && !isSemiPermanent && !others && nowMs - (dynamic.idleSinceMs ||= nowMs) >= tphiMs)
         call?.clear("timerExpiry");
     }

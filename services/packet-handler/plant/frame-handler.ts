@@ -75,7 +75,8 @@ export class FrameHandler implements RegistrationUser {
     };
     near.onUnnumbered = (information): void => void (path.isKnown && far.sendUnnumbered(information));
     far.onUnnumbered = (information): void => {
-      if (!this.loopBack(far, information, line.wire ? undefined : Diagnosis.unreachable)) near.sendUnnumbered(information);
+      if (!this.loopBack(far, information, line.wire ? undefined : Diagnosis.unreachable))
+        near.sendUnnumbered(information);
     };
     this.paths.set(near, path).set(far, path);
     if (access === "switched" && (isListed || !this.byNumber.has(number))) this.byNumber.set(number, path);
@@ -184,7 +185,11 @@ export class FrameHandler implements RegistrationUser {
   private answer(call: InBandCall, setup: Message): void {
     const path = this.byNumber.get(CalledNumber.in(setup)?.digits ?? "");
     if (!path?.line.wire) {
-      const why = path ? "destinationOutOfOrder" : CalledNumber.in(setup) ? "unallocatedNumber" : "mandatoryElementMissing";
+      const why = path
+        ? "destinationOutOfOrder"
+        : CalledNumber.in(setup)
+          ? "unallocatedNumber"
+          : "mandatoryElementMissing";
       call.end("releaseComplete", cause(why));
       return;
     }

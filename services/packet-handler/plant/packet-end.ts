@@ -61,7 +61,8 @@ export class PacketEnd implements Target, RegistrationUser {
     const access = accessOf(operation);
     const { subscription } = this.fixed.get(lic) ?? this.switched.get(lic)?.subscriber ?? {};
     // 12.5.1.2
-    if (subscription) return subscription.address === address && subscription.access === access ? { ...asked, lic } : "protocolError";
+    if (subscription)
+      return subscription.address === address && subscription.access === access ? { ...asked, lic } : "protocolError";
     const subscriber = this.unregistered.get(address) ?? this.newSubscriber(address, access);
     if (subscriber.link) this.uninstall(subscriber.link.lane.number);
     this.fix(lic, subscriber);
@@ -120,7 +121,8 @@ export class PacketEnd implements Target, RegistrationUser {
       // 12.3.3.2
       abandon: () => this.end(link, "normalClearing"),
       // 10.5.4 a and 12.3.3.3
-      ended: (wasIdle) => this.end(link, wasIdle ? "timerExpiry" : this.port.bundle.best() ? "normalUnspecified" : "congestion"),
+      ended: (wasIdle) =>
+        this.end(link, wasIdle ? "timerExpiry" : this.port.bundle.best() ? "normalUnspecified" : "congestion"),
     };
     this.count++;
     this.publish(subscriber);

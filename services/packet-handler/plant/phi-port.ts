@@ -15,7 +15,9 @@ const MAX_UNCLAIMED = 64;
 const RELAYING_T200_SECONDS = 2.5;
 
 export function timerMs({ timers, technique }: PhiLink, name: PhiTimer): number {
-  return 1000 * (timers[name] ?? (name === "T200" && technique === "relaying" ? RELAYING_T200_SECONDS : phiSeconds[name]));
+  return (
+    1000 * (timers[name] ?? (name === "T200" && technique === "relaying" ? RELAYING_T200_SECONDS : phiSeconds[name]))
+  );
 }
 
 function settingsOf(link: PhiLink): BundleSettings {

@@ -24,7 +24,11 @@ describe.each(["switching", "relaying"])("frame %s", (technique) => {
   });
 
   test("P9: the packet handler keeps a semi-permanent link up, and brings a preallocated one up for a call", () => {
-    const { net, ph, line } = pair({ link: { technique }, ...fixed(pll(1, { access: "semi-permanent" }), pll(2)), seconds: 0 });
+    const { net, ph, line } = pair({
+      link: { technique },
+      ...fixed(pll(1, { access: "semi-permanent" }), pll(2)),
+      seconds: 0,
+    });
     const [kept, called] = [1, 2].map((tei) => terminalOn(line.lane(16, tei)));
     net.run(100);
     expect([kept.link.isEstablished, called.link.isEstablished]).toEqual([true, false]);
@@ -74,7 +78,9 @@ describe.each(["switching", "relaying"])("frame %s", (technique) => {
     net.said();
     net.open("phi")[0].cut();
     net.run(20);
-    expect(calls.map((call) => [call.events, call.octets().equals(octets)])).toEqual(Array(2).fill([["connected"], true]));
+    expect(calls.map((call) => [call.events, call.octets().equals(octets)])).toEqual(
+      Array(2).fill([["connected"], true]),
+    );
     expect(net.said()).toEqual([]);
     expect(loads(ph)).toEqual([3, 0]);
   });
@@ -98,7 +104,12 @@ describe.each(["switching", "relaying"])("frame %s", (technique) => {
     net.said();
     const calls = [terminal.dial("600"), localCaller(ph).dial("502")];
     net.run(1);
-    expect(net.said().filter((words) => words.includes("DM")).sort()).toEqual(["fh 16/2 DM", "ph 16/1 DM"]);
+    expect(
+      net
+        .said()
+        .filter((words) => words.includes("DM"))
+        .sort(),
+    ).toEqual(["fh 16/2 DM", "ph 16/1 DM"]);
     expect(calls.map(({ events }) => events)).toEqual([["cleared 9/0"], ["cleared 17/64"]]);
     net.listeners.clear();
     net.open("phi")[0].cut();
@@ -108,23 +119,26 @@ describe.each(["switching", "relaying"])("frame %s", (technique) => {
     expect(later.map(({ events }) => events)).toEqual([["cleared 9/0"], ["cleared 5/0"], ["cleared 9/0"]]);
   });
 
-  test.each([true, false])("P16: links that are established from both ends at once become one (switchover %s)", (switchover) => {
-    for (const channels of [1, 3]) {
-      const { net, ph, line } = pair({ link: { technique, channels, switchover }, ...fixed(pll(1), pll(2)) });
-      const terminal = terminalOn(line.lane(16, 1));
-      const subscriber = ph.plant.router.find("501");
-      terminal.link.open();
-      net.run(0.002);
-      subscriber.link.lane.use(ph.plant.ports.get("town").bundle.channels.at(-1).wire);
-      subscriber.link.lane.isPinned = true;
-      subscriber.open();
-      net.run(5);
-      expect(net.said().includes("ph 16/1 DM")).toBe(channels === 3 && !switchover);
-      const call = terminal.dial("600");
-      net.run(1);
-      expect(call.events).toEqual(["connected"]);
-    }
-  });
+  test.each([true, false])(
+    "P16: links that are established from both ends at once become one (switchover %s)",
+    (switchover) => {
+      for (const channels of [1, 3]) {
+        const { net, ph, line } = pair({ link: { technique, channels, switchover }, ...fixed(pll(1), pll(2)) });
+        const terminal = terminalOn(line.lane(16, 1));
+        const subscriber = ph.plant.router.find("501");
+        terminal.link.open();
+        net.run(0.002);
+        subscriber.link.lane.use(ph.plant.ports.get("town").bundle.channels.at(-1).wire);
+        subscriber.link.lane.isPinned = true;
+        subscriber.open();
+        net.run(5);
+        expect(net.said().includes("ph 16/1 DM")).toBe(channels === 3 && !switchover);
+        const call = terminal.dial("600");
+        net.run(1);
+        expect(call.events).toEqual(["connected"]);
+      }
+    },
+  );
 
   test("P19: a loop is answered by the terminal, or by the frame handler for it", () => {
     const { net, ph, line } = pair({ link: { technique }, near: [pll(1)], far: [pll(1), pll(2)] });
@@ -204,7 +218,9 @@ test("P17: a link with frames in flight leaves a silent channel before the check
 
 test("P18: a reset frees a channel's links, and a channel whose own reset has no answer is not used", () => {
   const { net, ph, fh, line } = pair({ link: { reset: true }, ...fixed(pll(1)) });
-  expect(net.log.map(({ frame }) => frame.toString("hex"))).toEqual(expect.arrayContaining(["fc000001031003", "fe000001031004"]));
+  expect(net.log.map(({ frame }) => frame.toString("hex"))).toEqual(
+    expect.arrayContaining(["fc000001031003", "fe000001031004"]),
+  );
   const callee = localCaller(ph);
   terminalOn(line.lane(16, 1)).dial("900");
   net.run(1);
@@ -214,7 +230,9 @@ test("P18: a reset frees a channel's links, and a channel whose own reset has no
   const deaf = pair({ link: { reset: true }, seconds: 0.001 });
   deaf.net.open("phi")[0].loses = (frame) => frame.at(-1) === 4;
   deaf.net.run(60);
-  expect(deaf.net.log.filter(({ from, frame }) => from === "ph" && frame.toString("hex", 4) === "031003")).toHaveLength(3);
+  expect(deaf.net.log.filter(({ from, frame }) => from === "ph" && frame.toString("hex", 4) === "031003")).toHaveLength(
+    3,
+  );
   expect(deaf.ph.plant.bundles()[0].channels[0].inService).toBe(false);
 });
 
@@ -262,7 +280,11 @@ test("P5, P8: under relaying, TPH and STATUS each end the call reference", () =>
 
 test("P5, P6: the frame handler's SETUP is repeated at T303, and its acceptance lapses at TCRF", () => {
   const terminals = [{ address: "507", link: "shop", tei: 7, via: "telco", access: "switched" }];
-  const { net, site, peer, say } = signallingWith("fh", { technique: "relaying", timers: { T303: 1, TCRF: 2 } }, terminals);
+  const { net, site, peer, say } = signallingWith(
+    "fh",
+    { technique: "relaying", timers: { T303: 1, TCRF: 2 } },
+    terminals,
+  );
   const terminal = site.raw("shop", "lapd");
   terminal.send("400f7f");
   const setup = "0802000105" + "040488c0c2e6" + "6c052183353037" + "7e076001044080000f";
@@ -289,30 +311,33 @@ test("P10, P15: the packet handler's answers to REGISTER, octet by octet", () =>
   expect([say(deregister), say(deregister), site.memory.registrations.size]).toEqual([done, done, 0]);
 });
 
-test.each(["fh", "ph"])("P10: a link that the %s registers works, outlives a restart, and goes with its entry", (who) => {
-  const terminal = { address: "503", tei: 3, register: true, ...(who === "fh" && { lic: 33 }) };
-  const made = pair(who === "fh" ? { near: [terminal] } : { far: [terminal] });
-  const { net, line, startFh, startPh } = made;
-  let { fh, ph } = made;
-  const callee = terminalOn(line.lane(16, 3));
-  expect(net.said()).toContain(`${who} REGISTER`);
-  const restart = (list) => {
-    fh.kill();
-    ph = startPh(who === "ph" ? list : [], ph.memory);
-    fh = startFh(who === "fh" ? list : [], fh.memory);
-    net.run(0.1);
-    fh.line("shop", line);
-    net.run(21);
-    const call = localCaller(ph).dial("503");
-    net.run(1);
-    return call.events;
-  };
-  expect(restart([terminal])).toEqual(["connected"]);
-  expect(net.said().filter((words) => words.includes("SETUP"))).toEqual([]);
-  expect(callee.answered).toHaveLength(1);
-  expect(restart([])).toEqual(["cleared 13/67"]);
-  expect([fh.memory.registrations.size, ph.memory.registrations.size]).toEqual([0, 0]);
-});
+test.each(["fh", "ph"])(
+  "P10: a link that the %s registers works, outlives a restart, and goes with its entry",
+  (who) => {
+    const terminal = { address: "503", tei: 3, register: true, ...(who === "fh" && { lic: 33 }) };
+    const made = pair(who === "fh" ? { near: [terminal] } : { far: [terminal] });
+    const { net, line, startFh, startPh } = made;
+    let { fh, ph } = made;
+    const callee = terminalOn(line.lane(16, 3));
+    expect(net.said()).toContain(`${who} REGISTER`);
+    const restart = (list) => {
+      fh.kill();
+      ph = startPh(who === "ph" ? list : [], ph.memory);
+      fh = startFh(who === "fh" ? list : [], fh.memory);
+      net.run(0.1);
+      fh.line("shop", line);
+      net.run(21);
+      const call = localCaller(ph).dial("503");
+      net.run(1);
+      return call.events;
+    };
+    expect(restart([terminal])).toEqual(["connected"]);
+    expect(net.said().filter((words) => words.includes("SETUP"))).toEqual([]);
+    expect(callee.answered).toHaveLength(1);
+    expect(restart([])).toEqual(["cleared 13/67"]);
+    expect([fh.memory.registrations.size, ph.memory.registrations.size]).toEqual([0, 0]);
+  },
+);
 
 test("9.4.3: under relaying, T309 ends the switched links of a signalling link that stays down", () => {
   const { net, ph, line } = pair({ link: { technique: "relaying", timers: { T309: 20, T203: 5 } } });
@@ -328,7 +353,15 @@ test("9.4.3: under relaying, T309 ends the switched links of a signalling link t
 
 test("bad frames on a Bd channel are counted and dropped", () => {
   const { net, peer } = signallingWith("ph");
-  for (const frame of ["", "40", "400001", "41000003 7f", "40000002 7f", "40000003 00", `40000003 0000${"00".repeat(261)}`])
+  for (const frame of [
+    "",
+    "40",
+    "400001",
+    "41000003 7f",
+    "40000002 7f",
+    "40000003 00",
+    `40000003 0000${"00".repeat(261)}`,
+  ])
     peer.send(frame);
   expect([net.engine.counts.dropped.malformed, peer.take(), peer.isClosed]).toEqual([7, [], undefined]);
 });

@@ -69,7 +69,8 @@ export class Plant {
     const wire = new Wire(this.site.engine, port);
     line.attach(wire);
     // ETS 300 099, 12.3.1.1 b
-    for (const lane of isResumed ? line.lanes.values() : []) if (!lane.isActive) lane.send(true, { type: "DISC", poll: true });
+    for (const lane of isResumed ? line.lanes.values() : [])
+      if (!lane.isActive) lane.send(true, { type: "DISC", poll: true });
     return wire;
   }
 
@@ -88,12 +89,15 @@ export class Plant {
       done({ bundles: this.bundles(), calls: this.router.calls, terminals: this.tmf?.statuses() ?? [] });
     } else if (command.kind === "loop") {
       const target = this.router.byAddress.get(command.terminal);
-      const loop = this.tmf?.stations.get(command.terminal)?.loop ?? (target instanceof Subscriber ? target.loop : undefined);
+      const loop =
+        this.tmf?.stations.get(command.terminal)?.loop ?? (target instanceof Subscriber ? target.loop : undefined);
       if (!loop) done({ refusal: "no terminal of that name or address has a data link that ends here" });
       else if (!loop.test(command.destination, (result) => done({ loop: result })))
         done({ refusal: "too many loop tests of that terminal are under way" });
     } else if (this.tmf) {
-      this.tmf.obey(command, (outcome) => done(typeof outcome === "string" ? { refusal: outcome } : { reached: outcome }));
+      this.tmf.obey(command, (outcome) =>
+        done(typeof outcome === "string" ? { refusal: outcome } : { reached: outcome }),
+      );
     } else {
       done({ refusal: "the tenant has no teleaction" });
     }
@@ -126,7 +130,11 @@ export class Plant {
   private addPhi(link: PhiLink, all: readonly PacketTerminal[]): () => Registrar {
     const { site, router, surroundings } = this;
     const terminals = all.filter((terminal) => (terminal.via ?? terminal.link) === link.name);
-    const port = new PhiPort(site, link, terminals.flatMap(({ slot }) => slot ?? []));
+    const port = new PhiPort(
+      site,
+      link,
+      terminals.flatMap(({ slot }) => slot ?? []),
+    );
     const { d64 } = port;
     const isOurs = link.role === "packet-handler";
     const end = isOurs ? new PacketEnd(surroundings, port) : new FrameHandler(port, [...this.lines.values()]);
@@ -142,13 +150,22 @@ export class Plant {
     if (end instanceof PacketEnd) {
       router.addPatterns(link.addresses, end);
       for (const terminal of terminals)
-        router.byAddress.set(terminal.address, terminal.bearer && bChannels ? bChannels.add(terminal) : end.add(terminal));
+        router.byAddress.set(
+          terminal.address,
+          terminal.bearer && bChannels ? bChannels.add(terminal) : end.add(terminal),
+        );
     } else {
       this.frameHandlers.set(link.name, end);
       const fixedFirst = terminals.toSorted((a, b) => Number(a.lic === undefined) - Number(b.lic === undefined));
       for (const terminal of fixedFirst) this.passOn(terminal, Sapi.packet, terminal.address);
     }
-    return () => new Registrar(port, site.memory, end, terminals.filter(({ register }) => register));
+    return () =>
+      new Registrar(
+        port,
+        site.memory,
+        end,
+        terminals.filter(({ register }) => register),
+      );
   }
 
   private passOn({ link, via = "", tei = 0, lic, access }: Place, sapi: number, number: string): void {
@@ -165,7 +182,8 @@ export class Plant {
     const x25 = interfaceOf(terminal);
     const channel = x25.permanent(circuit.channel);
     if (to.terminal !== undefined) channel.join(interfaceOf(to.terminal).permanent(to.channel ?? 0));
-    else if (to.link !== undefined) required(this.gateways.get(to.link), to.link).addPermanent(circuit, channel, x25.terms);
+    else if (to.link !== undefined)
+      required(this.gateways.get(to.link), to.link).addPermanent(circuit, channel, x25.terms);
     else this.applications.permanents.set(name, channel);
   }
 
@@ -178,7 +196,8 @@ export class Plant {
       const { bundle } = required(this.ports.get(link), link);
       return { lane: bundle.lane(Sapi.teleaction, lic), parameters: bundle.settings };
     };
-    for (const provider of tenant.teleaction.providers) tmf.addProvider(provider, sideOf(provider), this.ports.get(provider.link));
+    for (const provider of tenant.teleaction.providers)
+      tmf.addProvider(provider, sideOf(provider), this.ports.get(provider.link));
     for (const terminal of tenant.teleaction.terminals) {
       if (terminal.via === undefined) tmf.addTerminal(terminal, sideOf(terminal));
       else this.passOn(terminal, Sapi.teleaction, "");

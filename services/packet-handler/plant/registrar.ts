@@ -112,7 +112,8 @@ export class Registrar {
     const invoke = facility({ kind: "invoke", invokeId: 1, operation, argument: embed(elements) });
     const call = this.port.signalling.request("register", [invoke], (message) => {
       const component = message && componentIn(message);
-      const why = component?.kind === "error" ? `cause ${causeOf(embedded(component.parameter)).value}` : "no result came";
+      const why =
+        component?.kind === "error" ? `cause ${causeOf(embedded(component.parameter)).value}` : "no result came";
       this.open--;
       if (component?.kind === "result") done(embedded(component.result));
       else this.port.bundle.engine.complain(`link ${this.port.link.name}: ${failure}: ${why}`);
@@ -132,7 +133,12 @@ export class Registrar {
 
   private perform({ invokeId, operation, argument }: Extract<Component, { kind: "invoke" }>): Component {
     const { isNetwork } = this.port.bundle;
-    const refuse = (name: CauseName): Component => ({ kind: "error", invokeId, error: 0, parameter: embed([cause(name)]) });
+    const refuse = (name: CauseName): Component => ({
+      kind: "error",
+      invokeId,
+      error: 0,
+      parameter: embed([cause(name)]),
+    });
     if (typeof operation !== "number" || !Object.values<number>(Operation).includes(operation))
       return { kind: "reject", invokeId, problem: "unrecognizedOperation" };
     const body = embedded(argument);

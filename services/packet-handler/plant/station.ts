@@ -5,7 +5,12 @@ import type { Timer } from "../../../lib/protocols/frames/engine.ts";
 import type { Lane } from "../../../lib/protocols/frames/lane.ts";
 import { Sapi } from "../../../lib/protocols/q921/frame.ts";
 import { LoopTester, type LoopResult } from "../../../lib/protocols/teleaction/loop.ts";
-import { decodeMaintenance, Destination, Diagnosis, encodeMaintenance } from "../../../lib/protocols/teleaction/message.ts";
+import {
+  decodeMaintenance,
+  Destination,
+  Diagnosis,
+  encodeMaintenance,
+} from "../../../lib/protocols/teleaction/message.ts";
 import { MessageType, type Maintenance } from "../../../lib/protocols/teleaction/message.ts";
 
 export interface Watcher {

@@ -43,12 +43,7 @@ export function sendOn(link: Link, information: Buffer, feeder?: Link): void {
 }
 
 /** 9.1.1: a provider on a Bd channel has a data link for each terminal, under the terminal's DLCI. */
-export function routeToBundle(
-  terminal: Station,
-  bundle: Bundle,
-  technique: Technique,
-  unreachable: () => void,
-): Side {
+export function routeToBundle(terminal: Station, bundle: Bundle, technique: Technique, unreachable: () => void): Side {
   const side = { lane: bundle.lane(Sapi.teleaction, terminal.settings.lic ?? 0), parameters: bundle.settings };
   const bridge = bridges[technique](terminal.side, side, (lane, why) => {
     if (lane === terminal.lane && why !== "released") unreachable();

@@ -3,14 +3,22 @@ import { alarmTerminalOn, byHand, hex, lapdLink, Net } from "../../../test/suppo
 import { pair } from "../../../test/support/phi-pair.ts";
 
 const NEVER = { pollSeconds: 3600 };
-const events = ({ memory }) => memory.events.splice(0).map(({ kind, name, diagnostic }) => `${kind} ${name} ${diagnostic ?? "-"}`);
+const events = ({ memory }) =>
+  memory.events.splice(0).map(({ kind, name, diagnostic }) => `${kind} ${name} ${diagnostic ?? "-"}`);
 /** The maintenance messages that a raw peer has got. */
-const reports = (peer, octets = 2) => peer.take().flatMap((frame) => (frame.startsWith("03110b", 2 * octets) ? frame.slice(2 * octets + 6) : []));
+const reports = (peer, octets = 2) =>
+  peer.take().flatMap((frame) => (frame.startsWith("03110b", 2 * octets) ? frame.slice(2 * octets + 6) : []));
 
 /** Terminals `a` and `b` under TEIs 1 and 2, and a provider on a D-channel. */
 function district(settings = NEVER, provider = "guard", memory = undefined) {
   const net = new Net();
-  const terminals = ["a", "b"].map((name, n) => ({ name, link: "shop", tei: n + 1, lic: n + 1, ...(provider && { provider }) }));
+  const terminals = ["a", "b"].map((name, n) => ({
+    name,
+    link: "shop",
+    tei: n + 1,
+    lic: n + 1,
+    ...(provider && { provider }),
+  }));
   const teleaction = { terminals, providers: provider ? [{ name: "guard", link: "centre", tei: 5 }] : [], ...settings };
   const site = net.site("tmf", { links: [lapdLink("shop"), lapdLink("centre")], teleaction }, {}, memory);
   return { net, site };
@@ -20,7 +28,9 @@ test("T5: a loop request and its response, octet by octet; three that are missed
   const { net, site } = district({ pollSeconds: 10, loopSeconds: 1 }, "");
   const peer = site.raw("shop", "lapd");
   net.run(6.2);
-  expect(peer.take().filter((frame) => frame.startsWith("3203"))).toEqual(["320303" + "1109" + "110160" + "12010f" + "16020001"]);
+  expect(peer.take().filter((frame) => frame.startsWith("3203"))).toEqual([
+    "320303" + "1109" + "110160" + "12010f" + "16020001",
+  ]);
   peer.send("300303 110a 110160 120101 130100 16020001");
   expect(events(site)).toEqual(["silent b 2"]);
   net.run(12.9);
@@ -42,7 +52,10 @@ test("T6, T9: an alarm and its clearance reach the provider under the terminal's
   terminal.send("300303 110b 0104 30000005 130104 140100 1502 6869");
   terminal.send("300303 110b 140101");
   expect(reports(provider)).toEqual(["010430000003" + "130104" + "140100" + "15026869", "010430000003" + "140101"]);
-  expect(site.memory.events).toMatchObject([{ kind: "alarm", name: "a", diagnostic: 4, data: "6869" }, { kind: "cleared" }]);
+  expect(site.memory.events).toMatchObject([
+    { kind: "alarm", name: "a", diagnostic: 4, data: "6869" },
+    { kind: "cleared" },
+  ]);
 });
 
 test("T6: an alarm waits for a provider that is away, and a new owner sends what stands", () => {
@@ -89,13 +102,25 @@ test("T11: a status request gets the stored diagnostic", () => {
   site.raw("shop", "lapd").send("300303 110b 130184 140100");
   provider.take();
   for (const lic of ["03", "05", "07"]) provider.send(`300b03 110b 0104 300000${lic} 140107`);
-  expect(reports(provider)).toEqual(["010430000003130184140108", "010430000005130106140108", "010430000007130105140108"]);
+  expect(reports(provider)).toEqual([
+    "010430000003130184140108",
+    "010430000005130106140108",
+    "010430000007130105140108",
+  ]);
 });
 
 test("T12: an unknown message is discarded, an unknown element is passed over, and a terminal is no provider", () => {
   const { net, site } = district();
   const [terminal, provider] = [site.raw("shop", "lapd"), site.raw("centre", "lapd")];
-  for (const message of ["1100 01", "110c", "120b 140100", "110b 14020000", "110b 1405", "110b 140102", "110b 0104 30000005 140107"])
+  for (const message of [
+    "1100 01",
+    "110c",
+    "120b 140100",
+    "110b 14020000",
+    "110b 1405",
+    "110b 140102",
+    "110b 0104 30000005 140107",
+  ])
     terminal.send(`300303 ${message}`);
   terminal.send("301303 110b 140100");
   expect([reports(provider), terminal.take(), site.memory.events]).toEqual([[], [], []]);
@@ -146,7 +171,10 @@ test("an application gets its terminals' data without loss, and can send, broadc
     { reached: 2 },
     { reached: 2 },
   ]);
-  expect([terminal.seen.data, terminal.seen.reports.map(({ reportType }) => reportType)]).toEqual([[hex("0f")], [2, 0]]);
+  expect([terminal.seen.data, terminal.seen.reports.map(({ reportType }) => reportType)]).toEqual([
+    [hex("0f")],
+    [2, 0],
+  ]);
 });
 
 describe.each(["switching", "relaying"])("frame %s", (technique) => {
@@ -158,7 +186,11 @@ describe.each(["switching", "relaying"])("frame %s", (technique) => {
       providers: [{ name: "guard", link: "town", lic: 9 }],
       terminals: [{ name: "a", link: "local", tei: 4, lic: 1, provider: "guard" }],
     };
-    const made = pair({ link: { technique }, fh: { file: { teleaction: { terminals: stations } } }, ph: { file: { teleaction } } });
+    const made = pair({
+      link: { technique },
+      fh: { file: { teleaction: { terminals: stations } } },
+      ph: { file: { teleaction } },
+    });
     const [forA, own] = [1, 9].map((tei) => alarmTerminalOn(made.line.lane(12, tei)));
     const line = made.ph.line("local");
     made.net.said();

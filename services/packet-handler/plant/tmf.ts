@@ -6,7 +6,12 @@ import type { Side } from "../../../lib/protocols/frames/bridge.ts";
 import type { Lane } from "../../../lib/protocols/frames/lane.ts";
 import type { Link } from "../../../lib/protocols/frames/link.ts";
 import { Sapi } from "../../../lib/protocols/q921/frame.ts";
-import { BROADCAST_NUMBER, Diagnosis, ReportType, type Maintenance } from "../../../lib/protocols/teleaction/message.ts";
+import {
+  BROADCAST_NUMBER,
+  Diagnosis,
+  ReportType,
+  type Maintenance,
+} from "../../../lib/protocols/teleaction/message.ts";
 import type { PhiPort } from "./phi-port.ts";
 import type { Site } from "./site.ts";
 import { Station, type Watcher } from "./station.ts";
@@ -110,7 +115,10 @@ export class Tmf implements Watcher {
   fail(hasFailed: boolean): void {
     const diagnostic = hasFailed ? Diagnosis.networkFailure : undefined;
     this.site.memory.record({ source: "network", name: "", kind: hasFailed ? "alarm" : "cleared", diagnostic });
-    this.fanOut([...this.stations.values()], { reportType: hasFailed ? ReportType.alarm : ReportType.cleared, diagnostic });
+    this.fanOut([...this.stations.values()], {
+      reportType: hasFailed ? ReportType.alarm : ReportType.cleared,
+      diagnostic,
+    });
   }
 
   statuses(): TerminalStatus[] {
@@ -129,7 +137,8 @@ export class Tmf implements Watcher {
       done("four reports are on their way already");
     } else if (action !== "data") {
       const report = { reportType: ReportType[action], diagnostic, terminalData: hex ? data : undefined };
-      if (action !== "broadcast") this.site.memory.record({ source: "provider", name: "", kind: action, diagnostic, data: hex });
+      if (action !== "broadcast")
+        this.site.memory.record({ source: "provider", name: "", kind: action, diagnostic, data: hex });
       this.fanOut(terminals, report, done);
     } else if (!link || link.link.queue.length >= MAX_WAITING_DATA) {
       done(link ? "too much waits for that terminal" : "no terminal of that name has the application as its provider");
@@ -163,7 +172,8 @@ export class Tmf implements Watcher {
   polled(station: Station, diagnostic: number): void {
     const { source, settings } = station;
     const isSilent = diagnostic !== Diagnosis.success;
-    if (isSilent === this.site.memory.standing.has(standingKey({ source, name: settings.name, kind: "silent" }))) return;
+    if (isSilent === this.site.memory.standing.has(standingKey({ source, name: settings.name, kind: "silent" })))
+      return;
     const event = { source, name: settings.name, kind: isSilent ? "silent" : "restored", diagnostic } as const;
     this.site.memory.record(event);
     if (source === "terminal") this.tell(station, reportOf(event), "silent");
@@ -204,7 +214,8 @@ export class Tmf implements Watcher {
     const { provider, stored } = this.serviceOf(terminal);
     if (!provider) return;
     const { name, lic = 0 } = terminal.settings;
-    const send = (): boolean => provider.send({ ...report, dlci: { sapi: Sapi.teleaction, lic } }, this.farLanes.get(terminal));
+    const send = (): boolean =>
+      provider.send({ ...report, dlci: { sapi: Sapi.teleaction, lic } }, this.farLanes.get(terminal));
     stored.delete(`${name} ${kind}`);
     if (!send()) stored.set(`${name} ${kind}`, send);
   }

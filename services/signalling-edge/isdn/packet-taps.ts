@@ -120,7 +120,9 @@ export class PacketTaps {
     this.framesPerSecond = settings.packetFramesPerSecond;
     every(systemClock, REVIEW_MS, () => this.all.forEach((tap) => tap.review()));
     meter
-      .createObservableCounter("centralka.packet.edge_dropped", { description: "Frames that the packet handler had no room for" })
+      .createObservableCounter("centralka.packet.edge_dropped", {
+        description: "Frames that the packet handler had no room for",
+      })
       .addCallback((result) => result.observe(this.dropped));
   }
 
