@@ -19,9 +19,9 @@ const packets = [
   [{ type: "accept", ...NO_FACTS }, "0x0f"],
   [{ type: "clear", cause: 17, diagnostic: 64 }, "0x13 0x11 64"],
   [{ type: "clearConfirm" }, "0x17"],
-  [data, "0x00 5 6 1 1"],
-  [{ type: "rr", pr: 3 }, "0x01 3"],
-  [{ type: "rnr", pr: 4 }, "0x05 4"],
+  [data, "0x00 1 1"],
+  [{ type: "rr", pr: 3 }, "0x01"],
+  [{ type: "rnr", pr: 4 }, "0x05"],
   [{ type: "interrupt", userData: hex("ff") }, "0x23"],
   [{ type: "interruptConfirm" }, "0x27"],
   [{ type: "reset", cause: 5, diagnostic: 1 }, "0x1b 0x05 1"],
@@ -61,9 +61,16 @@ test("tshark reads each packet that we send, in both modulos, a PVC setup, and L
     "restart_cause",
     "diagnostic",
   );
-  x25.push("p_s", "p_r", "m", "q");
+  x25.push("m", "q");
   const fields = [
-    ...["_ws.malformed", "lapb.address", "lapb.control", "x25.lcn", ...x25.map((name) => `x25.${name}`)],
+    ...[
+      "_ws.col.Info",
+      "_ws.malformed",
+      "lapb.address",
+      "lapb.control",
+      "x25.lcn",
+      ...x25.map((name) => `x25.${name}`),
+    ],
     ...["init_itf_name", "init_lcn", "resp_itf_name", "resp_lcn", "send_inc_window"].map((name) => `xot.pvc.${name}`),
   ];
   const sent = [8, 128].flatMap((modulo) => packets.map(([body]) => ["xot", inXot(encodePacket(modulo, 0x123, body))]));
@@ -73,11 +80,16 @@ test("tshark reads each packet that we send, in both modulos, a PVC setup, and L
     "-o",
     "xot.x25_desegment:FALSE",
   ]);
-  const expected = packets.map(([, text]) => `291 ${text}`);
-  expect(rows.map((row) => row.filter(Boolean).join(" "))).toEqual([
-    ...[...expected, ...expected, "till 1 Serial0 5 2"],
-    ...["0x03 0x3f", "0x03 0x20 0 0xfb 0x00 0"],
+  const expected = packets.map(([, text]) => (/^0xf/.test(text) ? text : `291 ${text}`));
+  expect(rows.map((row) => row.slice(1).filter(Boolean).join(" "))).toEqual([
+    ...[...expected, ...expected, "1 0xf5 till 1 Serial0 5 2"],
+    ...["0x03 0x3f", "0x03 0x20 0xfb 0x00 0"],
   ]);
+  const summaries = rows.map(([summary]) => summary.replace(/ +/g, " ")).filter((summary) => summary.includes("P(R)"));
+  const flow = ["RR VC:291 P(R):3", "RNR VC:291 P(R):4"];
+  expect(summaries.toSpliced(3, 1)).toEqual(["Data VC:291 P(S):5 P(R):6 M", ...flow, ...flow]);
+  // tshark 4.0 swaps the two numbers of a modulo 128 data packet. Linux and xotpad have P(S) first, as we do.
+  expect(encodePacket(128, 0x123, data)).toEqual(hex("a123 0a 0d 4142"));
 });
 
 test("each packet is read back as it was written", () => {

@@ -20,6 +20,7 @@ import type { FlowPort, Runner } from "./runner.ts";
 
 /** With this many messages not yet taken by the far end, the stream is not read. */
 const MAX_WAITING = 8;
+const MAX_UNSENT_OCTETS = 2 ** 21;
 const MAX_CALL_DATA = 16;
 
 export class Circuit implements EndpointUser, Receiver {
@@ -89,7 +90,7 @@ export class Circuit implements EndpointUser, Receiver {
   private respond(response: CircuitResponse): void {
     if (this.state === "ended") return;
     // Interrupts and resets have no window, so an application that does not read could be sent any number.
-    if (this.port.isFull && !response.data) this.port.duct.destroy();
+    if (this.port.duct.unsent > MAX_UNSENT_OCTETS) this.port.duct.destroy();
     else this.port.duct.write(Buffer.from(CircuitResponse.encode(response).finish()));
   }
 

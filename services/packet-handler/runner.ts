@@ -24,6 +24,8 @@ const STUCK_MS = 10_000;
 const MAX_PORTS = 25_000;
 
 export class FlowPort implements Port {
+  /** Until it has drained. */
+  isFull = false;
   /** Why it is not being read. */
   private readonly holds = new Set<unknown>();
   /** The ports that wait for this one to drain. */
@@ -43,10 +45,6 @@ export class FlowPort implements Port {
     return this.duct.unsent > CONGESTED_OCTETS;
   }
 
-  get isFull(): boolean {
-    return this.duct.unsent > FULL_OCTETS;
-  }
-
   get isPaused(): boolean {
     return this.holds.size > 0;
   }
@@ -54,6 +52,7 @@ export class FlowPort implements Port {
   write(octets: Buffer): void {
     const { source } = this.runner;
     this.duct.write(octets);
+    this.isFull = this.duct.unsent > FULL_OCTETS;
     if (!source || !(this.isShared || source === this) || !this.isCongested) return;
     this.held.add(source);
     source.hold(this, true);
@@ -77,6 +76,7 @@ export class FlowPort implements Port {
   letGo(): void {
     clearTimeout(this.stuck);
     this.stuck = undefined;
+    this.isFull = false;
     for (const source of this.held) source.hold(this, false);
     this.held.clear();
   }

@@ -148,7 +148,7 @@ async function measure(path, count) {
   const peers = new Peers();
   const { send, pids = { own: handler } } = await paths[path](peers, count);
   peers.act(() => numbers(IN_FLIGHT).forEach(send));
-  await sleep(1500);
+  await sleep(3000);
   const [cpu, before] = [meter(pids), peers.engine.counts.sent];
   await sleep(1000 * seconds);
   const [{ own, edge: atEdge = 0 }, frames] = [cpu(), peers.engine.counts.sent - before];

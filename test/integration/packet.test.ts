@@ -5,6 +5,7 @@ import { afterAll, afterEach, beforeAll, beforeEach, expect, test } from "vitest
 import { AlarmServiceService, TerminalAction } from "../../lib/platform/gen/centralka/v1/alarms.ts";
 import { PacketServiceService } from "../../lib/platform/gen/centralka/v1/packets.ts";
 import { TenantServiceService } from "../../lib/platform/gen/centralka/v1/tenants.ts";
+import { lapbLane } from "../../lib/protocols/frames/line.ts";
 import { Wire } from "../../lib/protocols/frames/wire.ts";
 import { Bundle } from "../../lib/protocols/phi/bundle.ts";
 import { NO_FACTS } from "../../lib/protocols/x25/packet.ts";
@@ -147,6 +148,40 @@ test.each([
     expect(loop).toEqual({ diagnostic: 0, responder: 0x80 });
   },
 );
+
+test("between two instances: a dynamic Bd channel, a switched link, a registration, and LAPB on a time slot", async () => {
+  const d64 = { frameHandler: "4800", packetHandler: "4900" };
+  const phi = { name: "phi", protocol: "phi", channels: 0, d64, n200: 100, timers: { Tcc: 0.1 } };
+  const tenant = { tenant: "dynamic", domain: "dynamic.test" };
+  await far.apply({
+    ...{ ...tenant, links: [{ ...phi, role: "packet-handler", peer: near.host }] },
+    packet: { terminals: [{ address: "777", link: "phi", bearer: "case-b", access: "semi-permanent", slot: 5 }] },
+  });
+  await near.apply({
+    ...{
+      ...tenant,
+      links: [
+        { ...lapd("shop", 35), defaultNumber: "500" },
+        { ...phi, peer: far.host, connect: far.host },
+      ],
+    },
+    packet: { terminals: [{ address: "503", link: "shop", tei: 3, lic: 3, via: "phi", register: true }] },
+  });
+  let onSlot;
+  await peers.dial(far.port("phi"), near.host, (port) => {
+    const wire = new Wire(peers.engine, port);
+    wire.send(hex("ff05"));
+    onSlot = terminalOn(lapbLane(wire, false));
+    return wire;
+  });
+  const line = await peers.line(near.port("lapd"), near.address(35));
+  const [switched, registered] = [70, 3].map((tei) => terminalOn(line.lane(16, tei)));
+  await Promise.all([inService(near, "dynamic", 1), inService(far, "dynamic", 1)]);
+  await until("the registration", () => far.withRedis((redis) => redis.hlen("{packet:dynamic}:registrations")));
+  await connected(switched, "777");
+  await connected(onSlot, "503");
+  expect([onSlot, registered].map(({ answered }) => answered[0].call.calling)).toEqual(["500", "777"]);
+});
 
 test("an application is the host, and a caller; one that does not read holds its sender back", async () => {
   const terminals = [{ address: "2601", link: "shop", tei: 1, ...WIDE }];
@@ -323,6 +358,15 @@ test("of 1,000 terminals, an alarm reaches the API, a silent one is reported, an
     page.standing,
     [...page.alarms, ...(await list({ pageToken: page.nextPageToken })).alarms].map(brief),
   ]).toEqual([2, ["SILENT t13", "ALARM t777"]]);
+
+  const redis = near.processes("redis")[0].pid;
+  const lastReport = () => panels[999].seen.reports.at(-1);
+  process.kill(redis, "SIGSTOP");
+  await until("the network's own alarm", () => lastReport().diagnostic === 3).finally(() =>
+    process.kill(redis, "SIGCONT"),
+  );
+  await until("its clearance", () => lastReport().reportType === 1);
+  expect(await ownerOf("guard")).toEqual(owner);
 
   // With NATS dead, the alarm is in Redis and nowhere else when its owner dies.
   const nats = near.processes("nats")[0].pid;

@@ -40,6 +40,16 @@ function decodeLapd(octets: Buffer, at: number, end: number): Control<Buffer> | 
   return type && end === at + 2 ? { type, poll, nr: second >> 1 } : undefined;
 }
 
+const late = new WeakMap<Parameters, Parameters>();
+
+/** One object for all the links of a carrier, which stays in the processor's cache. */
+function lateOf(parameters: Parameters): Parameters {
+  const { t200Ms, t203Ms, n200, window } = parameters;
+  const shared = late.get(parameters) ?? { t200Ms, t203Ms, n200, window, acknowledgesLate: true };
+  late.set(parameters, shared);
+  return shared;
+}
+
 export class Link extends Entity<Buffer> implements LaneUser, Job {
   isDeferred = false;
   /** The link whose frames fill this one's queue. It is this one itself, where each frame may call for an answer. */
@@ -48,8 +58,8 @@ export class Link extends Entity<Buffer> implements LaneUser, Job {
   allowance = 0;
   /** Its last reset or release discarded frames. */
   hasLost = false;
-  private readonly receipts: ((isDelivered: boolean) => void)[] = [];
-  private readonly held = new Set<Link>();
+  private receipts: ((isDelivered: boolean) => void)[] | undefined;
+  private held: Set<Link> | undefined;
   private readonly engine: Engine;
   private readonly timer: Timer;
   private isFinishing = false;
@@ -61,14 +71,24 @@ export class Link extends Entity<Buffer> implements LaneUser, Job {
     private readonly user: LinkUser,
   ) {
     const { engine, addressOctets } = lane.carrier;
-    const lapb = addressOctets === 1 && { modulus: 8, window: Math.min(7, parameters.window) };
     super(
       {
-        ...{ state: "released", vs: 0, va: 0, vr: 0, queue: [], retries: 0, isResetting: undefined },
-        ...{ peerBusy: undefined, ownBusy: undefined, acknowledgePending: undefined },
-        ...{ rejecting: undefined, timer: undefined },
+        state: "released",
+        vs: 0,
+        va: 0,
+        vr: 0,
+        queue: [],
+        retries: 0,
+        isResetting: undefined,
+        peerBusy: undefined,
+        ownBusy: undefined,
+        acknowledgePending: undefined,
+        rejecting: undefined,
+        timer: undefined,
       },
-      { ...parameters, ...lapb, acknowledgesLate: true },
+      addressOctets === 1
+        ? { ...lateOf(parameters), modulus: 8, window: Math.min(7, parameters.window) }
+        : lateOf(parameters),
       engine,
     );
     this.engine = engine;
@@ -122,7 +142,7 @@ export class Link extends Entity<Buffer> implements LaneUser, Job {
   /** Calls back when all that waits now has been acknowledged, or lost. */
   whenDelivered(then: (isDelivered: boolean) => void): void {
     if (this.link.queue.length === 0) then(false);
-    else this.receipts.push(then);
+    else (this.receipts ??= []).push(then);
   }
 
   /** Closes it once what waits has been acknowledged: the far side has been told that those frames were taken. */
@@ -135,7 +155,7 @@ export class Link extends Entity<Buffer> implements LaneUser, Job {
   send(information: Buffer, feeder = this.feeder): void {
     if (this.link.queue.push(information) >= HIGH_WATER + this.allowance && !feeder.link.ownBusy) {
       this.engine.counts.busy++;
-      this.held.add(feeder);
+      (this.held ??= new Set()).add(feeder);
       feeder.setBusy(true);
     }
     this.touch();
@@ -171,10 +191,10 @@ export class Link extends Entity<Buffer> implements LaneUser, Job {
     if (this.isFinishing && this.link.queue.length === 0) this.close();
     this.transmit();
     this.timer.set(this.link.timer?.dueMs ?? Infinity);
-    if (this.receipts.length > 0 && this.link.queue.length === 0) this.giveReceipts(true);
-    if (this.held.size === 0 || this.link.queue.length > LOW_WATER + this.allowance) return;
+    if (this.receipts && this.link.queue.length === 0) this.giveReceipts(true);
+    if (!this.held || this.link.queue.length > LOW_WATER + this.allowance) return;
     for (const feeder of this.held) feeder.setBusy(false);
-    this.held.clear();
+    this.held = undefined;
   }
 
   emit(isCommand: boolean, control: Control<Buffer>): void {
@@ -202,7 +222,9 @@ export class Link extends Entity<Buffer> implements LaneUser, Job {
   }
 
   private giveReceipts(isDelivered: boolean): void {
-    for (const then of this.receipts.splice(0)) then(isDelivered);
+    const { receipts = [] } = this;
+    this.receipts = undefined;
+    for (const then of receipts) then(isDelivered);
   }
 
   private touch(): void {

@@ -222,7 +222,11 @@ export function stepDataLink(
   parameters: Parameters,
   nowMs: number,
 ): { link: DataLink; outputs: DataLinkOutput[] } {
-  const turn = new Turn({ ...before, queue: [...before.queue] }, parameters, { nowMs });
+  const turn = new Turn(
+    { ...before, queue: [...before.queue], timer: before.timer && { ...before.timer } },
+    parameters,
+    { nowMs },
+  );
   const { link } = turn;
   switch (input.kind) {
     case "frame":

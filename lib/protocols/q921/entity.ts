@@ -38,7 +38,10 @@ export abstract class Entity<Information> {
 
   start(name: "T200" | "T203"): void {
     const { t200Ms, t203Ms } = this.parameters;
-    this.link.timer = { name, dueMs: this.time.nowMs + (name === "T200" ? t200Ms : t203Ms) };
+    const dueMs = this.time.nowMs + (name === "T200" ? t200Ms : t203Ms);
+    const timer = (this.link.timer ??= { name, dueMs });
+    timer.name = name;
+    timer.dueMs = dueMs;
   }
 
   error(text: string): void {

@@ -73,7 +73,9 @@ export class FrameHandler implements RegistrationUser {
       if (!path.isKnown || !line.wire) far.send(false, { type: "DM", poll });
       return path.isKnown && line.wire !== undefined;
     };
-    near.onUnnumbered = (information): void => void (path.isKnown && far.sendUnnumbered(information));
+    near.onUnnumbered = (information): void => {
+      if (path.isKnown) far.sendUnnumbered(information);
+    };
     far.onUnnumbered = (information): void => {
       if (!this.loopBack(far, information, line.wire ? undefined : Diagnosis.unreachable))
         near.sendUnnumbered(information);

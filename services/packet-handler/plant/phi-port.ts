@@ -70,7 +70,9 @@ export class PhiPort {
     this.claims.set(slot, use);
     for (const [wire, named] of this.unclaimed) if (named === slot && this.unclaimed.delete(wire)) use(wire);
     this.keepDialled(slot, use);
-    return () => void (this.claims.get(slot) === use && this.claims.delete(slot));
+    return () => {
+      if (this.claims.get(slot) === use) this.claims.delete(slot);
+    };
   }
 
   private identify(wire: Wire): void {

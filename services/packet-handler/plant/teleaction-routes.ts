@@ -30,7 +30,9 @@ function keepUp({ settings, lane }: Station, open: () => void): void {
 export function terminate(station: Station, { up, data, failed }: Ending): Link {
   const link: Link = new Link(station.lane, station.side.parameters, {
     up: () => up?.(),
-    down: (why) => void ((why !== "released" || link.hasLost) && failed?.()),
+    down(why) {
+      if (why !== "released" || link.hasLost) failed?.();
+    },
     data,
   });
   keepUp(station, () => link.open());
@@ -73,7 +75,9 @@ export class SharedRoute {
     const { lic = 0 } = terminal.settings;
     const header = encodeDlci({ sapi: Sapi.teleaction, lic });
     const link = terminate(terminal, {
-      up: () => void (this.shared.open() || link.close()),
+      up: () => {
+        if (!this.shared.open()) link.close();
+      },
       data: (information) => {
         if (information.length + DLCI_OCTETS > N201) link.close();
         else sendOn(this.shared, Buffer.concat([header, information]), link);

@@ -38,7 +38,9 @@ export class XotGateway implements Target {
   offer(call: CallFacts, caller: Party): void {
     const { connect, modulo } = this.link;
     const waiter = placeholder(() => undefined);
-    const failed = (): void => void (caller.peer === waiter && caller.refuse(ClearCause.outOfOrder));
+    const failed = (): void => {
+      if (caller.peer === waiter) caller.refuse(ClearCause.outOfOrder);
+    };
     const opened = (port: Port): Receiver => {
       const xot = new Xot(this.site.engine, port, {}, { ...XOT_TERMS, modulo });
       if (caller.peer === waiter) xot.call(call, caller);
