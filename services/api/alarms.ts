@@ -88,6 +88,7 @@ export function alarmService(api: Api, handlers: PacketHandlers): AlarmServiceSe
       };
     }),
     sendToTerminals: guarded(async ({ tenant, action: asked, terminal, data, diagnostic }, caller) => {
+      tenantFor(api, caller, tenant);
       const action = actions[asked];
       const most = action === "data" ? N201 : MAX_TERMINAL_DATA;
       if (!action) throw new RpcError(status.INVALID_ARGUMENT, "give an action");

@@ -60,15 +60,14 @@ export class PacketHandlers {
   }
 }
 
-async function forward(first: CircuitRequest, rest: AsyncIterable<CircuitRequest>, tunnel: Tunnel): Promise<void> {
-  let drained: (() => void) | undefined;
-  const send = (request: CircuitRequest): void => tunnel.write(Buffer.from(CircuitRequest.encode(request).finish()));
-  tunnel.onDrain(() => drained?.());
+function forward(first: CircuitRequest, rest: Readable, tunnel: Tunnel): void {
+  const send = (request: CircuitRequest): void => {
+    tunnel.write(Buffer.from(CircuitRequest.encode(request).finish()));
+    if (tunnel.unsent > MAX_MESSAGE_OCTETS) rest.pause();
+  };
+  tunnel.onDrain(() => rest.resume());
+  rest.on("data", send).resume();
   send(first);
-  for await (const request of rest) {
-    send(request);
-    if (tunnel.unsent > MAX_MESSAGE_OCTETS) await new Promise<void>((resolve) => (drained = resolve));
-  }
 }
 
 export function packetService(api: Api, handlers: PacketHandlers): PacketServiceServer {
@@ -84,7 +83,7 @@ export function packetService(api: Api, handlers: PacketHandlers): PacketService
         () => responses.push(null),
       );
       signal.addEventListener("abort", () => tunnel.destroy());
-      forward(first, rest, tunnel).catch(() => tunnel.destroy());
+      forward(first, rest, tunnel);
       try {
         for await (const response of responses as AsyncIterable<CircuitResponse>) {
           if (response.error !== undefined) throw new RpcError(status.INVALID_ARGUMENT, response.error);

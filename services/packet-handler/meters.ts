@@ -70,6 +70,8 @@ export class Meters {
 
   stored(tenant: string, { id, atMs, kind, source, name, diagnostic }: AlarmEvent): void {
     this.alarms.add(1, { kind });
-    recordRootSpan(id, atMs, { tenant, protocol: "teleaction", kind, source, name, diagnostic });
+    // Our own polls begin no trace.
+    if (kind !== "silent" && kind !== "restored")
+      recordRootSpan(id, atMs, { tenant, protocol: "teleaction", kind, source, name, diagnostic });
   }
 }

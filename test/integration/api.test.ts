@@ -32,7 +32,9 @@ function call(Service, method, request, key = undefined) {
   const client = clientOf(Service);
   return new Promise((resolve) => {
     const settle = (error, response) => resolve(error ? { code: error.code } : response);
-    if (Service.service[method].responseStream)
+    if (Service.service[method].requestStream)
+      client[method](metadata).on("error", settle).on("data", resolve).write(request);
+    else if (Service.service[method].responseStream)
       client[method](request, metadata).on("error", settle).on("data", resolve);
     else client[method](request, metadata, settle);
   });

@@ -19,7 +19,7 @@ import { LIMIT_MS, sleep, until } from "../support/wait.ts";
 
 const TEN_MB = randomBytes(10 * 2 ** 20);
 const WIDE = { modulo: 128, packetSize: 256, window: 100 };
-const QUICK = { window: 40, n200: 100, timers: { T200: 0.1 } };
+const QUICK = { window: 100, n200: 100, timers: { T200: 0.1 } };
 const SIZES = { packetSizes: { fromCalled: 256, fromCalling: 256 }, windows: { fromCalled: 100, fromCalling: 100 } };
 let near, far, peers;
 
@@ -40,7 +40,7 @@ const bank = (address) => ({
   numbers: ["3."],
   modulo: 128,
 });
-const wideTerminal = (line) => terminalOn(line.lane(16, 1), WIDE, { t200Ms: 100, n200: 100, window: 40 });
+const wideTerminal = (line) => terminalOn(line.lane(16, 1), WIDE, { t200Ms: 100, n200: 100, window: 100 });
 const received = ({ messages }) => messages.reduce((sum, { length }) => sum + length, 0);
 const bundleOf = async (stack, tenant) =>
   (await stack.api.call(PacketServiceService.listBundles, { tenant })).bundles[0];
@@ -102,7 +102,8 @@ test("10 MB go from a lapd terminal to an XOT host while frames are lost, and ts
       "x25.window_size.calling_dte",
     ]),
   ]);
-  expect(seen.slice(0, 3)).toEqual([
+  // A frame may have been repeated.
+  expect([...new Map(seen.map((row) => [row.join(), row])).values()]).toEqual([
     ["16", "1", "2", "", "0xfb", ""],
     ["16", "1", "2", "16", "0x0f", ""],
     ["16", "1", "2", "16", "0x01", ""],

@@ -78,6 +78,15 @@ test("a call that is refused at the edge has a trace that names the rule", async
   expect(JSON.stringify(root.attributes)).toContain("no link admits this address");
 });
 
+test("an X.25 call is one trace, with its addresses and its steps", async () => {
+  await office.stack.pbx(["packet-terminal", "--from", "127.0.0.1", "600"], { input: "hello" });
+  const root = await until("its trace", () =>
+    spans.find(({ attributes }) => JSON.stringify(attributes).includes("x25.called")),
+  );
+  const steps = spans.filter(({ parentSpanId }) => parentSpanId === root.spanId);
+  expect([root.service, steps.map(({ name }) => name)]).toEqual(["packet-handler", ["x25 connected", "x25 cleared"]]);
+});
+
 test("metrics go out over OTLP, and each service has a Prometheus endpoint and probes", async () => {
   await (await (await office.trunk("gateway")).call("888", "")).refused();
   await until(

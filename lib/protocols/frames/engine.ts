@@ -24,6 +24,9 @@ export interface Job {
   flush(): void;
 }
 
+/** A stopped timer keeps its owner in memory until the engine looks at it, which is never further off than this. */
+const HORIZON_MS = 5000;
+
 interface Wake {
   atMs: number;
   timer: Timer;
@@ -49,7 +52,9 @@ export class Timer {
 
   set(dueMs: number): void {
     this.dueMs = dueMs;
-    if (dueMs < this.wakeMs) this.engine.wake({ atMs: (this.wakeMs = dueMs), timer: this });
+    if (dueMs >= this.wakeMs) return;
+    const atMs = Math.min(dueMs, this.engine.nowMs + HORIZON_MS);
+    if (atMs < this.wakeMs) this.engine.wake({ atMs: (this.wakeMs = atMs), timer: this });
   }
 
   stop(): void {

@@ -83,6 +83,8 @@ export class Signalling implements LinkUser {
     private readonly timers: SignallingTimers,
   ) {
     this.link = new Link(bundle.lane(Sapi.callControl, 0), bundle.settings, this);
+    // A request and an answer for each call reference.
+    this.link.allowance = 2 * MAX_REFERENCE;
     this.retry = bundle.engine.timer(() => this.establish());
     this.t309 = bundle.engine.timer(() => {
       for (const call of [...this.calls.values()]) if (call.isRetained) this.settle(call, undefined);

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { describe, expect, test } from "vitest";
-import { byHand, hex, Net, terminalOn } from "../../../test/support/packet-net.ts";
+import { byHand, hex, lapdLink, Net, terminalOn } from "../../../test/support/packet-net.ts";
 import { frameHandler, loads, packetHandler, pair } from "../../../test/support/phi-pair.ts";
 
 const pll = (n, more = {}) => ({ address: `50${n}`, tei: n, lic: n, ...more });
@@ -167,6 +167,22 @@ test("under frame switching, a far side that is slow makes the near one wait und
   net.run(60);
   expect(net.engine.counts.busy).toBeGreaterThan(0);
   expect(calls.map((call) => call.octets().equals(octets))).toEqual(Array(5).fill(true));
+});
+
+test("P5: 600 switched links are set up at once", () => {
+  const net = new Net();
+  const lines = ["a", "b", "c", "d", "e"];
+  const file = frameHandler();
+  file.links.push(...lines.map((name) => lapdLink(name, { defaultNumber: "500" })));
+  net.site("ph", packetHandler(), { "127.0.0.2": "town" });
+  const fh = net.site("fh", file);
+  net.run(21);
+  const lanes = lines
+    .map((name) => fh.line(name))
+    .flatMap((line) => Array.from({ length: 120 }, (_, tei) => line.lane(16, tei)));
+  const calls = lanes.map((lane) => terminalOn(lane).dial("600"));
+  net.run(3);
+  expect(calls.filter(({ events }) => events.join() === "connected")).toHaveLength(600);
 });
 
 test("P3: a channel enters service after three checks, and leaves it after N200 repeats", () => {
