@@ -15,6 +15,7 @@ import { addKeyCommands } from "./keys.ts";
 import * as lines from "./lines.ts";
 import * as manage from "./manage.ts";
 import { count, whole, withJson } from "./options.ts";
+import { addPacketCommands } from "./packet/commands.ts";
 import { addPeerCommand } from "./peer/command.ts";
 import { addTraceCommand } from "./trace.ts";
 
@@ -107,6 +108,7 @@ withJson(
   .action(decode);
 
 addPeerCommand(pbx);
+addPacketCommands(pbx);
 
 // A reader such as `head` may go before we have finished.
 process.stdout.on("error", () => undefined);

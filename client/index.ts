@@ -7,6 +7,7 @@ import { Channel, type ChannelSettings } from "../lib/platform/api/channel.ts";
 import { isUnavailable, resuming } from "../lib/platform/api/resume.ts";
 
 export { status } from "@grpc/grpc-js";
+export { AlarmKind, AlarmSource, TerminalAction } from "../lib/platform/gen/centralka/v1/alarms.ts";
 export { CallState, Party, StepKind, type Call, type CallRecord } from "../lib/platform/gen/centralka/v1/calls.ts";
 export { SharedLineState } from "../lib/platform/gen/centralka/v1/groups.ts";
 export { BasicService, ForwardingCondition, LineFeature, LineState } from "../lib/platform/gen/centralka/v1/lines.ts";

@@ -23,6 +23,7 @@ export const Stream = {
   audit: "AUDIT",
   callEvents: "CALL_EVENTS",
   ladders: "LADDERS",
+  alarms: "ALARMS",
 } as const;
 
 const MINUTE_MS = 60_000;
@@ -40,6 +41,8 @@ export const callEventSubject = (tenant: string): string => `call-events.${tenan
 export const auditSubject = (tenant: string): string => `audit.${tenant || "_"}`;
 
 export const eventSubject = (tenant: string): string => `events.${tenant}`;
+
+export const alarmSubject = (tenant: string): string => `alarms.${tenant}`;
 
 /** A word that one of a group's lines may have changed. It is in no stream. */
 export const groupSubject = (tenant: string, number: string): string => `groups.${tenant}.${number}`;
@@ -76,6 +79,14 @@ async function ensureStreams(manager: JetStreamManager, settings: Settings): Pro
       name: Stream.records,
       subjects: ["records.*"],
       max_age: nanos(settings.recordDays * 24 * 60 * MINUTE_MS),
+    },
+    {
+      ...common,
+      name: Stream.alarms,
+      subjects: ["alarms.*"],
+      max_age: nanos(settings.alarmDays * 24 * 60 * MINUTE_MS),
+      // So that one tenant's flood pushes out only its own.
+      max_msgs_per_subject: 1_000_000,
     },
   ];
   for (const config of streams) {

@@ -19,7 +19,7 @@ const MAX_REQUEST_LENGTH = 4000;
 const MAX_CHANGES = 200;
 
 /** Files, secrets, and keys pressed in a call, which may be a PIN. */
-const WITHHELD = /^(entries|digits|settings|secret|password)$/;
+const WITHHELD = /^(entries|data|digits|settings|secret|password)$/;
 
 export function auditor(nats: Nats, log: Log): (deed: Deed) => Promise<void> {
   return async ({ caller, peer, method, request }) => {

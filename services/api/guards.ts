@@ -109,7 +109,7 @@ export function guards(watchmen: Watchmen): Guards {
       }
       if (end.signal.aborted || methodOf(call.getPath()).startsWith("Watch"))
         throw new RpcError(status.UNAVAILABLE, "the stream has ended; open it again from the last cursor");
-      await audit(call, caller);
+      if (methodOf(call.getPath()) === "Backup") await audit(call, caller);
     })();
   }
 

@@ -7,6 +7,7 @@ import { connectNats } from "../../lib/platform/nats.ts";
 import { RateLimit } from "../../lib/platform/rate-limit.ts";
 import { runService } from "../../lib/platform/service.ts";
 import { SettingError } from "../../lib/platform/settings.ts";
+import { alarmService } from "./alarms.ts";
 import type { Api } from "./api.ts";
 import { auditor } from "./audit.ts";
 import { callService } from "./calls.ts";
@@ -19,6 +20,7 @@ import { HttpApi } from "./http.ts";
 import { Keys } from "./keys.ts";
 import { lineService } from "./lines.ts";
 import { linkService } from "./links.ts";
+import { PacketHandlers, packetService } from "./packets.ts";
 import { rememberRequests } from "./request-ids.ts";
 import { systemService } from "./system.ts";
 import { tenantService } from "./tenants.ts";
@@ -45,13 +47,15 @@ runService("api", async (context) => {
   };
 
   const server = new Server({ ...CHANNEL_OPTIONS, ...PUBLIC_OPTIONS });
-  const [http, writer] = [new HttpApi(api), new DirectoryWriter(api)];
+  const [http, writer, packetHandlers] = [new HttpApi(api), new DirectoryWriter(api), new PacketHandlers(api)];
   const handlers: Record<keyof typeof publicServices, UntypedServiceImplementation> = {
+    alarms: alarmService(api, packetHandlers),
     calls: callService(api),
     directory: directoryService(api, writer, keys),
     groups: groupService(api),
     lines: lineService(api),
     links: linkService(api),
+    packets: packetService(api, packetHandlers),
     system: systemService(api, writer),
     tenants: tenantService(api, writer, keys),
   };

@@ -29,9 +29,9 @@ const PageSize = { usual: 100, max: 1000 };
 /** A page that is filtered ends here, however few it has found. */
 const MAX_SCANNED = 20_000;
 
-const sizeOf = ({ pageSize }: PageRequest): number => Math.min(pageSize || PageSize.usual, PageSize.max);
+export const sizeOf = ({ pageSize }: PageRequest): number => Math.min(pageSize || PageSize.usual, PageSize.max);
 
-function placeOf({ pageToken }: PageRequest): number {
+export function placeOf({ pageToken }: PageRequest): number {
   if (!/^\d{0,15}$/.test(pageToken)) throw invalid("page_token", "is not one that this API gave");
   return Number(pageToken);
 }

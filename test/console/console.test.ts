@@ -232,6 +232,24 @@ describe.runIf(has("chromium"))("in Chromium", () => {
     await tab.shows("2,400 extensions");
   });
 
+  test("an alarm appears, stays text, and goes when it is cleared", async () => {
+    const peer = office.stack.address(At.access);
+    await office.configure({
+      more: [{ name: "shop", protocol: "dss1", transport: "lapd", rate: "basic", peer }],
+      teleaction: { terminals: [{ name: "panel", link: "shop", tei: 2 }] },
+    });
+    const tab = await open();
+    await tab.visit("Alarms");
+    await tab.shows("Live");
+    const args = ["alarm-terminal", "--connect", `${office.stack.host}:4031`, "--from", peer, "--tei", "2"];
+    const alarms = async () => (await tab.rows("Standing")).filter((row) => row.includes(" Alarm "));
+    await office.stack.pbx(args, { input: "alarm <b>Back door</b>\n" });
+    await eventually(alarms).toEqual([like(/panel terminal Failure at the premises "<b>Back door<\/b>"$/)]);
+    await tab.expectToFitNarrow();
+    await office.stack.pbx(args, { input: "clear\n" });
+    await eventually(alarms).toEqual([]);
+  });
+
   test("a read-only key gets no controls, and is signed out once it is revoked", async () => {
     const { keyId, secret } = await newKey(office.stack, { readOnly: true });
     const [tab, { end }] = [await open(secret), await office.sipCall()];

@@ -38,7 +38,9 @@ function call(Service, method, request, key = undefined) {
   const client = clientOf(Service);
   return new Promise((resolve) => {
     const settle = (error, response) => resolve(error ? { code: error.code } : response);
-    if (Service.service[method].responseStream)
+    if (Service.service[method].requestStream)
+      client[method](metadata).on("error", settle).on("data", resolve).write(request);
+    else if (Service.service[method].responseStream)
       client[method](request, metadata).on("error", settle).on("data", resolve);
     else client[method](request, metadata, settle);
   });
@@ -174,6 +176,7 @@ test("pbx status lists each service, NATS and Redis as a process of its own", as
     "line-registry",
     "media-relay",
     "nats",
+    "packet-handler",
     "redis",
     "signalling-edge",
     "supplementary-services",
@@ -181,7 +184,7 @@ test("pbx status lists each service, NATS and Redis as a process of its own", as
   expect(processes.map(({ service, ready }) => [service, ready]).sort()).toEqual(
     services.map((service) => [service, true]),
   );
-  expect(new Set(processes.map(({ pid }) => pid)).size).toBe(8);
+  expect(new Set(processes.map(({ pid }) => pid)).size).toBe(9);
   const remote = await call(centralka.v1.SystemService, "GetStatus", {}, office.stack.key);
   expect(remote.processes.map(({ service }) => service).sort()).toEqual(services);
 });

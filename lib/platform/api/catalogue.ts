@@ -1,18 +1,22 @@
 /** The public API's services, for whatever treats them all alike: the server, its HTTP side and the client. */
+import * as alarms from "../gen/centralka/v1/alarms.ts";
 import * as calls from "../gen/centralka/v1/calls.ts";
 import * as directory from "../gen/centralka/v1/directory.ts";
 import * as groups from "../gen/centralka/v1/groups.ts";
 import * as lines from "../gen/centralka/v1/lines.ts";
 import * as links from "../gen/centralka/v1/links.ts";
+import * as packets from "../gen/centralka/v1/packets.ts";
 import * as system from "../gen/centralka/v1/system.ts";
 import * as tenants from "../gen/centralka/v1/tenants.ts";
 
 export const publicServices = {
+  alarms: alarms.AlarmServiceService,
   calls: calls.CallServiceService,
   directory: directory.DirectoryServiceService,
   groups: groups.GroupServiceService,
   lines: lines.LineServiceService,
   links: links.LinkServiceService,
+  packets: packets.PacketServiceService,
   system: system.SystemServiceService,
   tenants: tenants.TenantServiceService,
 } as const;
@@ -23,7 +27,8 @@ export interface MessageType {
   fromPartial(fields: unknown): unknown;
 }
 
-const types: Record<string, unknown> = { ...calls, ...directory, ...groups, ...lines, ...links, ...system, ...tenants };
+const modules = [alarms, calls, directory, groups, lines, links, packets, system, tenants];
+const types = Object.fromEntries(modules.flatMap((module) => Object.entries<unknown>(module)));
 
 export const methodOf = (path: string): string => path.slice(path.lastIndexOf("/") + 1);
 

@@ -3,9 +3,8 @@ import { BACKUP_VERSION, Checksum, type BackupEntry } from "../../../lib/platfor
 import { DirectoryKey } from "../../../lib/platform/directory/cache.ts";
 import { scanKeys, type RedisClient } from "../../../lib/platform/redis.ts";
 import type { Api } from "../api.ts";
-import { KEYS } from "../keys.ts";
 import { scan } from "../pages.ts";
-import { LASTING_STREAMS, TENANT_KEYS } from "./contents.ts";
+import { LASTING_KEY, LASTING_STREAMS } from "./contents.ts";
 
 const BATCH_LENGTH = 256 * 1024;
 
@@ -22,10 +21,8 @@ async function* everything(api: Api): AsyncGenerator<BackupEntry> {
   const { redis } = api;
   const documents = await redis.hgetall(DirectoryKey.documents);
   yield { format: "centralka-backup", version: BACKUP_VERSION, time: new Date().toISOString() };
-  yield* await entriesOf(redis, KEYS);
-  for (const prefix of TENANT_KEYS)
-    for await (const keys of scanKeys(redis, `${prefix}:*`))
-      yield* (await Promise.all(keys.map((key) => entriesOf(redis, key)))).flat();
+  for await (const keys of scanKeys(redis, "*"))
+    yield* (await Promise.all(keys.filter((key) => LASTING_KEY.test(key)).map((key) => entriesOf(redis, key)))).flat();
   for (const [stream, prefix] of Object.entries(LASTING_STREAMS))
     for await (const { subject, text } of scan(api, { stream, subject: `${prefix}.>` })) yield { subject, value: text };
   for (const [document, value] of Object.entries(documents)) yield { document, value };

@@ -1,13 +1,21 @@
 /** What outlasts a call, and so belongs in a backup. */
 import { Stream } from "../../../lib/platform/nats.ts";
+import { packetKeys } from "../../../lib/platform/packet/stored.ts";
 
-/** Redis keys that go on with a colon and a tenant's name. Those of them that lapse are not backed up. */
-export const TENANT_KEYS: readonly string[] = ["features", "line"];
+/** The Redis keys in a backup, but for those of them that lapse. */
+export const LASTING_KEY = /^(keys$|features:|line:|\{packet:[\w-]+\}:(standing|registrations)$)/;
 
 /** Each with what its subjects start with. They go on with a tenant's name. */
 export const LASTING_STREAMS: Readonly<Record<string, string>> = {
   [Stream.records]: "records",
   [Stream.events]: "events",
   [Stream.callEvents]: "call-events",
+  [Stream.alarms]: "alarms",
   [Stream.audit]: "audit",
 };
+
+/** Patterns for all the Redis keys that are one tenant's. */
+export const keysOf = (tenant: string): string[] => [
+  ...[`features:${tenant}`, `features:${tenant}:*`, `line:${tenant}:*`],
+  ...[`request:${tenant}:*`, packetKeys(tenant).standing, packetKeys(tenant).registrations, packetKeys(tenant).outbox],
+];

@@ -6,22 +6,20 @@ import type { RestoreRequest, RestoreResponse } from "../../../lib/platform/gen/
 import { fromStored } from "../../../lib/platform/stored.ts";
 import type { Api } from "../api.ts";
 import type { DirectoryWriter } from "../directory/writer.ts";
-import { KEYS } from "../keys.ts";
 import { invalid, RpcError, type Caller } from "../rpc.ts";
-import { LASTING_STREAMS, TENANT_KEYS } from "./contents.ts";
+import { LASTING_KEY, LASTING_STREAMS } from "./contents.ts";
 
 /** `pbx dev` makes it at its first start, so an instance that has only this one counts as empty. */
 const DEMO = "demo";
 const PROGRESS_MS = 7 * 86_400_000;
 
-const startsWith = (prefixes: readonly string[], separator: string): z.ZodString =>
-  z.string().refine((text) => text === KEYS || prefixes.some((prefix) => text.startsWith(prefix + separator)));
+const SUBJECT = new RegExp(`^(${Object.values(LASTING_STREAMS).join("|")})\\.[\\w-]+$`);
 
 const value = z.string();
 const entry = z.union([
   z.object({ format: z.literal("centralka-backup"), version: z.number().max(BACKUP_VERSION) }),
-  z.object({ key: startsWith(TENANT_KEYS, ":"), field: z.string().optional(), value }),
-  z.object({ subject: startsWith(Object.values(LASTING_STREAMS), ".").regex(/^[\w.-]+$/), value }),
+  z.object({ key: z.string().regex(LASTING_KEY), field: z.string().optional(), value }),
+  z.object({ subject: z.string().regex(SUBJECT), value }),
   z.object({ document: z.string().regex(/^@?[\w-]+$/), value: value.regex(/^1:\{/) }),
   z.object({ count: z.number(), sha256: z.string() }),
 ]);

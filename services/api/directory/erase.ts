@@ -3,7 +3,7 @@ import { scanKeys } from "../../../lib/platform/redis.ts";
 import { tenantFor, type Api } from "../api.ts";
 import type { Keys } from "../keys.ts";
 import { requireOperator, type Caller } from "../rpc.ts";
-import { LASTING_STREAMS, TENANT_KEYS } from "../backup/contents.ts";
+import { keysOf, LASTING_STREAMS } from "../backup/contents.ts";
 import type { DirectoryWriter } from "./writer.ts";
 
 /**
@@ -21,9 +21,8 @@ export async function eraseTenant(
   const { redis, nats } = api;
   tenantFor(api, caller, name);
   for (const { keyId, tenant } of await keys.list()) if (tenant === name) await keys.revoke(keyId);
-  for (const prefix of [...TENANT_KEYS, "request"])
-    for (const pattern of [`${prefix}:${name}`, `${prefix}:${name}:*`])
-      for await (const found of scanKeys(redis, pattern)) await Promise.all(found.map((key) => redis.del(key)));
+  for (const pattern of keysOf(name))
+    for await (const found of scanKeys(redis, pattern)) await Promise.all(found.map((key) => redis.del(key)));
   for (const [stream, prefix] of Object.entries({ ...LASTING_STREAMS, [Stream.ladders]: "refusals" }))
     if (stream !== Stream.audit) await nats.manager.streams.purge(stream, { filter: `${prefix}.${name}` });
   await writer.write(caller, () => ({ name, document: undefined, changes: [`- tenant ${name}`] }));

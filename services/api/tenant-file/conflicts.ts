@@ -6,6 +6,7 @@ import { groupProblems, pathsOf } from "./groups.ts";
 import { endpointsOf, isdnWarnings } from "./isdn-link.ts";
 import { p2pProblems } from "./p2p-link.ts";
 import { emergencyProblems, fraudWarnings } from "./security.ts";
+import { packetProblems } from "./packet-conflicts.ts";
 import type { Path, Problem } from "./source.ts";
 
 interface Claim {
@@ -128,6 +129,7 @@ export function tenantProblems(tenant: Tenant, directory: Directory): Problem[] 
     ...emergencyProblems(tenant, directory),
     ...groupProblems(tenant, directory),
     ...p2pProblems(tenant, directory),
+    ...packetProblems(tenant),
     ...inwardProblems(tenant, others, directory),
     ...tenant.trunks.flatMap(({ name }, i) =>
       directory.trunk(name) ? [] : { path: ["trunks", i, "name"], text: `the operator has no shared trunk "${name}"` },

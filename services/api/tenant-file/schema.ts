@@ -17,6 +17,7 @@ import { h323Keys } from "./h323-link.ts";
 import { isdnKeys, misfits, withDefaults } from "./isdn-link.ts";
 import { p2pKeys } from "./p2p-link.ts";
 import { fraudKeys, login, publicLimitKeys, srtp, trustKeys, trustMisfits } from "./security.ts";
+import { asPacketLink, packet, phiLink, teleaction, xotLink } from "./packet.ts";
 import { cordless, lineKeys, tenantServices } from "./services.ts";
 import type { Readable } from "./source.ts";
 
@@ -59,15 +60,16 @@ const isdn = { ...link, protocol: z.literal(isdnProtocolNames), ...isdnKeys };
 const anyLink = z
   .discriminatedUnion(
     "protocol",
-    [mapOf(sip), mapOf(isdn), mapOf({ ...link, ...h323Keys }), mapOf({ ...link, ...p2pKeys })],
+    [mapOf(sip), mapOf(isdn), mapOf({ ...link, ...h323Keys }), mapOf({ ...link, ...p2pKeys }), phiLink, xotLink],
     {
       error: ({ input }) =>
         typeof input === "object"
-          ? "must be sip, qsig, dss1, ecma-106, h323 or p2p; this release has no other protocol"
+          ? "must be sip, qsig, dss1, ecma-106, h323, p2p, phi or xot; this release has no other protocol"
           : "must be a set of keys and values",
     },
   )
   .transform((written, context) => {
+    if (written.protocol === "phi" || written.protocol === "xot") return asPacketLink(written);
     const complete =
       "connection" in written ? withDefaults(written) : written.protocol === "sip" ? withPort(written) : written;
     for (const { path, text } of [...(isIsdn(complete) ? misfits(complete) : []), ...trustMisfits(complete)])
@@ -112,6 +114,8 @@ const tenantFile = mapOf({
   ...fraudKeys,
   services: tenantServices,
   cordless,
+  packet,
+  teleaction,
 });
 
 const { name, peer, rewrite, transport, connect, trusted, ringback } = sip;

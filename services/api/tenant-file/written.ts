@@ -1,6 +1,6 @@
 /** A stored tenant in the form of its file again, so that it can be exported, or edited and checked as a file is. */
 import type { FeatureKey } from "../../../lib/platform/directory/feature-keys.ts";
-import type { Extension, Tenant } from "../../../lib/platform/directory/model.ts";
+import type { Extension, Link, Tenant } from "../../../lib/platform/directory/model.ts";
 import { formatAddress, type Address } from "../../../lib/protocols/leg/media.ts";
 import { hashKeyOf } from "./schema.ts";
 
@@ -31,7 +31,13 @@ function write(value: unknown, key = ""): unknown {
   return entries.length > 0 || key === "keys" ? Object.fromEntries(entries) : undefined;
 }
 
-export function fileOf({ name, domain, extensions, inward, ...rest }: Tenant): Written {
+/** A packet link has none of the keys that are about voice calls. */
+const linkOf = (link: Link): object =>
+  "addresses" in link
+    ? { ...link, numbers: link.addresses, addresses: undefined, remoteControl: undefined, public: undefined }
+    : link;
+
+export function fileOf({ name, domain, extensions, links, inward, ...rest }: Tenant): Written {
   const line = ({ passwordHash, ...extension }: Extension): Written => ({
     ...extension,
     passwordHash: passwordHash && hashKeyOf(extension.number, domain) + passwordHash,
@@ -40,6 +46,7 @@ export function fileOf({ name, domain, extensions, inward, ...rest }: Tenant): W
     ...{ tenant: name, domain },
     extensions: extensions.filter(({ group }) => !group).map(line),
     groups: extensions.flatMap(({ group, ...own }) => (group ? { ...own, ...group } : [])),
+    links: links.map(linkOf),
     inward: inward.map(({ from, ...route }) => ({ number: from, ...route })),
     ...rest,
   }) as Written;
