@@ -47,6 +47,8 @@ export interface CallFacts {
   calling: string;
   packetSizes?: Directions;
   windows?: Directions;
+  /** The sizes of the caller's interface, which count where it names none. They are in no packet. */
+  usual?: { packetSize: number; window: number };
   /** All but those two, as they came. */
   facilities: Buffer;
   userData: Buffer;

@@ -145,7 +145,7 @@ export class Subscriber implements LinkUser, InterfaceUser, Target {
 
   /** 10.3.2: the calling address is the one that we know the terminal by, whatever it says. */
   called(call: CallFacts, caller: Party): void {
-    this.surroundings.router.route({ ...call, calling: this.subscription.address }, caller);
+    this.surroundings.router.route({ ...call, calling: this.subscription.address, usual: this.subscription }, caller);
   }
 
   /** 10.5.4 */

@@ -42,7 +42,8 @@ export class XotGateway implements Target {
       if (caller.peer === waiter) caller.refuse(ClearCause.outOfOrder);
     };
     const opened = (port: Port): Receiver => {
-      const xot = new Xot(this.site.engine, port, {}, { ...XOT_TERMS, modulo });
+      const { packetSize, window } = call.usual ?? XOT_TERMS;
+      const xot = new Xot(this.site.engine, port, {}, { ...XOT_TERMS, modulo, packetSize, window });
       if (caller.peer === waiter) xot.call(call, caller);
       else xot.close();
       return xot;
