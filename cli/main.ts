@@ -6,8 +6,6 @@ import { SettingError } from "../lib/platform/settings.ts";
 import { addBackupCommands } from "./backup.ts";
 import { addCallCommands } from "./calls.ts";
 import { decode, decodable } from "./decode/decode.ts";
-import { demo } from "./demo/demo.ts";
-import { dev } from "./dev/dev.ts";
 import { addDirectoryCommands } from "./directory.ts";
 import { Failure } from "./failure.ts";
 import { addGroupCommand } from "./groups.ts";
@@ -35,12 +33,16 @@ const pbx = new Command("pbx")
   .version(version)
   .showHelpAfterError("Add --help for usage.");
 
+// These two are loaded only when they run: they need the Redis client and the protocol stacks.
 pbx
   .command("dev")
   .description("run Redis, NATS and every service on this machine, until Ctrl-C")
   .option("--replicas <count>", "replicas of each service", replicaCount, 1)
-  .action(dev);
-pbx.command("demo").description("place a SIP-to-QSIG call, check its audio, and print its messages").action(demo);
+  .action(async (options: { replicas: number }) => (await import("./dev/dev.ts")).dev(options));
+pbx
+  .command("demo")
+  .description("place a SIP-to-QSIG call, check its audio, and print its messages")
+  .action(async () => (await import("./demo/demo.ts")).demo());
 withJson(pbx, "apply", "make a tenant, or the shared trunks, match a file")
   .requiredOption("-f, --file <file>", "a YAML file, or - for standard input")
   .option("--dry-run", "show the difference, and change nothing")
