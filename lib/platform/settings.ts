@@ -81,6 +81,7 @@ export const settingTable = {
   metricsPort: port("PBX_METRICS_PORT", 9464, 0),
   rtpPorts: ports("PBX_RTP_PORTS", 10000, 19999),
   p2pPorts: ports("PBX_P2P_PORTS", 7100, 7999),
+  p2pBalanced: oneOf("PBX_P2P_BALANCED", "off", "on"),
   redisUrl: text("PBX_REDIS_URL", "", "a redis://, redis+sentinel:// or redis+cluster:// URL", (value) =>
     /^redis(s|\+sentinel|\+cluster)?:\/\//.test(value),
   ),

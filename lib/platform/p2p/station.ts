@@ -1,14 +1,15 @@
 /** The sockets of one or more subscribers: main ports, line ports, messages and voice channels. */
 import { randomUUID } from "node:crypto";
-import { once } from "node:events";
-import { connect, createServer, type AddressInfo, type Server, type Socket } from "node:net";
+import { connect, type Socket } from "node:net";
 import { formatAddress, type Address } from "../../protocols/leg/media.ts";
-import { addressOf, canonicalHost } from "../../protocols/p2p/ids.ts";
+import { addressOf } from "../../protocols/p2p/ids.ts";
 import { FAULT, SILENCE, type Message } from "../../protocols/p2p/messages.ts";
 import { T, type WireEffect, type WireInput } from "../../protocols/p2p/state.ts";
 import type { Unreadable } from "../../protocols/p2p/xml-rpc.ts";
+import type { IsForbidden } from "../forbidden.ts";
 import { isWildcard } from "../settings.ts";
 import { Gate, isWithin } from "./gate.ts";
+import { hostOf, listenOn, type Incoming, type Listener } from "./listener.ts";
 import { callMethod, rpcServer, type Respond } from "./rpc.ts";
 
 const CONTROL = Buffer.from("POST ");
@@ -19,14 +20,19 @@ const CONNECTION_MS = 2 * T.przedawnienie;
 const LINGER_MS = T.przedawnienie;
 const MAX_OUTGOING = 1024;
 
-export interface StationOptions {
+/** `Passed`: a connection that another process has accepted. */
+export interface StationOptions<Passed extends Incoming> {
   host: string;
+  /** Gets a port's connections in some other way than by binding it. Fails if the port is taken. */
+  listen?: (port: number, admit: (socket: Socket | Passed) => void) => Promise<Listener>;
+  /** Addresses that are not connected to, though they are among the allowed. */
+  isForbidden?: IsForbidden;
   /** The only addresses and ranges that are accepted from, or connected to. */
   allowed(): readonly string[];
   /** False if the input cannot be taken. */
   deliver(input: WireInput): boolean;
   /** A line's voice channel is up. Gives a function that is called when it is over. */
-  onVoice(port: number, socket: Socket): () => void;
+  onVoice(port: number, socket: Socket | Passed): () => void;
   onClosed?(port: number): void;
   warn(text: string): void;
 }
@@ -35,21 +41,19 @@ interface Voice {
   id: string;
   /** It is yet to come, from this address. */
   from?: string;
-  socket?: Socket;
+  socket?: Incoming;
   stop?: () => void;
 }
 
 interface Port {
-  server: Server;
+  listener: Listener;
   wantedMs: number;
   voice?: Voice;
 }
 
-const hostOf = ({ remoteAddress = "" }: Socket): string => canonicalHost(remoteAddress) ?? "";
-
-export class Station {
+export class Station<Passed extends Incoming = never> {
   private readonly ports = new Map<number, Port>();
-  private readonly sockets = new Set<Socket>();
+  private readonly sockets = new Set<Incoming>();
   private readonly unanswered = new Map<string, Respond>();
   private readonly gate = new Gate();
   private readonly http = rpcServer((message, socket, respond) => this.receive(message, socket, respond));
@@ -58,7 +62,7 @@ export class Station {
   private warnedMs = 0;
   private isClosed = false;
 
-  constructor(private readonly options: StationOptions) {
+  constructor(private readonly options: StationOptions<Passed>) {
     this.localAddress = isWildcard(options.host) ? undefined : options.host;
   }
 
@@ -68,13 +72,12 @@ export class Station {
 
   /** Gives the port, which the system chooses if it is 0. Fails if it is in use. */
   async listen(port: number): Promise<number> {
-    const server = createServer({ noDelay: true }, (socket) => this.admit(socket));
-    await once(server.listen({ host: this.options.host, port, exclusive: true }), "listening");
-    server.on("error", (error) => this.warn(`a connection could not be accepted: ${error.message}`));
-    const bound = (server.address() as AddressInfo).port;
-    this.ports.set(bound, { server, wantedMs: Date.now() });
-    if (this.isClosed) this.closePort(bound);
-    return bound;
+    const { host, listen } = this.options;
+    const admit = (socket: Socket | Passed): void => this.admit(socket);
+    const listener = await (listen?.(port, admit) ?? listenOn({ host, port }, admit, (text) => this.warn(text)));
+    this.ports.set(listener.port, { listener, wantedMs: Date.now() });
+    if (this.isClosed) this.closePort(listener.port);
+    return listener.port;
   }
 
   /** Closes each port that has not been among `wanted` for a while. */
@@ -89,7 +92,7 @@ export class Station {
   closePort(number: number): void {
     const port = this.ports.get(number);
     if (port) this.closeVoice(port);
-    port?.server.close();
+    port?.listener.close();
     this.ports.delete(number);
     this.options.onClosed?.(number);
   }
@@ -128,8 +131,10 @@ export class Station {
 
   private mayReach(to: Address): boolean {
     const isAllowed = isWithin(this.options.allowed(), to.host);
-    if (!isAllowed) this.warn(`${formatAddress(to)} is not among the allowed addresses, so nothing is sent there`);
-    return isAllowed;
+    if (isAllowed && !this.options.isForbidden?.(to.host)) return true;
+    const why = isAllowed ? "forbidden by the operator" : "not among the allowed addresses";
+    this.warn(`${formatAddress(to)} is ${why}, so nothing is sent there`);
+    return false;
   }
 
   private async send(to: Address, message: Message, id: string | undefined): Promise<void> {
@@ -141,13 +146,13 @@ export class Station {
     if (id !== undefined) this.deliver({ kind: "replied", id, reply });
   }
 
-  private track(socket: Socket): void {
+  private track(socket: Incoming): void {
     this.sockets.add(socket);
     socket.on("error", () => undefined).on("close", () => this.sockets.delete(socket));
   }
 
   /** Reading 1: on a line's port, a connection that starts with `POST ` is control, and another is voice. */
-  private admit(socket: Socket): void {
+  private admit(socket: Socket | Passed): void {
     const [host, number] = [hostOf(socket), socket.localPort ?? 0];
     const isAllowed = isWithin(this.options.allowed(), host);
     const leave = isAllowed ? this.gate.enter(host, Date.now()) : undefined;
@@ -184,7 +189,7 @@ export class Station {
     socket.on("readable", sniff).on("close", settled);
   }
 
-  private receive(message: Message | Unreadable, socket: Socket, respond: Respond): void {
+  private receive(message: Message | Unreadable, socket: Incoming, respond: Respond): void {
     const host = hostOf(socket);
     const refuse = (why: string): void => {
       this.warn(`a message from ${host} was refused: ${why}`);
@@ -209,9 +214,9 @@ export class Station {
     socket.once("error", failed).once("connect", () => this.voiceUp(number, voice, socket.off("error", failed)));
   }
 
-  private voiceUp(number: number, voice: Voice, socket: Socket): void {
+  private voiceUp(number: number, voice: Voice, socket: Socket | Passed): void {
     Object.assign(voice, { from: undefined, socket, stop: this.options.onVoice(number, socket) });
-    socket.setKeepAlive(true, T.zyje);
+    socket.setKeepAlive?.(true, T.zyje);
     socket.on("close", () => this.deliver({ kind: "voice", id: voice.id, isUp: false }));
     this.deliver({ kind: "voice", id: voice.id, isUp: true });
   }

@@ -4,6 +4,7 @@ import { every } from "../../../lib/platform/clock.ts";
 import type { Directory } from "../../../lib/platform/directory/directory.ts";
 import { exposedPorts } from "../../../lib/platform/directory/p2p.ts";
 import { isWildcard } from "../../../lib/platform/settings.ts";
+import { formatAddress } from "../../../lib/protocols/leg/media.ts";
 import { linkOwnerKey } from "../../../lib/protocols/leg/messages.ts";
 import type { Attachment, Surroundings } from "../attachment.ts";
 import type { Protocol } from "../edge.ts";
@@ -11,26 +12,35 @@ import type { Owner } from "../isdn/link-watch.ts";
 import { linkMachine } from "./link-machine.ts";
 import { LinkSockets } from "./link-sockets.ts";
 import type { LinkEffect, LinkInput, LinkState } from "./link-state.ts";
+import { SharedPorts } from "./shared-ports.ts";
 
 /** Short, since a new link's ports are to be open by the time that `pbx apply` has returned. */
 const GLANCE_MS = 20;
 const ROUND_MS = 100;
 
-function linksOf(directory: Directory): { directory: Directory; keys: string[]; exposed: Set<number> } {
+interface Links {
+  directory: Directory;
+  keys: string[];
+  exposed: Set<number>;
+  peers: string[];
+}
+
+function linksOf(directory: Directory): Links {
   const links = directory.tenants.flatMap(({ name, links: all }) =>
     all.flatMap((link) => (link.protocol === "p2p" ? { key: linkOwnerKey("p2p", name, link.name), link } : [])),
   );
   const exposed = new Set(links.flatMap(({ link }) => exposedPorts(link)));
-  return { directory, keys: links.map(({ key }) => key), exposed };
+  return { directory, keys: links.map(({ key }) => key), exposed, peers: links.map(({ link }) => link.peer) };
 }
 
 export function attachP2p({ context, edge }: Surroundings): Attachment {
-  const { host, innerHost, advertisedHost, p2pPorts } = context.settings;
+  const { host, innerHost, advertisedHost, p2pPorts, p2pBalanced } = context.settings;
   const all = new Map<string, LinkSockets>();
   const size = p2pPorts.last - p2pPorts.first + 1;
   let links = linksOf(edge.directory());
   let owner: Owner | undefined;
   let [turn, roundMs] = [randomInt(size), 0];
+  const shared = p2pBalanced === "on" ? new SharedPorts(context, edge, () => links.peers) : undefined;
 
   /** Ports take turns, so that a late message seldom finds another call on its port. */
   function* linePorts(): Generator<number> {
@@ -40,8 +50,15 @@ export function attachP2p({ context, edge }: Surroundings): Attachment {
     }
   }
 
+  const isRelay = (address: string): boolean =>
+    context.members
+      .of("media-relay")
+      .some(({ grpcAddress }) => grpcAddress.startsWith(formatAddress({ host: address, port: 0 }).slice(0, -1)));
+
   function socketsOf(key: string): LinkSockets {
-    const sockets = all.get(key) ?? new LinkSockets(edge, key, host, linePorts);
+    const sockets =
+      all.get(key) ??
+      new LinkSockets(edge, key, { host, isForbidden: context.isForbidden, isRelay, linePorts, shared });
     all.set(key, sockets);
     return sockets;
   }
@@ -98,7 +115,7 @@ export function attachP2p({ context, edge }: Surroundings): Attachment {
       owner = partitions;
       watch();
       stop = every(edge.clock, GLANCE_MS, watch);
-      return undefined;
+      return shared?.listen();
     },
   };
 }

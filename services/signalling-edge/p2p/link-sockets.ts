@@ -1,20 +1,34 @@
 /** The sockets of one link, on the edge that owns its machine. */
+import type { IsForbidden } from "../../../lib/platform/forbidden.ts";
 import { exposedPorts, type P2pLink } from "../../../lib/platform/directory/p2p.ts";
+import type { Incoming } from "../../../lib/platform/p2p/listener.ts";
 import { Station } from "../../../lib/platform/p2p/station.ts";
 import { bindUdp } from "../../../lib/platform/udp.ts";
 import type { WireEffect, WireInput } from "../../../lib/protocols/p2p/state.ts";
 import type { Edge } from "../edge.ts";
 import { linkOfKey, type LinkInput, type LinkState } from "./link-state.ts";
+import type { SharedPorts } from "./shared-ports.ts";
 import { VoiceBridge } from "./voice-bridge.ts";
 
 /** A port's last owner needs a moment to let go of it. */
 const PATIENCE_MS = 5000;
 
+export interface Ground {
+  host: string;
+  isForbidden: IsForbidden;
+  /** Whether an address is the inner one of a relay. */
+  isRelay: (host: string) => boolean;
+  /** Each port that a line may have, in the order in which to try them. */
+  linePorts(): Iterable<number>;
+  /** Where the edges stand behind one balancer. */
+  shared: SharedPorts | undefined;
+}
+
 export class LinkSockets {
   readonly id: string;
   /** The keys that the machine was last asked to look at. */
   reviewed: P2pLink | undefined;
-  private readonly station: Station;
+  private readonly station: Station<Incoming>;
   private readonly tenant: string;
   private readonly bridges = new Map<number, VoiceBridge>();
   private readonly binding = new Set<number>();
@@ -27,14 +41,15 @@ export class LinkSockets {
   constructor(
     private readonly edge: Edge,
     private readonly key: string,
-    private readonly host: string,
-    /** Each port that a line may have, in the order in which to try them. */
-    private readonly linePorts: () => Iterable<number>,
+    private readonly ground: Ground,
   ) {
+    const { host, isForbidden, shared } = ground;
     this.id = edge.clock.newId();
     this.tenant = linkOfKey(edge.directory(), key).tenant;
-    this.station = new Station({
+    this.station = new Station<Incoming>({
       host,
+      isForbidden,
+      listen: shared && ((port, admit) => shared.take(port, key, admit, () => this.isClosed)),
       allowed: () => (this.link ? (this.allowed = [this.link.peer]) : this.allowed),
       deliver: (input) => this.deliver(input),
       onVoice: (port, socket) => this.bridges.get(port)?.attach(socket) ?? (() => undefined),
@@ -93,7 +108,7 @@ export class LinkSockets {
     this.binding.add(port);
     try {
       await this.station.listen(port);
-      if (isLine) this.bridges.set(port, new VoiceBridge(await bindUdp(this.host, port)));
+      if (isLine) this.bridges.set(port, new VoiceBridge(await bindUdp(this.ground.host, port), this.ground.isRelay));
       if (this.isClosed) this.station.closePort(port);
       return true;
     } catch {
@@ -117,7 +132,7 @@ export class LinkSockets {
   }
 
   private async openLine(call: string): Promise<void> {
-    for (const port of this.linePorts()) {
+    for (const port of this.ground.linePorts()) {
       if (this.isClosed) return;
       if (await this.bind(port, true)) return void this.deliver({ kind: "portOpened", call, port });
     }
