@@ -7,7 +7,7 @@ export default defineConfig(
   js.configs.recommended,
   typescript.configs.strict,
   {
-    files: ["{cli,lib,services}/**/*.ts"],
+    files: ["{cli,infra,lib,services}/**/*.ts"],
     ignores: ["**/*.test.ts"],
     extends: [typescript.configs.strictTypeChecked],
     languageOptions: { parserOptions: { projectService: true } },

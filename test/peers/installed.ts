@@ -12,6 +12,8 @@ const peers = {
   openssl: { packages: "openssl", found: () => onPath("openssl") },
   tshark: { packages: "tshark", found: () => onPath("tshark") },
   "osmo-mgw": { packages: "osmo-mgw", found: () => onPath("osmo-mgw") },
+  prometheus: { packages: "prometheus", found: () => onPath("prometheus") && onPath("promtool") },
+  unzip: { packages: "unzip", found: () => onPath("unzip") },
   kamailio: { packages: "kamailio", found: () => onPath("kamailio") },
   rtpengine: { packages: "rtpengine-daemon", found: () => onPath("rtpengine") },
 };

@@ -1,0 +1,12 @@
+apiVersion: 1
+datasources:
+  - name: Prometheus
+    type: prometheus
+    access: proxy
+    url: http://127.0.0.1:9090
+    isDefault: true
+    jsonData: { timeInterval: 15s }
+  - name: Tempo
+    type: tempo
+    access: proxy
+    url: http://127.0.0.1:3200
