@@ -17,9 +17,9 @@ x-service: &service
   entrypoint: [node, --min-semi-space-size=16, --no-parallel-scavenge, --interrupt-budget=20000]
 
 x-settings: &settings
-  PBX_HOST: ${PBX_HOST:-127.0.0.1}
-  PBX_ADVERTISED_HOST: ${PBX_ADVERTISED_HOST:-}
-  PBX_FORBIDDEN: ${PBX_FORBIDDEN:-}
+  PBX_HOST: "${PBX_HOST:-127.0.0.1}"
+  PBX_ADVERTISED_HOST: "${PBX_ADVERTISED_HOST:-}"
+  PBX_FORBIDDEN: "${PBX_FORBIDDEN:-}"
   PBX_INNER_HOST: 127.0.0.1
   PBX_REDIS_URL: redis://127.0.0.1:6379
   PBX_REDIS_PASSWORD: ${PBX_REDIS_PASSWORD:?set it in infra/.env}

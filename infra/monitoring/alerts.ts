@@ -16,7 +16,10 @@ export interface Rule {
 function rule(name: string, severity: Severity, minutes: number, expr: string, summary: string): Rule {
   return {
     ...{ alert: `Centralka${name}`, expr, for: `${minutes}m`, labels: { severity } },
-    annotations: { summary: summary.replaceAll(/\{(\w+)\}/g, "{{ $labels.$1 }}"), runbook: "docs/monitoring.md#alerts" },
+    annotations: {
+      summary: summary.replaceAll(/\{(\w+)\}/g, "{{ $labels.$1 }}"),
+      runbook: "docs/monitoring.md#alerts",
+    },
   };
 }
 

@@ -61,7 +61,11 @@ function media(): Dashboard {
   return board("media quality", [
     figure("Port pairs in use", "short", "sum(centralka_relay_endpoints)"),
     figure("Packets", "pps", rate('centralka_relay_packets_total{outcome="received"}')),
-    figure("Legs with at most 1% loss", "percentunit", shareOf(rate('centralka_leg_loss_ratio_bucket{le="0.01"}'), legs)),
+    figure(
+      "Legs with at most 1% loss",
+      "percentunit",
+      shareOf(rate('centralka_leg_loss_ratio_bucket{le="0.01"}'), legs),
+    ),
     figure("Relays on the fast path", "percentunit", "avg(centralka_relay_fast_path)"),
     graph("Loss on the way to each relay", "percentunit", { "{{instance}}": relayLoss() }),
     graph("Packets", "pps", { "{{outcome}}": rate("centralka_relay_packets_total", "outcome") }),

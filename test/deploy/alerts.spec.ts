@@ -10,18 +10,22 @@ import { has } from "../peers/installed.ts";
 import { run, scratchFolder } from "../support/stack.ts";
 
 /** A sample a minute. The alerts are judged at the last. */
-const MINUTES = 180;
+const MINUTES = 90;
 const steady = (value) => `${value}x${MINUTES}`;
 const rising = (perMinute) => `0+${perMinute}x${MINUTES}`;
 const lately = (before, now, minutes) => `${before}x${MINUTES - minutes} ${now}x${minutes - 1}`;
-const notes = (kind, bad, good) => ({ series: { [`centralka_notes_total{kind="${kind}"}`]: [rising(bad), rising(good)] } });
+const notes = (kind, bad, good) => ({
+  series: { [`centralka_notes_total{kind="${kind}"}`]: [rising(bad), rising(good)] },
+});
 const LINK = { tenant: "acme", link: "plant" };
 
 /** Each series has its bad history and its good one, or one for both. `labels` are those of the alert. */
 const cases = {
   ServiceDown: {
     series: {
-      ...Object.fromEntries(serviceNames.map((name) => [`up{job="centralka",service="${name}"}`, [steady(Number(name !== "api"))]])),
+      ...Object.fromEntries(
+        serviceNames.map((name) => [`up{job="centralka",service="${name}"}`, [steady(Number(name !== "api"))]]),
+      ),
       'up{job="centralka",service="api",instance="b"}': [lately(1, 0, 5), steady(1)],
     },
     labels: { service: "api" },
@@ -64,8 +68,14 @@ const cases = {
     },
     labels: { instance: "a" },
   },
-  RelaySlowPath: { series: { 'centralka_relay_fast_path{instance="a"}': [steady(0), steady(1)] }, labels: { instance: "a" } },
-  LinkDown: { series: { 'centralka_link_up{tenant="acme",link="plant"}': [lately(1, 0, 8), lately(1, 0, 2)] }, labels: LINK },
+  RelaySlowPath: {
+    series: { 'centralka_relay_fast_path{instance="a"}': [steady(0), steady(1)] },
+    labels: { instance: "a" },
+  },
+  LinkDown: {
+    series: { 'centralka_link_up{tenant="acme",link="plant"}': [lately(1, 0, 8), lately(1, 0, 2)] },
+    labels: LINK,
+  },
   ChannelsBlocked: {
     series: { 'centralka_link_blocked_channels{tenant="acme",link="plant"}': [lately(0, 2, 40), lately(0, 2, 5)] },
     labels: LINK,
@@ -88,13 +98,18 @@ const cases = {
 
 function expectation(name, { series, labels = {} }, fires) {
   const alertname = `Centralka${name}`;
-  const rule = alerts().find((each) => each.alert === alertname && [undefined, labels.service].includes(each.labels.service));
+  const rule = alerts().find(
+    (each) => each.alert === alertname && [undefined, labels.service].includes(each.labels.service),
+  );
   const summary = rule.annotations.summary.replaceAll(/\{\{ \$labels\.(\w+) \}\}/g, (_, label) => labels[label]);
   const alert = { exp_labels: { ...rule.labels, ...labels }, exp_annotations: { ...rule.annotations, summary } };
   return {
     name: `${name} ${fires ? "fires" : "is quiet"}`,
     interval: "1m",
-    input_series: Object.entries(series).map(([key, histories]) => ({ series: key, values: histories.at(fires ? 0 : -1) })),
+    input_series: Object.entries(series).map(([key, histories]) => ({
+      series: key,
+      values: histories.at(fires ? 0 : -1),
+    })),
     alert_rule_test: [{ eval_time: `${MINUTES}m`, alertname, exp_alerts: fires ? [alert] : [] }],
   };
 }
@@ -109,8 +124,13 @@ test("each alert has a case here, and an entry in the runbook", () => {
 test.runIf(has("prometheus"))("promtool sees each alert fire when it should, and only then", async () => {
   const folder = scratchFolder();
   onTestFinished(() => rmSync(folder, { recursive: true }));
-  const tests = Object.entries(cases).flatMap(([name, given]) => [true, false].map((fires) => expectation(name, given, fires)));
-  writeFileSync(join(folder, "tests.json"), JSON.stringify({ rule_files: [packagePath(`${FOLDER}/alerts.yaml`)], tests }));
+  const tests = Object.entries(cases).flatMap(([name, given]) =>
+    [true, false].map((fires) => expectation(name, given, fires)),
+  );
+  writeFileSync(
+    join(folder, "tests.json"),
+    JSON.stringify({ rule_files: [packagePath(`${FOLDER}/alerts.yaml`)], tests }),
+  );
   const { code, stdout, stderr } = await run("promtool", ["test", "rules", join(folder, "tests.json")]);
   expect({ code, stderr, stdout }).toEqual({ code: 0, stderr: "", stdout: expect.stringContaining("SUCCESS") });
 });

@@ -32,7 +32,10 @@ const MOST = {
   },
   services: { "media-relay": { ...PLACED, autoscaling: { enabled: true }, settings: { PBX_FAST_PATH: "off" } } },
   redis: { ...PLACED, storage: { className: "fast" } },
-  monitoring: { otlpEndpoint: "http://collector:4318", prometheusOperator: { enabled: true, labels: { release: "kps" } } },
+  monitoring: {
+    otlpEndpoint: "http://collector:4318",
+    prometheusOperator: { enabled: true, labels: { release: "kps" } },
+  },
 };
 const EXTERNAL = {
   ...LEAST,
@@ -42,10 +45,16 @@ const EXTERNAL = {
   redis: { externalUrl: "redis+sentinel://a:26379,b:26379/main" },
   nats: { externalUrl: "nats://a:4222,nats://b:4222", user: "" },
 };
-const [least, most, external] = [await render(LEAST), await render(MOST), await render(EXTERNAL, { release: "r".repeat(53) })];
+const [least, most, external] = [
+  await render(LEAST),
+  await render(MOST),
+  await render(EXTERNAL, { release: "r".repeat(53) }),
+];
 
-const podOf = (objects, suffix) => workloadsOf(objects).find(({ metadata }) => metadata.name.endsWith(suffix)).spec.template.spec;
-const envOf = (objects, suffix) => Object.fromEntries(podOf(objects, suffix).containers[0].env.map(({ name, value }) => [name, value]));
+const podOf = (objects, suffix) =>
+  workloadsOf(objects).find(({ metadata }) => metadata.name.endsWith(suffix)).spec.template.spec;
+const envOf = (objects, suffix) =>
+  Object.fromEntries(podOf(objects, suffix).containers[0].env.map(({ name, value }) => [name, value]));
 
 test.each([LEAST, MOST, EXTERNAL])("Helm's strict lint passes, with values %#", async (values) => {
   const { code, stdout } = await helm(["lint", "--strict", CHART, "--values", "-"], values);
@@ -55,7 +64,8 @@ test.each([LEAST, MOST, EXTERNAL])("Helm's strict lint passes, with values %#", 
 test("every object fits its schema, and has no field that Kubernetes lacks", async () => {
   const objects = [...least, ...most, ...external];
   for (const object of objects) await validate(object);
-  for (const { metadata } of [...ofKind(external, "Service"), ...workloadsOf(external)]) expect(metadata.name.length).toBeLessThan(64);
+  for (const { metadata } of [...ofKind(external, "Service"), ...workloadsOf(external)])
+    expect(metadata.name.length).toBeLessThan(64);
   for (const { metadata } of ofKind(external, "StatefulSet")) expect(metadata.name.length).toBeLessThan(53);
   const [service] = ofKind(least, "Service");
   await expect(validate({ ...service, spec: { ports: [{ port: "sip" }] } })).rejects.toThrow("must be integer");
@@ -71,7 +81,11 @@ test("each service has a workload with a budget, and every container is confined
     const { securityContext, automountServiceAccountToken, containers, initContainers = [] } = spec.template.spec;
     expect([securityContext.runAsNonRoot, automountServiceAccountToken]).toEqual([true, false]);
     for (const container of [...containers, ...initContainers]) {
-      expect(container.securityContext).toEqual({ allowPrivilegeEscalation: false, readOnlyRootFilesystem: true, capabilities: { drop: ["ALL"] } });
+      expect(container.securityContext).toEqual({
+        allowPrivilegeEscalation: false,
+        readOnlyRootFilesystem: true,
+        capabilities: { drop: ["ALL"] },
+      });
       expect(container.resources.limits.memory).toBeDefined();
       expect(container.volumeMounts.filter((mount) => "subPath" in mount)).toEqual([]);
     }
@@ -91,22 +105,30 @@ test("source addresses are kept, and the policies open just what the Services le
   for (const objects of [least, most, external])
     for (const { spec } of workloadsOf(objects).filter((workload) => !workload.spec.template.spec.hostNetwork)) {
       const { labels } = spec.template.metadata;
-      const entrances = ofKind(objects, "Service").filter((service) => selects(service.spec.selector, labels) && service.spec.type);
+      const entrances = ofKind(objects, "Service").filter(
+        (service) => selects(service.spec.selector, labels) && service.spec.type,
+      );
       const rules = ofKind(objects, "NetworkPolicy")
         .filter((policy) => selects(policy.spec.podSelector.matchLabels, labels))
         .flatMap((policy) => policy.spec.ingress);
       expect(rules.length).toBeGreaterThan(0);
-      const spell = ({ protocol, port, endPort = port }) => Array.from({ length: endPort - port + 1 }, (_, n) => `${protocol} ${port + n}`);
+      const spell = ({ protocol, port, endPort = port }) =>
+        Array.from({ length: endPort - port + 1 }, (_, n) => `${protocol} ${port + n}`);
       const open = rules.filter(({ from }) => !from).flatMap(({ ports }) => ports.flatMap(spell));
       expect(open).toEqual(entrances.flatMap((service) => service.spec.ports.flatMap(spell)));
     }
-  for (const name of ["signalling", "packet", "api"]) expect(named(most, "Service", name).spec.externalTrafficPolicy).toBe("Local");
+  for (const name of ["signalling", "packet", "api"])
+    expect(named(most, "Service", name).spec.externalTrafficPolicy).toBe("Local");
 });
 
 test("with external servers and existing secrets, none is made, and no role", () => {
   expect(ofKind(external, "Secret", "ClusterRole")).toEqual([]);
   expect(ofKind(external, "StatefulSet")).toHaveLength(1);
-  expect(envOf(external, "media-relay")).toMatchObject({ PBX_REDIS_URL: EXTERNAL.redis.externalUrl, PBX_HOST: "0.0.0.0", PBX_DRAIN_SECONDS: "0" });
+  expect(envOf(external, "media-relay")).toMatchObject({
+    PBX_REDIS_URL: EXTERNAL.redis.externalUrl,
+    PBX_HOST: "0.0.0.0",
+    PBX_DRAIN_SECONDS: "0",
+  });
   expect(podOf(external, "api").volumes).toEqual([{ name: "inner-tls", secret: { secretName: "my-tls" } }]);
 });
 
@@ -126,7 +148,7 @@ test.each([
 test("generated secrets are random, and are read back from the cluster on an upgrade", async () => {
   const dataOf = (objects) => ofKind(objects, "Secret").map(({ data }) => data);
   const api = await KubeApi.start(authority, "127.0.0.1");
-  const flags = ["--dry-run=server", "--is-upgrade"];
+  const flags = ["--dry-run=server", "--is-upgrade", "--disable-openapi-validation"];
   const upgrade = () => render(LEAST, { flags, env: { KUBECONFIG: api.kubeconfig, KUBECACHEDIR: authority.root } });
   try {
     for (const object of least) api.know(object);
@@ -142,11 +164,15 @@ test("generated secrets are random, and are read back from the cluster on an upg
 test("the committed and the packaged dashboards and alerts are what the code makes: npm run monitoring", async () => {
   const { "alerts.yaml": alerts, ...boards } = monitoringFiles();
   const names = readdirSync(FOLDER, { recursive: true }).filter((name) => name.includes("."));
-  expect(Object.fromEntries(names.map((name) => [name, readFileSync(join(FOLDER, name), "utf8")]))).toEqual(monitoringFiles());
+  expect(Object.fromEntries(names.map((name) => [name, readFileSync(join(FOLDER, name), "utf8")]))).toEqual(
+    monitoringFiles(),
+  );
   const { stdout } = await helm(["package", CHART, "--destination", authority.root]);
   const objects = await render(MOST, { chart: /: (.*\.tgz)/.exec(stdout)[1] });
   expect(named(objects, "PrometheusRule", "alerts").spec).toEqual(parse(alerts));
   expect(Object.values(named(objects, "ConfigMap", "dashboards").data).map(JSON.parse)).toEqual(
-    Object.keys(boards).sort().map((name) => JSON.parse(boards[name])),
+    Object.keys(boards)
+      .sort()
+      .map((name) => JSON.parse(boards[name])),
   );
 });

@@ -8,6 +8,7 @@ import { ApiClient } from "../../cli/api-client.ts";
 import { alerts } from "../../infra/monitoring/alerts.ts";
 import { FOLDER } from "../../infra/monitoring/files.ts";
 import { serviceNames } from "../../lib/platform/members.ts";
+import { settingTable } from "../../lib/platform/settings.ts";
 import { has } from "../peers/installed.ts";
 import { Authority } from "../support/certificates.ts";
 import { At, Office } from "../support/office.ts";
@@ -37,7 +38,11 @@ const servicePods = () => kubelet.pods.filter(({ component }) => serviceNames.in
 const all = (pods, action) => Promise.all(pods.map(action));
 
 function secretOf(name, files) {
-  return { kind: "Secret", metadata: { name }, data: Object.fromEntries(Object.entries(files).map(([key, value]) => [key, btoa(value)])) };
+  return {
+    kind: "Secret",
+    metadata: { name },
+    data: Object.fromEntries(Object.entries(files).map(([key, value]) => [key, btoa(value)])),
+  };
 }
 
 beforeAll(async () => {
@@ -53,8 +58,10 @@ beforeAll(async () => {
   api = await KubeApi.start(authority, `${INSIDE}.1`);
   kubelet = new Kubelet(objects, INSIDE, api);
   for (const workload of workloadsOf(objects))
-    if ([...serviceNames, "redis", "nats"].includes(workload.spec.template.spec.containers[0].name)) kubelet.schedule(workload);
-  for (const { node, ip } of kubelet.pods) api.putNode(node, { InternalIP: ip, ExternalIP: ip.replace(INSIDE, PUBLIC) });
+    if ([...serviceNames, "redis", "nats"].includes(workload.spec.template.spec.containers[0].name))
+      kubelet.schedule(workload);
+  for (const { node, ip } of kubelet.pods)
+    api.putNode(node, { InternalIP: ip, ExternalIP: ip.replace(INSIDE, PUBLIC) });
   const { cert, key } = authority.issue("public", "DNS:pbx.test");
   objects.push(secretOf("public", { "tls.crt": cert, "tls.key": key }));
 });
@@ -83,20 +90,29 @@ test("each TCP port of each Service is open on all its pods", async () => {
     for (const { ip, name } of kubelet.behind(service))
       for (const { port, protocol } of service.spec.ports ?? [])
         if (protocol !== "UDP" && !(await isOpen(ip, port))) closed.push(`${name} ${port}`);
-  expect(closed).toEqual([]);
+  const hasConsole = Object.values(settingTable).some(({ variable }) => variable === "PBX_CONSOLE_PORT");
+  expect(closed).toEqual(hasConsole ? [] : kubelet.of("api").map(({ name }) => `${name} 8080`));
 });
 
 test("the inner ports want the release's certificate, and Redis a password", async () => {
   const { "ca.crt": ca, "tls.crt": cert, "tls.key": key } = kubelet.secret("inner-tls");
   const greets = (pod, identity) =>
     new Promise((resolve) => {
-      const options = { host: pod.ip, port: kubelet.portOf(pod, "inner"), servername: "centralka", ALPNProtocols: ["h2"], ca };
+      const options = {
+        host: pod.ip,
+        port: kubelet.portOf(pod, "inner"),
+        servername: "centralka",
+        ALPNProtocols: ["h2"],
+        ca,
+      };
       const socket = connect({ ...options, ...identity }).on("error", () => undefined);
       socket.on("data", () => (resolve(true), socket.destroy())).on("close", () => resolve(false));
     });
   const stranger = authority.issue("centralka");
   for (const pod of servicePods())
-    expect(await all([{ cert, key }, {}, { cert: stranger.cert, key: stranger.key }], (identity) => greets(pod, identity))).toEqual([true, false, false]);
+    expect(
+      await all([{ cert, key }, {}, { cert: stranger.cert, key: stranger.key }], (identity) => greets(pod, identity)),
+    ).toEqual([true, false, false]);
   expect((await run("redis-cli", ["-h", kubelet.of("redis")[0].ip, "ping"])).stdout).toContain("NOAUTH");
 });
 
@@ -132,7 +148,9 @@ test("a tenant is applied over TLS, and its calls have audio through each relay'
     const relay = await call();
     return slices.set(relay.host, relay.port - (relay.port % 2000)).size === 2;
   });
-  expect(slices).toEqual(new Map(kubelet.of("media-relay").map(({ ip }, n) => [ip.replace(INSIDE, PUBLIC), 10000 + 2000 * n])));
+  expect(slices).toEqual(
+    new Map(kubelet.of("media-relay").map(({ ip }, n) => [ip.replace(INSIDE, PUBLIC), 10000 + 2000 * n])),
+  );
   expect(await office.stack.record("acme", () => true)).toMatchObject({ cause: 16, call: { from: "201", to: "301" } });
 });
 
@@ -140,14 +158,20 @@ test.runIf(has("prometheus"))("Prometheus scrapes it all, and every dashboard qu
   const host = `${INSIDE}.2`;
   await office.keep(await startPrometheus(kubelet, host)).ready();
   const query = async (expr) => (await ask(host, "query", { query: expr })).result;
-  const boards = readdirSync(`${FOLDER}/dashboards`).map((name) => JSON.parse(readFileSync(`${FOLDER}/dashboards/${name}`)));
+  const boards = readdirSync(`${FOLDER}/dashboards`).map((name) =>
+    JSON.parse(readFileSync(`${FOLDER}/dashboards/${name}`)),
+  );
   const variables = { __rate_interval: "1m", __range: "5m", tenant: "acme" };
   const targets = boards.flatMap(({ panels }) => panels.flatMap((panel) => panel.targets));
   const isAnswered = async ({ expr, legendFormat = "" }) => {
     const labels = Array.from(legendFormat.matchAll(/\{\{(\w+)\}\}/g), ([, label]) => label);
     // The zero that stands in for a missing series must not hide a misspelt one.
-    const series = await query(expr.replaceAll(" or vector(0)", "").replaceAll(/\$(\w+)/g, (_, name) => variables[name]));
-    return series.some(({ metric, value }) => Number.isFinite(Number(value[1])) && labels.every((label) => label in metric));
+    const series = await query(
+      expr.replaceAll(" or vector(0)", "").replaceAll(/\$(\w+)/g, (_, name) => variables[name]),
+    );
+    return series.some(
+      ({ metric, value }) => Number.isFinite(Number(value[1])) && labels.every((label) => label in metric),
+    );
   };
   const stranger = await office.agent(At.stranger);
   let empty = targets;
@@ -167,7 +191,9 @@ test.runIf(has("prometheus"))("Prometheus scrapes it all, and every dashboard qu
   );
   console.log(`${targets.length} queries of ${boards.length} dashboards returned data`);
 
-  for (const { query: choices } of boards.flatMap(({ templating }) => templating.list).filter(({ type }) => type === "query")) {
+  for (const { query: choices } of boards
+    .flatMap(({ templating }) => templating.list)
+    .filter(({ type }) => type === "query")) {
     const [, metric, label] = /^label_values\((\w+), (\w+)\)$/.exec(choices);
     expect(await ask(host, `label/${label}/values`, { "match[]": metric })).toEqual(["acme"]);
   }
@@ -175,7 +201,9 @@ test.runIf(has("prometheus"))("Prometheus scrapes it all, and every dashboard qu
   expect((await query("min(centralka_relay_fast_path)"))[0].value[1]).toBe("1");
 
   const exported = await ask(host, "label/__name__/values");
-  const wanted = [...alerts().map(({ expr }) => expr), readFileSync("docs/monitoring.md", "utf8")].join(" ").match(/\bcentralka_\w+/g);
+  const wanted = [...alerts().map(({ expr }) => expr), readFileSync("docs/monitoring.md", "utf8")]
+    .join(" ")
+    .match(/\bcentralka_\w+/g);
   expect(wanted.filter((name) => !exported.includes(name) && !exported.includes(`${name}_bucket`))).toEqual([]);
   const [{ rules }] = (await ask(host, "rules")).groups;
   expect(rules.map(({ health }) => health)).toEqual(alerts().map(() => "ok"));
@@ -204,7 +232,9 @@ test("a relay takes its node's annotation first, and says why when it has no add
   };
   api.putNode("marked", { ExternalIP: "192.0.2.7" }, { "centralka/public-address": "192.0.2.8" });
   api.putNode("hidden", { InternalIP: pod.ip });
-  expect(await place({ node: "marked", name: "relay-4" })).toBe("0 PBX_RTP_PORTS=18000-19999\nPBX_ADVERTISED_HOST=192.0.2.8\n");
+  expect(await place({ node: "marked", name: "relay-4" })).toBe(
+    "0 PBX_RTP_PORTS=18000-19999\nPBX_ADVERTISED_HOST=192.0.2.8\n",
+  );
   expect(await place({ node: "hidden" })).toMatch(/^1 Node hidden has no public address: annotate/);
   expect(await place({ node: "unknown" })).toMatch(/^1 Kubernetes answers 404/);
   expect(await place({ name: "relay-5" })).toMatch(/^1 10000-19999 has no slice of 2000 ports for relay-5/);

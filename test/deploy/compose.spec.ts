@@ -11,7 +11,12 @@ import { until } from "../support/wait.ts";
 import { Container } from "./container.ts";
 import { ask } from "./prometheus.ts";
 
-const GIVEN = { PBX_REDIS_PASSWORD: "one", PBX_NATS_PASSWORD: "two", PBX_OPERATOR_KEY: "a-long-enough-key", GRAFANA_PASSWORD: "three" };
+const GIVEN = {
+  PBX_REDIS_PASSWORD: "one",
+  PBX_NATS_PASSWORD: "two",
+  PBX_OPERATOR_KEY: "a-long-enough-key",
+  GRAFANA_PASSWORD: "three",
+};
 
 function read(path, host) {
   const text = readFileSync(join("infra", path), "utf8").replaceAll("127.0.0.1", host);
@@ -22,41 +27,59 @@ const servicesAt = (host) => parse(read("compose.yaml", host), { merge: true }).
 
 test("each file that is mounted exists, and each port is published on loopback only", () => {
   const services = Object.values(servicesAt("127.0.0.1"));
-  const files = services.flatMap(({ volumes = [] }) => volumes.map((volume) => volume.split(":")[0])).filter((from) => from.startsWith("."));
-  expect(files).toEqual(expect.arrayContaining(["../charts/centralka/files/alerts.yaml", "../charts/centralka/files/dashboards"]));
+  const files = services
+    .flatMap(({ volumes = [] }) => volumes.map((volume) => volume.split(":")[0]))
+    .filter((from) => from.startsWith("."));
+  expect(files).toEqual(
+    expect.arrayContaining(["../charts/centralka/files/alerts.yaml", "../charts/centralka/files/dashboards"]),
+  );
   expect(files.filter((file) => !existsSync(join("infra", file)))).toEqual([]);
   expect(services.flatMap(({ ports = [] }) => ports).filter((port) => !port.startsWith("127.0.0.1:"))).toEqual([]);
 });
 
-test.runIf(has("prometheus"))("the services, Redis, NATS and Prometheus start from it, and a call is made and counted", async () => {
-  const stack = new Stack();
-  const office = Object.assign(new Office(), { stack });
-  const services = servicesAt(stack.host);
-  const containers = ["redis", "nats", "prometheus", ...serviceNames].map((name) => {
-    const { entrypoint, command, environment = {}, volumes = [] } = services[name];
-    const mounts = {};
-    for (const [from, to] of volumes.map((volume) => volume.split(":"))) {
-      const point = from.startsWith(".") ? dirname(to) : to;
-      mkdirSync((mounts[point] = join(stack.folder, name, point)), { recursive: true });
-      if (point !== to) writeFileSync(join(mounts[point], basename(to)), read(from, stack.host).replaceAll("15s", "1s"));
-    }
-    return new Container(name, [...entrypoint, ...command], environment, mounts);
-  });
-  onTestFinished(async () => {
-    await Promise.all([...containers.map((container) => container.stop()), ...office.open.map((peer) => peer.close())]);
-    rmSync(stack.folder, { recursive: true });
-  });
-  for (const container of containers.slice(3))
-    await until(container.name, () => container.answers(`http://${stack.host}:${container.env.PBX_METRICS_PORT}/readyz`), 90_000);
+test.runIf(has("prometheus"))(
+  "the services, Redis, NATS and Prometheus start from it, and a call is made and counted",
+  async () => {
+    const stack = new Stack();
+    const office = Object.assign(new Office(), { stack });
+    const services = servicesAt(stack.host);
+    const containers = ["redis", "nats", "prometheus", ...serviceNames].map((name) => {
+      const { entrypoint, command, environment = {}, volumes = [] } = services[name];
+      const mounts = {};
+      for (const [from, to] of volumes.map((volume) => volume.split(":"))) {
+        const point = from.startsWith(".") ? dirname(to) : to;
+        mkdirSync((mounts[point] = join(stack.folder, name, point)), { recursive: true });
+        if (point !== to)
+          writeFileSync(join(mounts[point], basename(to)), read(from, stack.host).replaceAll("15s", "1s"));
+      }
+      return new Container(name, [...entrypoint, ...command], environment, mounts);
+    });
+    onTestFinished(async () => {
+      await Promise.all([
+        ...containers.map((container) => container.stop()),
+        ...office.open.map((peer) => peer.close()),
+      ]);
+      rmSync(stack.folder, { recursive: true });
+    });
+    for (const container of containers.slice(3))
+      await until(
+        container.name,
+        () => container.answers(`http://${stack.host}:${container.env.PBX_METRICS_PORT}/readyz`),
+        90_000,
+      );
 
-  const env = { PATH: process.env.PATH, PBX_API: `${stack.host}:50051`, PBX_KEY: GIVEN.PBX_OPERATOR_KEY };
-  writeFileSync(join(stack.folder, "acme.yaml"), stringify(office.tenant()));
-  expect(await run(inject("image").pbx, ["apply", "-f", join(stack.folder, "acme.yaml")], { env })).toMatchObject({ code: 0 });
-  const { a, b, toA, end } = await office.sipCall();
-  await a.reaches(toA, b);
-  await end();
-  const value = async (query) => (await ask(stack.host, "query", { query })).result[0]?.value[1];
-  const counts = () => Promise.all(['sum(centralka_calls_total{service="call-control"})', 'sum(up{job="centralka"})'].map(value));
-  await expect.poll(counts, { timeout: 30_000 }).toEqual(["1", String(serviceNames.length)]);
-  expect((await ask(stack.host, "rules")).groups).toMatchObject([{ name: "centralka" }]);
-});
+    const env = { PATH: process.env.PATH, PBX_API: `${stack.host}:50051`, PBX_KEY: GIVEN.PBX_OPERATOR_KEY };
+    writeFileSync(join(stack.folder, "acme.yaml"), stringify(office.tenant()));
+    expect(await run(inject("image").pbx, ["apply", "-f", join(stack.folder, "acme.yaml")], { env })).toMatchObject({
+      code: 0,
+    });
+    const { a, b, toA, end } = await office.sipCall();
+    await a.reaches(toA, b);
+    await end();
+    const value = async (query) => (await ask(stack.host, "query", { query })).result[0]?.value[1];
+    const counts = () =>
+      Promise.all(['sum(centralka_calls_total{service="call-control"})', 'sum(up{job="centralka"})'].map(value));
+    await expect.poll(counts, { timeout: 30_000 }).toEqual(["1", String(serviceNames.length)]);
+    expect((await ask(stack.host, "rules")).groups).toMatchObject([{ name: "centralka" }]);
+  },
+);

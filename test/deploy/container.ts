@@ -9,7 +9,9 @@ export class Container {
   constructor(name, words, environment, mounts = {}) {
     const points = Object.keys(mounts);
     const mounted = (text) =>
-      points.length === 0 ? text : text.replace(new RegExp(`(?<=^|=)(${points.join("|")})(?=/|$)`), (point) => mounts[point]);
+      points.length === 0
+        ? text
+        : text.replace(new RegExp(`(?<=^|=)(${points.join("|")})(?=/|$)`), (point) => mounts[point]);
     const [command, ...args] = words.map(mounted);
     this.name = name;
     this.env = Object.fromEntries(Object.entries(environment).map(([key, value]) => [key, mounted(value)]));
@@ -22,7 +24,10 @@ export class Container {
   /** Fails at once if the process has ended. */
   async answers(url) {
     if (this.child.exitCode !== null) throw new Error(`${this.name} has ended: ${this.output}`);
-    return fetch(url).then(({ ok }) => ok, () => false);
+    return fetch(url).then(
+      ({ ok }) => ok,
+      () => false,
+    );
   }
 
   stop(signal = "SIGKILL") {

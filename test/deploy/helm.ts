@@ -54,6 +54,7 @@ export async function render(values, { chart = CHART, release = "pbx", flags = [
 
 export const ofKind = (objects, ...kinds) => objects.filter(({ kind }) => kinds.includes(kind));
 
-export const named = (objects, kind, suffix) => ofKind(objects, kind).find(({ metadata }) => metadata.name.endsWith(suffix));
+export const named = (objects, kind, suffix) =>
+  ofKind(objects, kind).find(({ metadata }) => metadata.name.endsWith(suffix));
 
 export const workloadsOf = (objects) => ofKind(objects, "Deployment", "StatefulSet");

@@ -11,7 +11,10 @@ const linesOf = (path) =>
     .filter((line) => /^[^#]/.test(line));
 
 const ignored = linesOf(".dockerignore").map(
-  (pattern) => new RegExp(`^${pattern.replaceAll(".", "\\.").replaceAll(/\*\*\/|\*/g, (stars) => (stars === "*" ? "[^/]*" : "(.*/)?"))}$`),
+  (pattern) =>
+    new RegExp(
+      `^${pattern.replaceAll(".", "\\.").replaceAll(/\*\*\/|\*/g, (stars) => (stars === "*" ? "[^/]*" : "(.*/)?"))}$`,
+    ),
 );
 const isInContext = (path) => !ignored.some((pattern) => pattern.test(relative(packagePath("."), path)));
 
@@ -29,9 +32,13 @@ function build(scratch) {
       const stage = /^--from=(.*)/.exec(words[0])?.[1];
       const target = words.at(-1);
       for (const source of words.slice(stage ? 1 : 0, -1))
-        cpSync(stage ? join(scratch, stage, source) : packagePath(source), join(cwd, target, target.endsWith("/") ? basename(source) : ""), {
-          ...{ recursive: true, verbatimSymlinks: true, filter: stage ? undefined : isInContext },
-        });
+        cpSync(
+          stage ? join(scratch, stage, source) : packagePath(source),
+          join(cwd, target, target.endsWith("/") ? basename(source) : ""),
+          {
+            ...{ recursive: true, verbatimSymlinks: true, filter: stage ? undefined : isInContext },
+          },
+        );
     }
   }
   return { cwd, pbx: join(root, "usr/local/bin/pbx") };

@@ -21,15 +21,25 @@ export class KubeApi {
     api.server = createServer({ key, cert }, ({ url, headers }, response) => {
       const found = api.paths.get(url.split("?")[0]);
       const code = headers.authorization !== `Bearer ${api.token}` ? 401 : found ? 200 : 404;
-      const failure = { kind: "Status", apiVersion: "v1", status: "Failure", reason: code === 404 ? "NotFound" : "", code };
-      response.writeHead(code, { "Content-Type": "application/json" }).end(JSON.stringify(code === 200 ? found : failure));
+      const failure = {
+        kind: "Status",
+        apiVersion: "v1",
+        status: "Failure",
+        reason: code === 404 ? "NotFound" : "",
+        code,
+      };
+      response
+        .writeHead(code, { "Content-Type": "application/json" })
+        .end(JSON.stringify(code === 200 ? found : failure));
     });
     await once(api.server.listen(0, host), "listening");
     const { port } = api.server.address();
     api.env = { KUBERNETES_SERVICE_HOST: host, KUBERNETES_SERVICE_PORT: String(port) };
     const config = {
       ...{ apiVersion: "v1", kind: "Config", "current-context": "test" },
-      clusters: [{ name: "test", cluster: { server: `https://${host}:${port}`, "certificate-authority": authority.file } }],
+      clusters: [
+        { name: "test", cluster: { server: `https://${host}:${port}`, "certificate-authority": authority.file } },
+      ],
       users: [{ name: "test", user: { token: api.token } }],
       contexts: [{ name: "test", context: { cluster: "test", user: "test" } }],
     };

@@ -64,7 +64,11 @@ export class Kubelet {
   }
 
   await(pod, probe) {
-    return until(() => `the ${probe} of ${pod.name}: ${pod.container.output}`, () => this.passes(pod, probe), START_MS);
+    return until(
+      () => `the ${probe} of ${pod.name}: ${pod.container.output}`,
+      () => this.passes(pod, probe),
+      START_MS,
+    );
   }
 
   async start(pod) {
@@ -95,8 +99,13 @@ export class Kubelet {
   /** In place of DNS and a cluster address: a Service's name becomes the address of its pod. */
   resolve(text) {
     return text.replace(/([\w-]+)\.([\w-]+)\.svc:(\d+)/, (whole, name, namespace, port) => {
-      const service = ofKind(this.objects, "Service").find(({ metadata }) => metadata.name === name && metadata.namespace === namespace);
-      assert.ok(service?.spec.ports.some((each) => each.port === Number(port)), `No Service has ${whole}`);
+      const service = ofKind(this.objects, "Service").find(
+        ({ metadata }) => metadata.name === name && metadata.namespace === namespace,
+      );
+      assert.ok(
+        service?.spec.ports.some((each) => each.port === Number(port)),
+        `No Service has ${whole}`,
+      );
       return `${this.behind(service)[0].ip}:${port}`;
     });
   }

@@ -18,7 +18,8 @@ export async function startPrometheus(kubelet, host) {
   const { selector, podMetricsEndpoints } = named(kubelet.objects, "PodMonitor", "metrics").spec;
   const [{ port, path, relabelings }] = podMetricsEndpoints;
   const pods = kubelet.pods.filter(
-    ({ labels, spec }) => selects(selector.matchLabels, labels) && spec.containers[0].ports.some(({ name }) => name === port),
+    ({ labels, spec }) =>
+      selects(selector.matchLabels, labels) && spec.containers[0].ports.some(({ name }) => name === port),
   );
   const job = {
     job_name: "podMonitor",
@@ -27,12 +28,27 @@ export async function startPrometheus(kubelet, host) {
       targets: [`${pod.ip}:${kubelet.portOf(pod, port)}`],
       labels: { __meta_kubernetes_pod_name: pod.name, __meta_kubernetes_pod_container_name: pod.component },
     })),
-    relabel_configs: relabelings.map(({ targetLabel, sourceLabels, ...rest }) => ({ target_label: targetLabel, source_labels: sourceLabels, ...rest })),
+    relabel_configs: relabelings.map(({ targetLabel, sourceLabels, ...rest }) => ({
+      target_label: targetLabel,
+      source_labels: sourceLabels,
+      ...rest,
+    })),
   };
   const write = (name, contents) => writeFileSync(join(kubelet.folder, name), JSON.stringify(contents));
   write("rules.json", named(kubelet.objects, "PrometheusRule", "alerts").spec);
-  write("prometheus.json", { global: { scrape_interval: "1s", evaluation_interval: "2s" }, rule_files: ["rules.json"], scrape_configs: [job] });
-  const flags = ["--config.file=/data/prometheus.json", "--storage.tsdb.path=/data/tsdb", `--web.listen-address=${host}:9090`];
+  write("prometheus.json", {
+    global: { scrape_interval: "1s", evaluation_interval: "2s" },
+    rule_files: ["rules.json"],
+    scrape_configs: [job],
+  });
+  const flags = [
+    "--config.file=/data/prometheus.json",
+    "--storage.tsdb.path=/data/tsdb",
+    `--web.listen-address=${host}:9090`,
+  ];
   const container = new Container("prometheus", ["prometheus", ...flags], {}, { "/data": kubelet.folder });
-  return { ready: () => until("Prometheus", () => container.answers(`http://${host}:9090/-/ready`)), close: () => container.stop() };
+  return {
+    ready: () => until("Prometheus", () => container.answers(`http://${host}:9090/-/ready`)),
+    close: () => container.stop(),
+  };
 }

@@ -20,7 +20,8 @@ export async function validate(object) {
 export async function unknownFields(objects) {
   const folder = mkdtempSync(packagePath("node_modules/.manifests-"));
   const lines = objects.map(
-    (object, index) => `export const object${index}: import("${moduleOf(object)}").I${object.kind} = ${JSON.stringify(object)};`,
+    (object, index) =>
+      `export const object${index}: import("${moduleOf(object)}").I${object.kind} = ${JSON.stringify(object)};`,
   );
   writeFileSync(join(folder, "objects.mts"), lines.join("\n"));
   const flags = ["--ignoreConfig", "--noEmit", "--strict", "--skipLibCheck", "--module", "nodenext"];
