@@ -49,12 +49,21 @@ whenChanged("node_modules/.installed", ["package-lock.json"], () => {
   run("npm", "ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund", "--dry-run=false");
 });
 
-const sources = ["cli", "lib", "services", "proto"].flatMap(sourcesIn);
+const sources = ["cli", "client", "lib", "services", "proto"].flatMap(sourcesIn);
 whenChanged("dist/.built", ["tsconfig.json", "buf.gen.yaml", "package-lock.json", ...sources], () => {
   console.error("Compiling");
   rmSync("dist", { recursive: true, force: true });
   run("node_modules/.bin/buf", "generate");
   run("node_modules/.bin/tsc", "--noCheck");
+  run(
+    "node_modules/.bin/buf",
+    "build",
+    "--as-file-descriptor-set",
+    "--path",
+    "proto/centralka/v1",
+    "-o",
+    "dist/api.binpb",
+  );
   buildFastPath();
   chmodSync("dist/cli/main.js", 0o755);
 });

@@ -8,7 +8,6 @@ import { ApiClient } from "../../cli/api-client.ts";
 import { alerts } from "../../infra/monitoring/alerts.ts";
 import { FOLDER } from "../../infra/monitoring/files.ts";
 import { serviceNames } from "../../lib/platform/members.ts";
-import { settingTable } from "../../lib/platform/settings.ts";
 import { has } from "../peers/installed.ts";
 import { Authority } from "../support/certificates.ts";
 import { At, Office } from "../support/office.ts";
@@ -90,8 +89,7 @@ test("each TCP port of each Service is open on all its pods", async () => {
     for (const { ip, name } of kubelet.behind(service))
       for (const { port, protocol } of service.spec.ports ?? [])
         if (protocol !== "UDP" && !(await isOpen(ip, port))) closed.push(`${name} ${port}`);
-  const hasConsole = Object.values(settingTable).some(({ variable }) => variable === "PBX_CONSOLE_PORT");
-  expect(closed).toEqual(hasConsole ? [] : kubelet.of("api").map(({ name }) => `${name} 8080`));
+  expect(closed).toEqual([]);
 });
 
 test("the inner ports want the release's certificate, and Redis a password", async () => {
