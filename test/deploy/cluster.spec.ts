@@ -2,7 +2,6 @@
 import { randomInt } from "node:crypto";
 import { readdirSync, readFileSync } from "node:fs";
 import { connect } from "node:tls";
-import { credentials } from "@grpc/grpc-js";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { ApiClient } from "../../cli/api-client.ts";
 import { alerts } from "../../infra/monitoring/alerts.ts";
@@ -130,7 +129,7 @@ async function call() {
 
 test("a tenant is applied over TLS, and its calls have audio through each relay's public address and slice", async () => {
   const { host, port } = entrance("api", "grpc-tcp", 1);
-  const trust = () => credentials.createSsl(authority.ca, null, null, { checkServerIdentity: () => undefined });
+  const trust = () => ({ ca: authority.ca, anyName: true });
   office.stack = Object.assign(Object.create(Stack.prototype), {
     network: OUTSIDE,
     api: new ApiClient(`${host}:${port}`, kubelet.secret("credentials")["operator-key"], trust),
