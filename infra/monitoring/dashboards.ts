@@ -1,5 +1,4 @@
-import type { Dashboard } from "@grafana/grafana-foundation-sdk/dashboard";
-import { board, figure, graph, tenantChoice } from "./panels.ts";
+import { board, figure, graph, tenantChoice, type Dashboard } from "./panels.ts";
 import { FAILED_CALLS, quantile, rate, relayLoss, SCRAPED, shareOf } from "./queries.ts";
 
 const COUNTED_AT_END = "A call is counted when it ends.";

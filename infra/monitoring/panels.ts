@@ -8,6 +8,10 @@ import * as timeseries from "@grafana/grafana-foundation-sdk/timeseries";
 type Unit = "short" | "percentunit" | "s" | "ms" | "cps" | "pps" | "Bps";
 export type Panel = timeseries.PanelBuilder | stat.PanelBuilder;
 
+export type Dashboard = ReturnType<typeof ClassicBuilder.prototype.build>;
+
+// eslint-disable-next-line @typescript-eslint/no-deprecated -- Grafana 11 cannot read its successor's format.
+const ClassicBuilder = dashboard.DashboardBuilder;
 const SOURCE = { type: "prometheus", uid: "${datasource}" };
 const TAG = "centralka";
 
@@ -43,10 +47,10 @@ export const tenantChoice = (metric: string): dashboard.QueryVariableBuilder =>
     .refresh(dashboard.VariableRefresh.OnTimeRangeChanged)
     .sort(dashboard.VariableSort.AlphabeticalAsc);
 
-export function board(name: string, panels: Panel[], choice?: dashboard.QueryVariableBuilder): dashboard.Dashboard {
+export function board(name: string, panels: Panel[], choice?: dashboard.QueryVariableBuilder): Dashboard {
   const source = new dashboard.DatasourceVariableBuilder("datasource").label("Prometheus").type("prometheus");
   const others = new dashboard.DashboardLinkBuilder("Centralka").type(dashboard.DashboardLinkType.Dashboards);
-  const builder = new dashboard.DashboardBuilder(`Centralka: ${name}`)
+  const builder = new ClassicBuilder(`Centralka: ${name}`)
     .uid(`${TAG}-${name.replaceAll(" ", "-")}`)
     .tags([TAG])
     .link(others.tags([TAG]).keepTime(true))

@@ -27,7 +27,9 @@ class PassedConnection extends Duplex {
     readonly localPort: number,
   ) {
     super({ allowHalfOpen: false });
-    call.on("data", ({ octets }: PassRequest) => void (this.destroyed || this.push(octets) || call.pause()));
+    call.on("data", ({ octets }: PassRequest) => {
+      if (!this.destroyed && !this.push(octets)) call.pause();
+    });
     call.on("end", () => this.push(null)).on("cancelled", () => this.destroy());
   }
 
@@ -91,7 +93,9 @@ export class Passer {
     socket.on("data", (octets: Buffer) => {
       if (call.writable && !call.write({ source: "", port: 0, octets })) socket.pause();
     });
-    call.on("data", ({ octets }: PassResponse) => void (socket.writable && !socket.write(octets) && call.pause()));
+    call.on("data", ({ octets }: PassResponse) => {
+      if (socket.writable && !socket.write(octets)) call.pause();
+    });
     call.on("drain", () => socket.resume());
     socket.on("drain", () => call.resume());
     call.on("error", finish).on("status", finishSoon);

@@ -32,7 +32,9 @@ export class SharedPorts {
   ) {
     this.claims = new PortClaims(context.redis, context.instance);
     this.passer = new Passer(context.members);
-    takePassed(context.grpc, (connection) => void (this.admitHere(connection) || connection.destroy()));
+    takePassed(context.grpc, (connection) => {
+      if (!this.admitHere(connection)) connection.destroy();
+    });
     const renew = (): void => this.held.forEach(({ link }, port) => void this.claims.claim(port, link));
     const stopRenewing = every(edge.clock, CLAIM_MS / 10, renew);
     context.redis.on("ready", renew);
@@ -56,9 +58,9 @@ export class SharedPorts {
   /** Fails if another link has the port, on any edge. A link that `isMoving` keeps its claim for its next edge. */
   async take(port: number, link: string, admit: Held["admit"], isMoving: () => boolean): Promise<Listener> {
     const isFree = !this.held.has(port) && !this.taking.has(port);
-    const claiming = isFree && this.taking.add(port) && this.claims.claim(port, link);
-    if (!claiming || !(await claiming.finally(() => this.taking.delete(port))))
-      throw new Error(`Port ${port} is taken`);
+    if (isFree) this.taking.add(port);
+    const isOurs = isFree && (await this.claims.claim(port, link).finally(() => this.taking.delete(port)));
+    if (!isOurs) throw new Error(`Port ${port} is taken`);
     this.held.set(port, { link, admit });
     const close = (): void => {
       this.held.delete(port);
