@@ -1,6 +1,7 @@
 /** Follows the Dockerfile's COPY and RUN lines with no container engine: each stage's root is a scratch folder. */
 import { execFileSync } from "node:child_process";
-import { cpSync, mkdirSync, readFileSync, rmSync } from "node:fs";
+import { cpSync, mkdirSync, readFileSync, renameSync } from "node:fs";
+import { rm } from "node:fs/promises";
 import { basename, join, relative } from "node:path";
 import { packagePath } from "../../lib/platform/package-path.ts";
 import { cleanEnvironment, scratchFolder } from "../support/stack.ts";
@@ -31,26 +32,23 @@ function build(scratch) {
     } else if (instruction === "COPY") {
       const stage = /^--from=(.*)/.exec(words[0])?.[1];
       const target = words.at(-1);
-      for (const source of words.slice(stage ? 1 : 0, -1))
-        cpSync(
-          stage ? join(scratch, stage, source) : packagePath(source),
-          join(cwd, target, target.endsWith("/") ? basename(source) : ""),
-          {
-            ...{ recursive: true, verbatimSymlinks: true, filter: stage ? undefined : isInContext },
-          },
-        );
+      for (const source of words.slice(stage ? 1 : 0, -1)) {
+        const to = join(cwd, target, target.endsWith("/") ? basename(source) : "");
+        if (stage) renameSync(join(scratch, stage, source), to);
+        else cpSync(packagePath(source), to, { recursive: true, filter: isInContext });
+      }
     }
   }
   return { cwd, pbx: join(root, "usr/local/bin/pbx") };
 }
 
-export default function setup(project) {
+export default async function setup(project) {
   const scratch = scratchFolder();
-  const remove = () => rmSync(scratch, { recursive: true });
+  const remove = () => rm(scratch, { recursive: true });
   try {
     project.provide("image", build(scratch));
   } catch (error) {
-    remove();
+    await remove();
     throw error;
   }
   return remove;
