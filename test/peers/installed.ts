@@ -13,6 +13,8 @@ const peers = {
   tshark: { packages: "tshark", found: () => onPath("tshark") },
   "osmo-mgw": { packages: "osmo-mgw", found: () => onPath("osmo-mgw") },
   chromium: { packages: "chromium", found: () => onPath("chromium") },
+  prometheus: { packages: "prometheus", found: () => onPath("prometheus") && onPath("promtool") },
+  unzip: { packages: "unzip", found: () => onPath("unzip") },
   kamailio: { packages: "kamailio", found: () => onPath("kamailio") },
   rtpengine: { packages: "rtpengine-daemon", found: () => onPath("rtpengine") },
 };
