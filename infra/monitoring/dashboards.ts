@@ -92,4 +92,30 @@ function links(): Dashboard {
   return board("links", panels, tenantChoice("centralka_link_up").multi(true).includeAll(true).allValue(".+"));
 }
 
-export const dashboards = (): Dashboard[] => [platform(), tenant(), media(), links()];
+function packets(): Dashboard {
+  const per = (metric: string, by = ""): string => rate(`centralka_packet_${metric}_total`, by);
+  const byBundle = (metric: string): Record<string, string> => ({
+    "{{tenant}}/{{link}}": `max by (tenant, link) (centralka_packet_${metric})`,
+  });
+  return board("packet traffic", [
+    figure("Virtual calls", "short", "sum(centralka_packet_circuits)"),
+    figure("Frames", "pps", per("frames")),
+    figure("Bd channels in service", "short", "sum(centralka_packet_bd_channels)"),
+    figure("Waiting for peers to read", "bytes", "sum(centralka_packet_unsent_octets)"),
+    graph("Frames and XOT packets", "pps", { "{{direction}}": per("frames", "direction") }),
+    graph("Dropped", "pps", { "{{reason}}": per("dropped", "reason") }),
+    graph("Virtual calls cleared", "cps", { "X.25 cause {{cause}}": per("calls", "cause") }),
+    graph("Teleaction events", "cps", { "{{kind}}": per("alarms", "kind") }),
+    graph("Bd channels in service", "short", byBundle("bd_channels")),
+    graph("Data links in a bundle", "short", byBundle("bd_links")),
+    graph("Trouble on links", "cps", {
+      recoveries: per("recoveries"),
+      switchovers: per("switchovers"),
+      "held back by {{by}}": per("back_pressure", "by"),
+      "refused connections": per("refused_connections"),
+    }),
+    graph("Tenants owned", "short", { "{{instance}}": "centralka_packet_tenants" }),
+  ]);
+}
+
+export const dashboards = (): Dashboard[] => [platform(), tenant(), media(), links(), packets()];

@@ -5,7 +5,7 @@ import { DataqueryBuilder } from "@grafana/grafana-foundation-sdk/prometheus";
 import * as stat from "@grafana/grafana-foundation-sdk/stat";
 import * as timeseries from "@grafana/grafana-foundation-sdk/timeseries";
 
-type Unit = "short" | "percentunit" | "s" | "ms" | "cps" | "pps" | "Bps";
+type Unit = "short" | "percentunit" | "s" | "ms" | "cps" | "pps" | "bytes";
 export type Panel = timeseries.PanelBuilder | stat.PanelBuilder;
 
 export type Dashboard = ReturnType<typeof ClassicBuilder.prototype.build>;

@@ -75,7 +75,7 @@ test("every object fits its schema, and has no field that Kubernetes lacks", asy
 
 test("each service has a workload with a budget, and every container is confined", () => {
   const names = workloadsOf(least).map(({ spec }) => spec.template.spec.containers[0].name);
-  expect(names.sort()).toEqual([...new Set([...serviceNames, "packet-handler", "nats", "redis"])].sort());
+  expect(names.sort()).toEqual([...serviceNames, "nats", "redis"].sort());
   for (const name of serviceNames) expect(named(least, "PodDisruptionBudget", name).spec.maxUnavailable).toBe(1);
   for (const { spec } of workloadsOf(most)) {
     const { securityContext, automountServiceAccountToken, containers, initContainers = [] } = spec.template.spec;

@@ -17,6 +17,7 @@ import { sleep, until } from "../support/wait.ts";
 import { named, ofKind, render, workloadsOf } from "./helm.ts";
 import { KubeApi } from "./kube-api.ts";
 import { isOpen, Kubelet } from "./kubelet.ts";
+import { packetKeys, packetTraffic } from "./packet-traffic.ts";
 import { ask, startPrometheus } from "./prometheus.ts";
 
 /** Pods and nodes; the nodes' public addresses; and peers. */
@@ -55,9 +56,7 @@ beforeAll(async () => {
   named(objects, "Secret", "credentials").data["nats-password"] = btoa("12k$ab#c");
   api = await KubeApi.start(authority, `${INSIDE}.1`);
   kubelet = new Kubelet(objects, INSIDE, api);
-  for (const workload of workloadsOf(objects))
-    if ([...serviceNames, "redis", "nats"].includes(workload.spec.template.spec.containers[0].name))
-      kubelet.schedule(workload);
+  for (const workload of workloadsOf(objects)) kubelet.schedule(workload);
   for (const { node, ip } of kubelet.pods)
     api.putNode(node, { InternalIP: ip, ExternalIP: ip.replace(INSIDE, PUBLIC) });
   const { cert, key } = authority.issue("public", "DNS:pbx.test");
@@ -137,7 +136,7 @@ test("a tenant is applied over TLS, and its calls have audio through each relay'
     qsig: () => entrance("signalling", "ecma-336-tcp", 1),
   });
   await expect(office.configure({ depot: { peer: kubelet.of("redis")[0].ip } })).rejects.toThrow("forbid");
-  await office.configure();
+  await office.configure(packetKeys(office.stack));
   [phone, carrier] = await SipParty.all(office, "201", "carrier");
   [plant, plantAudio] = [await office.exchange("plant"), await office.audio("plant")];
   const slices = new Map();
@@ -175,7 +174,7 @@ test.runIf(has("prometheus"))("Prometheus scrapes it all, and every dashboard qu
   await until(
     () => `data for ${empty.map(({ expr }) => expr).join("\n")}`,
     async () => {
-      await call();
+      await Promise.all([call(), packetTraffic(office.stack, entrance("signalling", "lapd-tcp", 0))]);
       const [failing, offered] = [await phone.dial("601"), await carrier.offered()];
       offered.respond(offered.invite, 503);
       await failing.refused();
@@ -206,7 +205,9 @@ test.runIf(has("prometheus"))("Prometheus scrapes it all, and every dashboard qu
   expect(rules.map(({ health }) => health)).toEqual(alerts().map(() => "ok"));
   // None of these has a value for each call, number or peer.
   expect(await ask(host, "labels", { "match[]": '{__name__=~"centralka_.*"}' })).toEqual(
-    "__name__ answered cause instance job kind le link otel_scope_name outcome service tenant use".split(" "),
+    "__name__ answered by cause direction instance job kind le link otel_scope_name outcome reason service tenant use".split(
+      " ",
+    ),
   );
 });
 
