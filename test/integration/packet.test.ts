@@ -59,6 +59,10 @@ async function ownerOf(tenant) {
 }
 
 async function connected(terminal, called) {
+  // T200 is so short here that SABME may be repeated, and a repeat that came after the call would rightly clear it.
+  peers.act(() => terminal.link.open());
+  for (let before = -1; before !== peers.engine.counts.received || !terminal.link.isEstablished; await sleep(300))
+    before = peers.engine.counts.received;
   const call = peers.act(() => terminal.dial(called, SIZES));
   await until("the call", () => call.events.length > 0);
   expect(call.events).toEqual(["connected"]);
