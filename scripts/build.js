@@ -49,7 +49,7 @@ whenChanged("node_modules/.installed", ["package-lock.json"], () => {
   run("npm", "ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund", "--dry-run=false");
 });
 
-const sources = ["cli", "client", "lib", "services", "proto"].flatMap(sourcesIn);
+const sources = ["cli", "client", "infra", "lib", "services", "proto"].flatMap(sourcesIn);
 whenChanged("dist/.built", ["tsconfig.json", "buf.gen.yaml", "package-lock.json", ...sources], () => {
   console.error("Compiling");
   rmSync("dist", { recursive: true, force: true });

@@ -4,7 +4,13 @@ import type { AddressInfo } from "node:net";
 import type { Meter } from "@opentelemetry/api";
 import { PrometheusExporter } from "@opentelemetry/exporter-prometheus";
 import { resourceFromAttributes } from "@opentelemetry/resources";
-import { MeterProvider, PeriodicExportingMetricReader, type IMetricReader } from "@opentelemetry/sdk-metrics";
+import {
+  AggregationTemporality,
+  InstrumentType,
+  MeterProvider,
+  PeriodicExportingMetricReader,
+} from "@opentelemetry/sdk-metrics";
+import type { IMetricReader } from "@opentelemetry/sdk-metrics";
 import { formatAddress } from "../protocols/leg/media.ts";
 import { listenError, type Settings } from "./settings.ts";
 import { callIds, enableTracing } from "./tracing.ts";
@@ -32,6 +38,9 @@ export async function startTelemetry(service: string, settings: Settings, isRead
     "service.instance.id": settings.name,
   });
   const prometheus = new PrometheusExporter({ preventServerStart: true });
+  // Otherwise a gauge that is no longer observed, such as that of a link which has moved, keeps its last value for ever.
+  prometheus.selectAggregationTemporality = (type): AggregationTemporality =>
+    type === InstrumentType.OBSERVABLE_GAUGE ? AggregationTemporality.DELTA : AggregationTemporality.CUMULATIVE;
   const readers: IMetricReader[] = [prometheus];
   if (exportsOtlp("METRICS")) {
     const { OTLPMetricExporter } = await import("@opentelemetry/exporter-metrics-otlp-proto");

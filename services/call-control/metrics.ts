@@ -38,7 +38,7 @@ export function callMetrics(meter: Meter): (record: CallRecord) => void {
 }
 
 export function reportLiveCalls(meter: Meter, calls: () => Iterable<[string, Call]>): void {
-  /** A tenant whose last call has ended must be reported as 0, or its last count would stand. */
+  /** A tenant whose last call has ended is reported as 0, so that its chart has no gap. */
   const counts = new Map<string, number>();
   meter
     .createObservableGauge("centralka.tenant.live_calls", { description: "A tenant's calls in this replica" })

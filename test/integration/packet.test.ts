@@ -384,6 +384,6 @@ test("of 1,000 terminals, an alarm reaches the API, a silent one is reported, an
   await until("a new owner to publish it", async () => !(await outbox()).join().includes("t500"), 2 * LIMIT_MS);
   await until("the API", () => list().catch(() => false));
   expect((await nextAfter(first.cursor, "t500")).alarm).toMatchObject({ diagnostic: 0x81 });
-  const history = (await list({ standingOnly: false, pageSize: 1000 })).alarms;
+  const history = await near.api.list(AlarmServiceService.listAlarms, { tenant: "guard" }, ({ alarms }) => alarms);
   expect(history.find(({ id }) => id === first.alarm.id).standing).toBe(true);
 });

@@ -130,3 +130,14 @@ test("metrics go out over OTLP, and each service has a Prometheus endpoint and p
     expect(statuses).toEqual([200, 200, 200]);
   }
 });
+
+test("a link that is removed leaves no series behind", async () => {
+  const [{ metricsAddress }] = office.stack.processes("signalling-edge");
+  const links = async () =>
+    (await (await fetch(`http://${metricsAddress}/metrics`)).text()).match(
+      /(?<=^centralka_link_up.*"acme",link=")\w+/gm,
+    );
+  expect(await links()).toEqual(["plant", "depot"]);
+  await office.configure({ depot: { name: "store" } });
+  expect([await links(), await links()]).toEqual(Array(2).fill(["plant", "store"]));
+});

@@ -22,6 +22,8 @@ export interface Codec {
 
 /** Where one end of a leg receives audio, and in what forms. */
 export interface Media extends Address {
+  /** Where our own processes reach a relay that is behind NAT. */
+  innerHost?: string;
   /** Best first. */
   codecs: Codec[];
   /** RFC 4733 payload types, one per clock rate. */

@@ -67,18 +67,15 @@ function offerFor(call: Call, leg: Leg): NonNullable<Leg["offered"]> {
   };
 }
 
+export type RelayAddress = Address & { innerHost?: string };
+
 /** Our side of a leg's media. Notes in the leg what it is told. */
-export function describeMedia(call: Call, leg: Leg, { host, port }: Address): Media {
+export function describeMedia(call: Call, leg: Leg, { host, port, innerHost = host }: RelayAddress): Media {
   const packetMs = (leg.peer ?? call.caller.peer)?.packetMs ?? DEFAULT_PACKET_MS;
+  const place = { host, port, packetMs, ...(innerHost !== host && { innerHost }) };
   leg.told = { host, port };
-  if (!leg.peer) return { host, port, packetMs, ...(leg.offered = offerFor(call, leg)) };
-  return {
-    host,
-    port,
-    packetMs,
-    codecs: leg.codec ? [leg.codec] : leg.peer.codecs,
-    telephoneEvents: leg.peer.telephoneEvents,
-  };
+  if (!leg.peer) return { ...place, ...(leg.offered = offerFor(call, leg)) };
+  return { ...place, codecs: leg.codec ? [leg.codec] : leg.peer.codecs, telephoneEvents: leg.peer.telephoneEvents };
 }
 
 export function formatOf({ codec, peer, offered }: Leg): Format | undefined {

@@ -1,8 +1,7 @@
 /** Keeps the relays in step with the plan, and lets out each command that was waiting for a port. */
 import type { Endpoint } from "../../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
 import { hashOf } from "../../../lib/platform/partitions/ports.ts";
-import type { Address } from "../../../lib/protocols/leg/media.ts";
-import { describeMedia } from "./codecs.ts";
+import { describeMedia, type RelayAddress } from "./codecs.ts";
 import { legsOf } from "./legs.ts";
 import { endpointKey, planMedia } from "./media-plan.ts";
 import type { Call, CallInput, Deferred, Leg } from "./state.ts";
@@ -72,7 +71,7 @@ function updateRelays(turn: Turn): void {
   }
 }
 
-function letOut(turn: Turn, leg: Leg, command: Deferred, port: Address): void {
+function letOut(turn: Turn, leg: Leg, command: Deferred, port: RelayAddress): void {
   const { kind } = command;
   if (kind === "offer" && !turn.call.said.collect) turn.call.setupMs ??= turn.nowMs - turn.call.startedMs;
   if (kind === "diverted" || kind === "reroute" || kind === "inform" || kind === "invoked" || kind === "freed")

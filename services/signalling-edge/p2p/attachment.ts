@@ -4,7 +4,6 @@ import { every } from "../../../lib/platform/clock.ts";
 import type { Directory } from "../../../lib/platform/directory/directory.ts";
 import { exposedPorts } from "../../../lib/platform/directory/p2p.ts";
 import { isWildcard } from "../../../lib/platform/settings.ts";
-import { formatAddress } from "../../../lib/protocols/leg/media.ts";
 import { linkOwnerKey } from "../../../lib/protocols/leg/messages.ts";
 import type { Attachment, Surroundings } from "../attachment.ts";
 import type { Protocol } from "../edge.ts";
@@ -50,15 +49,9 @@ export function attachP2p({ context, edge }: Surroundings): Attachment {
     }
   }
 
-  const isRelay = (address: string): boolean =>
-    context.members
-      .of("media-relay")
-      .some(({ grpcAddress }) => grpcAddress.startsWith(formatAddress({ host: address, port: 0 }).slice(0, -1)));
-
   function socketsOf(key: string): LinkSockets {
     const sockets =
-      all.get(key) ??
-      new LinkSockets(edge, key, { host, isForbidden: context.isForbidden, isRelay, linePorts, shared });
+      all.get(key) ?? new LinkSockets(edge, key, { host, isForbidden: context.isForbidden, linePorts, shared });
     all.set(key, sockets);
     return sockets;
   }

@@ -2,7 +2,7 @@
 import { exposedPorts, groupPort, type P2pLink } from "../../../lib/platform/directory/p2p.ts";
 import { accept, outgoingBinding } from "../../../lib/protocols/leg/binding.ts";
 import { CauseValue, Location, ownCause, type CauseName } from "../../../lib/protocols/leg/cause.ts";
-import { PCMA, sameCodec } from "../../../lib/protocols/leg/media.ts";
+import { PCMA, sameCodec, type Address, type Media } from "../../../lib/protocols/leg/media.ts";
 import type { CommandEnvelope, CommandOf } from "../../../lib/protocols/leg/messages.ts";
 import { idOf } from "../../../lib/protocols/p2p/ids.ts";
 import type { Wish } from "../../../lib/protocols/p2p/state.ts";
@@ -16,12 +16,17 @@ function mainPortFor(link: P2pLink, { calling }: CommandOf<"offer">): number {
   return own ?? groupPort(link) ?? ports[0] ?? 0;
 }
 
+/** The edge carries the audio itself, so it reaches the relay from the inside. */
+function relayOf({ host, innerHost = host, port }: Media): Address {
+  return { host: innerHost, port };
+}
+
 export function offer(turn: LinkTurn, link: P2pLink, envelope: CommandEnvelope, command: CommandOf<"offer">): void {
-  const { host, port, codecs } = command.media;
+  const { codecs } = command.media;
   const resumes = command.called === link.group?.resume;
   const main = (resumes ? groupPort(link) : undefined) ?? mainPortFor(link, command);
-  const [call, { isFull }] = [envelope.legId, turn];
-  const leg = { binding: outgoingBinding(envelope, turn.tenant), main, call, isOutgoing: true, relay: { host, port } };
+  const [call, { isFull }, relay] = [envelope.legId, turn, relayOf(command.media)];
+  const leg = { binding: outgoingBinding(envelope, turn.tenant), main, call, isOutgoing: true, relay };
   const refuse = (cause: CauseName): void =>
     turn.tell(leg, { kind: "released", cause: { ...ownCause(cause), isLocal: true } });
   turn.state.legs[envelope.legId] = leg;
@@ -42,7 +47,7 @@ export function obey(turn: LinkTurn, leg: P2pLeg, envelope: CommandEnvelope): vo
   const wish = (wanted: Wish): void => turn.run(leg.main, { kind: "wish", call: leg.call, wish: wanted });
   const call = turn.state.subscribers[leg.main]?.calls.find(({ id }) => id === leg.call);
   turn.effects.push(...accept(leg.binding, envelope));
-  if ("media" in command) leg.relay = { host: command.media.host, port: command.media.port };
+  if ("media" in command) leg.relay = relayOf(command.media);
   switch (command.kind) {
     case "progress":
     case "alert":

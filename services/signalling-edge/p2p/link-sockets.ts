@@ -16,8 +16,6 @@ const PATIENCE_MS = 5000;
 export interface Ground {
   host: string;
   isForbidden: IsForbidden;
-  /** Whether an address is the inner one of a relay. */
-  isRelay: (host: string) => boolean;
   /** Each port that a line may have, in the order in which to try them. */
   linePorts(): Iterable<number>;
   /** Where the edges stand behind one balancer. */
@@ -108,7 +106,7 @@ export class LinkSockets {
     this.binding.add(port);
     try {
       await this.station.listen(port);
-      if (isLine) this.bridges.set(port, new VoiceBridge(await bindUdp(this.ground.host, port), this.ground.isRelay));
+      if (isLine) this.bridges.set(port, new VoiceBridge(await bindUdp(this.ground.host, port)));
       if (this.isClosed) this.station.closePort(port);
       return true;
     } catch {

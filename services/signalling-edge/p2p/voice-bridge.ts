@@ -13,32 +13,16 @@ const MAX_MISORDER = 100;
 
 export class VoiceBridge {
   relay: Address | undefined;
-  /** A relay behind NAT is heard from its inner address, and not from the one that it advertises. It is answered there. */
-  private heard: { advertised: string; from: Address } | undefined;
   private channel: Duplex | undefined;
   private latest: { ssrc: number; sequence: number } | undefined;
   private readonly ssrc = randomInt(2 ** 32);
   private readonly startMs = performance.now() - randomInt(2 ** 28);
   private sequence = randomInt(2 ** 15);
 
-  constructor(
-    private readonly udp: UdpSocket,
-    isRelay: (host: string) => boolean,
-  ) {
+  constructor(private readonly udp: UdpSocket) {
     udp.on("message", (packet, { address, port }) => {
-      const host = plainHost(address);
-      if (port !== this.relay?.port) return;
-      if (host !== this.destination?.host) {
-        if (!isRelay(host)) return;
-        this.heard = { advertised: this.relay.host, from: { host, port } };
-      }
-      this.fromRelay(packet);
+      if (port === this.relay?.port && plainHost(address) === this.relay.host) this.fromRelay(packet);
     });
-  }
-
-  private get destination(): Address | undefined {
-    const { relay, heard } = this;
-    return heard && heard.advertised === relay?.host && heard.from.port === relay.port ? heard.from : relay;
   }
 
   /** Gives a function that lets go of the channel. */
@@ -50,7 +34,7 @@ export class VoiceBridge {
       const header = { payloadType: A_LAW, marker: frame !== expected, timestamp: first + frame * FRAME_OCTETS };
       const packet = encodePacket({ ...header, sequence: this.sequence++, ssrc: this.ssrc }, payload);
       expected = frame + 1;
-      if (this.destination) sendUdp(this.udp, this.destination, packet);
+      if (this.relay) sendUdp(this.udp, this.relay, packet);
     });
     return () => {
       stop();
