@@ -56,6 +56,15 @@ groups:
         annotations:
           summary: No replica of api answers
           runbook: docs/monitoring.md#alerts
+      - alert: CentralkaServiceDown
+        expr: absent(up{job="centralka",service="packet-handler"} == 1)
+        for: 2m
+        labels:
+          severity: critical
+          service: packet-handler
+        annotations:
+          summary: No replica of packet-handler answers
+          runbook: docs/monitoring.md#alerts
       - alert: CentralkaReplicaDown
         expr: up{job="centralka"} == 0
         for: 10m
