@@ -4,6 +4,7 @@ const common = { testTimeout: 90_000, hookTimeout: 150_000, setupFiles: ["test/s
 
 export default defineConfig({
   test: {
+    tags: [{ name: "long", description: "Left out of npm test, and run by npm run test:long" }],
     projects: [
       // These run in virtual time, so a busy machine changes nothing for them.
       {

@@ -50,23 +50,28 @@ whenChanged("node_modules/.installed", ["package-lock.json"], () => {
 });
 
 const sources = ["cli", "client", "infra", "lib", "services", "proto"].flatMap(sourcesIn);
-whenChanged("dist/.built", ["tsconfig.json", "buf.gen.yaml", "package-lock.json", ...sources], () => {
-  console.error("Compiling");
-  rmSync("dist", { recursive: true, force: true });
-  run("node_modules/.bin/buf", "generate");
-  run("node_modules/.bin/tsc", "--noCheck");
-  run(
-    "node_modules/.bin/buf",
-    "build",
-    "--as-file-descriptor-set",
-    "--path",
-    "proto/centralka/v1",
-    "-o",
-    "dist/api.binpb",
-  );
-  buildFastPath();
-  chmodSync("dist/cli/main.js", 0o755);
-});
+whenChanged(
+  "dist/.built",
+  ["tsconfig.json", "buf.gen.yaml", "package-lock.json", "scripts/bundle.js", ...sources],
+  () => {
+    console.error("Compiling");
+    rmSync("dist", { recursive: true, force: true });
+    run("node_modules/.bin/buf", "generate");
+    run("node_modules/.bin/tsc", "--noCheck");
+    run(
+      "node_modules/.bin/buf",
+      "build",
+      "--as-file-descriptor-set",
+      "--path",
+      "proto/centralka/v1",
+      "-o",
+      "dist/api.binpb",
+    );
+    run(process.execPath, "scripts/bundle.js");
+    buildFastPath();
+    chmodSync("dist/cli/main.js", 0o755);
+  },
+);
 
 // The compiler's step empties dist/, so this one follows it whenever that has run.
 whenChanged("dist/console/.built", ["console/tsconfig.json", ...sourcesIn("console")], () => {

@@ -145,6 +145,8 @@ export class Connections {
       port: socket.remotePort ?? 0,
       tls: socket instanceof TLSSocket ? { fingerprint: fingerprintOf(socket) } : undefined,
     };
+    // A look at the first octet has paused it. Whoever accepts it may pause it again.
+    socket.resume();
     const reader = accept(connection);
     if (!reader) {
       socket.destroy();
@@ -166,8 +168,6 @@ export class Connections {
       this.open.delete(connection.id);
       reader.closed();
     });
-    // A look at the first octet has paused it.
-    socket.resume();
     return connection;
   }
 }

@@ -1,7 +1,9 @@
 import { fileURLToPath } from "node:url";
 
-/** This file runs from dist/, except under the tests. */
-const root = new URL(import.meta.url.endsWith(".ts") ? "../../" : "../../../", import.meta.url);
+const { url } = import.meta;
+
+/** This code runs from somewhere in dist/, except under the tests. */
+const root = url.endsWith(".ts") ? new URL("../../", url) : url.slice(0, url.lastIndexOf("/dist/") + 1);
 
 /** The path of a file that ships with the package. */
 export const packagePath = (relative: string): string => fileURLToPath(new URL(relative, root));

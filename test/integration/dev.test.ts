@@ -40,16 +40,22 @@ test("the printed account registers, the demo call works, and Ctrl-C leaves no p
   expect(await stack.records("demo")).toHaveLength(1);
 });
 
-test("a process that dies is started again, and none outlives a supervisor that is killed", async () => {
-  stack = await Stack.start();
-  const [{ pid }] = stack.processes("call-control");
-  process.kill(pid, "SIGKILL");
-  await until("a new process", () => stack.processes("call-control").some((other) => other.ready && other.pid !== pid));
-  expect((await stack.pbx(["demo"])).code).toBe(0);
-  const pids = stack.processes().map((other) => other.pid);
-  stack.process.kill("SIGKILL");
-  await until("every process to end", () => !pids.some(isAlive));
-});
+test(
+  "a process that dies is started again, and none outlives a supervisor that is killed",
+  { tags: "long" },
+  async () => {
+    stack = await Stack.start();
+    const [{ pid }] = stack.processes("call-control");
+    process.kill(pid, "SIGKILL");
+    await until("a new process", () =>
+      stack.processes("call-control").some((other) => other.ready && other.pid !== pid),
+    );
+    expect((await stack.pbx(["demo"])).code).toBe(0);
+    const pids = stack.processes().map((other) => other.pid);
+    stack.process.kill("SIGKILL");
+    await until("every process to end", () => !pids.some(isAlive));
+  },
+);
 
 test.each([
   ["SIP", 5060, "PBX_SIP_PORT"],
@@ -72,7 +78,7 @@ test("a bad setting gives one line", async () => {
   expect(stack.output).toHaveLength(1);
 });
 
-test("pbx demo starts an instance of its own when none runs", async () => {
+test("pbx demo starts an instance of its own when none runs", { tags: "long" }, async () => {
   stack = new Stack();
   const { code, stdout } = await pbx(["demo"], {
     env: { ...cleanEnvironment(), PBX_HOST: stack.host },

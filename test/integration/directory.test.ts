@@ -194,7 +194,7 @@ test("a tenant that is removed leaves nothing for the next of its name", async (
   expect(await office.stack.records("brief")).toEqual([]);
 });
 
-test("a backup restores whole into an empty instance, and into no other", async () => {
+test("a backup restores whole into an empty instance, and into no other", { tags: "long" }, async () => {
   const client = clientOf(office.stack);
   const { secret } = await client.tenants.createKey({ tenant: "acme" });
   await pbx("forward", "acme", "202", "299");

@@ -26,7 +26,7 @@ const story = (dialog) => [...new Set(dialog.seen)];
 
 test(
   "1,000 overlapping calls on two replicas keep their order, and leave nothing behind",
-  { timeout: 300_000 },
+  { tags: "long", timeout: 300_000 },
   async () => {
     const { stack } = office;
     await office.configure({ plant: { channels: 127 }, carrier: { numbers: ["6xxxx"] }, limits: { calls: 5000 } });

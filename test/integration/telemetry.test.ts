@@ -139,5 +139,6 @@ test("a link that is removed leaves no series behind", async () => {
     );
   expect(await links()).toEqual(["plant", "depot"]);
   await office.configure({ depot: { name: "store" } });
+  await until("the link to go", async () => !(await links()).includes("depot"));
   expect([await links(), await links()]).toEqual(Array(2).fill(["plant", "store"]));
 });

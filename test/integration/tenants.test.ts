@@ -59,7 +59,11 @@ test("the same number in two tenants never meets", async () => {
 test("links rewrite called and calling numbers, in and out", async () => {
   const incoming = { called: [{ from: "8xxx", to: "xxx" }], calling: [{ from: "xx", to: "3xx" }] };
   const outgoing = { called: [{ from: "6xx", to: "+48225550xx" }], calling: [{ from: "3xx", to: "0773xx" }] };
-  await office.configure({ plant: { rewrite: { incoming } }, carrier: { rewrite: { outgoing } } });
+  await office.configure({
+    allow: ["international"],
+    plant: { rewrite: { incoming } },
+    carrier: { rewrite: { outgoing } },
+  });
   const [plant, carrier, audio] = [
     await office.exchange("plant"),
     await office.trunk("carrier"),
@@ -80,7 +84,11 @@ test("on a shared trunk the called number selects the tenant, and a line calls o
   const host = office.stack.address(SHARED);
   await office.stack.apply({ sharedTrunks: [{ name: "telco", peer: host, connect: `${host}:5080` }] });
   const trunks = [{ name: "telco", numbers: ["0."], rewrite: { called: [{ from: "0.", to: "+48." }] } }];
-  await office.configure({ trunks, inward: [{ number: "+482210xx", to: "2xx", trunk: "telco" }] });
+  await office.configure({
+    allow: ["international"],
+    trunks,
+    inward: [{ number: "+482210xx", to: "2xx", trunk: "telco" }],
+  });
   await office.stack.apply(globex({ inward: [{ number: "+48229999", to: "201", trunk: "telco" }] }));
   const [telco, ours, theirs, audio] = [
     await office.agent(SHARED, { port: 5080 }),
