@@ -98,7 +98,7 @@ async function bundles(tenant: string, { json }: Json): Promise<void> {
 
 async function stations(tenant: string, { json }: Json): Promise<void> {
   const { terminals } = await api().call(AlarmServiceService.listAlarmTerminals, { tenant });
-  const rows = terminals.map(({ name, provider, diagnostic = "", lastHeard }) => ({
+  const rows = terminals.map(({ name, provider, diagnostic, lastHeard }) => ({
     ...{ name, role: provider ? "provider" : "terminal", diagnostic, heard: lastHeard?.toISOString() ?? "never" },
   }));
   if (json) printJson(terminals);

@@ -74,10 +74,15 @@ async function transfer(line, host, during = async () => {}) {
   const callee = await host.next();
   line.loses = () => random.chance(0.002);
   peers.act(() => call.end.send(TEN_MB));
-  await until("a third", () => received(callee) > TEN_MB.length / 3, 3 * LIMIT_MS);
+  const progress = () => `${received(callee)} octets came, with ${call.events} and ${callee.events}`;
+  await until(
+    () => `a third: ${progress()}`,
+    () => received(callee) > TEN_MB.length / 3,
+    3 * LIMIT_MS,
+  );
   await during();
   await until(
-    () => `all of it, and ${received(callee)} came`,
+    () => `all of it: ${progress()}`,
     () => received(callee) === TEN_MB.length,
     3 * LIMIT_MS,
   );
