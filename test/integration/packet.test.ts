@@ -19,7 +19,8 @@ import { LIMIT_MS, sleep, until } from "../support/wait.ts";
 
 const TEN_MB = randomBytes(10 * 2 ** 20);
 const WIDE = { modulo: 128, packetSize: 256, window: 100 };
-const QUICK = { window: 100, n200: 100, timers: { T200: 0.1 } };
+/** With T200 under the round trip, each late answer to a poll repeats a window, and the data link chokes on them. */
+const QUICK = { window: 100, n200: 100, timers: { T200: 0.5 } };
 const SIZES = { packetSizes: { fromCalled: 256, fromCalling: 256 }, windows: { fromCalled: 100, fromCalling: 100 } };
 let near, far, peers;
 
@@ -40,7 +41,7 @@ const bank = (address) => ({
   numbers: ["3."],
   modulo: 128,
 });
-const wideTerminal = (line) => terminalOn(line.lane(16, 1), WIDE, { t200Ms: 100, n200: 100, window: 100 });
+const wideTerminal = (line) => terminalOn(line.lane(16, 1), WIDE, { t200Ms: 500, n200: 100, window: 100 });
 const received = ({ messages }) => messages.reduce((sum, { length }) => sum + length, 0);
 const bundleOf = async (stack, tenant) =>
   (await stack.api.call(PacketServiceService.listBundles, { tenant })).bundles[0];
@@ -59,9 +60,9 @@ async function ownerOf(tenant) {
 }
 
 async function connected(terminal, called) {
-  // T200 is so short here that SABME may be repeated, and a repeat that came after the call would rightly clear it.
+  // On a busy machine SABME may be repeated, and a repeat that came after the call would rightly clear it.
   peers.act(() => terminal.link.open());
-  for (let before = -1; before !== peers.engine.counts.received || !terminal.link.isEstablished; await sleep(300))
+  for (let before = -1; before !== peers.engine.counts.received || !terminal.link.isEstablished; await sleep(700))
     before = peers.engine.counts.received;
   const call = peers.act(() => terminal.dial(called, SIZES));
   await until("the call", () => call.events.length > 0);
@@ -130,7 +131,7 @@ test.each([
   "frame %s: 10 MB cross a bundle between two instances while frames are lost and a Bd channel fails",
   { tags: "long" },
   async (technique, n) => {
-    const phi = { name: "phi", protocol: "phi", technique, channels: 2, ...QUICK, timers: { T200: 0.1, Tcc: 0.2 } };
+    const phi = { name: "phi", protocol: "phi", technique, channels: 2, ...QUICK, timers: { T200: 0.5, Tcc: 0.2 } };
     const terminal = { address: "2601", lic: 5, ...WIDE };
     const cords = await peers.patchPanel({ host: near.address(n + 1), port: 4032 }, far.port("phi"), far.address(n));
     const tenant = { tenant: technique, domain: `${technique}.test` };
