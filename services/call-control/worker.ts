@@ -128,6 +128,9 @@ export function callWorker(options: CallOptions, others: Collaborators): Worker<
     admit: "quota",
     keepQuota: "quota",
     freeQuota: "quota",
+    // Their streams have leaders of their own, whose elections must not hold up the call.
+    announce: "history",
+    record: "history",
   };
   return {
     machineFor: () => machine,
