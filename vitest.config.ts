@@ -13,10 +13,10 @@ export default defineConfig({
           include: ["{cli,lib,services,test/simulation}/**/*.test.ts"],
         },
       },
-      // Each of these may run a dozen processes of its own, which mostly wait.
+      // Each of these may run a dozen processes of its own. More than two at once starve each other on two cores.
       {
         test: {
-          ...{ ...common, name: "wire", maxWorkers: 3, sequence: { groupOrder: 2 } },
+          ...{ ...common, name: "wire", maxWorkers: 2, sequence: { groupOrder: 2 } },
           include: ["test/**/*.test.ts"],
           exclude: ["test/simulation/**"],
         },

@@ -1,3 +1,4 @@
+/** @module-tag long */
 /** The console in headless Chromium, against the running product. One file, since each would start a product. */
 import { describe, expect, test } from "vitest";
 import { LineServiceService } from "../../lib/platform/gen/centralka/v1/lines.ts";

@@ -1,3 +1,4 @@
+/** @module-tag long */
 /** A tenant a piece at a time, through the typed client and pbx; and in and out whole. */
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
@@ -194,7 +195,7 @@ test("a tenant that is removed leaves nothing for the next of its name", async (
   expect(await office.stack.records("brief")).toEqual([]);
 });
 
-test("a backup restores whole into an empty instance, and into no other", { tags: "long" }, async () => {
+test("a backup restores whole into an empty instance, and into no other", async () => {
   const client = clientOf(office.stack);
   const { secret } = await client.tenants.createKey({ tenant: "acme" });
   await pbx("forward", "acme", "202", "299");

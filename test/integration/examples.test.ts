@@ -1,3 +1,4 @@
+/** @module-tag long */
 /** The programs in the API's manual, run as they stand there, against the demo tenant. */
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join } from "node:path";

@@ -162,6 +162,9 @@ test("a restricted caller stays hidden, and a transfer at west keeps the trunk's
   const other = await last.rings();
   await other.answer(sdp(other.audio));
   await talk(caller, other);
+  await until("the caller to be told", () =>
+    caller.inbox.all.flatMap(componentsOf).some(({ code }) => code >= 12 && code <= 13),
+  );
   await Promise.all([caller.hangUp(), other.hungUp()]);
 });
 

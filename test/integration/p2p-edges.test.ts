@@ -1,3 +1,4 @@
+/** @module-tag long */
 /** Two edges on addresses of their own, behind one balanced address, with mutual TLS between them. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";

@@ -1,3 +1,4 @@
+/** @module-tag long */
 /** Two instances: `near`, with two replicas of each service, has the subscribers, and `far` is an outside packet handler. */
 import { randomBytes } from "node:crypto";
 import { status } from "@grpc/grpc-js";
@@ -129,7 +130,6 @@ test.each([
   ["relaying", 30],
 ])(
   "frame %s: 10 MB cross a bundle between two instances while frames are lost and a Bd channel fails",
-  { tags: "long" },
   async (technique, n) => {
     const phi = { name: "phi", protocol: "phi", technique, channels: 2, ...QUICK, timers: { T200: 0.5, Tcc: 0.2 } };
     const terminal = { address: "2601", lic: 5, ...WIDE };
@@ -313,88 +313,84 @@ test("when the owner is killed, a virtual call is cleared, a permanent one is re
   await until("the restart", () => near.processes("packet-handler").every(({ ready }) => ready));
 });
 
-test(
-  "of 1,000 terminals, an alarm reaches the API, a silent one is reported, and a crash loses no stored alarm",
-  { tags: "long" },
-  async () => {
-    const phi = {
-      name: "phi",
-      protocol: "phi",
-      role: "packet-handler",
-      peer: near.address(71),
-      n200: 30,
-      timers: { Tcc: 0.1 },
-    };
-    const terminals = Array.from({ length: 1000 }, (_, n) => ({ name: `t${n}`, link: "phi", lic: n + 1 }));
-    const file = (pollSeconds) => ({
+test("of 1,000 terminals, an alarm reaches the API, a silent one is reported, and a crash loses no stored alarm", async () => {
+  const phi = {
+    name: "phi",
+    protocol: "phi",
+    role: "packet-handler",
+    peer: near.address(71),
+    n200: 30,
+    timers: { Tcc: 0.1 },
+  };
+  const terminals = Array.from({ length: 1000 }, (_, n) => ({ name: `t${n}`, link: "phi", lic: n + 1 }));
+  const file = (pollSeconds) => ({
+    tenant: "guard",
+    domain: "guard.test",
+    links: [phi],
+    teleaction: { terminals, pollSeconds, loopSeconds: 0.5 },
+  });
+  await near.apply(file(3600));
+  const owner = await ownerOf("guard");
+  const bundle = new Bundle(peers.engine, { ...LAPD, isNetwork: false, switchover: true, n200: 30, tccMs: 100 });
+  const panels = terminals.map(({ lic }) => alarmTerminalOn(bundle.lane(12, lic)));
+  panels[13].isMute = true;
+  await near.apply(file(1.5));
+  // It lands on the replica that is not the owner.
+  await peers.dial(
+    near.port("phi", 1 - owner.replica),
+    near.address(71),
+    (port) => bundle.add(new Wire(peers.engine, port)).wire,
+  );
+  const list = (more = {}) =>
+    near.api.call(AlarmServiceService.listAlarms, {
       tenant: "guard",
-      domain: "guard.test",
-      links: [phi],
-      teleaction: { terminals, pollSeconds, loopSeconds: 0.5 },
+      standingOnly: true,
+      pageSize: 0,
+      pageToken: "",
+      ...more,
     });
-    await near.apply(file(3600));
-    const owner = await ownerOf("guard");
-    const bundle = new Bundle(peers.engine, { ...LAPD, isNetwork: false, switchover: true, n200: 30, tccMs: 100 });
-    const panels = terminals.map(({ lic }) => alarmTerminalOn(bundle.lane(12, lic)));
-    panels[13].isMute = true;
-    await near.apply(file(1.5));
-    // It lands on the replica that is not the owner.
-    await peers.dial(
-      near.port("phi", 1 - owner.replica),
-      near.address(71),
-      (port) => bundle.add(new Wire(peers.engine, port)).wire,
-    );
-    const list = (more = {}) =>
-      near.api.call(AlarmServiceService.listAlarms, {
-        tenant: "guard",
-        standingOnly: true,
-        pageSize: 0,
-        pageToken: "",
-        ...more,
-      });
-    const brief = ({ kind, name }) => `${kind.replace("ALARM_KIND_", "")} ${name}`;
-    await until("each to be polled", () => panels.every(({ seen, isMute }) => isMute || seen.polls > 0));
-    await until("only the silent one to stand", async () => (await list()).alarms.map(brief).join() === "SILENT t13");
-    const { cursor } = await list();
-    const nextAfter = async (after, name) => {
-      for await (const event of near.api.watch(AlarmServiceService.watchAlarms, { tenant: "guard", cursor: after }))
-        if (event.alarm.name === name && event.alarm.kind.endsWith("ALARM")) return event;
-    };
-    peers.act(() => panels[777].report({ reportType: 0, diagnostic: 4, terminalData: hex("f1") }));
-    const first = await nextAfter(cursor, "t777");
-    expect(first.alarm).toMatchObject({ diagnostic: 4, data: hex("f1") });
-    const order = { tenant: "guard", action: TerminalAction.BROADCAST, terminal: "", data: hex("b0") };
-    expect(await near.api.call(AlarmServiceService.sendToTerminals, order)).toEqual({ reached: 1000 });
-    await until("the broadcast", () =>
-      panels.every(({ seen }) => seen.reports.some(({ reportType }) => reportType === 2)),
-    );
-    const page = await list({ pageSize: 1 });
-    expect([
-      page.standing,
-      [...page.alarms, ...(await list({ pageToken: page.nextPageToken })).alarms].map(brief),
-    ]).toEqual([2, ["SILENT t13", "ALARM t777"]]);
+  const brief = ({ kind, name }) => `${kind.replace("ALARM_KIND_", "")} ${name}`;
+  await until("each to be polled", () => panels.every(({ seen, isMute }) => isMute || seen.polls > 0));
+  await until("only the silent one to stand", async () => (await list()).alarms.map(brief).join() === "SILENT t13");
+  const { cursor } = await list();
+  const nextAfter = async (after, name) => {
+    for await (const event of near.api.watch(AlarmServiceService.watchAlarms, { tenant: "guard", cursor: after }))
+      if (event.alarm.name === name && event.alarm.kind.endsWith("ALARM")) return event;
+  };
+  peers.act(() => panels[777].report({ reportType: 0, diagnostic: 4, terminalData: hex("f1") }));
+  const first = await nextAfter(cursor, "t777");
+  expect(first.alarm).toMatchObject({ diagnostic: 4, data: hex("f1") });
+  const order = { tenant: "guard", action: TerminalAction.BROADCAST, terminal: "", data: hex("b0") };
+  expect(await near.api.call(AlarmServiceService.sendToTerminals, order)).toEqual({ reached: 1000 });
+  await until("the broadcast", () =>
+    panels.every(({ seen }) => seen.reports.some(({ reportType }) => reportType === 2)),
+  );
+  const page = await list({ pageSize: 1 });
+  expect([
+    page.standing,
+    [...page.alarms, ...(await list({ pageToken: page.nextPageToken })).alarms].map(brief),
+  ]).toEqual([2, ["SILENT t13", "ALARM t777"]]);
 
-    const redis = near.processes("redis")[0].pid;
-    const lastReport = () => panels[999].seen.reports.at(-1);
-    process.kill(redis, "SIGSTOP");
-    await until("the network's own alarm", () => lastReport().diagnostic === 3).finally(() =>
-      process.kill(redis, "SIGCONT"),
-    );
-    await until("its clearance", () => lastReport().reportType === 1);
-    expect(await ownerOf("guard")).toEqual(owner);
+  const redis = near.processes("redis")[0].pid;
+  const lastReport = () => panels[999].seen.reports.at(-1);
+  process.kill(redis, "SIGSTOP");
+  await until("the network's own alarm", () => lastReport().diagnostic === 3).finally(() =>
+    process.kill(redis, "SIGCONT"),
+  );
+  await until("its clearance", () => lastReport().reportType === 1);
+  expect(await ownerOf("guard")).toEqual(owner);
 
-    // With NATS dead, the alarm is in Redis and nowhere else when its owner dies.
-    const nats = near.processes("nats")[0].pid;
-    process.kill(nats, "SIGSTOP");
-    peers.act(() => panels[500].report({ reportType: 0, diagnostic: 0x81 }));
-    const outbox = () => near.withRedis((redis) => redis.hvals("{packet:guard}:outbox"));
-    await until("the alarm to be stored", async () => (await outbox()).join().includes("t500")).finally(() => {
-      for (const pid of [owner.pid, nats]) process.kill(pid, "SIGKILL");
-    });
-    await until("a new owner to publish it", async () => !(await outbox()).join().includes("t500"), 2 * LIMIT_MS);
-    await until("the API", () => list().catch(() => false));
-    expect((await nextAfter(first.cursor, "t500")).alarm).toMatchObject({ diagnostic: 0x81 });
-    const history = await near.api.list(AlarmServiceService.listAlarms, { tenant: "guard" }, ({ alarms }) => alarms);
-    expect(history.find(({ id }) => id === first.alarm.id).standing).toBe(true);
-  },
-);
+  // With NATS dead, the alarm is in Redis and nowhere else when its owner dies.
+  const nats = near.processes("nats")[0].pid;
+  process.kill(nats, "SIGSTOP");
+  peers.act(() => panels[500].report({ reportType: 0, diagnostic: 0x81 }));
+  const outbox = () => near.withRedis((redis) => redis.hvals("{packet:guard}:outbox"));
+  await until("the alarm to be stored", async () => (await outbox()).join().includes("t500")).finally(() => {
+    for (const pid of [owner.pid, nats]) process.kill(pid, "SIGKILL");
+  });
+  await until("a new owner to publish it", async () => !(await outbox()).join().includes("t500"), 2 * LIMIT_MS);
+  await until("the API", () => list().catch(() => false));
+  expect((await nextAfter(first.cursor, "t500")).alarm).toMatchObject({ diagnostic: 0x81 });
+  const history = await near.api.list(AlarmServiceService.listAlarms, { tenant: "guard" }, ({ alarms }) => alarms);
+  expect(history.find(({ id }) => id === first.alarm.id).standing).toBe(true);
+});

@@ -1,3 +1,4 @@
+/** @module-tag long */
 /** One call at a time through each kind of failure. The chaos run does the same under load, and times it. */
 import { expect, test } from "vitest";
 import { useOffice } from "../support/office.ts";
@@ -116,22 +117,18 @@ test("when Redis loses acknowledged writes, the owners put them back, and the ca
   await complete(call);
 });
 
-test(
-  "a call that is lost for good is found by the audit, and its legs and ports are cleared",
-  { tags: "long" },
-  async () => {
-    const { caller, callee } = await office.sipCall();
-    const [{ id }] = await office.stack.calls("acme");
-    signal(pidsOf("call-control"), "SIGSTOP");
-    await office.stack.withRedis(async (redis) =>
-      Promise.all((await redis.keys("{calls:*}:state")).map((key) => redis.hdel(key, `${id}\nstate`, `${id}\noutbox`))),
-    );
-    await restart("call-control");
-    for (const party of [caller, callee]) expect((await party.hungUp()).header("Reason")).toBe("Q.850;cause=41");
-    await restart("media-relay");
-    await until("the ports to close", async () => (await office.stack.leftovers()).ports === 0);
-  },
-);
+test("a call that is lost for good is found by the audit, and its legs and ports are cleared", async () => {
+  const { caller, callee } = await office.sipCall();
+  const [{ id }] = await office.stack.calls("acme");
+  signal(pidsOf("call-control"), "SIGSTOP");
+  await office.stack.withRedis(async (redis) =>
+    Promise.all((await redis.keys("{calls:*}:state")).map((key) => redis.hdel(key, `${id}\nstate`, `${id}\noutbox`))),
+  );
+  await restart("call-control");
+  for (const party of [caller, callee]) expect((await party.hungUp()).header("Reason")).toBe("Q.850;cause=41");
+  await restart("media-relay");
+  await until("the ports to close", async () => (await office.stack.leftovers()).ports === 0);
+});
 
 test.each(["redis", "nats"])(
   "while %s stays away, new calls are refused, audio goes on, and the call is whole afterwards",

@@ -1,3 +1,4 @@
+/** @module-tag long */
 /** A line's settings through the real services, by every route that can read or change them. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";

@@ -1,3 +1,4 @@
+/** @module-tag long */
 /** Two running instances on one QSIG link use each service on each other. tshark reads what passes between them. */
 import { once } from "node:events";
 import { connect, createServer } from "node:net";
