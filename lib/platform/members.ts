@@ -41,6 +41,7 @@ export interface Roster {
 }
 
 const KEY = "members";
+const MAX_DEAD = 16;
 
 const HEARTBEAT = `${LUA_NOW}
 if ARGV[3] ~= '' then redis.call('ZREM', KEYS[1], ARGV[3]) end
@@ -61,6 +62,8 @@ export function redisBoard(redis: RedisClient): Board {
 }
 
 export class Membership implements Roster {
+  /** The latest instances that are known to have ended, though their entries and leases may not have run out. */
+  dead: readonly string[] = [];
   private readonly listeners: (() => void)[] = [];
   private byService = new Map<ServiceName, Member[]>();
   private entries: string[] = [];
@@ -104,6 +107,11 @@ export class Membership implements Roster {
     this.listeners.push(listener);
   }
 
+  declareDead(instance: string): void {
+    this.dead = [...this.dead, instance].slice(-MAX_DEAD);
+    this.index();
+  }
+
   /** The instances that take a share of the partitions, in an order that all agree on. */
   sharers(): string[] {
     return this.of(this.self.service).flatMap(({ ready, instance }) => (ready ? instance : []));
@@ -141,7 +149,9 @@ export class Membership implements Roster {
   private index(): void {
     const members = this.entries.map((text) => fromStored(text) as Member).sort((a, b) => a.startedMs - b.startedMs);
     const latest = new Map(members.map((member) => [`${member.service} ${member.name}`, member]));
-    const sorted = [...latest.values()].sort((a, b) => a.name.localeCompare(b.name));
+    const sorted = [...latest.values()]
+      .filter(({ instance }) => !this.dead.includes(instance))
+      .sort((a, b) => a.name.localeCompare(b.name));
     this.byService = new Map(
       serviceNames.map((service) => [service, sorted.filter((member) => member.service === service)]),
     );

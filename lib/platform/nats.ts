@@ -9,6 +9,8 @@ export interface Nats {
   connection: NatsConnection;
   append: Append;
   manager: JetStreamManager;
+  /** The streams are on several servers, which elect leaders. */
+  isReplicated: boolean;
   isConnected(): boolean;
   /** For how long the connection has been down, or JetStream has taken nothing, as during an election. */
   downMs(): number;
@@ -54,7 +56,7 @@ async function ensureStreams(manager: JetStreamManager, settings: Settings): Pro
     num_replicas: settings.natsReplicas,
     duplicate_window: nanos(2 * MINUTE_MS),
   };
-  const inputs = { ...common, max_age: nanos(15 * MINUTE_MS), max_bytes: GIB };
+  const inputs = { ...common, max_age: nanos(15 * MINUTE_MS), max_bytes: GIB, allow_direct: true };
   const events = { ...common, max_age: nanos(EVENT_DAYS * 24 * 60 * MINUTE_MS) };
   const streams = [
     { ...inputs, name: Stream.calls, subjects: ["calls.*"] },
@@ -89,12 +91,17 @@ async function ensureStreams(manager: JetStreamManager, settings: Settings): Pro
       max_msgs_per_subject: 1_000_000,
     },
   ];
-  for (const config of streams) {
-    const { max_age, max_bytes } = { max_bytes: -1, ...config };
-    const existing = await manager.streams.info(config.name).catch(() => undefined);
+  const found = await Promise.all(streams.map(({ name }) => manager.streams.info(name).catch(() => undefined)));
+  for (const [at, config] of streams.entries()) {
+    const { max_age, max_bytes, allow_direct } = { max_bytes: -1, allow_direct: false, ...config };
+    const existing = found[at]?.config;
     if (!existing) await manager.streams.add(config);
-    else if (existing.config.max_age !== max_age || existing.config.max_bytes !== max_bytes)
-      await manager.streams.update(config.name, { max_age, max_bytes });
+    else if (
+      existing.max_age !== max_age ||
+      existing.max_bytes !== max_bytes ||
+      (allow_direct && !existing.allow_direct)
+    )
+      await manager.streams.update(config.name, { max_age, max_bytes, allow_direct });
   }
 }
 
@@ -152,6 +159,7 @@ export async function connectNats(settings: Settings, log: Log): Promise<Nats> {
   return {
     connection,
     manager,
+    isReplicated: settings.natsReplicas > 1,
     append: (...args) =>
       append(...args).then(
         (acknowledgement) => {

@@ -5,6 +5,8 @@ export interface World {
   readonly nowMs: number;
   /** 32 hex digits that cannot be guessed. */
   newId(): string;
+  /** The lease has run out, so another owner may be stepping this instance too. Only one of them will be heard. */
+  readonly mayBeStale?: boolean;
 }
 
 /** The input that a machine gets once the time given by `deadlineOf` has come. */

@@ -29,7 +29,7 @@ import { isdnProtocols } from "./isdn/protocol.ts";
 import { RemoteRequests } from "./isdn/remote-requests.ts";
 import { IsdnSockets } from "./isdn/sockets.ts";
 import { statusAsker } from "./line-status.ts";
-import { OtherEdges, performForOther } from "./other-edges.ts";
+import { detourAsker, OtherEdges, performForOther } from "./other-edges.ts";
 import { watchOutages } from "./outage.ts";
 import { attachP2p } from "./p2p/attachment.ts";
 import { raiseDefences } from "./sip/defences.ts";
@@ -106,7 +106,9 @@ runService("signalling-edge", async (context) => {
     await connections.close();
     await host.flush();
   });
-  const host = await hostWorker(context, nats, "legs", delays, worker);
+  const detour = detourAsker(members, instance, asker(members, "signalling-edge", EdgeServiceService.detour));
+  const host = await hostWorker(context, nats, "legs", delays, worker, detour);
+  answerQuestions(grpc, EdgeServiceService.detour, async (question) => ({ taken: await host.takeDetour(question) }));
 
   const outage = watchOutages(clock, settings.outageMs, {
     Redis: () => Math.max(host.stallMs, members.silenceMs()),

@@ -1,7 +1,13 @@
 /** An edge owns a machine by its partition, but a socket by where the peer happened to land. This bridges the two. */
-import type { PerformRequest, PerformResponse } from "../../lib/platform/gen/centralka/internal/v1/edge.ts";
+import type {
+  DetourRequest,
+  DetourResponse,
+  PerformRequest,
+  PerformResponse,
+} from "../../lib/platform/gen/centralka/internal/v1/edge.ts";
 import type { Answer, Ask, Question } from "../../lib/platform/grpc/questions.ts";
 import type { Member, Roster } from "../../lib/platform/members.ts";
+import type { Detour } from "../../lib/platform/partitions/forwarder.ts";
 import type { Traced } from "../../lib/platform/partitions/observed.ts";
 import { protocolOf, type Protocol } from "./edge.ts";
 
@@ -32,6 +38,22 @@ export class OtherEdges {
   private find(holder: string): Member | undefined {
     return this.roster.of("signalling-edge").find(({ name, instance }) => name === holder || instance === holder);
   }
+}
+
+/** Only the owner takes a detour, and the first to say so spares the wait for any that is slow. */
+export function detourAsker(
+  roster: Roster,
+  instance: string,
+  ask: Ask<DetourRequest, DetourResponse>,
+): (detour: Detour) => Promise<boolean> {
+  return (detour) => {
+    const others = roster.of("signalling-edge").filter((member) => member.instance !== instance);
+    const offers = others.map(async ({ name }) => {
+      if (!(await ask(detour, { replica: name, withinMs: 0 }))?.taken) throw new Error(`${name} did not take it`);
+      return true;
+    });
+    return Promise.any(offers).catch(() => false);
+  };
 }
 
 export async function performForOther(

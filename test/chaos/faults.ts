@@ -1,7 +1,15 @@
 /** What a chaos run does to the processes of `pbx dev`. */
 import { sleep, until } from "../support/wait.ts";
 
-const SERVICES = ["call-control", "supplementary-services", "line-registry", "media-relay", "api", "signalling-edge"];
+const SERVICES = [
+  "call-control",
+  "supplementary-services",
+  "line-registry",
+  "media-relay",
+  "api",
+  "packet-handler",
+  "signalling-edge",
+];
 /** Twice the lease. */
 const AWAY_MS = 4000;
 

@@ -12,6 +12,10 @@ function crash(world, replica, awayMs) {
   world.trace(`${replica.name} is killed for ${awayMs} ms`);
   replica.kill();
   replica.diedMs = world.timeline.nowMs;
+  // The others see the end of a process at once, and the loss of its machine only by its silence.
+  const isSeen = OWNERS.includes(replica.service) && world.random.chance(0.5);
+  for (const other of world.replicas.filter(({ alive, service }) => isSeen && alive && service === replica.service))
+    other.after(world.random.between(1, 100), () => other.members.declareDead(replica.instance));
   world.disturb(replica.service, awayMs);
   world.timeline.at(world.timeline.nowMs + awayMs, () => world.launch(replica.service, replica.name));
   return awayMs;

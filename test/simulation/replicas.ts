@@ -13,7 +13,7 @@ import { MgcpReception } from "../../services/signalling-edge/isdn/mgcp-receptio
 import { RemoteRequests } from "../../services/signalling-edge/isdn/remote-requests.ts";
 import { IsdnSockets } from "../../services/signalling-edge/isdn/sockets.ts";
 import { statusAsker } from "../../services/signalling-edge/line-status.ts";
-import { OtherEdges, performForOther } from "../../services/signalling-edge/other-edges.ts";
+import { detourAsker, OtherEdges, performForOther } from "../../services/signalling-edge/other-edges.ts";
 import { sipProtocol } from "../../services/signalling-edge/sip/protocol.ts";
 import { Reception } from "../../services/signalling-edge/sip/reception.ts";
 import { edgeWorker } from "../../services/signalling-edge/worker.ts";
@@ -84,13 +84,14 @@ export class Replica extends Process {
     return poster(this.world.nats.log(this, family), SETTINGS.partitions, this);
   }
 
-  hostWorker(family, worker) {
+  hostWorker(family, worker, offerToOthers = undefined) {
     const { world, instance, log } = this;
     const ports = { store: world.redis.store(this.redis, family), inputs: world.nats.log(this, family), clock: this };
     this.host = new Host({
       ...SETTINGS,
       ...ports,
       worker,
+      offerToOthers,
       instance,
       log,
       members: this.members,
@@ -158,6 +159,7 @@ const assemble = {
     const host = replica.hostWorker(
       "legs",
       edgeWorker({ protocols, observer, clock: replica, postToCall: replica.post("calls"), otherEdges, askStatus }),
+      detourAsker(members, instance, replica.asker("signalling-edge")),
     );
     watchLinks({ edge, roster: members, sockets, otherEdges, host });
     const reception = new Reception(edge, "secret", replica.asker("line-registry"), send);
@@ -169,7 +171,8 @@ const assemble = {
         local: SIP_ADDRESS,
         edge: name,
       });
-    replica.answer = (question) => performForOther(protocols, question);
+    replica.answer = async (question) =>
+      "entry" in question ? { taken: await host.takeDetour(question) } : performForOther(protocols, question);
     replica.onKill = () => replica.connections.reset();
     return sockets.listen(PORTS);
   },

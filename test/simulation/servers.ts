@@ -55,12 +55,13 @@ export class Redis extends Server {
   store(send, family) {
     const nameOf = (owner) => owner?.split("~")[0];
     return {
-      acquire: (number, owner, claim) =>
+      acquire: (number, owner, claim, dead) =>
         send(() => {
           const held = this.partition(`${family}:${number}`);
           if (
             held.expiresMs > (claim === "released" ? 0 : this.nowMs()) &&
             held.owner !== owner &&
+            !dead.includes(held.owner) &&
             !(claim === "inherited" && nameOf(held.owner) === nameOf(owner))
           )
             return undefined;

@@ -28,6 +28,7 @@ class World {
   /** When the last fault is over. */
   wholeAtMs = 0;
   crashedHandOvers = 0;
+  handOverCrashMs = 0;
 
   constructor(seed, { fencing = true, print = undefined, only = undefined }) {
     this.random = new Random(seed);
@@ -73,6 +74,7 @@ class World {
   handsOver(replica) {
     if (!this.crashesHandOvers || this.timeline.nowMs < this.wholeAtMs + QUIET_MS || !this.random.chance(0.4)) return;
     this.crashedHandOvers++;
+    this.handOverCrashMs = this.timeline.nowMs;
     this.wholeAtMs = this.timeline.nowMs + crashInHandOver(this, replica);
   }
 

@@ -132,6 +132,8 @@ export class Transfer extends Call {
   }
 }
 
+const MAX_STALL_MS = 3000;
+
 /** Somebody picks a call up at about the time that its callee answers. Only one of them may get it. */
 export class PickupRace extends Call {
   constructor(world, number) {
@@ -140,6 +142,15 @@ export class PickupRace extends Call {
 
   get settledMs() {
     return this.answeredMs;
+  }
+
+  /** What the picker's edge reports passes through its old call, so its audio may wait for that call's next owner. */
+  hangUpAfter(minMs, maxMs, who) {
+    const { world } = this;
+    this.caller.peer.after(minMs, () => {
+      const waitMs = Math.max(0, world.handOverCrashMs + MAX_STALL_MS - world.timeline.nowMs);
+      super.hangUpAfter(waitMs, waitMs + maxMs - minMs, who);
+    });
   }
 
   get isPickedUp() {

@@ -1,9 +1,9 @@
 /** A replica's share of a service's partitions: takes and gives up leases, and brings each input to its owner. */
-import { every, persist, sleep, type Clock } from "../clock.ts";
+import { every, sleep, type Clock } from "../clock.ts";
 import type { Log } from "../log.ts";
 import type { Membership } from "../members.ts";
 import type { Queue } from "../delay-meter.ts";
-import { toStored } from "../stored.ts";
+import { Forwarder, type Detour } from "./forwarder.ts";
 import { Partition, type Addressed, type PartitionHost, type Worker } from "./partition.ts";
 import { partitionOf, type InputLog, type Store } from "./ports.ts";
 
@@ -20,26 +20,18 @@ export interface HostOptions<State, Input, Effect> {
   batchMs: () => number;
   /** Each machine gets the input `audit` this often. */
   auditSeconds: number;
-  members: Pick<Membership, "sharers" | "isSettled">;
+  members: Pick<Membership, "sharers" | "isSettled" | "dead">;
   noteDelay: (queue: Queue, delayMs: number) => void;
-}
-
-/** Inputs on their way to a partition through the log. */
-interface Forwarding<Input> {
-  queue: Addressed<Input>[];
-  busy: boolean;
-  lastSequence: number;
+  /** Has each other replica run `takeDetour`. True if one of them took it. */
+  offerToOthers?: (detour: Detour) => Promise<boolean>;
 }
 
 const DRAIN_LIMIT_MS = 500;
 const MAX_BACKLOG = 20_000;
-const MAX_FORWARD_QUEUE = 2000;
-/** An entry is closed once it has this many characters, which keeps it under NATS's default limit of 1 MiB. */
-const ENTRY_LENGTH = 64 * 1024;
 
 export class Host<State, Input, Effect> {
   private readonly owned = new Map<number, Partition<State, Input, Effect>>();
-  private readonly forwarding = new Map<number, Forwarding<Input>>();
+  private readonly forwarders = new Map<number, Forwarder<Input>>();
   private readonly wanting = new Set<Partition<State, Input, Effect>>();
   private readonly partitionHost: PartitionHost<State, Input, Effect>;
   private readonly stops: (() => void)[] = [];
@@ -80,21 +72,27 @@ export class Host<State, Input, Effect> {
 
   /** Waits until the log has all that was forwarded. */
   async flush(): Promise<void> {
-    while ([...this.forwarding.values()].some(({ busy }) => busy)) await sleep(this.options.clock, 5);
+    while ([...this.forwarders.values()].some(({ isBusy }) => isBusy)) await sleep(this.options.clock, 5);
   }
 
   /** Takes an input from a socket to its machine, in order with those before it. False if the queue is full. */
   deliver(key: string, input: Input): boolean {
     const number = partitionOf(key, this.options.partitions);
     const partition = this.owned.get(number);
-    const forwarding = this.forwarding.get(number);
-    const isCaughtUp =
-      !forwarding || (!forwarding.busy && (partition?.position.sequence ?? 0) >= forwarding.lastSequence);
-    if (partition?.phase !== "running" || !isCaughtUp || !partition.isLeaseCertain)
+    const forwarder = this.forwarders.get(number);
+    if (!partition?.takesAfter(forwarder?.lastSequence ?? 0) || forwarder?.isBusy)
       return this.forward(number, [key, input]);
     if (partition.backlog >= MAX_BACKLOG) return false;
     partition.deliver(key, input);
     return true;
+  }
+
+  /** True once the entry is committed, and false if this replica cannot take it. */
+  async takeDetour({ partition: number, after, entry }: Detour): Promise<boolean> {
+    const partition = this.owned.get(number);
+    if (!partition?.takesAfter(after) || partition.backlog >= MAX_BACKLOG) return false;
+    partition.take(entry);
+    return partition.flush();
   }
 
   /** The machines of the partitions that are owned now. */
@@ -184,7 +182,7 @@ export class Host<State, Input, Effect> {
     // After an outage every lease has run out, and its holder gets a grace period to renew it.
     const claim = !members.isSettled() ? "released" : this.isFirstRound ? "inherited" : "expired";
     const askedAtMs = clock.nowMs();
-    const snapshot = await store.acquire(number, instance, claim).catch(() => undefined);
+    const snapshot = await store.acquire(number, instance, claim, members.dead).catch(() => undefined);
     if (!snapshot) return;
     const partition = new Partition(this.partitionHost, snapshot, askedAtMs);
     this.owned.set(number, partition);
@@ -205,30 +203,12 @@ export class Host<State, Input, Effect> {
   }
 
   private forward(number: number, addressed: Addressed<Input>): boolean {
-    const forwarding = this.forwarding.get(number) ?? { queue: [], busy: false, lastSequence: 0 };
-    this.forwarding.set(number, forwarding);
-    if (forwarding.queue.length >= MAX_FORWARD_QUEUE) return false;
-    forwarding.queue.push(addressed);
-    if (!forwarding.busy) void this.appendAll(number, forwarding);
-    return true;
-  }
-
-  /** One entry at a time, so that a retry cannot overtake. */
-  private async appendAll(number: number, forwarding: Forwarding<Input>): Promise<void> {
-    const { clock, inputs } = this.options;
-    forwarding.busy = true;
-    while (forwarding.queue.length > 0) {
-      let length = 0;
-      const count =
-        forwarding.queue.findIndex((addressed) => (length += JSON.stringify(addressed).length) > ENTRY_LENGTH) + 1;
-      const [id, entry] = [clock.newId(), toStored(forwarding.queue.splice(0, count || Infinity))];
-      forwarding.lastSequence =
-        (await persist(
-          clock,
-          () => true,
-          () => inputs.append(number, id, entry),
-        )) ?? 0;
+    let forwarder = this.forwarders.get(number);
+    if (!forwarder) {
+      const detour = async (offered: Detour): Promise<boolean> =>
+        this.owned.has(number) ? this.takeDetour(offered) : (this.options.offerToOthers?.(offered) ?? false);
+      this.forwarders.set(number, (forwarder = new Forwarder(number, { ...this.options, detour })));
     }
-    forwarding.busy = false;
+    return forwarder.forward(addressed);
   }
 }

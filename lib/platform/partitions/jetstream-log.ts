@@ -1,14 +1,17 @@
 /**
  * A partition's inputs, as one JetStream subject. The position is committed to Redis with the state that it led to, so
  * the consumer is a throwaway one that needs no acknowledgements, and is made again after any doubt.
+ * A cluster takes seconds to make one while a node is dead, so until it has, the entries are fetched one by one.
  */
 import { AckPolicy, createInbox, DeliverPolicy, nanos, type ConsumerConfig, type Msg, type Subscription } from "nats";
-import { every, persist, systemClock } from "../clock.ts";
+import { every, persist, sleep, systemClock } from "../clock.ts";
 import { Stream, type Nats } from "../nats.ts";
 import type { InputLog, Position } from "./ports.ts";
 
 const HEARTBEAT_MS = 1000;
 const SILENCE_MS = 2.5 * HEARTBEAT_MS;
+const POLL_MS = 100;
+const FETCH_MS = 500;
 
 class Follower {
   private subscription: Subscription | undefined;
@@ -17,6 +20,8 @@ class Follower {
   /** Absent while the consumer is being made. */
   lastHeardMs: number | undefined;
   private generation = 0;
+  /** The stream has given old sequence numbers to new entries, so only the time says where to go on. */
+  private isRenumbered = false;
 
   constructor(
     private readonly nats: Nats,
@@ -34,6 +39,7 @@ class Follower {
       () => this.generation === generation,
       () => this.subscribe(generation),
     );
+    if (this.nats.isReplicated) void this.poll(generation);
   }
 
   stop(): void {
@@ -44,13 +50,37 @@ class Follower {
     this.consumer = undefined;
   }
 
+  /** Any replica answers a direct get, with no need of a leader. */
+  private async poll(generation: number): Promise<void> {
+    const isNeeded = (): boolean => this.generation === generation && this.consumer === undefined && !this.isRenumbered;
+    await sleep(systemClock, POLL_MS);
+    while (isNeeded()) {
+      const question = JSON.stringify({ seq: this.position.sequence + 1, next_by_subj: this.subject });
+      const reply = this.nats.isConnected()
+        ? await this.nats.connection
+            .request(`$JS.API.DIRECT.GET.${this.stream}`, question, { timeout: FETCH_MS })
+            .catch(() => undefined)
+        : undefined;
+      const sequence = Number(reply?.headers?.get("Nats-Sequence"));
+      if (!reply || !sequence) await sleep(systemClock, POLL_MS);
+      else if (isNeeded())
+        this.take(reply, { sequence, timeMs: Date.parse(reply.headers?.get("Nats-Time-Stamp") ?? "") });
+    }
+  }
+
+  private take(message: Msg, position: Position): void {
+    if (position.sequence <= this.position.sequence && !this.isRenumbered) return;
+    this.isRenumbered = false;
+    this.position = position;
+    this.deliver(message.string(), position);
+  }
+
   /** A stream that was made anew, or has lost its tail, gives old sequence numbers to new entries. */
   private async startingPoint(): Promise<Partial<ConsumerConfig>> {
     const { sequence, timeMs } = this.position;
     const { created, state } = await this.nats.manager.streams.info(this.stream);
-    if (sequence === 0 || (sequence <= state.last_seq && Date.parse(created) <= timeMs)) {
-      return { deliver_policy: DeliverPolicy.StartSequence, opt_start_seq: sequence + 1 };
-    }
+    this.isRenumbered = sequence > 0 && (sequence > state.last_seq || Date.parse(created) > timeMs);
+    if (!this.isRenumbered) return { deliver_policy: DeliverPolicy.StartSequence, opt_start_seq: sequence + 1 };
     return { deliver_policy: DeliverPolicy.StartTime, opt_start_time: new Date(timeMs + 1).toISOString() };
   }
 
@@ -95,8 +125,7 @@ class Follower {
       this.restart();
       return;
     }
-    this.position = { sequence, timeMs: Math.floor(nanoseconds / 1e6) };
-    this.deliver(message.string(), this.position);
+    this.take(message, { sequence, timeMs: Math.floor(nanoseconds / 1e6) });
   }
 
   /** A heartbeat, which tells how much was sent; or a flow-control request, which wants an answer. */

@@ -37,7 +37,8 @@ export function observed<State, Input extends Traced, Effect extends Traced>(
     step(before, input, world) {
       const { state, effects, sightings = [] } = machine.step(before, input, world);
       for (const sighting of sightings) observer.ladders?.see(sighting, world.nowMs);
-      const notes = effects.filter(isNote);
+      // A stale owner sees the replies to what its successor has said, which look like gaps.
+      const notes = effects.filter(isNote).filter(({ count }) => !(world.mayBeStale && count === "out_of_order"));
       for (const note of notes) reportNote(observer, note, world.nowMs);
       const lasting = effects.filter((effect): effect is Effect => !isNote(effect));
       if (!isTracing()) return { state, effects: lasting };

@@ -21,7 +21,8 @@ export interface Worker<State, Input, Effect> {
   perform(effect: Effect, key: string, isWanted: () => boolean): Promise<Input | undefined> | undefined;
 }
 
-export type Addressed<Input> = [key: string, input: Input];
+/** The first input of a forwarded entry is marked, since the entry may come both by the log and by a detour. */
+export type Addressed<Input> = [key: string, input: Input, mark?: [sender: string, count: number]];
 
 export interface PartitionHost<State, Input, Effect> {
   worker: Worker<State, Input, Effect>;
@@ -54,9 +55,12 @@ export class Partition<State, Input, Effect> {
   /** An effect waits for the next write. Changes that hold nothing up wait for one that is needed anyway. */
   private isAwaited = false;
   private direct: Addressed<Input>[] = [];
+  /** The count of the last entry from each replica that forwards. */
+  private readonly marks = new Map<string, number>();
   private writing: Promise<void> | undefined;
   private writingSinceMs: number | undefined;
   private readonly unfollow: () => void;
+  private readonly newId = (): string => this.host.clock.newId();
   private readonly isWanted = (): boolean => this.phase !== "closed";
 
   constructor(
@@ -78,7 +82,7 @@ export class Partition<State, Input, Effect> {
       if (this.phase !== "running") return;
       this.position = position;
       host.noteDelay("log", host.clock.nowMs() - position.timeMs);
-      for (const [key, input] of this.read(entry)) this.apply(key, input);
+      this.take(entry);
     });
   }
 
@@ -101,8 +105,21 @@ export class Partition<State, Input, Effect> {
   }
 
   /** Nobody else can have the lease yet. After a pause or an outage, only a write can tell. */
-  get isLeaseCertain(): boolean {
+  private get isLeaseCertain(): boolean {
     return this.host.clock.nowMs() - this.lastWriteMs < this.host.leaseMs;
+  }
+
+  /** Whether an input may come now that must not overtake this entry of the log. */
+  takesAfter(sequence: number): boolean {
+    return this.phase === "running" && this.position.sequence >= sequence && this.isLeaseCertain;
+  }
+
+  take(entry: string): void {
+    const inputs = this.read(entry);
+    const mark = inputs[0]?.[2];
+    if (mark && mark[1] <= (this.marks.get(mark[0]) ?? 0)) return;
+    if (mark) this.marks.set(...mark);
+    for (const [key, input] of inputs) this.apply(key, input);
   }
 
   /** An input that is not in the log. */
@@ -140,6 +157,14 @@ export class Partition<State, Input, Effect> {
     });
   }
 
+  /** Commits all that has happened so far. False if the partition was lost meanwhile. */
+  async flush(): Promise<boolean> {
+    await this.writing;
+    this.commit();
+    await this.writing;
+    return this.phase !== "closed";
+  }
+
   async release(): Promise<void> {
     while (this.writing) await this.writing;
     if (this.phase !== "closed") await (this.writing = this.write(true));
@@ -159,9 +184,10 @@ export class Partition<State, Input, Effect> {
     const { worker, clock, log } = this.host;
     const machine = worker.machineFor(key);
     const instance = this.instances.get(key) ?? new Instance<State, Effect>(key, machine.parts);
+    const mayBeStale = !this.isLeaseCertain;
     let step;
     try {
-      step = machine.step(instance.state, input, { key, nowMs: clock.nowMs(), newId: () => clock.newId() });
+      step = machine.step(instance.state, input, { key, nowMs: clock.nowMs(), newId: this.newId, mayBeStale });
     } catch (error) {
       // A step leaves its state untouched, so a bad input can be dropped. A bad timer would fire for ever.
       const isTimer = (input as Partial<Tick>).kind === "tick";
@@ -176,7 +202,7 @@ export class Partition<State, Input, Effect> {
     this.instances.set(key, instance);
     instance.state = step.state;
     // What is said from committed state alone, such as a repeated response, needs no write of its own.
-    instance.unsaved ||= changed || !this.isLeaseCertain;
+    instance.unsaved ||= changed || mayBeStale;
     let canStart = false;
     for (const effect of step.effects) {
       const waits = instance.unsaved && !worker.isReadOnly?.(effect);

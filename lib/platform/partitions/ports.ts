@@ -42,7 +42,8 @@ export interface Write {
 export type Claim = "released" | "expired" | "inherited";
 
 export interface Store {
-  acquire(partition: number, owner: string, claim: Claim): Promise<Snapshot | undefined>;
+  /** A lease that one of the `dead` holds may be taken under any claim. */
+  acquire(partition: number, owner: string, claim: Claim, dead: readonly string[]): Promise<Snapshot | undefined>;
   /** `fenced`: somebody else has a later lease. `behind`: the store has lost writes that it acknowledged. */
   write(lease: Lease, write: Write): Promise<"done" | "fenced" | "behind">;
 }

@@ -7,6 +7,7 @@ import { LOG_START, type Position, type Store } from "./ports.ts";
 const ACQUIRE = `${LUA_NOW}
 local owner, expires, revision, position = unpack(redis.call('HMGET', KEYS[1], 'owner', 'expires', 'revision', 'position'))
 local succeeds = owner and (owner == ARGV[1] or (ARGV[3] == 'inherited' and owner:match('^[^~]*') == ARGV[1]:match('^[^~]*')))
+for at = 4, #ARGV do succeeds = succeeds or owner == ARGV[at] end
 if tonumber(expires or 0) > (ARGV[3] == 'released' and 0 or now) and not succeeds then return {} end
 local epoch = redis.call('HINCRBY', KEYS[1], 'epoch', 1)
 redis.call('HSET', KEYS[1], 'format', 1, 'owner', ARGV[1], 'expires', now + ARGV[2])
@@ -93,8 +94,8 @@ export function redisStore(
   }
 
   return {
-    async acquire(partition, owner, claim) {
-      const reply = await acquire(keysOf(partition), [owner, leaseMs, claim]);
+    async acquire(partition, owner, claim, dead) {
+      const reply = await acquire(keysOf(partition), [owner, leaseMs, claim, ...dead]);
       if (reply.length === 0) return undefined;
       const [epoch, revision, position, flat] = reply;
       const fields = new Map<string, string>();

@@ -1,9 +1,11 @@
 import { systemClock } from "../clock.ts";
+import { watchForDeaths } from "../death-watch.ts";
 import type { DelayMeter } from "../delay-meter.ts";
 import { keepLadders } from "../ladders.ts";
 import type { Nats } from "../nats.ts";
 import type { ServiceContext } from "../service.ts";
 import { gauge } from "../telemetry.ts";
+import type { Detour } from "./forwarder.ts";
 import { Host } from "./host.ts";
 import { jetstreamLog, type Family } from "./jetstream-log.ts";
 import type { Observer } from "./observed.ts";
@@ -28,11 +30,12 @@ export async function hostWorker<State, Input, Effect>(
   family: Family,
   delays: DelayMeter,
   worker: Worker<State, Input, Effect>,
+  offerToOthers?: (detour: Detour) => Promise<boolean>,
 ): Promise<Host<State, Input, Effect>> {
   const { settings, redis, members, meter, log, instance } = context;
   await checkPartitionCount(redis, settings.partitions);
   const host = new Host({
-    ...{ worker, log, instance, clock: systemClock },
+    ...{ worker, offerToOthers, log, instance, clock: systemClock },
     store: redisStore(redis, family, settings),
     inputs: jetstreamLog(nats, family),
     partitions: settings.partitions,
@@ -46,6 +49,7 @@ export async function hostWorker<State, Input, Effect>(
     },
     members,
   });
+  watchForDeaths(members, family === "calls" ? "call-control" : "signalling-edge", instance);
   context.onJoin(() => host.start());
   context.onStop(() => host.stop());
 
