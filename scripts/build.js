@@ -52,12 +52,12 @@ whenChanged("node_modules/.installed", ["package-lock.json"], () => {
 const sources = ["cli", "client", "infra", "lib", "services", "proto"].flatMap(sourcesIn);
 whenChanged(
   "dist/.built",
-  ["tsconfig.json", "buf.gen.yaml", "package-lock.json", "scripts/bundle.js", ...sources],
+  ["tsconfig.json", "buf.gen.yaml", "package-lock.json", "scripts/compile.js", "scripts/bundle.js", ...sources],
   () => {
     console.error("Compiling");
     rmSync("dist", { recursive: true, force: true });
     run("node_modules/.bin/buf", "generate");
-    run("node_modules/.bin/tsc", "--noCheck");
+    run(process.execPath, "scripts/compile.js");
     run(
       "node_modules/.bin/buf",
       "build",

@@ -16,10 +16,10 @@ import { hex, terminalOn } from "../support/packet-net.ts";
 import { Peers } from "../support/packet-peers.ts";
 import { Stack } from "../support/stack.ts";
 import { sleep, until } from "../support/wait.ts";
-import { meter } from "./cpu.ts";
+import { meter } from "./usage.ts";
 
-const options = { seconds: { type: "string", default: "4" }, links: { type: "string", default: "100,10000" } };
-const { values } = parseArgs({ options });
+const text = (value) => ({ type: "string", default: value });
+const { values } = parseArgs({ options: { seconds: text("4"), links: text("100,10000"), only: text("") } });
 const [seconds, sizes] = [Number(values.seconds), values.links.split(",").map(Number)];
 const TARGET = 3;
 const IN_FLIGHT = 500;
@@ -188,7 +188,8 @@ try {
   await once(bare.stdout, "data");
   console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.version}, load ${loadavg()[0].toFixed(1)}`);
   const rows = [];
-  for (const count of sizes) for (const path of Object.keys(paths)) rows.push(await measure(path, count));
+  const chosen = Object.keys(paths).filter((path) => new RegExp(`bare|${values.only}`).test(path));
+  for (const count of sizes) for (const path of chosen) rows.push(await measure(path, count));
   console.table(
     rows.map(({ path, links, frames, ns, edgeNs }) => {
       const ratio = (ns + edgeNs) / rows.find((row) => row.links === links).ns;

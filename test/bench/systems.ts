@@ -1,7 +1,7 @@
-/** The two systems under test, behind one shape: a SIP address that routes to the callee, and the processes to meter. */
+/** The systems under test, behind one shape: a SIP address that routes to the callee, and the processes to meter. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { rmSync } from "node:fs";
+import { readFileSync, rmSync } from "node:fs";
 import { packagePath } from "../../lib/platform/package-path.ts";
 import { scratchFolder, Stack } from "../support/stack.ts";
 import { sleep } from "../support/wait.ts";
@@ -35,23 +35,49 @@ export async function startBaseline() {
   };
 }
 
-export const startWithoutFastPath = async () => ({
-  ...(await startCentralka({ PBX_FAST_PATH: "off" })),
-  name: "Centralka without its fast path",
-});
+export const TRUNKS = [
+  { name: "caller", protocol: "sip", peer: CALLER },
+  { name: "callee", protocol: "sip", peer: CALLEE.host, connect: `${CALLEE.host}:${CALLEE.port}`, numbers: ["6xx"] },
+];
 
-export async function startCentralka(env = {}) {
-  const stack = await Stack.start({ env });
-  const links = [
-    { name: "caller", protocol: "sip", peer: CALLER },
-    { name: "callee", protocol: "sip", peer: CALLEE.host, connect: `${CALLEE.host}:${CALLEE.port}`, numbers: ["6xx"] },
-  ];
+/** Another replica beside those of `pbx dev`, started as the first one was, but for `changes` to its settings. */
+async function addReplica(stack, service, replica, changes) {
+  const [{ pid }] = stack.processes(service);
+  const read = (file) => readFileSync(`/proc/${pid}/${file}`, "utf8").split("\0").slice(0, -1);
+  const env = Object.fromEntries(read("environ").map((line) => line.split(/=(.*)/s)));
+  for (const name in env)
+    if (/^PBX_(?!INNER|METRICS).*_PORT$/.test(name)) env[name] = Number(env[name]) + 100 * replica;
+  Object.assign(env, { PBX_NAME: `${service}-${replica}`, PBX_METRICS_PORT: 0 }, changes);
+  const [command, ...args] = read("cmdline");
+  const child = spawn(command, args, { env, stdio: ["ignore", "ignore", "inherit", "ipc"] });
+  await once(child, "message");
+  return child;
+}
+
+export async function startCentralka({ env = {}, links = TRUNKS, name = "Centralka" } = {}) {
+  const stack = await Stack.start({ env, keepsLogs: false });
   await stack.apply({ tenant: "bench", domain: "bench.test", links });
+  const everything = Object.fromEntries(stack.processes().map((process) => [process.name, process.pid]));
+  const added = [];
   return {
-    name: "Centralka",
-    sip: stack.sip(),
-    everything: Object.fromEntries(stack.processes().map(({ service, pid }) => [service, pid])),
-    relay: stack.processes("media-relay")[0].pid,
-    stop: () => stack.stop(),
+    ...{ name, stack, everything, sip: stack.sip(), relay: stack.processes("media-relay")[0].pid },
+    async add(service, replica, changes = {}) {
+      added.push(await addReplica(stack, service, replica, changes));
+      everything[`${service}-${replica}`] = added.at(-1).pid;
+    },
+    async stop() {
+      for (const child of added) if (child.kill("SIGKILL")) await once(child, "close");
+      await stack.stop();
+    },
   };
+}
+
+/** Each system is started afresh for each measurement. */
+export async function using(starting, measure) {
+  const system = await starting;
+  try {
+    return await measure(system);
+  } finally {
+    await system.stop();
+  }
 }

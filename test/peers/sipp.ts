@@ -1,11 +1,11 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, readFileSync, rmSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { scratchFolder } from "../support/stack.ts";
 
 /** Runs SIPp with every socket on `host`. `done` gives its exit code, its counts and the messages, if traced. */
-export function sipp(host, args, { port = 5080, trace = false } = {}) {
+export function sipp(host, args, { port = 5080, trace = false, timed = false, rows: injected = undefined } = {}) {
   const folder = scratchFolder();
   const common = [
     "-i",
@@ -31,7 +31,10 @@ export function sipp(host, args, { port = 5080, trace = false } = {}) {
     "-error_file",
     "errors.log",
     ...(trace ? ["-trace_msg", "-message_file", "messages.log"] : []),
+    ...(timed ? ["-trace_rtt", "-rtt_freq", 100] : []),
+    ...(injected ? ["-inf", "rows.csv"] : []),
   ];
+  if (injected) writeFileSync(join(folder, "rows.csv"), ["SEQUENTIAL", ...injected, ""].join("\n"));
   const child = spawn("sipp", [...args, ...common, ...files].map(String), { cwd: folder, stdio: "ignore" });
   const read = (name) => (existsSync(join(folder, name)) ? readFileSync(join(folder, name), "utf8") : "");
   const done = once(child, "close").then(([code]) => {
@@ -46,6 +49,11 @@ export function sipp(host, args, { port = 5080, trace = false } = {}) {
       failed: count("FailedCall(C)"),
       errors: read("errors.log"),
       messages: read("messages.log"),
+      /** When each call was answered, and how long after its INVITE, in milliseconds. */
+      times: read(readdirSync(folder).find((name) => name.endsWith("_rtt.csv")) ?? "none")
+        .split("\n")
+        .slice(1, -1)
+        .map((line) => line.split(";", 2).map(Number)),
     };
     rmSync(folder, { recursive: true });
     return result;

@@ -1,5 +1,11 @@
 /** `npm run simulate` runs many seeds; `npm run simulate -- --seed N` replays one and prints all that happens in it. */
+import { once } from "node:events";
+import { availableParallelism } from "node:os";
+import { relative, resolve } from "node:path";
 import { parseArgs } from "node:util";
+import { Worker } from "node:worker_threads";
+import { build } from "esbuild";
+import { packagePath } from "../../lib/platform/package-path.ts";
 import { simulate } from "./simulation.ts";
 
 const { values } = parseArgs({
@@ -20,16 +26,43 @@ const totals = {
   quitTransfers: 0,
   crashedHandOvers: 0,
 };
-let failed = 0;
+let [next, done, failed] = [first, 0, 0];
 
-for (let seed = first; seed < first + count; seed++) {
-  const { faults, ...counts } = await simulate(seed, { print: values.seed && console.log });
+function add(seed, { faults, ...counts }) {
   for (const name in totals) totals[name] += counts[name];
   failed += Number(faults.length > 0);
   if (faults.length > 0) console.log(`seed ${seed}: ${faults.slice(0, values.seed ? undefined : 3).join("; ")}`);
-  if ((seed - first + 1) % 500 === 0) console.log(`${seed - first + 1} of ${count} seeds`);
-  await new Promise(setImmediate);
+  if (++done % 500 === 0) console.log(`${done} of ${count} seeds`);
 }
+
+/** With the product as it is built, which is both what users run and twice as fast as its source under tsx. */
+async function bundle() {
+  const outfile = packagePath("node_modules/.cache/dist/simulation.mjs");
+  const built = ({ path, resolveDir }) => {
+    const source = relative(packagePath(""), resolve(resolveDir, path));
+    return /^(lib|services|cli)\//.test(source) ? { path: packagePath(`dist/${source.slice(0, -3)}.js`) } : undefined;
+  };
+  await build({
+    entryPoints: [packagePath("test/simulation/batch.ts")],
+    ...{ outfile, bundle: true, platform: "node", format: "esm", packages: "external" },
+    plugins: [{ name: "built", setup: (builder) => builder.onResolve({ filter: /^\..*\.ts$/ }, built) }],
+  });
+  return outfile;
+}
+
+async function runThread(program) {
+  const worker = new Worker(program, { execArgv: [], resourceLimits: { maxYoungGenerationSizeMb: 192 } });
+  while (next < first + count) {
+    const seed = next++;
+    worker.postMessage(seed);
+    add(seed, (await once(worker, "message"))[0]);
+  }
+  await worker.terminate();
+}
+
+if (values.seed) add(first, await simulate(first, { print: console.log }));
+else await Promise.all(new Array(availableParallelism()).fill(await bundle()).map(runThread));
+
 console.log(
   `${count} seeds, ${totals.calls} calls of which the survival table covers ${totals.covered}: ${failed} seeds failed`,
 );

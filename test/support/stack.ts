@@ -64,6 +64,7 @@ export class Stack {
     command = [process.execPath, PBX, "dev"],
     cwd = undefined,
     limitMs = 120_000,
+    keepsLogs = true,
   } = {}) {
     this.env = { ...cleanEnvironment(), PBX_DATA_DIR: this.folder, PBX_HOST: this.host, ...env };
     this.output = [];
@@ -72,7 +73,7 @@ export class Stack {
     this.exited = once(this.process, "close");
     for (const input of [this.process.stdout, this.process.stderr]) {
       createInterface({ input }).on("line", (line) =>
-        line.startsWith("{") ? this.logs.push(JSON.parse(line)) : this.output.push(line),
+        line.startsWith("{") ? keepsLogs && this.logs.push(JSON.parse(line)) : this.output.push(line),
       );
     }
     const isReady = () => this.output.includes("Centralka is ready");

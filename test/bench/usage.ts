@@ -34,3 +34,12 @@ export function meter(pids) {
   const before = Object.fromEntries(read());
   return () => Object.fromEntries(read().map(([name, seconds]) => [name, seconds - before[name]]));
 }
+
+/** What each named process has in memory that no file backs, in octets. Sockets in the kernel are not in it. */
+export const memoryOf = (pids) =>
+  Object.fromEntries(
+    Object.entries(pids).map(([name, pid]) => [
+      name,
+      1024 * Number(/RssAnon:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]),
+    ]),
+  );
