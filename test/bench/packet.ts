@@ -23,6 +23,8 @@ const { values } = parseArgs({ options: { seconds: text("4"), links: text("100,1
 const [seconds, sizes] = [Number(values.seconds), values.links.split(",").map(Number)];
 const TARGET = 3;
 const IN_FLIGHT = 500;
+/** As many as 200 full Bd channels carry. */
+const PACED_PER_MS = 12;
 const PAYLOAD = Buffer.alloc(128, 0x55);
 const LAPD = { t200Ms: 5000, t203Ms: 600_000, n200: 10, window: 7 };
 const PHI = { protocol: "phi", n200: 10, timers: { T200: 5, T203: 600, Tcc: 0.2 } };
@@ -39,6 +41,7 @@ const [handler, edge] = ["packet-handler", "signalling-edge"].map((service) => s
 const numbers = (count) => Array.from({ length: count }, (_, n) => n + 1);
 const apply = (file) => stack.apply({ tenant: "bench", domain: "bench.test", ...file });
 const nothing = () => {};
+let isSaturating = false;
 
 async function bundleAt(peers, address, from, isNetwork) {
   const bundle = new Bundle(peers.engine, { ...LAPD, isNetwork, tccMs: 200, switchover: false });
@@ -56,12 +59,14 @@ async function inService(...ours) {
   });
 }
 
-/** Each frame that arrives sends the next, on the next data link. */
+/** Gives the function that sends a frame on the next data link. At full speed, each that arrives sends another. */
 async function dataLinks(peers, from, to) {
   let next = 0;
   const send = () => senders[next++ % senders.length].send(PAYLOAD);
   const senders = from.map((lane) => new Link(lane, LAPD, { up: nothing, down: nothing, data: nothing }));
-  const receivers = to.map((lane) => new Link(lane, LAPD, { up: nothing, down: nothing, data: send }));
+  const receivers = to.map(
+    (lane) => new Link(lane, LAPD, { up: nothing, down: nothing, data: () => isSaturating && send() }),
+  );
   peers.act(() => senders.forEach((link) => link.open()));
   await until("the data links", () => [...senders, ...receivers].every((link) => link.isEstablished), 60_000);
   return send;
@@ -135,7 +140,7 @@ const paths = {
     let next = 0;
     for (const lane of lanes(bundle, 16, count)) {
       const call = peers.act(() => terminalOn(lane, {}, LAPD).dial("0"));
-      call.onMessage = () => ((call.messages.length = 0), send());
+      call.onMessage = () => ((call.messages.length = 0), isSaturating && send());
       if (calls.push(call) % 1000 === 0) await sleep(300);
     }
     await until("the calls", () => calls.every(({ events }) => events.join() === "connected"), 60_000);
@@ -147,13 +152,23 @@ const paths = {
 async function measure(path, count) {
   const peers = new Peers();
   const { send, pids = { own: handler } } = await paths[path](peers, count);
+  async function metered(load) {
+    const [cpu, before] = [meter(pids), peers.engine.counts.sent];
+    await sleep(1000 * seconds);
+    const [{ own, edge: atEdge = 0 }, frames] = [cpu(), peers.engine.counts.sent - before];
+    return { load, path, links: count, frames, ns: (1e9 * own) / frames, edgeNs: (1e9 * atEdge) / frames };
+  }
+  isSaturating = true;
   peers.act(() => numbers(IN_FLIGHT).forEach(send));
   await sleep(3000);
-  const [cpu, before] = [meter(pids), peers.engine.counts.sent];
-  await sleep(1000 * seconds);
-  const [{ own, edge: atEdge = 0 }, frames] = [cpu(), peers.engine.counts.sent - before];
+  const full = await metered("full speed");
+  isSaturating = false;
+  const pacer = setInterval(() => peers.act(() => numbers(PACED_PER_MS).forEach(send)), 1);
+  await sleep(500);
+  const paced = await metered("paced");
+  clearInterval(pacer);
   peers.close();
-  return { path, links: count, frames, ns: (1e9 * own) / frames, edgeNs: (1e9 * atEdge) / frames };
+  return [full, paced];
 }
 
 /** A sender that ignores its window floods a relayed link, whose receiver has stopped reading. */
@@ -189,12 +204,13 @@ try {
   console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.version}, load ${loadavg()[0].toFixed(1)}`);
   const rows = [];
   const chosen = Object.keys(paths).filter((path) => new RegExp(`bare|${values.only}`).test(path));
-  for (const count of sizes) for (const path of chosen) rows.push(await measure(path, count));
+  for (const count of sizes) for (const path of chosen) rows.push(...(await measure(path, count)));
+  rows.sort((a, b) => a.load.localeCompare(b.load));
   console.table(
-    rows.map(({ path, links, frames, ns, edgeNs }) => {
-      const ratio = (ns + edgeNs) / rows.find((row) => row.links === links).ns;
+    rows.map(({ load, path, links, frames, ns, edgeNs }) => {
+      const ratio = (ns + edgeNs) / rows.find((row) => row.links === links && row.load === load).ns;
       return {
-        ...{ path, links, frames, "ns a frame": Math.round(ns + edgeNs), "of which edge": Math.round(edgeNs) },
+        ...{ load, path, links, frames, "ns a frame": Math.round(ns + edgeNs), "of which edge": Math.round(edgeNs) },
         ...{ "frames/s a core": Math.round(1e9 / (ns + edgeNs)), "x bare": Number(ratio.toFixed(2)) },
         target: ratio <= TARGET ? "met" : "missed",
       };

@@ -23,15 +23,21 @@ export async function startCallee() {
 }
 
 /** Calls 600, or each of `numbers` in turn. */
-export function startCaller({ host, port }, { rate, calls, from = 5080, numbers = undefined, more = [] }) {
+export function startCaller({ host, port }, { rate, calls, nth = 0, numbers = undefined, more = [] }) {
   const folder = scratchFolder();
   const scenario = join(folder, "uac.xml");
   const uac = spawnSync("sipp", ["-sd", "uac"], { encoding: "latin1" }).stdout;
   writeFileSync(scenario, uac.replaceAll("[service]", numbers ? "[field0]" : "600"), "latin1");
-  const ramp = ["-r", rate / 4, "-rate_increase", rate / 4, "-rate_interval", STEP_SECONDS, "-rate_max", rate];
+  const step = Math.ceil(rate / 4);
+  const ramp = ["-r", step, "-rate_increase", step, "-rate_interval", STEP_SECONDS, "-rate_max", rate];
   const args = ["-sf", scenario, `${host}:${port}`, ...ramp, "-no_rate_quit", "-l", calls, "-m", calls];
   const limit = ["-recv_timeout", 40_000, ...TOLERANT];
-  const caller = sipp(CALLER, [...args, ...limit, ...more], { port: from, timed: true, rows: numbers });
+  const caller = sipp(CALLER, [...args, ...limit, ...more], {
+    port: 5080 + nth,
+    mediaPort: 26000 + 4 * nth,
+    timed: true,
+    rows: numbers,
+  });
   void caller.done.then(() => rmSync(folder, { recursive: true }));
   return caller;
 }
@@ -40,7 +46,7 @@ export function startCaller({ host, port }, { rate, calls, from = 5080, numbers 
 export async function sipLoad(edges, rate, seconds, numbers = undefined) {
   const callee = await startCallee();
   const each = { rate: rate / edges.length, calls: callsIn(rate / edges.length, seconds), numbers };
-  const callers = edges.map((edge, n) => startCaller(edge, { ...each, from: 5080 + n }));
+  const callers = edges.map((edge, n) => startCaller(edge, { ...each, nth: n }));
   const done = Promise.all(callers.map((caller) => caller.done)).then(async (outcomes) => {
     await callee.close();
     const failed = outcomes.find(({ successful }) => successful !== each.calls);

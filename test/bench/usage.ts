@@ -1,38 +1,35 @@
 import { readdirSync, readFileSync } from "node:fs";
 
-const TICKS_PER_SECOND = 100;
-
-function stat(pid) {
+function read(path) {
   try {
-    const fields = readFileSync(`/proc/${pid}/stat`, "utf8").split(") ").at(-1).split(" ");
-    return {
-      pid: Number(pid),
-      parent: Number(fields[1]),
-      seconds: (Number(fields[11]) + Number(fields[12])) / TICKS_PER_SECOND,
-    };
+    return readFileSync(path, "utf8");
   } catch {
-    return undefined;
+    // It has ended meanwhile.
+    return "";
   }
 }
 
+const parentOf = (pid) => Number(read(`/proc/${pid}/stat`).split(") ").at(-1).split(" ")[1]);
+
+/** The scheduler counts in nanoseconds, where `stat` has hundredths of a second. */
+const ownSeconds = (pid) =>
+  readdirSync(`/proc/${pid}/task`).reduce(
+    (sum, task) => sum + Number(read(`/proc/${pid}/task/${task}/schedstat`).split(" ")[0]) / 1e9,
+    0,
+  );
+
 /** User and system time of a process, all its threads and its live descendants. */
-export function cpuSeconds(root) {
-  const all = readdirSync("/proc")
-    .filter((name) => /^\d+$/.test(name))
-    .flatMap((pid) => stat(pid) ?? []);
-  const tree = (pid) =>
-    all.reduce(
-      (sum, other) => sum + (other.pid === pid ? other.seconds : other.parent === pid ? tree(other.pid) : 0),
-      0,
-    );
+function cpuSeconds(root) {
+  const all = readdirSync("/proc").flatMap((name) => (/^\d+$/.test(name) ? [[Number(name), parentOf(name)]] : []));
+  const tree = (pid) => all.reduce((sum, [other, parent]) => sum + (parent === pid ? tree(other) : 0), ownSeconds(pid));
   return tree(root);
 }
 
 /** Starts a meter over named processes. Calling what it gives reads each one's seconds since. */
 export function meter(pids) {
-  const read = () => Object.entries(pids).map(([name, pid]) => [name, cpuSeconds(pid)]);
-  const before = Object.fromEntries(read());
-  return () => Object.fromEntries(read().map(([name, seconds]) => [name, seconds - before[name]]));
+  const readAll = () => Object.entries(pids).map(([name, pid]) => [name, cpuSeconds(pid)]);
+  const before = Object.fromEntries(readAll());
+  return () => Object.fromEntries(readAll().map(([name, seconds]) => [name, seconds - before[name]]));
 }
 
 /** What each named process has in memory that no file backs, in octets. Sockets in the kernel are not in it. */

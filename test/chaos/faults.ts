@@ -1,15 +1,7 @@
 /** What a chaos run does to the processes of `pbx dev`. */
+import { serviceNames } from "../../lib/platform/members.ts";
 import { sleep, until } from "../support/wait.ts";
 
-const SERVICES = [
-  "call-control",
-  "supplementary-services",
-  "line-registry",
-  "media-relay",
-  "api",
-  "packet-handler",
-  "signalling-edge",
-];
 /** Twice the lease. */
 const AWAY_MS = 4000;
 
@@ -41,7 +33,9 @@ export function processFaults(stack) {
 
   const own = ["redis", "nats"].filter((name) => stack.processes(name).length > 0);
   return {
-    ...Object.fromEntries(SERVICES.map((service) => [`SIGKILL ${service}`, () => replace(`${service}-0`, "SIGKILL")])),
+    ...Object.fromEntries(
+      serviceNames.map((service) => [`SIGKILL ${service}`, () => replace(`${service}-0`, "SIGKILL")]),
+    ),
     "SIGKILL the other media-relay": () => replace("media-relay-1", "SIGKILL"),
     "SIGKILL call-control, away 4 s": () => keepAway("call-control-1"),
     "SIGKILL signalling-edge, away 4 s": () => keepAway("signalling-edge-1"),
@@ -49,7 +43,7 @@ export function processFaults(stack) {
     "Pause call-control for 3 s": () => pause("call-control-0"),
     "Pause signalling-edge for 3 s": () => pause("signalling-edge-0"),
     async "Rolling restart of signalling-edge, media-relay and the rest"() {
-      for (const service of SERVICES)
+      for (const service of serviceNames)
         for (const replica of [0, 1]) await replace(`${service}-${replica}`, "SIGTERM").then(() => sleep(500));
     },
   };

@@ -5,7 +5,11 @@ import { join } from "node:path";
 import { scratchFolder } from "../support/stack.ts";
 
 /** Runs SIPp with every socket on `host`. `done` gives its exit code, its counts and the messages, if traced. */
-export function sipp(host, args, { port = 5080, trace = false, timed = false, rows: injected = undefined } = {}) {
+export function sipp(
+  host,
+  args,
+  { port = 5080, mediaPort = 26000, trace = false, timed = false, rows: injected = undefined } = {},
+) {
   const folder = scratchFolder();
   const common = [
     "-i",
@@ -17,7 +21,7 @@ export function sipp(host, args, { port = 5080, trace = false, timed = false, ro
     "-p",
     port,
     "-mp",
-    26000,
+    mediaPort,
     "-bind_local",
     "-nostdin",
     "-buff_size",

@@ -32,8 +32,6 @@ export interface Carrier {
 export const LapbAddress = { a: 0x03, b: 0x01 } as const;
 /** LAPB's mode-setting command for modulo 8. */
 export const SABM = 0x2f;
-/** Up to here a loop is cheaper than a call to `copy`. */
-const SHORT_COPY = 24;
 
 export const isOfType = (first: number, type: keyof typeof unnumbered): boolean =>
   (first & ~POLL_FINAL) === unnumbered[type];
@@ -122,11 +120,8 @@ export class Lane {
 
   /** Sends a frame of another lane under this one's address. */
   forward(octets: Buffer, at: number, end: number, isCommand: boolean): void {
-    let to = this.open(isCommand, end - at);
-    if (to < 0 || !this.wire) return;
-    const { batch } = this.wire;
-    if (end - at > SHORT_COPY) batch.set(new Uint8Array(octets.buffer, octets.byteOffset + at, end - at), to);
-    else for (let from = at; from < end; from++) batch[to++] = octets[from] ?? 0;
+    const to = this.open(isCommand, end - at);
+    if (to >= 0) this.wire?.copy(octets, at, end, to);
   }
 
   /** Writes the address (Q.921, 3.3; ETS 300 099, 9.2), and gives the place after it. */

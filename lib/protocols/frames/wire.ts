@@ -31,6 +31,9 @@ export function tpktEnd(octets: Buffer, at: number): number {
   return at + length > octets.length ? 0 : at + length;
 }
 
+const viewOf = ({ buffer, byteOffset, length }: Buffer): DataView => new DataView(buffer, byteOffset, length);
+const NO_SOURCE = { octets: EMPTY, view: viewOf(EMPTY) };
+
 export class Wire implements Job, Receiver {
   isDeferred = false;
   isOpen = true;
@@ -40,6 +43,9 @@ export class Wire implements Job, Receiver {
   batch = EMPTY;
   onFrame: (octets: Buffer, at: number, end: number) => void = () => undefined;
   onClose: () => void = () => undefined;
+  private view = NO_SOURCE.view;
+  /** What `copy` last copied from, until the batch is written. */
+  private source = NO_SOURCE;
   private start = 0;
   private end = 0;
 
@@ -55,6 +61,7 @@ export class Wire implements Job, Receiver {
     if (this.end + HEADER + length > this.batch.length) {
       this.flush();
       this.batch = Buffer.allocUnsafeSlow(Math.max(MIN_BATCH, HEADER + length, Math.min(MAX_BATCH, 2 * this.end)));
+      this.view = viewOf(this.batch);
       this.start = this.end = 0;
     }
     const { batch, end: at } = this;
@@ -74,7 +81,19 @@ export class Wire implements Job, Receiver {
     this.batch.set(payload, at);
   }
 
+  /** Copies a frame to `to` in `batch`. Word by word is cheaper than making a view of each frame for `set`. */
+  copy(octets: Buffer, at: number, end: number, to: number): void {
+    if (octets !== this.source.octets) this.source = { octets, view: viewOf(octets) };
+    const { view, batch } = this;
+    const from = this.source.view;
+    const shift = to - at;
+    let next = at;
+    for (; next + 4 <= end; next += 4) view.setInt32(next + shift, from.getInt32(next, true), true);
+    for (; next < end; next++) batch[next + shift] = octets[next] ?? 0;
+  }
+
   flush(): void {
+    this.source = NO_SOURCE;
     if (this.isOpen && this.end > this.start) this.port.write(this.batch.subarray(this.start, this.end));
     this.start = this.end;
   }

@@ -30,7 +30,6 @@ const typesByCode = new Map<number, string>(Object.entries(packetCodes).map(([ty
 const FLOW_TYPES = ["rr", "rnr", "rej"] as const;
 const [PACKET_SIZE, WINDOW_SIZE, MARKER] = [0x42, 0x43, 0x00];
 export const [QUALIFIER, DELIVERY] = [0x80, 0x40];
-export const MAX_ADDRESS_DIGITS = 15;
 export const MAX_CALL_DATA = 128;
 export const MAX_INTERRUPT_DATA = 32;
 export const MAX_FACILITY_OCTETS = 109;

@@ -35,6 +35,13 @@ function placeLegs(turn: Turn): void {
   }
 }
 
+/** 64 bits, as two multiplicative hashes. The text itself would be a quarter of a stored call. */
+function digestOf(text: string): string {
+  let hash = text.length;
+  for (let at = 0; at < text.length; at++) hash = Math.imul((hash >>> 15) ^ hash ^ text.charCodeAt(at), 0x2c1b3c6d);
+  return `${hashOf(text).toString(36)}.${(hash >>> 0).toString(36)}`;
+}
+
 function updateRelays(turn: Turn): void {
   const { call, effects } = turn;
   const updates = new Map<string, { set: Endpoint[]; close: string[] }>();
@@ -47,7 +54,7 @@ function updateRelays(turn: Turn): void {
   for (const { relay, endpoint } of planMedia(call)) {
     const key = endpointKey(relay, endpoint.id);
     const known = (call.endpoints[key] ??= { relay, id: endpoint.id });
-    const sent = JSON.stringify(endpoint);
+    const sent = digestOf(JSON.stringify(endpoint));
     wanted.add(key);
     // One that is closing is opened afresh once it has closed.
     if (known.sent === sent || known.closing) continue;

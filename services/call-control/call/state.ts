@@ -121,7 +121,7 @@ export interface Plan {
 export interface EndpointState {
   relay: string;
   id: string;
-  /** The description that the relay was last sent, as JSON. */
+  /** A digest of the description that the relay was last sent. Any other text only has it sent again. */
   sent?: string;
   port?: Omit<Port, "endpointId">;
   closing?: boolean;

@@ -66,10 +66,17 @@ function deadlineOf(leg: SipLeg): number | undefined {
     unacknowledged?.repeat.atMs,
     unacknowledged?.endsAtMs,
   ]);
-  if (leg.phase === "ended") return pending ?? Math.max(...all.map(({ endsAtMs }) => endsAtMs ?? 0));
+  // Transactions that only linger go together, with the last of them.
+  const next = pending ?? (all.length > 0 ? Math.max(...all.map(({ endsAtMs }) => endsAtMs ?? 0)) : undefined);
+  if (leg.phase === "ended") return next ?? 0;
   const timerCounts = !leg.timer.weRefresh || (canRefresh(leg) && leg.retryAtMs === undefined);
   const expiresAtMs = leg.subscription?.ending ? undefined : leg.subscription?.expiresAtMs;
-  return earliest([pending, leg.retryAtMs, expiresAtMs, timerCounts ? leg.timer.dueMs : undefined]);
+  return earliest([
+    all.some(transactions.isPending) ? pending : next,
+    leg.retryAtMs,
+    expiresAtMs,
+    timerCounts ? leg.timer.dueMs : undefined,
+  ]);
 }
 
 function step(
