@@ -5,7 +5,7 @@ import { listed, ratioLine, sum } from "./figures.ts";
 import { QSIG_LINKS, qsigLoad } from "./qsig-load.ts";
 import { sipLoad } from "./sip-load.ts";
 import { CALLEE, CALLER, startBaseline, startCentralka, using } from "./systems.ts";
-import { meter } from "./usage.ts";
+import { memoryOf, meter } from "./usage.ts";
 
 /** The ramp and SIP's 32 s transaction timers, so that the measured time also pays for clearing up after earlier calls. */
 const WARM_UP_SECONDS = 42;
@@ -67,6 +67,7 @@ export async function tenantCost({ rate }) {
   const costWith = (tenants) =>
     using(startCentralka({ env, links: [] }), async (system) => {
       const load = sipLoad([system.sip], rate / 2, LOAD_SECONDS, await populate(system, tenants));
+      console.log(`  MB resident: ${listed(memoryOf(system.everything), 1e-6, 0)}`);
       return sum(await costOf(system, rate / 2, load, `${tenants} tenants, ${tenants * LINES} lines`));
     });
   const [few, many] = [await costWith(100), await costWith(1000)];

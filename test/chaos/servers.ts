@@ -36,7 +36,11 @@ class Group {
     writeFileSync(join(cwd, "server.conf"), configuration.join("\n"));
     const server = {
       start: () =>
-        (server.child = spawn(path, args, { cwd, env: { ...process.env, ...environment }, stdio: "ignore" })),
+        (server.child = spawn(path, args, {
+          cwd,
+          env: { GOMAXPROCS: "1", ...process.env, ...environment },
+          stdio: "ignore",
+        })),
     };
     this.servers.set(port, server);
     server.start();

@@ -30,10 +30,10 @@ async function without(name, action) {
   await office.stack.balanced();
 }
 
-async function ringing() {
+async function ringing(edge = 0) {
   const [gateway, plant, a, b] = [
     await office.trunk("gateway"),
-    await office.exchange("plant"),
+    await office.exchange("plant", edge),
     await office.audio("gateway"),
     await office.audio("plant"),
   ];
@@ -157,6 +157,15 @@ test.each(["redis", "nats"])(
     );
   },
 );
+
+test.each([0, 1])("while NATS takes nothing, a link on edge %s still has its CONNECT acknowledged", async (edge) => {
+  const { caller, callee, plant } = await ringing(edge);
+  await without("nats", () => callee.answer());
+  await caller.answered();
+  await Promise.all([caller.hangUp(), callee.hungUp()]);
+  expect(callee.seen.filter((label) => label.startsWith("STATUS"))).toEqual([]);
+  plant.close();
+});
 
 test("when a relay stays away, a SIP call moves to another, and a QSIG call is cleared with cause 47", async () => {
   await until("the ports to close", async () => (await office.stack.leftovers()).ports === 0);
