@@ -103,7 +103,7 @@ let stack, traffic;
 try {
   stack = await Stack.start({ replicas: 2, env: servers.env });
   await stack.balanced();
-  await (traffic = new Traffic(stack)).start();
+  await (traffic = new Traffic(stack, servers.rates)).start();
   const periods = [];
   for (const [name, fault] of Object.entries({
     "No fault": () => sleep(2000),

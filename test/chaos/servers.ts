@@ -146,6 +146,8 @@ export const topologies = {
     }
     return {
       env: { PBX_NATS_URL: servers.join(","), PBX_NATS_REPLICAS: "3" },
+      // At the usual rate these nodes and the services leave nothing of two cores for a restart.
+      rates: { sipToSip: 3 },
       faults: Object.fromEntries(
         ["CALLS", "LEGS"].map((stream) => [`SIGKILL the JetStream leader of ${stream}`, () => killLeaderOf(stream)]),
       ),

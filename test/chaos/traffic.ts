@@ -47,8 +47,9 @@ export class Traffic {
   taken = [];
   running = new Set();
 
-  constructor(stack) {
+  constructor(stack, rates = {}) {
     this.stack = stack;
+    this.rates = { ...RATES, ...rates };
     this.balancer = this.keep(new Balancer(stack));
   }
 
@@ -206,7 +207,7 @@ export class Traffic {
           "-s",
           number,
           "-r",
-          RATES[name],
+          this.rates[name],
           "-l",
           5000,
           "-d",
@@ -233,7 +234,7 @@ export class Traffic {
       if (event === "disconnect" || event === "released")
         Object.assign(placed, { ended: true, cause: placed.cause ?? cause });
     };
-    this.every(1000 / RATES.qsigToSip, () => plant.command("dial 301 602 load"));
+    this.every(1000 / this.rates.qsigToSip, () => plant.command("dial 301 602 load"));
 
     phone.onCall = async (callee) => {
       callee.onMessage = (message) => message.label === "BYE" && callee.respond(message, 200);
@@ -255,7 +256,11 @@ export class Traffic {
     this.probes.push(probe);
     try {
       const call = await this.prober.call("201", sdp({ host: this.prober.host, port: 9 }));
-      const { status } = await insist(call, call.sent, call.expect("final", 30_000));
+      // RFC 3261, 17.1.1.2: any response ends the repeats of an INVITE.
+      const responded = new Promise((resolve) => (call.onMessage = resolve));
+      const final = call.expect("final", 30_000);
+      await insist(call, call.sent, Promise.race([responded, final]));
+      const { status } = await final;
       Object.assign(probe, { status, tookMs: Date.now() - probe.startMs });
       call.request("ACK", { failed: status !== 200 });
       if (status === 200) await insist(call, call.request("BYE"), call.expect("200 BYE"));
