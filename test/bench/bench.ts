@@ -2,13 +2,14 @@
 import { cpus } from "node:os";
 import { parseArgs } from "node:util";
 import { missing } from "../peers/installed.ts";
-import { callCost, replicaCost, tenantCost } from "./call-cost.ts";
+import { callCost, qsigCost, replicaCost, tenantCost } from "./call-cost.ts";
 import { packetCost } from "./rtp-cost.ts";
 import { soak } from "./soak.ts";
 import { standingMemory } from "./standing.ts";
 
 const measures = {
   call: callCost,
+  qsig: qsigCost,
   packet: packetCost,
   tenants: tenantCost,
   replicas: replicaCost,

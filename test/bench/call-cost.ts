@@ -28,16 +28,24 @@ async function costOf(system, rate, starting, what = system.name) {
   return parts;
 }
 
+const overSip = (rate) => async (system) => sum(await costOf(system, rate, sipLoad([system.sip], rate, LOAD_SECONDS)));
+
 export async function callCost({ rate, rounds }) {
-  const [toBaseline, toSip] = [[], []];
-  const overSip = async (system) => sum(await costOf(system, rate, sipLoad([system.sip], rate, LOAD_SECONDS)));
-  const overQsig = async (system) => sum(await costOf(system, rate, qsigLoad(system.stack.qsig(), rate, LOAD_SECONDS)));
+  const ratios = [];
   for (let round = 0; round < rounds; round++) {
-    const [baseline, sip] = [await using(startBaseline(), overSip), await using(startCentralka(), overSip)];
-    toBaseline.push(sip / baseline);
-    toSip.push((await using(startCentralka({ links: QSIG_LINKS, name: "Centralka, QSIG" }), overQsig)) / sip);
+    const baseline = await using(startBaseline(), overSip(rate));
+    ratios.push((await using(startCentralka(), overSip(rate))) / baseline);
   }
-  return [ratioLine("A SIP call, to the baseline", toBaseline, 2), ratioLine("A QSIG call, to a SIP call", toSip, 1)];
+  return [ratioLine("A SIP call, to the baseline", ratios, 2)];
+}
+
+/** At half the rate, since two cores do not always carry the whole of it in QSIG calls. */
+export async function qsigCost({ rate }) {
+  const sip = await using(startCentralka({ name: "SIP" }), overSip(rate / 2));
+  const qsig = await using(startCentralka({ links: QSIG_LINKS, name: "QSIG" }), (system) =>
+    costOf(system, rate / 2, qsigLoad(system.stack.qsig(), rate / 2, LOAD_SECONDS)),
+  );
+  return [ratioLine("A QSIG call, to a SIP call", [sum(qsig) / sip], 1)];
 }
 
 /** Every line is registered at the callee's address, and has a public number on a shared trunk. Gives the numbers. */
@@ -74,14 +82,16 @@ export async function tenantCost({ rate }) {
   return [ratioLine("A call with 1,000 tenants, to one with 100", [many / few], 1.1)];
 }
 
+/** At a quarter of the rate, since two cores must carry six more processes while they are cold. */
 export async function replicaCost({ rate }) {
+  const quarter = 4 * Math.floor(rate / 16);
   const costWith = (replicas) =>
     using(startCentralka(), async (system) => {
       for (let replica = 1; replica < replicas; replica++)
         for (const service of REPLICATED) await system.add(service, replica);
       await sleep(3000);
       const edges = [0, 1, 2, 3].map((n) => system.stack.sip(n % replicas));
-      return costOf(system, rate / 2, sipLoad(edges, rate / 2, LOAD_SECONDS), `${replicas} of each`);
+      return costOf(system, quarter, sipLoad(edges, quarter, LOAD_SECONDS), `${replicas} of each`);
     });
   const [one, four] = [await costWith(1), await costWith(4)];
   const shares = REPLICATED.map((service) => {

@@ -23,7 +23,7 @@ const { values } = parseArgs({ options: { seconds: text("4"), links: text("100,1
 const [seconds, sizes] = [Number(values.seconds), values.links.split(",").map(Number)];
 const TARGET = 3;
 const IN_FLIGHT = 500;
-/** As many as 200 full Bd channels carry. */
+/** About as many I frames as 200 full Bd channels carry. */
 const PACED_PER_MS = 12;
 const PAYLOAD = Buffer.alloc(128, 0x55);
 const LAPD = { t200Ms: 5000, t203Ms: 600_000, n200: 10, window: 7 };
