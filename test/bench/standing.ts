@@ -15,10 +15,10 @@ const TARGET_KB = 30;
 const SETTLE_MS = 35_000;
 
 /** What each process holds: a service's heap after a collection, what Redis has allocated, and all of NATS. */
-async function inUse({ stack, everything: { redis: _redis, nats, ...services } }) {
+async function inUse({ stack, everything: { nats, ...others } }) {
   const info = await stack.withRedis((client) => client.info("memory"));
   const parts = { redis: Number(/used_memory:(\d+)/.exec(info)[1]), ...memoryOf({ nats }) };
-  for (const [name, pid] of Object.entries(services)) {
+  for (const [name, pid] of Object.entries(others).filter(([other]) => other !== "redis")) {
     const file = `${stack.folder}/live-${pid}`;
     process.kill(pid, "SIGUSR2");
     await until(`a collection in ${name}`, () => existsSync(file));
