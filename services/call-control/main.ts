@@ -15,7 +15,7 @@ import { runService } from "../../lib/platform/service.ts";
 import { toStored } from "../../lib/platform/stored.ts";
 import { viewOf } from "./call/record.ts";
 import type { CallOptions } from "./call/state.ts";
-import { reportLiveCalls } from "./metrics.ts";
+import { callMetrics } from "./metrics.ts";
 import { redisQuotas } from "./quotas.ts";
 import { recordKeeper } from "./records.ts";
 import { watchRelays } from "./relay-watch.ts";
@@ -39,6 +39,7 @@ runService("call-control", async (context) => {
     claimSeconds: Math.max(60, AUDITS_PER_CLAIM * settings.auditSeconds),
   };
   const observer = createObserver(context, nats);
+  const metrics = callMetrics(context.meter);
   const worker = callWorker(options, {
     clock,
     observer,
@@ -48,12 +49,12 @@ runService("call-control", async (context) => {
     askServices: asker(members, "supplementary-services", SupplementaryServiceService.decide),
     askRegistry: asker(members, "line-registry", LineRegistryServiceService.line),
     askRelay: asker(members, "media-relay", MediaRelayServiceService.update),
-    storeRecord: recordKeeper(context, nats, observer.ladders),
+    storeRecord: recordKeeper(context, nats, observer.ladders, metrics.countEnded),
     announce: (tenant, id, event) => nats.append(callEventSubject(tenant), id, toStored(event)),
   });
   const host = await hostWorker(context, nats, "calls", delays, worker);
 
-  reportLiveCalls(context.meter, () => host.states());
+  metrics.reportLive(() => host.states());
   watchRelays(host, members, clock, 1000 * settings.relayAwaySeconds);
 
   answerQuestions(context.grpc, CallControlServiceService.ownedCalls, ({ tenant, callId }) => {

@@ -3,8 +3,12 @@ import type { Histogram, Meter } from "@opentelemetry/api";
 import type { CallRecord } from "../../lib/platform/gen/centralka/v1/calls.ts";
 import type { Call } from "./call/state.ts";
 
-/** Gives the function that counts a call which has ended. */
-export function callMetrics(meter: Meter): (record: CallRecord) => void {
+export interface CallMetrics {
+  countEnded: (record: CallRecord) => void;
+  reportLive: (calls: () => Iterable<[string, Call]>) => void;
+}
+
+export function callMetrics(meter: Meter): CallMetrics {
   const histogram = (name: string, description: string, explicitBucketBoundaries: number[]): Histogram =>
     meter.createHistogram(`centralka.${name}`, { description, advice: { explicitBucketBoundaries } });
   const ended = meter.createCounter("centralka.calls", { description: "Calls that have ended, by Q.850 cause" });
@@ -24,8 +28,12 @@ export function callMetrics(meter: Meter): (record: CallRecord) => void {
   );
   const jitter = histogram("leg.jitter_ms", "A leg's jitter at its end", [1, 2, 5, 10, 20, 30, 50, 100]);
 
-  return ({ call, cause, endedBy, endTime, setupMs, legs }) => {
+  /** A tenant that has had a call is reported, as 0 if need be, so that its chart has no gap. */
+  const live = new Map<string, number>();
+
+  function countEnded({ call, cause, endedBy, endTime, setupMs, legs }: CallRecord): void {
     const { tenant = "", answerTime } = call ?? {};
+    live.set(tenant, 0);
     ended.add(1, { cause, answered: answerTime !== undefined });
     ofTenant.add(1, { tenant, outcome: answerTime ? "answered" : endedBy === "exchange" ? "refused" : "unanswered" });
     if (answerTime) talk.add((Number(endTime) - Number(answerTime)) / 1000, { tenant });
@@ -34,17 +42,17 @@ export function callMetrics(meter: Meter): (record: CallRecord) => void {
       loss.record(packetsLost / (packetsReceived + packetsLost));
       jitter.record(jitterMs);
     }
-  };
-}
+  }
 
-export function reportLiveCalls(meter: Meter, calls: () => Iterable<[string, Call]>): void {
-  /** A tenant whose last call has ended is reported as 0, so that its chart has no gap. */
-  const counts = new Map<string, number>();
-  meter
-    .createObservableGauge("centralka.tenant.live_calls", { description: "A tenant's calls in this replica" })
-    .addCallback((result) => {
-      for (const tenant of counts.keys()) counts.set(tenant, 0);
-      for (const [, { tenant }] of calls()) counts.set(tenant, (counts.get(tenant) ?? 0) + 1);
-      for (const [tenant, count] of counts) result.observe(count, { tenant });
-    });
+  function reportLive(calls: () => Iterable<[string, Call]>): void {
+    meter
+      .createObservableGauge("centralka.tenant.live_calls", { description: "A tenant's calls in this replica" })
+      .addCallback((result) => {
+        for (const tenant of live.keys()) live.set(tenant, 0);
+        for (const [, { tenant }] of calls()) live.set(tenant, (live.get(tenant) ?? 0) + 1);
+        for (const [tenant, count] of live) result.observe(count, { tenant });
+      });
+  }
+
+  return { countEnded, reportLive };
 }

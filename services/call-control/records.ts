@@ -6,15 +6,14 @@ import { recordSubject, type Nats } from "../../lib/platform/nats.ts";
 import type { ServiceContext } from "../../lib/platform/service.ts";
 import { toStored } from "../../lib/platform/stored.ts";
 import { recordRootSpan } from "../../lib/platform/tracing.ts";
-import { callMetrics } from "./metrics.ts";
 import type { Collaborators } from "./worker.ts";
 
 export function recordKeeper(
-  { log, meter }: ServiceContext,
+  { log }: ServiceContext,
   nats: Nats,
   ladders: Ladders | undefined,
+  count: (record: CallRecord) => void,
 ): Collaborators["storeRecord"] {
-  const count = callMetrics(meter);
   return async (tenant, callId, record) => {
     // First, so that whoever sees the record finds it in the ladder too.
     ladders?.end(callId, record);

@@ -122,6 +122,10 @@ test("metrics go out over OTLP, and each service has a Prometheus endpoint and p
     "the call to be counted",
     async () => (await office.stack.total("call-control", "centralka_calls_total", 'cause="1"')) === 1,
   );
+  // No scrape has seen a call of this tenant while it was live.
+  expect(
+    await (await fetch(`http://${office.stack.processes("call-control")[0].metricsAddress}/metrics`)).text(),
+  ).toMatch(/^centralka_tenant_live_calls\{.*tenant="acme".*\} 0$/m);
   await until("an OTLP export", () => metricPosts.some((body) => body.includes("centralka.calls")));
   for (const { metricsAddress } of office.stack.processes().filter(({ url }) => !url)) {
     const statuses = await Promise.all(
