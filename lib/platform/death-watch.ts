@@ -4,6 +4,7 @@
  * the leases.
  */
 import { connect, type Socket } from "node:net";
+import { splitAddress } from "../protocols/leg/media.ts";
 import type { Member, Membership, ServiceName } from "./members.ts";
 
 const RETRY_MS = 50;
@@ -14,8 +15,7 @@ export function watchForDeaths(members: Membership, service: ServiceName, self: 
 
   function watch(member: Member, hasAnswered: boolean): void {
     const { instance, grpcAddress } = member;
-    const colon = grpcAddress.lastIndexOf(":");
-    const socket = connect(Number(grpcAddress.slice(colon + 1)), grpcAddress.slice(0, colon).replace(/^\[|\]$/g, ""));
+    const socket = connect(splitAddress(grpcAddress));
     let isOpen = false;
     watched.set(instance, socket.unref().resume());
     socket.on("connect", () => (isOpen = true));

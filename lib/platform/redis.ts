@@ -1,4 +1,5 @@
 import { Cluster, Redis, type RedisOptions } from "ioredis";
+import { splitAddress } from "../protocols/leg/media.ts";
 import type { Log } from "./log.ts";
 import { SettingError } from "./settings.ts";
 
@@ -22,10 +23,7 @@ function createClient(url: string, secret: string): RedisClient {
   const [, kind, password, hosts = "", name] =
     /^redis\+(sentinel|cluster):\/\/(?::([^@]*)@)?([^/]+)(?:\/(.+))?$/.exec(url) ?? [];
   if (!kind) return new Redis(url, single);
-  const nodes = hosts.split(",").map((node) => ({
-    host: node.slice(0, node.lastIndexOf(":")),
-    port: Number(node.slice(node.lastIndexOf(":") + 1)),
-  }));
+  const nodes = hosts.split(",").map(splitAddress);
   const login = password === undefined ? {} : { password: decodeURIComponent(password) };
   if (kind === "cluster") {
     const redisOptions = { ...options, ...login };

@@ -1,4 +1,5 @@
 /** The shape that every service has: how it starts, becomes ready and stops. */
+import type { Socket } from "node:net";
 import { Server } from "@grpc/grpc-js";
 import type { Meter } from "@opentelemetry/api";
 import { HealthImplementation } from "grpc-health-check";
@@ -7,6 +8,7 @@ import { sleep, systemClock } from "./clock.ts";
 import { forbidding, type IsForbidden } from "./forbidden.ts";
 import { secureInnerCalls, serverCredentials } from "./grpc/credentials.ts";
 import { listen, CHANNEL_OPTIONS } from "./grpc/server.ts";
+import { listenWithSideDoor } from "./grpc/side-door.ts";
 import { createLog, type Log } from "./log.ts";
 import { Membership, redisBoard, type ServiceName } from "./members.ts";
 import { connectRedis, type RedisClient } from "./redis.ts";
@@ -22,6 +24,8 @@ export interface ServiceContext {
   members: Membership;
   /** For the other services' questions. It listens once `start` has returned. */
   grpc: Server;
+  /** Has the same port take connections that are not gRPC's. */
+  openSideDoor(accept: (socket: Socket) => void): void;
   /** What peers and the API's clients are shown, if the operator has set TLS up. */
   certificates: Certificates | undefined;
   isForbidden: IsForbidden;
@@ -95,23 +99,20 @@ async function run(service: ServiceName, start: (context: ServiceContext) => Pro
   const grpc = new Server(CHANNEL_OPTIONS);
   const health = new HealthImplementation({ "": "SERVING" });
   health.addToServer(grpc);
+  const door: { accept?: (socket: Socket) => void } = {};
 
   await start({
+    openSideDoor: (accept) => void (door.accept = accept),
     ...{ settings, instance, log, meter: telemetry.meter, redis, members, grpc, isReady },
     ...{ certificates: outer, isForbidden: forbidding(settings.forbidden) },
     onJoin: (action) => void joins.push(action),
     onStop: (action) => void stops.unshift(action),
   });
-  await members.announce({
-    grpcAddress: await listen(
-      grpc,
-      settings.innerHost,
-      settings.innerPort,
-      "innerPort",
-      serverCredentials(inner, true),
-    ),
-    ready: true,
-  });
+  const { innerHost: host, innerPort: port } = settings;
+  const grpcAddress = door.accept
+    ? await listenWithSideDoor(grpc, { host, port }, inner, door.accept)
+    : await listen(grpc, host, port, "innerPort", serverCredentials(inner, true));
+  await members.announce({ grpcAddress, ready: true });
   stopGracefully = async (): Promise<void> => {
     log.debug({}, "stopping");
     health.setStatus("", "NOT_SERVING");

@@ -34,6 +34,7 @@ runService("packet-handler", async (context) => {
   const reception = new Reception(machinery, tenants, new PacketOwners(redis, members), directory);
 
   grpc.addService({ attach: PacketHandlerServiceService.attach }, { attach: reception.serve.bind(reception) });
+  context.openSideDoor((socket) => void reception.serveConduit(socket));
   answerQuestions(grpc, PacketHandlerServiceService.command, ({ tenant, command }) => {
     const runner = tenants.runnerOf(tenant);
     return new Promise((resolve) => {

@@ -1,10 +1,12 @@
 /** Takes each connection and tunnel to the runner of its tenant, on this replica or on the one that owns it. */
+import type { Socket } from "node:net";
 import { Metadata, status, type ServerDuplexStream } from "@grpc/grpc-js";
 import type { Connection, Reader } from "../../lib/platform/connections.ts";
 import type { Directory } from "../../lib/platform/directory/directory.ts";
 import type { AttachRequest, AttachResponse } from "../../lib/platform/gen/centralka/internal/v1/packet_handler.ts";
 import type { Opening } from "../../lib/platform/packet/commands.ts";
-import { socketDuct, Tunnel, type Duct } from "../../lib/platform/packet/duct.ts";
+import { Conduit } from "../../lib/platform/packet/conduit.ts";
+import { socketDuct, Tunnel, type Duct, type InnerDuct } from "../../lib/platform/packet/duct.ts";
 import type { PacketOwners } from "../../lib/platform/packet/owners.ts";
 import { EMPTY } from "../../lib/protocols/frames/wire.ts";
 import { formatAddress } from "../../lib/protocols/leg/media.ts";
@@ -55,21 +57,27 @@ export class Reception {
   serve(stream: ServerDuplexStream<AttachRequest, AttachResponse>): void {
     const fail = (details: string): void => void stream.emit("error", { code: status.UNAVAILABLE, details });
     stream.once("data", ({ opening: text }: AttachRequest) => {
-      const opening = JSON.parse(text) as Opening;
       const tunnel = new Tunnel(stream, () => fail("the tunnel was closed"));
-      const runner = this.tenants.runnerOf(opening.tenant);
-      const attached = runner && attach(runner, tunnel, opening);
-      if (!attached) {
-        fail("this replica does not own the tenant");
-        return;
-      }
-      let rest = EMPTY;
-      stream.sendMetadata(new Metadata());
-      tunnel.listen(
-        (octets) => (rest = attached.read(rest.length === 0 ? octets : Buffer.concat([rest, octets]))),
-        () => attached.closed(),
-      );
+      if (this.take(tunnel, JSON.parse(text) as Opening)) stream.sendMetadata(new Metadata());
+      else fail("this replica does not own the tenant");
     });
+  }
+
+  serveConduit(socket: Socket): Conduit {
+    return new Conduit(socket, (strand, opening) => this.take(strand, opening));
+  }
+
+  /** False if this replica does not own the tenant. */
+  private take(duct: InnerDuct, opening: Opening): boolean {
+    const runner = this.tenants.runnerOf(opening.tenant);
+    const attached = runner && attach(runner, duct, opening);
+    if (!attached) return false;
+    let rest = EMPTY;
+    duct.listen(
+      (octets) => (rest = attached.read(rest.length === 0 ? octets : Buffer.concat([rest, octets]))),
+      () => attached.closed(),
+    );
+    return true;
   }
 
   /** The connection is not read until it has somewhere to go. */

@@ -45,18 +45,24 @@ export class FlowPort implements Port {
     return this.duct.unsent > CONGESTED_OCTETS;
   }
 
+  get isClear(): boolean {
+    return this.duct.isClear;
+  }
+
   get isPaused(): boolean {
     return this.holds.size > 0;
   }
 
   write(octets: Buffer): void {
-    const { source } = this.runner;
     this.duct.write(octets);
     this.isFull = this.duct.unsent > FULL_OCTETS;
-    if (!source || !(this.isShared || source === this) || !this.isCongested) return;
-    this.held.add(source);
-    source.hold(this, true);
-    this.stuck ??= setTimeout(() => this.duct.destroy(), STUCK_MS);
+    if (!this.isCongested) return;
+    for (const source of this.runner.sources) {
+      if (!this.isShared && source !== this) continue;
+      this.held.add(source);
+      source.hold(this, true);
+      this.stuck ??= setTimeout(() => this.duct.destroy(), STUCK_MS);
+    }
   }
 
   close(): void {
@@ -92,8 +98,8 @@ export class Runner implements Site {
   readonly engine: Engine;
   readonly plant: Plant;
   isRunning = true;
-  /** The port whose input is being acted on. */
-  source: FlowPort | undefined;
+  /** The ports whose input has been acted on, and whose output has not all been written yet. */
+  readonly sources: FlowPort[] = [];
   readonly ports = new Map<FlowPort, Receiver>();
   private timeout: NodeJS.Timeout | undefined;
   private timeoutMs = Infinity;
@@ -110,20 +116,24 @@ export class Runner implements Site {
     this.turn(() => undefined);
   }
 
-  /** Everything that touches the plant goes through here. A bug in it costs this tenant its circuits, and no other. */
+  /**
+   * Everything that touches the plant goes through here. A bug in it costs this tenant its circuits, and no other.
+   * What a `source` has caused waits for the other sockets of this round of the event loop, and shares their writes.
+   */
   turn(action: () => void, source?: FlowPort): void {
     if (!this.isRunning) return;
     this.engine.nowMs = Date.now();
-    this.source = source;
+    if (source && this.sources.push(source) === 1) setImmediate(() => this.turn(() => undefined));
     try {
       action();
+      if (source) return;
       this.engine.settle();
     } catch (error) {
       this.machinery.log.error({ tenant: this.tenant.name, err: error }, "the tenant's packet links are restarted");
       this.stop();
       return;
     }
-    this.source = undefined;
+    this.sources.length = 0;
     if (this.engine.nextMs >= this.timeoutMs) return;
     clearTimeout(this.timeout);
     this.timeoutMs = this.engine.nextMs;

@@ -8,6 +8,7 @@ import { readFileSync } from "node:fs";
 import { cpus, loadavg } from "node:os";
 import { parseArgs } from "node:util";
 import { PacketServiceService } from "../../lib/platform/gen/centralka/v1/packets.ts";
+import { DChannel } from "../../lib/protocols/frames/line.ts";
 import { Link } from "../../lib/protocols/frames/link.ts";
 import { Wire } from "../../lib/protocols/frames/wire.ts";
 import { Bundle } from "../../lib/protocols/phi/bundle.ts";
@@ -25,6 +26,8 @@ const TARGET = 3;
 const IN_FLIGHT = 500;
 /** About as many I frames as 200 full Bd channels carry. */
 const PACED_PER_MS = 12;
+/** On one D-channel. */
+const TEIS = 64;
 const PAYLOAD = Buffer.alloc(128, 0x55);
 const LAPD = { t200Ms: 5000, t203Ms: 600_000, n200: 10, window: 7 };
 const PHI = { protocol: "phi", n200: 10, timers: { T200: 5, T203: 600, Tcc: 0.2 } };
@@ -106,9 +109,22 @@ const paths = {
   },
   "frame relaying, Bd to Bd": (peers, count) => betweenBundles(peers, count, "relaying"),
   "frame switching, Bd to Bd": (peers, count) => betweenBundles(peers, count, "switching"),
+  /** It has a pair of connections for each D-channel, since it cannot put several into one. */
+  async "bare TCP relay, D-channels"(peers, count) {
+    const sides = [[], []];
+    for (let first = 0; first < count; first += TEIS)
+      for (const [side, all] of sides.entries()) {
+        const line = new DChannel(peers.engine, side === 1);
+        line.attach(
+          await peers.dial({ host: stack.host, port: 4999 }, stack.host, (port) => new Wire(peers.engine, port)),
+        );
+        all.push(...numbers(Math.min(TEIS, count - first)).map((n) => line.lane(16, n % TEIS)));
+      }
+    return { pids: { own: bare.pid }, send: await dataLinks(peers, ...sides) };
+  },
   async "frame relaying, edge to Bd"(peers, count) {
-    const lines = numbers(Math.ceil(count / 64));
-    const placeOf = (lic) => ({ link: `d${Math.ceil(lic / 64)}`, tei: lic % 64 });
+    const lines = numbers(Math.ceil(count / TEIS));
+    const placeOf = (lic) => ({ link: `d${Math.ceil(lic / TEIS)}`, tei: lic % TEIS });
     const lapd = (n) => ({
       name: `d${n}`,
       protocol: "dss1",
@@ -125,7 +141,7 @@ const paths = {
     const bundle = await bundleAt(peers, stack.port("phi"), stack.address(2), true);
     const dChannels = await Promise.all(lines.map((n) => peers.line(stack.port("lapd"), stack.address(10 + n))));
     await inService(bundle);
-    const near = numbers(count).map((lic) => dChannels[Math.ceil(lic / 64) - 1].lane(16, lic % 64));
+    const near = numbers(count).map((lic) => dChannels[Math.ceil(lic / TEIS) - 1].lane(16, lic % TEIS));
     return { pids: { own: handler, edge }, send: await dataLinks(peers, near, lanes(bundle, 16, count)) };
   },
   async "X.25, Bd to the echo"(peers, count) {
@@ -208,7 +224,9 @@ try {
   rows.sort((a, b) => a.load.localeCompare(b.load));
   console.table(
     rows.map(({ load, path, links, frames, ns, edgeNs }) => {
-      const ratio = (ns + edgeNs) / rows.find((row) => row.links === links && row.load === load).ns;
+      const times = (baseline) =>
+        (ns + edgeNs) / rows.find((row) => row.links === links && row.load === load && row.path === baseline).ns;
+      const ratio = times(path.includes("edge") ? "bare TCP relay, D-channels" : "bare TCP relay");
       return {
         ...{ load, path, links, frames, "ns a frame": Math.round(ns + edgeNs), "of which edge": Math.round(edgeNs) },
         ...{ "frames/s a core": Math.round(1e9 / (ns + edgeNs)), "x bare": Number(ratio.toFixed(2)) },

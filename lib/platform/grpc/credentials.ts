@@ -1,4 +1,5 @@
 /** TLS for gRPC, with certificates that may change while the server runs. */
+import type { ConnectionOptions } from "node:tls";
 import { credentials, experimental, ServerCredentials, type ChannelCredentials } from "@grpc/grpc-js";
 import type { Certificates, Identity } from "../certificates.ts";
 
@@ -15,6 +16,10 @@ export function innerCredentials(): ChannelCredentials {
     ? credentials.createFromSecureContext(inner.current.context, { checkServerIdentity: () => undefined })
     : credentials.createInsecure();
 }
+
+/** The same, for a connection that is not gRPC's. */
+export const innerTls = (): ConnectionOptions | undefined =>
+  inner && { secureContext: inner.current.context, checkServerIdentity: (): undefined => undefined };
 
 /** Server Name Indication may not be an address. */
 export const INNER_NAME = { "grpc.ssl_target_name_override": "centralka" };

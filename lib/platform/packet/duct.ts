@@ -5,6 +5,8 @@ import type { Connection, Connections } from "../connections.ts";
 export interface Duct {
   /** In octets. */
   readonly unsent: number;
+  /** It is done with all that it was given. */
+  readonly isClear: boolean;
   write(octets: Buffer): void;
   /** Calls back whenever all has been sent. */
   onDrain(listener: () => void): void;
@@ -15,6 +17,11 @@ export interface Duct {
   destroy(): void;
 }
 
+/** A duct to or from another service. It is not read until it has a listener. */
+export interface InnerDuct extends Duct {
+  listen(onData: (octets: Buffer) => void, onClose: () => void): void;
+}
+
 /** Whoever stops reading a connection that we have ended must not keep it open. */
 const LINGER_MS = 10_000;
 
@@ -23,6 +30,9 @@ export function socketDuct(connections: Connections, connection: Connection): Du
   return {
     get unsent() {
       return socket.writableLength;
+    },
+    get isClear() {
+      return socket.writableLength === 0;
     },
     write: (octets) => void connections.write(connection, octets),
     onDrain: (listener) => void socket.on("drain", listener),
@@ -40,8 +50,9 @@ export function socketDuct(connections: Connections, connection: Connection): Du
 export const asBuffer = ({ buffer, byteOffset, length }: Uint8Array): Buffer => Buffer.from(buffer, byteOffset, length);
 
 /** One side of an `Attach` stream. */
-export class Tunnel implements Duct {
+export class Tunnel implements InnerDuct {
   unsent = 0;
+  readonly isClear = false;
   isOpen = true;
   private readonly drains: (() => void)[] = [];
   private onClose: (() => void) | undefined;

@@ -81,9 +81,7 @@ function relay({ lane: a }: Side, { lane: b }: Side, ended: Ended): Bridge {
 /** Each side has a data link of its own. A reset of one may have lost frames, so the other is reset too. */
 function frameSwitch(a: Side, b: Side, ended: Ended): Bridge {
   const joining = (lane: Lane, other: () => Link): LinkUser => ({
-    data(information) {
-      if (!other().isReleased) other().send(information);
-    },
+    data: () => undefined,
     up(isReset) {
       if (isReset) other().reopen();
       else if (!other().open()) fail(other().lane, "congested");
@@ -100,10 +98,10 @@ function frameSwitch(a: Side, b: Side, ended: Ended): Bridge {
     b.parameters,
     joining(b.lane, () => first),
   );
-  [first.feeder, second.feeder] = [second, first];
+  [first.onward, second.onward] = [second, first];
   function fail(lane: Lane, why: Loss): void {
     const other = lane === a.lane ? second : first;
-    if (other.isReleased || other.link.state === "releasing") return;
+    if (other.isReleased || other.state === "releasing") return;
     if (why === "released") other.finish();
     else other.close();
     ended(lane, why);

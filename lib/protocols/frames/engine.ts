@@ -27,15 +27,24 @@ export interface Job {
 /** A stopped timer keeps its owner in memory until the engine looks at it, which is never further off than this. */
 const HORIZON_MS = 5000;
 
-interface Wake {
-  atMs: number;
-  timer: Timer;
+export const OFF = -1;
+
+/** Its times are `OFF`, or whole numbers since the engine's start, which V8 keeps in the object and not on the heap. */
+export interface Timed {
+  dueMs: number;
+  /** When the engine next looks at it. Moving a timer to later, as each frame does, costs nothing. */
+  wakeMs: number;
+  expire(): void;
 }
 
-export class Timer {
-  dueMs = Infinity;
-  /** When the engine next looks at it. Moving a timer to later, as each frame does, costs nothing. */
-  wakeMs = Infinity;
+interface Wake {
+  atMs: number;
+  timed: Timed;
+}
+
+export class Timer implements Timed {
+  dueMs = OFF;
+  wakeMs = OFF;
 
   constructor(
     private readonly engine: Engine,
@@ -43,22 +52,17 @@ export class Timer {
   ) {}
 
   get isRunning(): boolean {
-    return this.dueMs !== Infinity;
+    return this.dueMs !== OFF;
   }
 
+  /** `Infinity` stops it. */
   start(delayMs: number): void {
-    this.set(this.engine.nowMs + delayMs);
-  }
-
-  set(dueMs: number): void {
-    this.dueMs = dueMs;
-    if (dueMs >= this.wakeMs) return;
-    const atMs = Math.min(dueMs, this.engine.nowMs + HORIZON_MS);
-    if (atMs < this.wakeMs) this.engine.wake({ atMs: (this.wakeMs = atMs), timer: this });
+    if (delayMs === Infinity) this.stop();
+    else this.engine.schedule(this, Math.max(0, Math.ceil(delayMs)));
   }
 
   stop(): void {
-    this.dueMs = Infinity;
+    this.dueMs = OFF;
   }
 }
 
@@ -66,15 +70,30 @@ export class Engine {
   /** A binary heap, soonest first. */
   private readonly wakes: Wake[] = [];
   private readonly stages: [Job[], Job[], Job[]] = [[], [], []];
+  private ageMs = 0;
 
   constructor(
-    public nowMs: number,
+    private readonly startMs: number,
     readonly counts = new Counts(),
     readonly complain: (text: string) => void = () => undefined,
   ) {}
 
+  get nowMs(): number {
+    return this.startMs + this.ageMs;
+  }
+
+  /** A clock that is set back cannot take it to before its start. */
+  set nowMs(nowMs: number) {
+    this.ageMs = Math.max(0, Math.floor(nowMs - this.startMs));
+  }
+
   get nextMs(): number {
-    return this.wakes[0]?.atMs ?? Infinity;
+    return this.startMs + (this.wakes[0]?.atMs ?? Infinity);
+  }
+
+  schedule(timed: Timed, wholeMs: number): void {
+    timed.dueMs = this.ageMs + wholeMs;
+    if (timed.wakeMs === OFF || timed.dueMs < timed.wakeMs) this.wake(timed);
   }
 
   timer(expire: () => void): Timer {
@@ -104,22 +123,23 @@ export class Engine {
   /** Runs the timers that are due. */
   advance(nowMs: number): void {
     this.nowMs = nowMs;
-    for (let next; (next = this.wakes[0]) && next.atMs <= nowMs;) {
-      const { atMs, timer } = next;
+    for (let next; (next = this.wakes[0]) && next.atMs <= this.ageMs;) {
+      const { atMs, timed } = next;
       this.removeFirst();
-      if (timer.wakeMs !== atMs) continue;
-      timer.wakeMs = Infinity;
-      if (timer.dueMs > nowMs) {
-        timer.set(timer.dueMs);
-      } else {
-        timer.stop();
-        timer.expire();
+      if (timed.wakeMs !== atMs) continue;
+      timed.wakeMs = OFF;
+      if (timed.dueMs > this.ageMs) {
+        this.wake(timed);
+      } else if (timed.dueMs !== OFF) {
+        timed.dueMs = OFF;
+        timed.expire();
       }
     }
     this.settle();
   }
 
-  wake(wake: Wake): void {
+  private wake(timed: Timed): void {
+    const wake = { atMs: (timed.wakeMs = Math.min(timed.dueMs, this.ageMs + HORIZON_MS)), timed };
     const { wakes } = this;
     let at = wakes.length;
     for (let parent; at > 0 && (parent = wakes[(at - 1) >> 1]) && parent.atMs > wake.atMs; at = (at - 1) >> 1)

@@ -1,5 +1,6 @@
 /** One data link's address on a D-channel, in a bundle of Bd channels or on a B-channel, and the wire that it now uses. */
-import { N201, POLL_FINAL, supervisory, unnumbered, type Control } from "../q921/frame.ts";
+import { N201, POLL_FINAL, unnumbered, type Control } from "../q921/frame.ts";
+import type { Piece } from "./control.ts";
 import type { Engine } from "./engine.ts";
 import { EMPTY, type Wire } from "./wire.ts";
 
@@ -72,7 +73,9 @@ export class Lane {
 
   receive(octets: Buffer, at: number, end: number, isCommand: boolean): void {
     const first = octets[at] ?? 0;
-    if (isOfType(first, "UI")) {
+    if ((first & 3) !== 3 && this.user) {
+      this.user.frame(octets, at, end, isCommand);
+    } else if (isOfType(first, "UI")) {
       if (end - at - 1 > N201) this.carrier.engine.drop("malformed");
       else if (this.onUnnumbered) this.onUnnumbered(octets.subarray(at + 1, end));
       else this.carrier.engine.drop("unexpected");
@@ -93,22 +96,28 @@ export class Lane {
     if (isCommand && (poll || isOfType(first, "SABME"))) this.send(false, { type: "DM", poll });
   }
 
-  send(isCommand: boolean, control: Control<Buffer>): void {
-    const information = ("information" in control && control.information) || EMPTY;
-    const isLapb = this.carrier.addressOctets === 1;
-    const size = "nr" in control && !isLapb ? 2 : 1;
-    const at = this.open(isCommand, size + information.length);
+  send(isCommand: boolean, { type, poll, information = EMPTY }: Exclude<Control<Buffer>, { nr: number }>): void {
+    const at = this.open(isCommand, 1 + information.length);
     if (at < 0 || !this.wire) return;
     const { batch } = this.wire;
-    const pollFinal = control.poll ? POLL_FINAL : 0;
-    if ("nr" in control) {
-      const first = control.type === "I" ? control.ns << 1 : supervisory[control.type];
-      batch[at] = isLapb ? first | pollFinal | (control.nr << 5) : first;
-      if (!isLapb) batch[at + 1] = (control.nr << 1) | (pollFinal >> 4);
+    const isSabm = type === "SABME" && this.carrier.addressOctets === 1;
+    batch[at] = (isSabm ? SABM : unnumbered[type]) | (poll ? POLL_FINAL : 0);
+    batch.set(information, at + 1);
+  }
+
+  /** An I frame or a supervisory one. `first` is the first octet of its control field, as LAPD has it. */
+  sendNumbered(isCommand: boolean, first: number, nr: number, poll: boolean, information?: Piece): void {
+    const { wire } = this;
+    const size = this.carrier.addressOctets === 1 ? 1 : 2;
+    const at = this.open(isCommand, information ? size + information.end - information.at : size);
+    if (at < 0 || !wire) return;
+    if (size === 1) {
+      wire.batch[at] = first | (poll ? POLL_FINAL : 0) | (nr << 5);
     } else {
-      batch[at] = (isLapb && control.type === "SABME" ? SABM : unnumbered[control.type]) | pollFinal;
+      wire.batch[at] = first;
+      wire.batch[at + 1] = (nr << 1) | Number(poll);
     }
-    if (information.length > 0) batch.set(information, at + size);
+    if (information) wire.copy(information.octets, information.at, information.end, at + size);
   }
 
   /** False if there is no way to the peer. */

@@ -2,11 +2,12 @@
 import { GROUP_TEI } from "../q921/frame.ts";
 import type { Engine } from "./engine.ts";
 import { isWholeFrame, Lane, LapbAddress, type Carrier } from "./lane.ts";
+import { LaneTable } from "./lane-table.ts";
 import type { Wire } from "./wire.ts";
 
 export class DChannel implements Carrier {
   readonly addressOctets = 2;
-  readonly lanes = new Map<number, Lane>();
+  readonly lanes = new LaneTable();
   wire: Wire | undefined;
   /** A frame has come for a lane that nobody has asked for. It may be given a user. */
   onStranger: (lane: Lane) => boolean = () => false;

@@ -1,9 +1,11 @@
 /** A data link that ends here: the Q.921 entity on a lane. With a one-octet address and modulo 8, it is LAPB. */
 import { expire, receive, type DataLink, type DataLinkEvent, type Parameters } from "../q921/data-link.ts";
 import { Entity } from "../q921/entity.ts";
-import { decodeControl, POLL_FINAL, type Control } from "../q921/frame.ts";
-import { Stage, type Engine, type Job, type Timer } from "./engine.ts";
-import { isOfType, SABM, type Lane, type LaneUser, type Loss } from "./lane.ts";
+import { supervisory, type Control } from "../q921/frame.ts";
+import { decodeLapb, decodeLapd, pieceOf, type Piece } from "./control.ts";
+import { OFF, Stage, type Engine, type Job, type Timed } from "./engine.ts";
+import type { Lane, LaneUser, Loss } from "./lane.ts";
+import { EMPTY } from "./wire.ts";
 
 export interface LinkUser {
   /** `isReset`: it was up already, and frames may have been lost either way. */
@@ -14,46 +16,32 @@ export interface LinkUser {
 
 /** The queue lengths at which the link that feeds this one says RNR, and RR again. */
 const [HIGH_WATER, LOW_WATER] = [256, 64];
-const SUPERVISORY = ["RR", "RNR", "REJ"] as const;
-
-function decodeLapb(octets: Buffer, at: number, end: number): Control<Buffer> | undefined {
-  const first = octets[at] ?? 0;
-  const [poll, nr] = [(first & POLL_FINAL) !== 0, first >> 5];
-  if (!(first & 1)) return { type: "I", poll, ns: (first >> 1) & 7, nr, information: octets.subarray(at + 1, end) };
-  if ((first & ~POLL_FINAL) === SABM) return { type: "SABME", poll };
-  if ((first & 3) === 3) return isOfType(first, "SABME") ? undefined : decodeLapd(octets, at, end);
-  const type = SUPERVISORY[(first >> 2) & 3];
-  return type && end === at + 1 ? { type, poll, nr } : undefined;
-}
-
-function decodeLapd(octets: Buffer, at: number, end: number): Control<Buffer> | undefined {
-  const first = octets[at] ?? 0;
-  if ((first & 3) === 3) {
-    const control = decodeControl(octets.subarray(at, end));
-    return "problem" in control || "nr" in control ? undefined : { type: control.type, poll: control.poll };
-  }
-  const second = octets[at + 1] ?? 0;
-  const poll = (second & 1) === 1;
-  if (!(first & 1))
-    return { type: "I", poll, ns: first >> 1, nr: second >> 1, information: octets.subarray(at + 2, end) };
-  const type = SUPERVISORY[first >> 2];
-  return type && end === at + 2 ? { type, poll, nr: second >> 1 } : undefined;
-}
 
 const late = new WeakMap<Parameters, Parameters>();
 
 /** One object for all the links of a carrier, which stays in the processor's cache. */
 function lateOf(parameters: Parameters): Parameters {
   const { t200Ms, t203Ms, n200, window } = parameters;
-  const shared = late.get(parameters) ?? { t200Ms, t203Ms, n200, window, acknowledgesLate: true };
+  const shared = late.get(parameters) ?? {
+    t200Ms: Math.ceil(t200Ms),
+    t203Ms: Math.ceil(t203Ms),
+    n200,
+    window,
+    acknowledgesLate: true,
+  };
   late.set(parameters, shared);
   return shared;
 }
 
-export class Link extends Entity<Buffer> implements LaneUser, Job {
+export class Link extends Entity<Piece> implements LaneUser, Job, Timed {
   isDeferred = false;
-  /** The link whose frames fill this one's queue. It is this one itself, where each frame may call for an answer. */
-  feeder: Link = this;
+  dueMs = OFF;
+  wakeMs = OFF;
+  queued = 0;
+  private first: Piece | undefined = undefined;
+  private last: Piece | undefined = undefined;
+  /** What arrives is sent on this link, and the user does not see it. */
+  onward: Link | undefined = undefined;
   /** How many frames its user may have waiting by right. Two peers that said RNR for those would wait for ever. */
   allowance = 0;
   /** Its last reset or release discarded frames. */
@@ -61,7 +49,6 @@ export class Link extends Entity<Buffer> implements LaneUser, Job {
   private receipts: ((isDelivered: boolean) => void)[] | undefined;
   private held: Set<Link> | undefined;
   private readonly engine: Engine;
-  private readonly timer: Timer;
   private isFinishing = false;
   private loss: Loss = "silent";
 
@@ -71,41 +58,22 @@ export class Link extends Entity<Buffer> implements LaneUser, Job {
     private readonly user: LinkUser,
   ) {
     const { engine, addressOctets } = lane.carrier;
-    super(
-      {
-        state: "released",
-        vs: 0,
-        va: 0,
-        vr: 0,
-        queue: [],
-        retries: 0,
-        isResetting: undefined,
-        peerBusy: undefined,
-        ownBusy: undefined,
-        acknowledgePending: undefined,
-        rejecting: undefined,
-        timer: undefined,
-      },
-      addressOctets === 1
-        ? { ...lateOf(parameters), modulus: 8, window: Math.min(7, parameters.window) }
-        : lateOf(parameters),
-      engine,
-    );
+    const shared = lateOf(parameters);
+    super(addressOctets === 1 ? { ...shared, modulus: 8, window: Math.min(7, parameters.window) } : shared);
     this.engine = engine;
-    this.timer = engine.timer(() => this.expire());
     lane.user = this;
   }
 
   get isReleased(): boolean {
-    return this.link.state === "released";
+    return this.state === "released";
   }
 
   /** Establishes it if it is released. False if no channel can carry it. */
   open(): boolean {
-    if (!this.isReleased && !this.isFinishing && this.link.state !== "releasing") return true;
+    if (!this.isReleased && !this.isFinishing && this.state !== "releasing") return true;
     if (!this.lane.route()) return false;
     this.isFinishing = false;
-    this.reset("released", this.isReleased ? this.link.queue : []);
+    this.reset("released", this.isReleased);
     this.lane.use(this.lane.wire, true);
     this.establish();
     this.touch();
@@ -114,12 +82,12 @@ export class Link extends Entity<Buffer> implements LaneUser, Job {
 
   /** Discards what waits, and tells the peer so by establishing the link again. */
   reopen(): void {
-    this.reset("released", []);
+    this.reset("released");
     if (!this.open()) this.lose("congested");
   }
 
   close(): void {
-    if (this.isReleased || this.link.state === "releasing") return;
+    if (this.isReleased || this.state === "releasing") return;
     this.disconnect();
     this.touch();
   }
@@ -127,7 +95,7 @@ export class Link extends Entity<Buffer> implements LaneUser, Job {
   /** Its lane is about to go, so the peer gets one DISC and the user is told nothing. */
   abandon(): void {
     if (this.isEstablished) this.command({ type: "DISC", poll: true });
-    this.reset("released", []);
+    this.reset("released");
     this.lane.use(undefined, false);
     this.touch();
   }
@@ -141,7 +109,7 @@ export class Link extends Entity<Buffer> implements LaneUser, Job {
 
   /** Calls back when all that waits now has been acknowledged, or lost. */
   whenDelivered(then: (isDelivered: boolean) => void): void {
-    if (this.link.queue.length === 0) then(false);
+    if (this.queued === 0) then(false);
     else (this.receipts ??= []).push(then);
   }
 
@@ -151,14 +119,9 @@ export class Link extends Entity<Buffer> implements LaneUser, Job {
     this.touch();
   }
 
-  /** It waits while the link is being established. */
-  send(information: Buffer, feeder = this.feeder): void {
-    if (this.link.queue.push(information) >= HIGH_WATER + this.allowance && !feeder.link.ownBusy) {
-      this.engine.counts.busy++;
-      (this.held ??= new Set()).add(feeder);
-      feeder.setBusy(true);
-    }
-    this.touch();
+  /** It waits while the link is being established. `feeder` is told RNR if too many wait. */
+  send(information: Buffer, feeder: Link = this): void {
+    this.enqueue(pieceOf(information, 0, information.length), feeder);
   }
 
   /** Q.921, 5.10.3.3 */
@@ -188,22 +151,38 @@ export class Link extends Entity<Buffer> implements LaneUser, Job {
   }
 
   flush(): void {
-    if (this.isFinishing && this.link.queue.length === 0) this.close();
+    if (this.isFinishing && this.queued === 0) this.close();
     this.transmit();
-    this.timer.set(this.link.timer?.dueMs ?? Infinity);
-    if (this.receipts && this.link.queue.length === 0) this.giveReceipts(true);
-    if (!this.held || this.link.queue.length > LOW_WATER + this.allowance) return;
+    if (this.receipts && this.queued === 0) this.giveReceipts(true);
+    if (!this.held || this.queued > LOW_WATER + this.allowance) return;
     for (const feeder of this.held) feeder.setBusy(false);
     this.held = undefined;
   }
 
-  emit(isCommand: boolean, control: Control<Buffer>): void {
-    if (control.type === "SABME") this.lane.route();
-    this.lane.send(isCommand, control);
+  emit(isCommand: boolean, control: Control<Piece>): void {
+    const { lane } = this;
+    const { poll } = control;
+    switch (control.type) {
+      case "I":
+        lane.sendNumbered(isCommand, control.ns << 1, control.nr, poll, control.information);
+        break;
+      case "RR":
+        lane.sendNumbered(isCommand, supervisory.RR, control.nr, poll);
+        break;
+      case "RNR":
+      case "REJ":
+        lane.sendNumbered(isCommand, supervisory[control.type], control.nr, poll);
+        break;
+      default:
+        if (control.type === "SABME") lane.route();
+        lane.send(isCommand, { type: control.type, poll });
+    }
   }
 
-  deliver(information: Buffer): void {
-    this.user.data(information);
+  deliver(piece: Piece): void {
+    const { onward } = this;
+    if (!onward) this.user.data(piece.octets.subarray(piece.at, piece.end));
+    else if (!onward.isReleased) onward.enqueue(piece, this);
   }
 
   tell(event: DataLinkEvent): void {
@@ -215,10 +194,49 @@ export class Link extends Entity<Buffer> implements LaneUser, Job {
     else this.user.up(event.kind === "reset");
   }
 
-  protected override reset(state: DataLink["state"], queue: Buffer[]): void {
-    this.hasLost = queue.length < this.link.queue.length;
-    super.reset(state, queue);
+  expire(): void {
+    this.touch();
+    if (this.running === "T200") this.engine.counts.recoveries++;
+    if (this.retries > 0 && this.state === "recovering") this.lane.carrier.doubt?.(this.lane);
+    this.loss = "silent";
+    expire(this);
+  }
+
+  protected override reset(state: DataLink["state"], keepsQueue = false): void {
+    this.hasLost = !keepsQueue && this.queued > 0;
+    super.reset(state, keepsQueue);
     if (this.hasLost) this.giveReceipts(false);
+  }
+
+  protected queuedAt(index: number): Piece {
+    let piece = this.first;
+    for (let left = index; left > 0; left--) piece = piece?.next;
+    return piece ?? pieceOf(EMPTY, 0, 0);
+  }
+
+  protected dequeue(count: number): void {
+    for (let left = count, piece; left > 0 && (piece = this.first); left--) {
+      this.first = piece.next;
+      piece.next = undefined;
+      if (--this.queued === 0) this.last = undefined;
+    }
+  }
+
+  protected wakeIn(delayMs: number | undefined): void {
+    if (delayMs === undefined) this.dueMs = OFF;
+    else this.engine.schedule(this, delayMs);
+  }
+
+  private enqueue(piece: Piece, feeder: Link): void {
+    if (this.last) this.last.next = piece;
+    else this.first = piece;
+    this.last = piece;
+    if (++this.queued >= HIGH_WATER + this.allowance && !feeder.ownBusy) {
+      this.engine.counts.busy++;
+      (this.held ??= new Set()).add(feeder);
+      feeder.setBusy(true);
+    }
+    this.touch();
   }
 
   private giveReceipts(isDelivered: boolean): void {
@@ -229,15 +247,5 @@ export class Link extends Entity<Buffer> implements LaneUser, Job {
 
   private touch(): void {
     this.engine.defer(this, Stage.link);
-  }
-
-  private expire(): void {
-    const { timer, retries, state } = this.link;
-    this.touch();
-    if (!timer || timer.dueMs > this.engine.nowMs) return;
-    if (timer.name === "T200") this.engine.counts.recoveries++;
-    if (retries > 0 && state === "recovering") this.lane.carrier.doubt?.(this.lane);
-    this.loss = "silent";
-    expire(this);
   }
 }

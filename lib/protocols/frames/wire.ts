@@ -1,13 +1,15 @@
 /** A connection as the packet protocols see it. What they send in one turn is written in one piece. */
 import { MAX_TPKT_OCTETS } from "../tpkt.ts";
+import { Batch, type Sink } from "./batch.ts";
 import { Stage, type Engine, type Job } from "./engine.ts";
 
-export interface Port {
+export { EMPTY } from "./batch.ts";
+
+export interface Port extends Sink {
   /** So much is unsent that no more should be added. */
   readonly isFull: boolean;
   /** We are not reading from it, so its silence means nothing. */
   readonly isPaused: boolean;
-  write(octets: Buffer): void;
   /** After what has been written. The receiver is told later, never during this call. */
   close(): void;
 }
@@ -18,10 +20,8 @@ export interface Receiver {
   closed(): void;
 }
 
-export const EMPTY: Buffer = Buffer.alloc(0);
 export const HEADER = 4;
 const TPKT_VERSION = 3;
-const [MIN_BATCH, MAX_BATCH] = [2048, 65_536];
 
 /** Where the TPKT at `at` ends: 0 if it is not whole yet, and -1 if the stream cannot be delimited any further. */
 export function tpktEnd(octets: Buffer, at: number): number {
@@ -31,46 +31,31 @@ export function tpktEnd(octets: Buffer, at: number): number {
   return at + length > octets.length ? 0 : at + length;
 }
 
-const viewOf = ({ buffer, byteOffset, length }: Buffer): DataView => new DataView(buffer, byteOffset, length);
-const NO_SOURCE = { octets: EMPTY, view: viewOf(EMPTY) };
-
-export class Wire implements Job, Receiver {
+export class Wire extends Batch implements Job, Receiver {
   isDeferred = false;
-  isOpen = true;
   /** How many active data links it carries. */
   load = 0;
   heardMs: number;
-  batch = EMPTY;
   onFrame: (octets: Buffer, at: number, end: number) => void = () => undefined;
   onClose: () => void = () => undefined;
-  private view = NO_SOURCE.view;
-  /** What `copy` last copied from, until the batch is written. */
-  private source = NO_SOURCE;
-  private start = 0;
-  private end = 0;
 
   constructor(
     readonly engine: Engine,
     readonly port: Port,
   ) {
+    super(port);
     this.heardMs = engine.nowMs;
   }
 
   /** Writes the header of a TPKT, or of XOT with version 0. Gives where in `batch` its `length` octets go. */
   reserve(length: number, version = TPKT_VERSION): number {
-    if (this.end + HEADER + length > this.batch.length) {
-      this.flush();
-      this.batch = Buffer.allocUnsafeSlow(Math.max(MIN_BATCH, HEADER + length, Math.min(MAX_BATCH, 2 * this.end)));
-      this.view = viewOf(this.batch);
-      this.start = this.end = 0;
-    }
-    const { batch, end: at } = this;
+    const at = this.claim(HEADER + length);
+    const { batch } = this;
     const stated = version === TPKT_VERSION ? HEADER + length : length;
     batch[at] = version;
     batch[at + 1] = 0;
     batch[at + 2] = stated >> 8;
     batch[at + 3] = stated;
-    this.end = at + HEADER + length;
     this.engine.counts.sent++;
     this.engine.defer(this, Stage.wire);
     return at + HEADER;
@@ -79,23 +64,6 @@ export class Wire implements Job, Receiver {
   send(payload: Uint8Array, version?: number): void {
     const at = this.reserve(payload.length, version);
     this.batch.set(payload, at);
-  }
-
-  /** Copies a frame to `to` in `batch`. Word by word is cheaper than making a view of each frame for `set`. */
-  copy(octets: Buffer, at: number, end: number, to: number): void {
-    if (octets !== this.source.octets) this.source = { octets, view: viewOf(octets) };
-    const { view, batch } = this;
-    const from = this.source.view;
-    const shift = to - at;
-    let next = at;
-    for (; next + 4 <= end; next += 4) view.setInt32(next + shift, from.getInt32(next, true), true);
-    for (; next < end; next++) batch[next + shift] = octets[next] ?? 0;
-  }
-
-  flush(): void {
-    this.source = NO_SOURCE;
-    if (this.isOpen && this.end > this.start) this.port.write(this.batch.subarray(this.start, this.end));
-    this.start = this.end;
   }
 
   read(octets: Buffer): number {

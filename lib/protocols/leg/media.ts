@@ -84,3 +84,9 @@ export function eventsFor(media: Pick<Media, "telephoneEvents">, codec: Codec): 
 export function formatAddress({ host, port }: Address): string {
   return host.includes(":") ? `[${host}]:${port}` : `${host}:${port}`;
 }
+
+/** The reverse of `formatAddress`. */
+export function splitAddress(text: string): Address {
+  const colon = text.lastIndexOf(":");
+  return { host: text.slice(0, colon).replace(/^\[|\]$/g, ""), port: Number(text.slice(colon + 1)) };
+}

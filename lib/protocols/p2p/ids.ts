@@ -1,6 +1,6 @@
 /** A subscriber is an address and a main port. */
 import ipaddr from "ipaddr.js";
-import { formatAddress, type Address } from "../leg/media.ts";
+import { formatAddress, splitAddress, type Address } from "../leg/media.ts";
 
 /** Canonical, as in `192.0.2.1:7100` or `[2001:db8::1]:7100`, so that ids can be compared and sorted as text. */
 export type Id = string;
@@ -20,10 +20,7 @@ export const isPort = (port: number): boolean => Number.isInteger(port) && port 
 
 export const idOf = ({ host, port }: Address): Id => formatAddress({ host: canonicalHost(host) ?? host, port });
 
-export function addressOf(id: Id): Address {
-  const colon = id.lastIndexOf(":");
-  return { host: id.startsWith("[") ? id.slice(1, colon - 1) : id.slice(0, colon), port: Number(id.slice(colon + 1)) };
-}
+export const addressOf: (id: Id) => Address = splitAddress;
 
 export function parseId(text: string): Id | undefined {
   if (!/^(\[[^\]]+\]|[\d.]+):\d+$/.test(text)) return undefined;

@@ -1,6 +1,7 @@
 /** ETS 300 099, 9 and annex E: the Bd channels between a frame handler and a packet handler, and the links in them. */
 import type { Engine, Timer } from "../frames/engine.ts";
 import { isOfType, isWholeFrame, Lane, type Carrier, type Loss } from "../frames/lane.ts";
+import { LaneTable } from "../frames/lane-table.ts";
 import { Link } from "../frames/link.ts";
 import type { Wire } from "../frames/wire.ts";
 import type { Parameters } from "../q921/data-link.ts";
@@ -27,7 +28,7 @@ export class Bundle implements Carrier, ChannelUser {
   onStranger: ((lane: Lane, information: Buffer) => void) | undefined;
   /** Told of each choice, so that it can ask for one more channel. True if one is on its way. */
   demand: (best: BdChannel | undefined) => boolean = () => false;
-  private readonly lanes = new Map<number, Lane>();
+  private readonly lanes = new LaneTable();
   private readonly waiting = new Map<Lane, (isReady: boolean) => void>();
   private readonly waitTimer: Timer;
   /** 12.4.3.2: the SABMEs that lost a collision, and wait for their DM. */
@@ -148,7 +149,7 @@ export class Bundle implements Carrier, ChannelUser {
   }
 
   private lanesOn(wire: Wire): Lane[] {
-    return [...this.lanes.values()].filter((lane) => lane.wire === wire);
+    return this.lanes.values().filter((lane) => lane.wire === wire);
   }
 
   /** E.4.2: the packet handler keeps silent for T200, and then polls on another channel. The frame handler follows. */
@@ -217,4 +218,4 @@ export class Bundle implements Carrier, ChannelUser {
   }
 }
 
-const isEstablishing = ({ user }: Lane): boolean => user instanceof Link && user.link.state === "establishing";
+const isEstablishing = ({ user }: Lane): boolean => user instanceof Link && user.state === "establishing";

@@ -142,6 +142,6 @@ export class D64 implements LinkUser {
         else if (output.kind === "tell") this.indicate(output.tag, output.indication, isRestart);
       }
     }
-    this.timer.set(interfaceDeadline(this.state) ?? Infinity);
+    this.timer.start((interfaceDeadline(this.state) ?? Infinity) - this.line.engine.nowMs);
   }
 }

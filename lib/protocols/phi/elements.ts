@@ -18,7 +18,8 @@ export const encodeDlci = ({ sapi, lic }: Dlci): Buffer =>
 
 /** The SAPI and the LIC in one number, or -1 if the four octets at `at` are no address. */
 export function dlciAt(octets: Buffer, at: number): number {
-  const word = at + 4 <= octets.length ? octets.readInt32BE(at) : 0;
+  const word =
+    ((octets[at] ?? 0) << 24) | ((octets[at + 1] ?? 0) << 16) | ((octets[at + 2] ?? 0) << 8) | (octets[at + 3] ?? 0);
   if ((word & 0x01010101) !== 1) return -1;
   return ((word >>> 26) << 21) | (((word >> 17) & 0x7f) << 14) | (((word >> 9) & 0x7f) << 7) | ((word >> 1) & 0x7f);
 }

@@ -3,7 +3,7 @@ import { isDue } from "../machine.ts";
 import { Entity } from "./entity.ts";
 import type { Control, Supervisory } from "./frame.ts";
 
-export interface DataLink<Information = string> {
+export interface DataLink {
   /** States 4 to 8. */
   state: "released" | "establishing" | "releasing" | "established" | "recovering";
   /** V(S), V(A) and V(R). */
@@ -11,7 +11,7 @@ export interface DataLink<Information = string> {
   va: number;
   vr: number;
   /** From V(A) on: what is unacknowledged, and then what is unsent. */
-  queue: Information[];
+  queue: string[];
   retries: number;
   /** It is being established again, and layer 3 takes it to be up. */
   isResetting?: boolean;
@@ -67,6 +67,30 @@ const MAX_QUEUE = 512;
 /** One step in the making, on a copy of the link. */
 class Turn extends Entity<string> {
   readonly outputs: DataLinkOutput[] = [];
+  readonly queue: string[];
+  dueMs: number | undefined;
+
+  constructor(
+    { queue, timer, ...variables }: DataLink,
+    parameters: Parameters,
+    private readonly nowMs: number,
+  ) {
+    super(parameters);
+    Object.assign(this, variables);
+    this.queue = [...queue];
+    this.running = timer?.name;
+    this.dueMs = timer?.dueMs;
+  }
+
+  get stored(): DataLink {
+    const { state, vs, va, vr, queue, retries, isResetting, peerBusy, ownBusy, acknowledgePending, rejecting } = this;
+    const timer = this.running && { name: this.running, dueMs: this.dueMs ?? 0 };
+    return { state, vs, va, vr, queue, retries, isResetting, peerBusy, ownBusy, acknowledgePending, rejecting, timer };
+  }
+
+  get queued(): number {
+    return this.queue.length;
+  }
 
   emit(isCommand: boolean, control: Control): void {
     this.outputs.push({ kind: "frame", isCommand, control });
@@ -78,6 +102,18 @@ class Turn extends Entity<string> {
 
   tell(event: DataLinkEvent): void {
     this.outputs.push(event);
+  }
+
+  protected queuedAt(index: number): string {
+    return this.queue[index] ?? "";
+  }
+
+  protected dequeue(count: number): void {
+    this.queue.splice(0, count);
+  }
+
+  protected wakeIn(delayMs: number | undefined): void {
+    this.dueMs = delayMs === undefined ? undefined : this.nowMs + delayMs;
   }
 }
 
@@ -116,19 +152,18 @@ function receiveInformation<I>(
   turn: Entity<I>,
   { ns, nr, poll, information }: Extract<Control<I>, { type: "I" }>,
 ): void {
-  const { link } = turn;
-  if (link.ownBusy) {
-    link.ownBusy = "discarding";
+  if (turn.ownBusy) {
+    turn.ownBusy = "discarding";
     if (poll) turn.report(false, poll);
-  } else if (ns === link.vr) {
-    link.vr = (ns + 1) & turn.mask;
-    link.rejecting = undefined;
-    if (turn.parameters.acknowledgesLate && !poll) link.acknowledgePending = true;
+  } else if (ns === turn.vr) {
+    turn.vr = (ns + 1) & turn.mask;
+    turn.rejecting = undefined;
+    if (turn.parameters.acknowledgesLate && !poll) turn.acknowledgePending = true;
     else turn.report(false, poll);
     turn.deliver(information);
-  } else if (!link.rejecting || poll) {
-    turn.respond({ type: link.rejecting ? "RR" : "REJ", poll, nr: link.vr });
-    link.rejecting = true;
+  } else if (!turn.rejecting || poll) {
+    turn.respond({ type: turn.rejecting ? "RR" : "REJ", poll, nr: turn.vr });
+    turn.rejecting = true;
   }
   if (turn.isEstablished) turn.acknowledge(nr);
 }
@@ -139,15 +174,16 @@ function receiveSupervisory<I>(
   isCommand: boolean,
   { type, poll, nr }: Control<I> & { type: Supervisory },
 ): void {
-  const { link } = turn;
-  link.peerBusy = type === "RNR" || undefined;
+  turn.peerBusy = type === "RNR" || undefined;
   if (isCommand && poll) turn.report(false, poll);
-  if (!isCommand && poll && link.state === "established") turn.unsolicited(type);
+  if (!isCommand && poll && turn.state === "established") turn.unsolicited(type);
   if (!turn.acknowledge(nr)) return;
-  if (link.state === "established" && link.peerBusy) turn.start("T200");
-  if (link.state === "recovering" ? isCommand || !poll : type !== "REJ") return;
-  Object.assign(link, { state: "established", vs: nr, retries: 0 });
-  turn.start(link.peerBusy ? "T200" : "T203");
+  if (turn.state === "established" && turn.peerBusy) turn.start("T200");
+  if (turn.state === "recovering" ? isCommand || !poll : type !== "REJ") return;
+  turn.state = "established";
+  turn.vs = nr;
+  turn.retries = 0;
+  turn.start(turn.peerBusy ? "T200" : "T203");
 }
 
 function receiveEstablished<I>(turn: Entity<I>, { isCommand, control }: Framed<I>): void {
@@ -170,7 +206,7 @@ function receiveEstablished<I>(turn: Entity<I>, { isCommand, control }: Framed<I
       turn.release();
       break;
     case "DM":
-      if (!poll || turn.link.state === "recovering") turn.establish("the peer is in disconnected mode");
+      if (!poll || turn.state === "recovering") turn.establish("the peer is in disconnected mode");
       else turn.unsolicited("DM");
       break;
     case "UA":
@@ -183,13 +219,14 @@ function receiveEstablished<I>(turn: Entity<I>, { isCommand, control }: Framed<I
   }
 }
 
-const COMMANDS: readonly Control["type"][] = ["I", "UI", "SABME", "DISC"];
-const RESPONSES: readonly Control["type"][] = ["UA", "DM", "FRMR"];
+const isResponseOnly = (type: Control["type"]): boolean => type === "UA" || type === "DM" || type === "FRMR";
+const isCommandOnly = (type: Control["type"]): boolean =>
+  type === "I" || type === "UI" || type === "SABME" || type === "DISC";
 
 export function receive<I>(turn: Entity<I>, frame: Framed<I>): void {
-  const { state } = turn.link;
+  const { state } = turn;
   const { control } = frame;
-  if ((frame.isCommand ? RESPONSES : COMMANDS).includes(control.type))
+  if (frame.isCommand ? isResponseOnly(control.type) : isCommandOnly(control.type))
     turn.error(`${control.type} has the wrong C/R bit: both ends may be set to the same side`);
   // 5.2.3: it needs no established link.
   else if (control.type === "UI") {
@@ -202,13 +239,13 @@ export function receive<I>(turn: Entity<I>, frame: Framed<I>): void {
 
 /** 5.5.1.3, 5.6.7 and 5.10 */
 export function expire<I>(turn: Entity<I>): void {
-  const { link, parameters } = turn;
-  if (link.state === "established" || (link.state === "recovering" && link.retries < parameters.n200)) {
+  const { parameters } = turn;
+  if (turn.state === "established" || (turn.state === "recovering" && turn.retries < parameters.n200)) {
     turn.enquire();
-  } else if (link.state === "recovering") {
+  } else if (turn.state === "recovering") {
     turn.establish("polls had no answer");
-  } else if (link.retries++ < parameters.n200) {
-    turn.command({ type: link.state === "releasing" ? "DISC" : "SABME", poll: true });
+  } else if (turn.retries++ < parameters.n200) {
+    turn.command({ type: turn.state === "releasing" ? "DISC" : "SABME", poll: true });
     turn.start("T200");
   } else {
     turn.release();
@@ -222,29 +259,24 @@ export function stepDataLink(
   parameters: Parameters,
   nowMs: number,
 ): { link: DataLink; outputs: DataLinkOutput[] } {
-  const turn = new Turn(
-    { ...before, queue: [...before.queue], timer: before.timer && { ...before.timer } },
-    parameters,
-    { nowMs },
-  );
-  const { link } = turn;
+  const turn = new Turn(before, parameters, nowMs);
   switch (input.kind) {
     case "frame":
       receive(turn, input);
       break;
     case "rejectedFrame":
-      if (link.state === "established" || link.state === "recovering") turn.establish();
+      if (turn.isEstablished) turn.establish();
       break;
     case "send":
-      if (link.queue.length < MAX_QUEUE) link.queue.push(input.information);
+      if (turn.queue.length < MAX_QUEUE) turn.queue.push(input.information);
       else turn.error(`a message was dropped: ${MAX_QUEUE} are waiting for the peer`);
       break;
     case "establish":
-      if (link.state === "released") turn.establish();
+      if (turn.state === "released") turn.establish();
       break;
     case "tick":
-      if (isDue(link.timer?.dueMs, nowMs)) expire(turn);
+      if (isDue(turn.dueMs, nowMs)) expire(turn);
   }
   turn.transmit();
-  return { link, outputs: turn.outputs };
+  return { link: turn.stored, outputs: turn.outputs };
 }

@@ -2,23 +2,39 @@
 import type { DataLink, DataLinkEvent, Parameters } from "./data-link.ts";
 import { MODULUS, type Control } from "./frame.ts";
 
+export type TimerName = NonNullable<DataLink["timer"]>["name"];
+
+/** Its variables are those of `DataLink`, and are fields of its own so that a frame reads one object and not several. */
 export abstract class Entity<Information> {
+  state: DataLink["state"] = "released";
+  vs = 0;
+  va = 0;
+  vr = 0;
+  running: TimerName | undefined = undefined;
+  peerBusy: boolean | undefined = undefined;
+  ownBusy: DataLink["ownBusy"] = undefined;
+  acknowledgePending: boolean | undefined = undefined;
+  rejecting: boolean | undefined = undefined;
+  isResetting: boolean | undefined = undefined;
+  retries = 0;
   readonly mask: number;
 
-  constructor(
-    readonly link: DataLink<Information>,
-    readonly parameters: Parameters,
-    readonly time: { readonly nowMs: number },
-  ) {
+  constructor(readonly parameters: Parameters) {
     this.mask = (parameters.modulus ?? MODULUS) - 1;
   }
 
+  /** The length of the queue, which starts at V(A). */
+  abstract readonly queued: number;
+  protected abstract queuedAt(index: number): Information;
+  protected abstract dequeue(count: number): void;
+  /** Replaces the timer that runs. */
+  protected abstract wakeIn(delayMs: number | undefined): void;
   abstract emit(isCommand: boolean, control: Control<Information>): void;
   abstract deliver(information: Information): void;
   abstract tell(event: DataLinkEvent): void;
 
   get isEstablished(): boolean {
-    return this.link.state === "established" || this.link.state === "recovering";
+    return this.state === "established" || this.state === "recovering";
   }
 
   command(control: Control<Information>): void {
@@ -31,17 +47,13 @@ export abstract class Entity<Information> {
 
   /** Says how far we have received, and whether we can take more. */
   report(isCommand: boolean, poll: boolean): void {
-    const { link } = this;
-    link.acknowledgePending &&= undefined;
-    this.emit(isCommand, { type: link.ownBusy ? "RNR" : "RR", poll, nr: link.vr });
+    this.acknowledgePending = undefined;
+    this.emit(isCommand, { type: this.ownBusy ? "RNR" : "RR", poll, nr: this.vr });
   }
 
-  start(name: "T200" | "T203"): void {
-    const { t200Ms, t203Ms } = this.parameters;
-    const dueMs = this.time.nowMs + (name === "T200" ? t200Ms : t203Ms);
-    const timer = (this.link.timer ??= { name, dueMs });
-    timer.name = name;
-    timer.dueMs = dueMs;
+  start(name: TimerName): void {
+    this.running = name;
+    this.wakeIn(name === "T200" ? this.parameters.t200Ms : this.parameters.t203Ms);
   }
 
   error(text: string): void {
@@ -57,87 +69,89 @@ export abstract class Entity<Information> {
   /** 5.5.1.2 and 5.7.2 */
   establish(why?: string): void {
     if (why) this.error(`${why}, so the data link is established again`);
-    Object.assign(this.link, { state: "establishing", retries: 0, isResetting: this.link.state !== "released" });
+    this.isResetting = this.state !== "released";
+    this.state = "establishing";
+    this.retries = 0;
     this.command({ type: "SABME", poll: true });
     this.start("T200");
   }
 
   /** If any frame is unacknowledged, all are discarded: those after it must not arrive without it. */
   established(): void {
-    const { state, isResetting, vs, va, queue } = this.link;
-    this.reset("established", vs === va ? queue : []);
+    const { state, isResetting, vs, va } = this;
+    this.reset("established", vs === va);
     this.start("T203");
     this.tell({ kind: state === "released" || (state === "establishing" && !isResetting) ? "up" : "reset" });
   }
 
   /** 5.5.3.2 */
   disconnect(): void {
-    this.reset("releasing", []);
+    this.reset("releasing");
     this.command({ type: "DISC", poll: true });
     this.start("T200");
   }
 
   release(): void {
-    this.reset("released", []);
+    this.reset("released");
     this.tell({ kind: "down" });
   }
 
   /** 5.6.6. What was discarded meanwhile is asked for again at once. */
   setBusy(isBusy: boolean): void {
-    const { link } = this;
-    const before = link.ownBusy;
+    const before = this.ownBusy;
     if (!this.isEstablished || isBusy === (before !== undefined)) return;
-    link.ownBusy = isBusy ? "told" : undefined;
+    this.ownBusy = isBusy ? "told" : undefined;
     if (before !== "discarding") {
       this.report(false, false);
       return;
     }
-    link.rejecting = true;
-    this.respond({ type: "REJ", poll: false, nr: link.vr });
+    this.rejecting = true;
+    this.respond({ type: "REJ", poll: false, nr: this.vr });
   }
 
   /** 5.10.3.3: the poll of an idle link repeats nothing, so it is not counted. */
   enquire(): void {
-    const { timer, retries } = this.link;
-    Object.assign(this.link, { state: "recovering", retries: timer?.name === "T203" ? 0 : retries + 1 });
+    this.state = "recovering";
+    this.retries = this.running === "T203" ? 0 : this.retries + 1;
     this.report(true, true);
     this.start("T200");
   }
 
   /** False for an N(R) sequence error (5.8.2). */
   acknowledge(nr: number): boolean {
-    const { link, mask } = this;
-    const count = (nr - link.va) & mask;
-    if (count > ((link.vs - link.va) & mask)) {
+    const { mask } = this;
+    const count = (nr - this.va) & mask;
+    if (count > ((this.vs - this.va) & mask)) {
       this.establish(`N(R) ${nr} acknowledges a frame that was not sent`);
       return false;
     }
-    link.va = nr;
-    for (let left = count; left > 0; left--) link.queue.shift();
-    if (link.state !== "established" || link.peerBusy) return true;
-    if (link.va === link.vs) this.start("T203");
+    this.va = nr;
+    this.dequeue(count);
+    if (this.state !== "established" || this.peerBusy) return true;
+    if (this.va === this.vs) this.start("T203");
     else if (count > 0) this.start("T200");
     return true;
   }
 
   /** 5.6.1 */
   transmit(): void {
-    const { link, mask } = this;
-    const end = link.state !== "established" || link.peerBusy ? 0 : Math.min(link.queue.length, this.parameters.window);
-    for (let at = (link.vs - link.va) & mask; at < end; at++) {
-      this.command({ type: "I", poll: false, ns: link.vs, nr: link.vr, information: link.queue[at] as Information });
-      link.vs = (link.vs + 1) & mask;
-      link.acknowledgePending &&= undefined;
-      if (link.timer?.name !== "T200") this.start("T200");
+    const { mask } = this;
+    const end = this.state !== "established" || this.peerBusy ? 0 : Math.min(this.queued, this.parameters.window);
+    for (let at = (this.vs - this.va) & mask; at < end; at++) {
+      this.command({ type: "I", poll: false, ns: this.vs, nr: this.vr, information: this.queuedAt(at) });
+      this.vs = (this.vs + 1) & mask;
+      this.acknowledgePending = undefined;
+      if (this.running !== "T200") this.start("T200");
     }
-    if (link.acknowledgePending && this.isEstablished) this.report(false, false);
+    if (this.acknowledgePending && this.isEstablished) this.report(false, false);
   }
 
-  protected reset(state: DataLink["state"], queue: Information[]): void {
-    const { link } = this;
-    Object.assign(link, { state, queue, vs: 0, va: 0, vr: 0, retries: 0 });
-    link.isResetting = link.peerBusy = link.rejecting = link.timer = undefined;
-    link.ownBusy &&= undefined;
-    link.acknowledgePending &&= undefined;
+  protected reset(state: DataLink["state"], keepsQueue = false): void {
+    if (!keepsQueue) this.dequeue(this.queued);
+    this.state = state;
+    this.vs = this.va = this.vr = this.retries = 0;
+    this.isResetting = this.peerBusy = this.rejecting = this.running = undefined;
+    this.ownBusy = this.acknowledgePending = undefined;
+    this.wakeIn(undefined);
   }
 }

@@ -47,6 +47,10 @@ export class Flow implements Job {
     this.mask = modulo - 1;
   }
 
+  private get maySend(): boolean {
+    return this.isOpen && !this.isPeerBusy && ((this.vs - this.va) & this.mask) < this.sending.window;
+  }
+
   reset(): void {
     this.isOpen = this.isPeerBusy = false;
     this.queue = [];
@@ -60,7 +64,15 @@ export class Flow implements Job {
   }
 
   push(userData: Buffer, more: boolean, qualified: boolean): void {
-    this.queue.push({ userData, more, qualified });
+    const piece = { userData, more, qualified };
+    // The usual piece is one packet that can go at once, and an emptied array is costly to fill again.
+    if (this.queue.length > 0 || this.isPumping || !this.maySend || !this.cut(piece)) {
+      this.queue.push(piece);
+    } else {
+      this.isPumping = true;
+      this.user.passedOn();
+      this.isPumping = false;
+    }
     this.pump();
   }
 
@@ -95,8 +107,7 @@ export class Flow implements Job {
   private pump(): void {
     if (this.isPumping) return;
     this.isPumping = true;
-    for (let piece; (piece = this.queue[0]) && this.isOpen && !this.isPeerBusy;) {
-      if (((this.vs - this.va) & this.mask) >= this.sending.window) break;
+    for (let piece; (piece = this.queue[0]) && this.maySend;) {
       if (!this.cut(piece)) continue;
       this.queue.shift();
       this.user.passedOn();

@@ -3,7 +3,7 @@ import { every, systemClock } from "../../../lib/platform/clock.ts";
 import type { Connection, Connections } from "../../../lib/platform/connections.ts";
 import type { Directory } from "../../../lib/platform/directory/directory.ts";
 import { hasPacketAccess, usesPackets } from "../../../lib/platform/directory/packet.ts";
-import type { Tunnel } from "../../../lib/platform/packet/duct.ts";
+import type { Strand } from "../../../lib/platform/packet/conduit.ts";
 import { PacketOwners } from "../../../lib/platform/packet/owners.ts";
 import type { ServiceContext } from "../../../lib/platform/service.ts";
 import { HEADER, tpktEnd } from "../../../lib/protocols/frames/wire.ts";
@@ -19,9 +19,9 @@ const REVIEW_MS = 500;
 
 export class PacketTap {
   isOpen = true;
-  private state: "idle" | "attaching" | Tunnel = "idle";
+  private state: "idle" | "attaching" | Strand = "idle";
   private isResumed = false;
-  /** What has come while the tunnel was being opened. */
+  /** What has come while the strand was being opened. */
   private early: Buffer[] = [];
   private second = { endsMs: 0, frames: 0 };
 
@@ -48,7 +48,7 @@ export class PacketTap {
     }
     if (frames === 0) return octets;
     this.pass(taken.length === 1 && taken[0] ? taken[0] : Buffer.concat(taken), frames);
-    return Buffer.concat([...kept, octets.subarray(runAt)]);
+    return kept.length === 0 ? octets.subarray(runAt) : Buffer.concat([...kept, octets.subarray(runAt)]);
   }
 
   /** Attaches if the link has come to need it. True if it does. */
@@ -86,19 +86,19 @@ export class PacketTap {
   private async attach(): Promise<void> {
     const { connection, tenant, link, isResumed, taps } = this;
     this.state = "attaching";
-    const tunnel = await taps.owners.attach({ tenant, link, isResumed }, () => this.isWanted());
-    this.state = tunnel ?? "idle";
-    for (const octets of this.early.splice(0)) tunnel?.write(octets);
-    if (!tunnel) return;
+    const strand = await taps.owners.attachStrand({ tenant, link, isResumed }, () => this.isWanted());
+    this.state = strand ?? "idle";
+    for (const octets of this.early.splice(0)) strand?.write(octets);
+    if (!strand) return;
     this.isResumed = true;
-    const resume = (): void => tunnel.resume();
+    const resume = (): void => strand.resume();
     connection.socket.on("drain", resume);
-    // Each message is whole frames, so the link's own can go between them.
+    // Each record is whole frames, so the link's own can go between them.
     const write = (octets: Buffer): void => {
       taps.connections.write(connection, octets);
-      if (connection.socket.writableLength > MAX_EARLY_OCTETS) tunnel.pause();
+      if (connection.socket.writableLength > MAX_EARLY_OCTETS) strand.pause();
     };
-    tunnel.listen(write, () => {
+    strand.listen(write, () => {
       connection.socket.off("drain", resume);
       this.state = "idle";
     });
