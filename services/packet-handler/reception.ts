@@ -64,7 +64,7 @@ export class Reception {
   }
 
   serveConduit(socket: Socket): Conduit {
-    return new Conduit(socket, (strand, opening) => this.take(strand, opening));
+    return new Conduit(socket, { accept: (strand, opening) => this.take(strand, opening) });
   }
 
   /** False if this replica does not own the tenant. */

@@ -1,6 +1,6 @@
 /**
  * The packet handler's CPU per frame, beside a bare TCP relay of the same traffic in the same run. Then a receiver that
- * stops reading, and bad frames. `npm run bench:packet -- --seconds 4 --links 100,10000`
+ * stops reading, and bad frames. `npm run bench:packet -- --seconds 2 --rounds 3 --links 100,10000`
  */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
@@ -17,10 +17,13 @@ import { hex, terminalOn } from "../support/packet-net.ts";
 import { Peers } from "../support/packet-peers.ts";
 import { Stack } from "../support/stack.ts";
 import { sleep, until } from "../support/wait.ts";
+import { median } from "./figures.ts";
 import { meter } from "./usage.ts";
 
 const text = (value) => ({ type: "string", default: value });
-const { values } = parseArgs({ options: { seconds: text("4"), links: text("100,10000"), only: text("") } });
+const { values } = parseArgs({
+  options: { seconds: text("2"), rounds: text("3"), links: text("100,10000"), only: text("") },
+});
 const [seconds, sizes] = [Number(values.seconds), values.links.split(",").map(Number)];
 const TARGET = 3;
 const IN_FLIGHT = 500;
@@ -172,11 +175,11 @@ async function measure(path, count) {
     const [cpu, before] = [meter(pids), peers.engine.counts.sent];
     await sleep(1000 * seconds);
     const [{ own, edge: atEdge = 0 }, frames] = [cpu(), peers.engine.counts.sent - before];
-    return { load, path, links: count, frames, ns: (1e9 * own) / frames, edgeNs: (1e9 * atEdge) / frames };
+    return { load, path, links: count, frames, ns: (1e9 * (own + atEdge)) / frames, edgeNs: (1e9 * atEdge) / frames };
   }
   isSaturating = true;
   peers.act(() => numbers(IN_FLIGHT).forEach(send));
-  await sleep(3000);
+  await sleep(1500);
   const full = await metered("full speed");
   isSaturating = false;
   const pacer = setInterval(() => peers.act(() => numbers(PACED_PER_MS).forEach(send)), 1);
@@ -218,22 +221,32 @@ async function slowReceiver() {
 try {
   await once(bare.stdout, "data");
   console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.version}, load ${loadavg()[0].toFixed(1)}`);
-  const rows = [];
   const chosen = Object.keys(paths).filter((path) => new RegExp(`bare|${values.only}`).test(path));
-  for (const count of sizes) for (const path of chosen) rows.push(...(await measure(path, count)));
-  rows.sort((a, b) => a.load.localeCompare(b.load));
-  console.table(
-    rows.map(({ load, path, links, frames, ns, edgeNs }) => {
-      const times = (baseline) =>
-        (ns + edgeNs) / rows.find((row) => row.links === links && row.load === load && row.path === baseline).ns;
-      const ratio = times(path.includes("edge") ? "bare TCP relay, D-channels" : "bare TCP relay");
-      return {
-        ...{ load, path, links, frames, "ns a frame": Math.round(ns + edgeNs), "of which edge": Math.round(edgeNs) },
-        ...{ "frames/s a core": Math.round(1e9 / (ns + edgeNs)), "x bare": Number(ratio.toFixed(2)) },
-        target: ratio <= TARGET ? "met" : "missed",
-      };
-    }),
-  );
+  const rows = [];
+  for (let round = 0; round < Number(values.rounds); round++)
+    for (const count of sizes) {
+      const measured = [];
+      for (const path of chosen) measured.push(...(await measure(path, count)));
+      for (const row of measured) {
+        const baseline = row.path.includes("edge") ? "bare TCP relay, D-channels" : "bare TCP relay";
+        rows.push({
+          ...row,
+          ratio: row.ns / measured.find(({ path, load }) => path === baseline && load === row.load).ns,
+        });
+      }
+    }
+  const nameOf = ({ load, path, links }) => `${load}, ${links} links: ${path}`;
+  const table = [...new Set(rows.toSorted((a, b) => a.load.localeCompare(b.load)).map(nameOf))].map((name) => {
+    const rounds = rows.filter((row) => nameOf(row) === name);
+    const [ns, edgeNs, ratio] = ["ns", "edgeNs", "ratio"].map((key) => median(rounds.map((row) => row[key])));
+    const figures = {
+      ...{ "ns a frame": Math.round(ns), "of which edge": Math.round(edgeNs), "frames/s a core": Math.round(1e9 / ns) },
+      ...{ "x bare": Number(ratio.toFixed(2)), rounds: rounds.map((row) => row.ratio.toFixed(2)).join(" ") },
+      target: name.includes("bare") ? "" : ratio <= TARGET ? "met" : "missed",
+    };
+    return [name, figures];
+  });
+  console.table(Object.fromEntries(table));
   await slowReceiver();
 } finally {
   bare.kill();

@@ -12,6 +12,16 @@ const HEADER = 12;
 /** Credit goes with any record of its strand. This much of it gets a record of its own. */
 const CREDIT_OCTETS = 64 * 1024;
 
+/** A conduit that carries this much in this time is busy. That is as much as 60 full Bd channels. */
+const [BUSY_OCTETS, BUSY_MS] = [48 * 1024, 100];
+
+export interface ConduitOptions {
+  /** The time between two writes while it is busy. Each write wakes a process, which costs more than its frames do. */
+  batchMs?: number;
+  /** The packet handler's. It refuses a strand by giving false. */
+  accept?: (strand: Strand, opening: Opening) => boolean;
+}
+
 /** Octets count as unsent until the other end has passed them on, so a paused strand holds up no other. */
 export class Strand implements InnerDuct {
   readonly isClear = true;
@@ -107,11 +117,11 @@ export class Conduit extends Batch {
   readonly strands = new Map<number, Strand>();
   private count = 0;
   private isDue = false;
+  private period = { endsMs: 0, octets: 0, isBusy: false };
 
-  /** `accept` is the packet handler's, and refuses a strand by giving false. */
   constructor(
     private readonly socket: Socket,
-    private readonly accept: (strand: Strand, opening: Opening) => boolean = () => false,
+    private readonly options: ConduitOptions,
   ) {
     super({
       get isClear() {
@@ -145,18 +155,30 @@ export class Conduit extends Batch {
     this.batch.writeUInt32BE(credit, at + 4);
     this.batch.writeUInt32BE((kind << 24) | octets.length, at + 8);
     this.batch.set(octets, at + HEADER);
-    if (this.isDue) return;
-    this.isDue = true;
-    setImmediate(() => {
-      this.isDue = false;
-      this.flush();
-    });
+    this.period.octets += octets.length;
+    if (!this.isDue) this.flushSoon();
   }
 
   close(): void {
     this.isOpen = false;
     this.socket.destroy();
     for (const strand of this.strands.values()) strand.closed();
+  }
+
+  private flushSoon(): void {
+    const { batchMs } = this.options;
+    const nowMs = Date.now();
+    const flush = (): void => {
+      this.isDue = false;
+      this.flush();
+    };
+    this.isDue = true;
+    if (nowMs >= this.period.endsMs) {
+      const wasBusy = this.period.octets >= BUSY_OCTETS && nowMs < this.period.endsMs + BUSY_MS;
+      this.period = { endsMs: nowMs + BUSY_MS, octets: 0, isBusy: wasBusy };
+    }
+    if (batchMs && this.period.isBusy) setTimeout(flush, batchMs);
+    else setImmediate(flush);
   }
 
   private add(number: number): Strand {
@@ -184,7 +206,7 @@ export class Conduit extends Batch {
   private offer(number: number, contents: Buffer): void {
     const strand = this.add(number);
     const opening = openingIn(contents);
-    if (opening && this.accept(strand, opening)) strand.send(Kind.accept);
+    if (opening && this.options.accept?.(strand, opening)) strand.send(Kind.accept);
     else strand.end();
   }
 }

@@ -26,6 +26,7 @@ export class PacketOwners {
   constructor(
     private readonly redis: RedisClient,
     private readonly roster: Roster,
+    private readonly batchMs = 0,
   ) {
     // A replica that hangs, or whose machine is gone, closes nothing.
     roster.onChange(() => {
@@ -81,7 +82,9 @@ export class PacketOwners {
   private async conduitTo({ instance, grpcAddress }: Member): Promise<Conduit | undefined> {
     const made =
       this.conduits.get(instance) ??
-      dialSideDoor(splitAddress(grpcAddress)).then((socket) => socket && new Conduit(socket));
+      dialSideDoor(splitAddress(grpcAddress)).then(
+        (socket) => socket && new Conduit(socket, { batchMs: this.batchMs }),
+      );
     this.conduits.set(instance, made);
     const conduit = await made;
     if (!conduit?.isOpen && this.conduits.get(instance) === made) this.conduits.delete(instance);

@@ -116,7 +116,7 @@ export class PacketTaps {
     readonly connections: Connections,
     readonly directory: () => Directory,
   ) {
-    this.owners = new PacketOwners(redis, members);
+    this.owners = new PacketOwners(redis, members, settings.batchMs);
     this.framesPerSecond = settings.packetFramesPerSecond;
     every(systemClock, REVIEW_MS, () => this.all.forEach((tap) => tap.review()));
     meter
