@@ -4,7 +4,7 @@ import { status, type MethodDefinition, type ServiceError } from "@grpc/grpc-js"
 import { messageOf } from "../lib/platform/api/catalogue.ts";
 import { Channel, type ChannelSettings } from "../lib/platform/api/channel.ts";
 import { resuming } from "../lib/platform/api/resume.ts";
-import type { DataFolder } from "./data-folder.ts";
+import { DataFolder } from "./data-folder.ts";
 import { Failure } from "./failure.ts";
 import { readInput } from "./input.ts";
 
@@ -125,3 +125,5 @@ export class ApiClient {
     return new Failure(`The API at ${this.address} does not answer${hint}`);
   }
 }
+
+export const api = (): ApiClient => ApiClient.find(new DataFolder());

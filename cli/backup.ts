@@ -6,10 +6,10 @@ import { createGunzip, createGzip } from "node:zlib";
 import type { Command } from "commander";
 import { Checksum } from "../lib/platform/api/backup-format.ts";
 import { SystemServiceService } from "../lib/platform/gen/centralka/v1/system.ts";
+import { api } from "./api-client.ts";
 import { Failure } from "./failure.ts";
 import { fileFailure } from "./input.ts";
-import { api, type Json } from "./manage.ts";
-import { withJson } from "./options.ts";
+import { withJson, type Json } from "./options.ts";
 import { report, withProgress } from "./output.ts";
 
 const BATCH = { entries: 1000, length: 2 ** 20 };

@@ -1,9 +1,9 @@
 /** The commands that list calls, and act on them. */
 import { Argument, InvalidArgumentError, Option, type Command } from "commander";
 import { CallServiceService, Party, type Call, type CallRecord } from "../lib/platform/gen/centralka/v1/calls.ts";
-import { api, word, type Json } from "./manage.ts";
-import { withJson } from "./options.ts";
-import { print, printable, printJson, printTable, report } from "./output.ts";
+import { api } from "./api-client.ts";
+import { withJson, type Json } from "./options.ts";
+import { endWithReader, print, printable, printJson, printTable, report, word } from "./output.ts";
 
 const plainCall = (call: Call): object => ({
   ...call,
@@ -84,6 +84,7 @@ async function traffic(tenant: string, { json }: Json): Promise<void> {
 }
 
 async function watch(tenant: string, { json, from = "" }: Json & { from?: string }): Promise<void> {
+  endWithReader();
   for await (const { call, ...event } of api().follow(CallServiceService.watchCalls, { tenant, cursor: from })) {
     if (!call) continue;
     const what = `${call.id} ${call.from} to ${call.target || call.to}: ${word(call.state)} ${event.reason}`;

@@ -3,10 +3,10 @@ import type { MethodDefinition } from "@grpc/grpc-js";
 import { Argument, type Command } from "commander";
 import { parse, stringify } from "yaml";
 import { DirectoryServiceService, type ImportExtensionsResponse } from "../lib/platform/gen/centralka/v1/directory.ts";
+import { api } from "./api-client.ts";
 import { Failure } from "./failure.ts";
 import { readInput } from "./input.ts";
-import { api, type Json } from "./manage.ts";
-import { withJson } from "./options.ts";
+import { withJson, type Json } from "./options.ts";
 import { print, printable, printJson, printTable, report, withProgress } from "./output.ts";
 
 type Fields = Record<string, unknown>;

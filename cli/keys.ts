@@ -1,9 +1,9 @@
 /** The commands about API keys, and the audit trail. */
 import type { Command } from "commander";
 import { TenantServiceService, type AuditEntry } from "../lib/platform/gen/centralka/v1/tenants.ts";
+import { api } from "./api-client.ts";
 import { Failure } from "./failure.ts";
-import { api, type Json } from "./manage.ts";
-import { count, withJson } from "./options.ts";
+import { count, withJson, type Json } from "./options.ts";
 import { print, printJson, printTable } from "./output.ts";
 
 interface Grant {

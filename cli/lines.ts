@@ -6,8 +6,9 @@ import {
   LineServiceService,
 } from "../lib/platform/gen/centralka/v1/lines.ts";
 import type { Forwarding, LineEvent, ScreeningList, WaitingMessages } from "../lib/platform/gen/centralka/v1/lines.ts";
-import { api, word, type Json } from "./manage.ts";
-import { print, printable, printJson, printTable, report } from "./output.ts";
+import { api } from "./api-client.ts";
+import type { Json } from "./options.ts";
+import { endWithReader, print, printable, printJson, printTable, report, word } from "./output.ts";
 
 /** By name as it is typed: FORWARDING_CONDITION_NO_REPLY is "no-reply". */
 function byWord<Value extends string>(values: Readonly<Record<string, Value>>): Record<string, Value> {
@@ -200,6 +201,7 @@ export async function locate(
 }
 
 export async function events(tenant: string, { json, from = "" }: Json & { from?: string }): Promise<void> {
+  endWithReader();
   for await (const { event } of api().follow(LineServiceService.watchLines, {
     tenant,
     cursor: from,
@@ -208,7 +210,7 @@ export async function events(tenant: string, { json, from = "" }: Json & { from?
     if (!event) continue;
     const { cursor, time, number, changedBy } = event;
     const settings = inWords(event).join("; ") || "Not forwarded";
-    if (json) print(JSON.stringify({ cursor, time, number, changedBy, ...plain(event) }));
+    if (json) printJson({ cursor, time, number, changedBy, ...plain(event) });
     else print(`${cursor} ${time?.toISOString()} ${number}, by ${changedBy}: ${settings}`);
   }
 }

@@ -12,7 +12,7 @@ import { addGroupCommand } from "./groups.ts";
 import { addKeyCommands } from "./keys.ts";
 import * as lines from "./lines.ts";
 import * as manage from "./manage.ts";
-import { count, whole, withJson } from "./options.ts";
+import { count, whole, withJson, type Json } from "./options.ts";
 import { addPacketCommands } from "./packet/commands.ts";
 import { addPeerCommand } from "./peer/command.ts";
 import { addTraceCommand } from "./trace.ts";
@@ -90,7 +90,7 @@ withJson(
       number: string,
       id: string,
       callers: string[],
-      { except = false, json }: manage.Json & { except?: boolean },
+      { except = false, json }: Json & { except?: boolean },
     ) => lines.screen(tenant, number, { id: Number(id) >>> 0, callers, implicit: except }, { json }),
   );
 addGroupCommand(pbx);

@@ -1,19 +1,12 @@
-/** The commands that are one or two calls to the API. */
+/** pbx apply, pbx status and pbx links. */
 import { LinkServiceService, LinkState, type Link } from "../lib/platform/gen/centralka/v1/links.ts";
 import { SystemServiceService } from "../lib/platform/gen/centralka/v1/system.ts";
 import { TenantServiceService } from "../lib/platform/gen/centralka/v1/tenants.ts";
-import { ApiClient } from "./api-client.ts";
+import { api } from "./api-client.ts";
 import { DataFolder, type ProcessStatus } from "./data-folder.ts";
 import { readInput } from "./input.ts";
-import { print, printJson, printTable } from "./output.ts";
-
-export interface Json {
-  json?: boolean;
-}
-
-export const api = (): ApiClient => ApiClient.find(new DataFolder());
-/** CALL_STATE_RINGING reads as "ringing". */
-export const word = (value: string): string => value.slice(value.lastIndexOf("_") + 1).toLowerCase();
+import type { Json } from "./options.ts";
+import { print, printJson, printTable, word } from "./output.ts";
 
 export async function apply({ file, dryRun = false, json }: Json & { file: string; dryRun?: boolean }): Promise<void> {
   const contents = readInput(file);

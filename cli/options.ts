@@ -10,3 +10,7 @@ export const count = (text: string): number => (text === "0" ? 0 : whole(text));
 
 export const withJson = (parent: Command, usage: string, description: string): Command =>
   parent.command(usage).description(description).option("--json", "print JSON");
+
+export interface Json {
+  json?: boolean;
+}

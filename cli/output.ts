@@ -59,3 +59,11 @@ export function printTable(rows: readonly Record<string, string | number>[], ifE
         .trimEnd(),
     );
 }
+
+/** CALL_STATE_RINGING reads as "ringing". */
+export const word = (value: string): string => value.slice(value.lastIndexOf("_") + 1).toLowerCase();
+
+/** For a command that would otherwise print for ever to a reader, such as `head`, that has gone. */
+export function endWithReader(): void {
+  process.stdout.on("error", () => process.exit());
+}

@@ -6,10 +6,10 @@ import {
   type ExplainCallResponse,
   type LadderStep,
 } from "../lib/platform/gen/centralka/v1/calls.ts";
+import { api } from "./api-client.ts";
 import { writeOutput } from "./input.ts";
-import { api, word, type Json } from "./manage.ts";
-import { withJson } from "./options.ts";
-import { print, printable, printJson, report } from "./output.ts";
+import { withJson, type Json } from "./options.ts";
+import { print, printable, printJson, report, word } from "./output.ts";
 
 const COLUMN = 30;
 const MARGIN = 10;

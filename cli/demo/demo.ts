@@ -2,6 +2,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { sleep, systemClock } from "../../lib/platform/clock.ts";
+import { settingTable } from "../../lib/platform/settings.ts";
 import type { Address } from "../../lib/protocols/leg/media.ts";
 import { A_LAW, MU_LAW } from "../../lib/protocols/rtp/g711.ts";
 import { DataFolder } from "../data-folder.ts";
@@ -61,19 +62,24 @@ async function placeCall(folder: DataFolder, { sip, qsig }: { sip: Address; qsig
   print("Audio is good both ways.");
 }
 
+/** Another program, or an instance from another folder, may have any of the usual ones. */
+async function sparePorts(): Promise<Record<string, string>> {
+  const variables = Object.values(settingTable).flatMap(({ variable, fallback }) =>
+    variable.endsWith("_PORT") && fallback !== 0 ? variable : [],
+  );
+  const ports = new Set<number>();
+  while (ports.size < variables.length) ports.add(await freePort());
+  return Object.fromEntries(variables.map((variable, at) => [variable, String([...ports][at])]));
+}
+
 /** Uses the instance that runs from the data folder, or else starts one of its own for the call. */
 export async function demo(): Promise<void> {
   const running = new DataFolder().running();
   if (running) return placeCall(new DataFolder(), running);
   print("Centralka is not running, so a temporary one is started.");
-  const ports = {
-    PBX_SIP_PORT: `${await freePort()}`,
-    PBX_QSIG_PORT: `${await freePort()}`,
-    PBX_API_PORT: `${await freePort()}`,
-    PBX_METRICS_PORT: "0",
-  };
   const instance = new Instance(new DataFolder(mkdtempSync(join(tmpdir(), "centralka-"))), {
-    ...ports,
+    ...(await sparePorts()),
+    PBX_METRICS_PORT: "0",
     PBX_REDIS_URL: "",
     PBX_NATS_URL: "",
   });

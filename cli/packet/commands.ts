@@ -7,10 +7,10 @@ import { PacketServiceService } from "../../lib/platform/gen/centralka/v1/packet
 import { readSettings } from "../../lib/platform/settings.ts";
 import type { Address } from "../../lib/protocols/leg/media.ts";
 import { parseHostPort } from "../../lib/protocols/sip/grammar.ts";
+import { api } from "../api-client.ts";
 import { DataFolder } from "../data-folder.ts";
-import { api, word, type Json } from "../manage.ts";
-import { withJson } from "../options.ts";
-import { print, printable, printJson, printTable, report } from "../output.ts";
+import { withJson, type Json } from "../options.ts";
+import { endWithReader, print, printable, printJson, printTable, report, word } from "../output.ts";
 import { ALARM_COMMANDS, playAlarmTerminal } from "./alarm-terminal.ts";
 import { Attachment } from "./d-channel.ts";
 import { playPacketTerminal } from "./packet-terminal.ts";
@@ -68,6 +68,7 @@ async function alarms(
 ): Promise<void> {
   const { json, all = false, watch, from } = options;
   if (watch ?? from) {
+    endWithReader();
     for await (const { cursor, alarm } of api().follow(AlarmServiceService.watchAlarms, {
       tenant,
       cursor: from,

@@ -43,6 +43,12 @@ export function every(clock: Clock, intervalMs: number, action: () => Promise<vo
   };
 }
 
+/** Gives a function that is true for `spanMs` from now. */
+export function within(clock: Clock, spanMs: number): () => boolean {
+  const untilMs = clock.nowMs() + spanMs;
+  return () => clock.nowMs() < untilMs;
+}
+
 /** Tries until `attempt` succeeds, or until `wanted` turns false; then it gives `undefined`. */
 export async function persist<Result>(
   clock: Clock,

@@ -83,3 +83,7 @@ export function draftOf<T>(value: T): T {
   }
   return copy;
 }
+
+/** A whole number from 0 up to, but not including, `bound`, which is at most 2 to the 32. */
+export const randomBelow = (world: Pick<World, "newId">, bound: number): number =>
+  parseInt(world.newId().slice(0, 8), 16) % bound;

@@ -1,6 +1,7 @@
 import { status } from "@grpc/grpc-js";
 import { sleep, systemClock } from "../../lib/platform/clock.ts";
 import type { DirectoryCache } from "../../lib/platform/directory/cache.ts";
+import type { Directory } from "../../lib/platform/directory/directory.ts";
 import type { Tenant } from "../../lib/platform/directory/model.ts";
 import type { Answer, Ask, Question } from "../../lib/platform/grpc/questions.ts";
 import type { Nats } from "../../lib/platform/nats.ts";
@@ -18,7 +19,11 @@ export const SERVICE_WAIT_MS = 5000;
 
 export function tenantFor({ directory }: Api, caller: Caller, name: string): Tenant {
   requireAccess(caller, name);
-  const tenant = directory.current.tenant(name);
+  return tenantIn(directory.current, name);
+}
+
+export function tenantIn(directory: Directory, name: string): Tenant {
+  const tenant = directory.tenant(name);
   if (!tenant) throw new RpcError(status.NOT_FOUND, `there is no tenant ${JSON.stringify(name.slice(0, 64))}`);
   return tenant;
 }

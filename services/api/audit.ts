@@ -1,5 +1,5 @@
 /** The trail of who changed what through the API. */
-import { persist, systemClock } from "../../lib/platform/clock.ts";
+import { persist, systemClock, within } from "../../lib/platform/clock.ts";
 import { AuditEntry } from "../../lib/platform/gen/centralka/v1/tenants.ts";
 import type { Log } from "../../lib/platform/log.ts";
 import { auditSubject, type Nats } from "../../lib/platform/nats.ts";
@@ -35,9 +35,9 @@ export function auditor(nats: Nats, log: Log): (deed: Deed) => Promise<void> {
           ? [...changes.slice(0, MAX_CHANGES), `and ${changes.length - MAX_CHANGES} more`]
           : changes,
     });
-    const [id, untilMs] = [systemClock.newId(), Date.now() + STORE_MS];
+    const id = systemClock.newId();
     const append = (): Promise<unknown> => nats.append(auditSubject(tenant), id, toStored(entry));
-    if (!(await persist(systemClock, () => Date.now() < untilMs, append)))
+    if (!(await persist(systemClock, within(systemClock, STORE_MS), append)))
       log.error({ tenant, entry }, "this change is missing from the audit trail");
   };
 }

@@ -1,5 +1,5 @@
 /** Answers the questions about lines, and tells a line's watchers that it may have changed. */
-import type { Clock } from "../../lib/platform/clock.ts";
+import { within, type Clock } from "../../lib/platform/clock.ts";
 import type { Documents } from "../../lib/platform/documents.ts";
 import type { LineRequest, LineResponse } from "../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
 import type { Answer, Question } from "../../lib/platform/grpc/questions.ts";
@@ -25,11 +25,10 @@ export function registry(
       stepLine(line, question, clock.nowMs()),
     );
     if (question.seizure) tellOfGroup?.(question.tenant, question.number);
-    const untilMs = clock.nowMs() + POKE_MS;
     const input = { kind: "lineChanged", number: question.number };
     for (const { key, isCall } of poking < MAX_POKING ? pokes : []) {
       poking++;
-      void (isCall ? toCall : toEdge)(key, clock.newId(), input, () => clock.nowMs() < untilMs).finally(() => poking--);
+      void (isCall ? toCall : toEdge)(key, clock.newId(), input, within(clock, POKE_MS)).finally(() => poking--);
     }
     return answer;
   };

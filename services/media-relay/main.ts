@@ -1,4 +1,4 @@
-import { every, persist, sleep, systemClock } from "../../lib/platform/clock.ts";
+import { every, persist, sleep, systemClock, within } from "../../lib/platform/clock.ts";
 import { MediaRelayServiceService } from "../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
 import { answerQuestions } from "../../lib/platform/grpc/questions.ts";
 import { connectNats } from "../../lib/platform/nats.ts";
@@ -72,10 +72,9 @@ runService("media-relay", async (context) => {
     systemClock,
   );
   report = (doubts): void => {
-    const untilMs = Date.now() + REPORT_MS;
     for (const doubt of doubts) {
       const input: RelayReport = { kind: "relayReport", relay: settings.name, ...doubt };
-      void post(doubt.callId, systemClock.newId(), input, () => Date.now() < untilMs);
+      void post(doubt.callId, systemClock.newId(), input, within(systemClock, REPORT_MS));
     }
   };
   report(restored);

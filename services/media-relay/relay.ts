@@ -6,6 +6,7 @@ import type {
 } from "../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
 import type { IsForbidden } from "../../lib/platform/forbidden.ts";
 import type { Answer, Question } from "../../lib/platform/grpc/questions.ts";
+import { inTurn } from "../../lib/platform/in-turn.ts";
 import { Endpoint } from "./endpoint.ts";
 import type { PortPair, Ports } from "./ports.ts";
 
@@ -38,7 +39,7 @@ export interface Doubt {
 export class Relay {
   private readonly entries = new Map<string, Entry>();
   private readonly byCall = new Map<string, Set<Endpoint>>();
-  private queue: Promise<unknown> = Promise.resolve();
+  private readonly inTurn = inTurn();
   /** Of endpoints that have closed. */
   private readonly past = { received: 0, lost: 0, dropped: 0 };
 
@@ -77,8 +78,7 @@ export class Relay {
 
   /** One at a time, so that a repeated update cannot open a second port while the first is being bound. */
   update(question: Question<UpdateRequest>): Promise<Answer<UpdateResponse>> {
-    const apply = (): Promise<Answer<UpdateResponse>> => this.apply(question);
-    return (this.queue = this.queue.then(apply, apply));
+    return this.inTurn(() => this.apply(question));
   }
 
   /** Gives the endpoints that are open again. Their calls may have ended meanwhile. */

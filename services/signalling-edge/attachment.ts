@@ -3,8 +3,7 @@ import type { SettingsRequest, SettingsResponse } from "../../lib/platform/gen/c
 import type { Ask } from "../../lib/platform/grpc/questions.ts";
 import type { ServiceContext } from "../../lib/platform/service.ts";
 import type { Connections } from "../../lib/platform/connections.ts";
-import type { Edge, Protocol } from "./edge.ts";
-import type { Owner } from "./isdn/link-watch.ts";
+import type { Edge, Owner, Protocol } from "./edge.ts";
 import type { RemoteRequests } from "./isdn/remote-requests.ts";
 import type { OtherEdges } from "./other-edges.ts";
 

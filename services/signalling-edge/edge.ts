@@ -66,3 +66,10 @@ export function sighted<State, Input, Effect>(
     },
   };
 }
+
+export interface Owner {
+  owns(key: string): boolean;
+  /** The state of a machine that this edge owns. */
+  stateOf(key: string): unknown;
+  states(): Iterable<[key: string, state: unknown]>;
+}

@@ -1,5 +1,5 @@
 /** Stores a change to lines' settings, each with the event that makes it known. */
-import { persist } from "../../lib/platform/clock.ts";
+import { persist, within } from "../../lib/platform/clock.ts";
 import { LineEvent } from "../../lib/platform/gen/centralka/v1/lines.ts";
 import { doNotDisturbOf, forwardingOf, messagesOf, waitingMessagesOf } from "../../lib/platform/line-settings.ts";
 import { isLiteral } from "../../lib/protocols/numbering/pattern.ts";
@@ -67,12 +67,7 @@ async function change(engine: Engine, line: LoadedLine, request: Request): Promi
   });
   if (untold.length === 0) return false;
   // While the stream is away this goes on trying, though the request has been given up.
-  const untilMs = engine.clock.nowMs() + TELLING_MS;
-  await persist(
-    engine.clock,
-    () => engine.clock.nowMs() < untilMs,
-    () => tellStream(engine, line, untold),
-  );
+  await persist(engine.clock, within(engine.clock, TELLING_MS), () => tellStream(engine, line, untold));
   return true;
 }
 

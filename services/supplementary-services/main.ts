@@ -1,4 +1,4 @@
-import { systemClock } from "../../lib/platform/clock.ts";
+import { systemClock, within } from "../../lib/platform/clock.ts";
 import { watchDirectory } from "../../lib/platform/directory/cache.ts";
 import { redisDocuments } from "../../lib/platform/documents.ts";
 import { EdgeServiceService } from "../../lib/platform/gen/centralka/internal/v1/edge.ts";
@@ -34,8 +34,7 @@ runService("supplementary-services", async (context) => {
     directory: () => directory.current,
     publish: (tenant, id, event) => nats.append(eventSubject(tenant), id, toStored(event)),
     tellLink(key, notice) {
-      const untilMs = clock.nowMs() + NOTICE_MS;
-      void postToEdge(key, clock.newId(), notice, () => clock.nowMs() < untilMs);
+      void postToEdge(key, clock.newId(), notice, within(clock, NOTICE_MS));
     },
     askRegistry: (question) => askRegistry(question, { withinMs: SERVICE_MS }),
     async askExchange(key, request, attemptMs = REMOTE_MS) {

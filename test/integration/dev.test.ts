@@ -78,15 +78,21 @@ test("a bad setting gives one line", async () => {
   expect(stack.output).toHaveLength(1);
 });
 
-test("pbx demo starts an instance of its own when none runs", { tags: "long" }, async () => {
-  stack = new Stack();
-  const { code, stdout } = await pbx(["demo"], {
-    env: { ...cleanEnvironment(), PBX_HOST: stack.host },
-    cwd: stack.folder,
-  });
-  expect([code, stdout.trim().split("\n").at(-1), existsSync(join(stack.folder, ".centralka"))]).toEqual([
-    0,
-    "Audio is good both ways.",
-    false,
-  ]);
-});
+test(
+  "pbx demo starts an instance of its own when none runs, though the usual ports are taken",
+  { tags: "long" },
+  async () => {
+    stack = new Stack();
+    const squatters = [4031, 1720, 1998].map((port) => createServer().listen(port, stack.host));
+    const { code, stdout } = await pbx(["demo"], {
+      env: { ...cleanEnvironment(), PBX_HOST: stack.host },
+      cwd: stack.folder,
+    });
+    for (const squatter of squatters) squatter.close();
+    expect([code, stdout.trim().split("\n").at(-1), existsSync(join(stack.folder, ".centralka"))]).toEqual([
+      0,
+      "Audio is good both ways.",
+      false,
+    ]);
+  },
+);

@@ -330,6 +330,10 @@ test("a link without remoteControl may neither reroute a call nor touch another'
   expect(await next(asker, "error")).toMatchObject({ type: "connect", code: 1007 });
 });
 
+test("a request waits for an exchange that takes two seconds to answer", async () => {
+  expect((await askedByQsig("activateDiversionQ", false, 2000)).reply).toMatchObject({ kind: "result", id: 9 });
+});
+
 test.runIf(has("tshark"))("tshark reads each H.450.3 operation with the fields that were meant", async () => {
   const digits = (...all) => all.map((one) => `h225.dialledDigits == "${one}"`).join(" && ");
   const filters = [

@@ -205,3 +205,12 @@ test("settings stored in the earlier form are read, obeyed and switched off", as
 });
 
 testWithTshark();
+
+test("pbx events ends when its reader has gone", async () => {
+  const follower = spawn(process.execPath, [PBX, "events", "acme", "--from", "0"], { env: office.stack.env });
+  const ended = once(follower, "close");
+  office.keep({ close: () => (follower.kill(), ended) });
+  follower.stdout.destroy();
+  await forward("203", "603");
+  expect(await ended).toEqual([0, null]);
+});

@@ -6,6 +6,7 @@ import { fastStartAt, H323Call } from "./h323-agent.ts";
 import { useOffice } from "./office.ts";
 import { ie, tlv } from "./qsig-agent.ts";
 import * as rose from "./rose.ts";
+import { sleep } from "./wait.ts";
 
 const { address, ber, bool, enumerated, int, number, presented, qsig, seq } = rose;
 export const SITE = 31;
@@ -139,7 +140,7 @@ export const managed = (far, near) => {
   };
 };
 
-export async function askedByQsig(name, isRefused) {
+export async function askedByQsig(name, isRefused, answerMs = 0) {
   const [{ plant, site }, one, { code, result }] = [await peers(), managed("801", "301")[name], h450[name]];
   const asker = plant.call();
   asker.send("SETUP", [
@@ -155,6 +156,7 @@ export async function askedByQsig(name, isRefused) {
   const answer = isRefused
     ? errorOf(invoke.id, one.error[0], [one.error[0]])
     : resultOf(invoke.id, code, result && encode(result, one.hResult));
+  await sleep(answerMs);
   keeper.send("connect", { services: [answer] });
   const reply = await next(asker, isRefused ? "error" : "result");
   await keeper.expect("releaseComplete #16");

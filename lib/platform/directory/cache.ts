@@ -1,5 +1,6 @@
 /** Each process keeps the whole directory in memory. NATS tells it of a change, and a poll catches what NATS missed. */
 import { every, persist, systemClock } from "../clock.ts";
+import { inTurn } from "../in-turn.ts";
 import type { Nats } from "../nats.ts";
 import type { RedisClient } from "../redis.ts";
 import type { ServiceContext } from "../service.ts";
@@ -24,14 +25,13 @@ export class DirectoryCache {
   current = new Directory([], []);
   version = "";
   private documents = new Map<string, { version: string; value: unknown }>();
-  private refreshing: Promise<unknown> = Promise.resolve();
+  private readonly inTurn = inTurn();
 
   constructor(private readonly redis: RedisClient) {}
 
   /** One after another, so that a slow read cannot put back an older directory. */
   refresh(): Promise<void> {
-    const load = (): Promise<void> => this.load();
-    return (this.refreshing = this.refreshing.then(load, load));
+    return this.inTurn(() => this.load());
   }
 
   private async load(): Promise<void> {

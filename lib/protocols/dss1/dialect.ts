@@ -109,9 +109,6 @@ const timers = {
 
 /** 5.1.8: CONNECT makes the call active at once. */
 const answer = incoming.reply("connect", "active");
-/** 5.2.5.4 */
-const unanswered = (call: Call): Transition => abandon(call, timerExpiry, ownCause("noUserResponding"));
-
 /** 5.8.4: unless it refuses our SETUP, a RELEASE COMPLETE with no cause is a protocol error. */
 function releaseComplete(call: Call, message: Body): Transition {
   const isExplained = call.state === "callInitiated" || ie.CauseElement.in(message) !== undefined;
@@ -134,9 +131,9 @@ export const dss1Network: Dialect = {
     ...states,
     callInitiated: {
       ...states.callInitiated,
-      T303: (call) => (call.repeated ? unanswered(call) : outgoing.repeatSetup(call)),
+      T303: outgoing.repeatSetupOrGiveUp,
     },
-    outgoingCallProceeding: { ...states.outgoingCallProceeding, T310: unanswered },
+    outgoingCallProceeding: { ...states.outgoingCallProceeding, T310: outgoing.unanswered },
     callDelivered: { ...states.callDelivered, T301: (call) => abandon(call, timerExpiry, ownCause("noAnswer")) },
     overlapReceiving: { ...states.overlapReceiving, answer },
     incomingCallProceeding: { ...states.incomingCallProceeding, answer },

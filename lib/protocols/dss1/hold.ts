@@ -1,6 +1,6 @@
 /** ETS 300 196-1, 7: hold and retrieve, as the responding entity. Each is settled in the step that brings it. */
 import { ownCause, type CauseName } from "../leg/cause.ts";
-import { causeElement, complain, send, stay, tell } from "../q931/call.ts";
+import { complain, ownCauseElement, send, stay, tell } from "../q931/call.ts";
 import type { Call, StateName, Surroundings, Transition } from "../q931/call.ts";
 import { channelChoiceIn, channelElement } from "../q931/channels.ts";
 import type { Body } from "../q931/message.ts";
@@ -17,7 +17,7 @@ function isHoldable({ state }: Call, { profile }: Surroundings): boolean {
 function refuse(call: Call, type: "holdReject" | "retrieveReject", cause: CauseName): Transition {
   const request = type === "holdReject" ? "HOLD" : "RETRIEVE";
   const remark = complain(`${request} in state ${call.state} was refused with cause ${ownCause(cause).value}`);
-  return stay(call, remark, send(type, causeElement(ownCause(cause))));
+  return stay(call, remark, send(type, ownCauseElement(cause)));
 }
 
 /** The state that the standard numbers 12, for the network and for the user. */

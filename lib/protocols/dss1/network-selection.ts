@@ -1,6 +1,6 @@
 /** ETS 300 102-1, annexes C and E: a caller names the networks that are to carry its call, or to serve it. */
 import { ownCause } from "../leg/cause.ts";
-import { causeElement } from "../q931/call.ts";
+import { causeElement, ownCauseElement } from "../q931/call.ts";
 import { NetworkFacilities, TransitNetwork } from "../q931/elements.ts";
 import type { Body, Element } from "../q931/message.ts";
 
@@ -20,7 +20,7 @@ export function checkNetworks({ elements }: Body, known: readonly string[]): Ele
     if (TransitNetwork.matches(element)) {
       const { type = -1, plan = -1, network = "" } = TransitNetwork.decode(element) ?? {};
       if (!TYPES.includes(type) || !PLANS.includes(plan) || network === "")
-        return causeElement(ownCause("invalidTransitNetwork"));
+        return ownCauseElement("invalidTransitNetwork");
       if (!known.includes(network)) return noRoute(element);
     } else if (NetworkFacilities.matches(element)) {
       // 4.5.20: the length of the provider's identification, which is 0 for the default one; its type; its characters.

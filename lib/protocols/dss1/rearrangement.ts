@@ -1,6 +1,6 @@
 /** ETS 300 102-1, 5.6, on the network side: a terminal suspends a call, and any terminal on the access resumes it. */
-import { ownCause, type CauseName } from "../leg/cause.ts";
-import { causeElement, enter, released, send, start, stay, stop, stopAll, tell, timerExpiry } from "../q931/call.ts";
+import type { CauseName } from "../leg/cause.ts";
+import { enter, ownCauseElement, released, send, start, stay, stop, stopAll, tell, timerExpiry } from "../q931/call.ts";
 import type { Call, StateHandlers, Surroundings, Transition } from "../q931/call.ts";
 import { channelElement } from "../q931/channels.ts";
 import { CallIdentity } from "../q931/elements.ts";
@@ -18,9 +18,9 @@ const suspendedCalls = ({ calls }: Surroundings): Call[] =>
 /** 5.6.2 and 5.6.3. The identity of a call that has been cleared is free again. */
 export function suspend(call: Call, message: Body, surroundings: Surroundings): Transition {
   const identity = identityIn(message);
-  if (call.isHeld) return stay(call, send("suspendReject", causeElement(ownCause("facilityRejected"))));
+  if (call.isHeld) return stay(call, send("suspendReject", ownCauseElement("facilityRejected")));
   if (suspendedCalls(surroundings).some((other) => other.identity === identity && other.channel !== undefined))
-    return stay(call, send("suspendReject", causeElement(ownCause("callIdentityInUse"))));
+    return stay(call, send("suspendReject", ownCauseElement("callIdentityInUse")));
   const parked = { ...call, identity, enquiry: undefined, sent: [] };
   return enter(parked, "suspended", stopAll, send("suspendAcknowledge"), start("T307"), tell({ kind: "suspended" }));
 }
@@ -32,7 +32,7 @@ export function resume(idle: Call, message: Body, surroundings: Surroundings): T
   if (parked?.channel === undefined) {
     const hasOther = all.some(({ channel }) => channel !== undefined);
     const cause: CauseName = parked ? "suspendedCallCleared" : hasOther ? "otherCallSuspended" : "noCallSuspended";
-    return stay(idle, send("resumeReject", causeElement(ownCause(cause))));
+    return stay(idle, send("resumeReject", ownCauseElement(cause)));
   }
   const { tag, channel } = parked;
   const acknowledge = send("resumeAcknowledge", channelElement(channel, true, surroundings.profile.numbersChannels));

@@ -1,7 +1,6 @@
 /** ECMA-106, 8.5: where its elements differ from those of the later standards, in which the engine thinks. */
 import * as ie from "../q931/elements.ts";
-import { causeElement } from "../q931/call.ts";
-import { ownCause } from "../leg/cause.ts";
+import { ownCauseElement } from "../q931/call.ts";
 import type { Body, Element } from "../q931/message.ts";
 
 export const CONNECTED_ADDRESS = 0x0c;
@@ -92,7 +91,7 @@ export function toWire({ type, elements }: Body): Element[] {
     (type === "release" || type === "releaseComplete" || type === "congestionControl") &&
     !ie.CauseElement.in({ type, elements });
   const all = lacksCause
-    ? [causeElement(ownCause(type === "congestionControl" ? "normalUnspecified" : "normalClearing")), ...elements]
+    ? [ownCauseElement(type === "congestionControl" ? "normalUnspecified" : "normalClearing"), ...elements]
     : elements;
   return all
     .toSorted((a, b) => a.id - b.id)

@@ -6,6 +6,7 @@ import {
   discard,
   discardUserInformation,
   enter,
+  ownCauseElement,
   passAside,
   released,
   send,
@@ -53,7 +54,7 @@ function disagree(call: Call): Transition {
 
 /** 5.4, b to e */
 function unknownReference(call: Call, { type }: Body): Transition {
-  const cause = causeElement(ownCause("invalidCallReference"));
+  const cause = ownCauseElement("invalidCallReference");
   if (type === "releaseComplete") return stay(call);
   if (type === "release") return stay(call, send("releaseComplete", cause));
   return type === "disconnect" ? release(call, [cause]) : disconnect(call, [cause]);
@@ -142,7 +143,7 @@ export const ecma106: Dialect = {
     setup: unexpected,
     releaseComplete: unexpected,
     // 5.4, a and f. There is no enquiry: a peer that disagrees with our STATUS clears the call.
-    enquire: (call) => stay(call, sendStatus(causeElement(ownCause("normalUnspecified")))),
+    enquire: (call) => stay(call, sendStatus(ownCauseElement("normalUnspecified"))),
     status: (call, message, surroundings) =>
       agrees(call.state, peerStateIn(message, surroundings)) ? stay(call) : disagree(call),
   },

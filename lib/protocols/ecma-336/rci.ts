@@ -1,6 +1,6 @@
 /** ECMA-336, annex B: resource control information, which says where a call's RTP goes. */
-import ipaddr from "ipaddr.js";
 import { PCMA, PCMU, type Address, type Codec } from "../leg/media.ts";
+import { addressLength, addressOctets, readAddress } from "./address.ts";
 
 export interface Rci extends Address {
   codecType: number;
@@ -25,8 +25,7 @@ const codecTypes = new Map<number, Codec>([
 export const MAX_PACKET_MS = 150;
 const Discriminator = { resourceControl: 0x7e, bearer: 0x04, udpStream: 0x10 } as const;
 const PROTOCOL_AND_VERSION = 0x0001;
-const AddressType = { ipv4: 0, ipv6: 2 } as const;
-const FIXED_OCTETS = 11;
+const ADDRESS_AT = 8;
 
 export function codecOf({ codecType }: Pick<Rci, "codecType">): Codec {
   return codecTypes.get(codecType) ?? PCMA;
@@ -43,35 +42,23 @@ export function codecTypeOf(codec: Codec): number | undefined {
 }
 
 export function decodeRci(octets: Buffer): Rci | undefined {
-  const addressOctets = octets[8] === AddressType.ipv4 ? 4 : octets[8] === AddressType.ipv6 ? 16 : Infinity;
-  const length = FIXED_OCTETS + addressOctets;
-  if (octets.length < length || octets[0] !== Discriminator.resourceControl || octets[1] !== octets.length)
-    return undefined;
+  const rest = octets.subarray(ADDRESS_AT);
+  const address = readAddress(rest.subarray(0, addressLength(rest)));
+  if (!address || octets[0] !== Discriminator.resourceControl || octets[1] !== octets.length) return undefined;
   if (octets.readUInt16BE(2) !== PROTOCOL_AND_VERSION) return undefined;
   if (octets[4] !== Discriminator.bearer || octets[7] !== Discriminator.udpStream) return undefined;
-  const rci: Rci = {
-    codecType: octets.readUInt8(5),
-    packetMs: octets.readUInt8(6),
-    host: ipaddr.fromByteArray([...octets.subarray(9, length - 2)]).toString(),
-    port: octets.readUInt16BE(length - 2),
-  };
+  const rci: Rci = { codecType: octets.readUInt8(5), packetMs: octets.readUInt8(6), ...address };
   return codecTypes.has(rci.codecType) && rci.packetMs > 0 && rci.packetMs <= MAX_PACKET_MS && rci.port > 0
     ? rci
     : undefined;
 }
 
 export function encodeRci({ codecType, packetMs, host, port }: Rci): Buffer {
-  const address = ipaddr.parse(host).toByteArray();
+  const address = addressOctets({ host, port });
   return Buffer.from([
-    ...[Discriminator.resourceControl, FIXED_OCTETS + address.length, 0, PROTOCOL_AND_VERSION],
+    ...[Discriminator.resourceControl, ADDRESS_AT + address.length, 0, PROTOCOL_AND_VERSION],
     ...[Discriminator.bearer, codecType, packetMs],
-    ...[
-      Discriminator.udpStream,
-      address.length === 4 ? AddressType.ipv4 : AddressType.ipv6,
-      ...address,
-      port >> 8,
-      port & 0xff,
-    ],
+    ...[Discriminator.udpStream, ...address],
   ]);
 }
 

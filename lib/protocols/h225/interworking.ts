@@ -3,8 +3,8 @@ import { CauseValue, Location, type Cause } from "../leg/cause.ts";
 import { cleanName, isNumber, type Party } from "../leg/messages.ts";
 import { causeOf } from "../q931/call.ts";
 import { CauseElement, Display, Presentation, Screening, type CallingNumber } from "../q931/elements.ts";
-import { numberFields, numberOf } from "../q931/interworking.ts";
 import type { Element } from "../q931/message.ts";
+import { digitsIn, isVouchedFor, numberFields, numberOf } from "../q931/numbers.ts";
 import { aliasesFor, nameAmong, numberAmong, type Alias } from "./addresses.ts";
 import { fieldOf, type H225Message } from "./message.ts";
 import type { ReleaseReason } from "./user-information.ts";
@@ -35,9 +35,13 @@ export function partyIn(message: H225Message, type: typeof CallingNumber): Party
     name: alias && (!shown || shown === inIa5(alias)) ? alias : shown,
     restricted: isRestricted || undefined,
     nameRestricted: isRestricted || undefined,
-    verified: fields?.screening === Screening.verified || fields?.screening === Screening.network || undefined,
+    verified: isVouchedFor(fields?.screening),
   };
 }
+
+/** Of a SETUP: the element's number, or else one among the aliases. */
+export const calledIn = (message: H225Message): string =>
+  digitsIn(message, true) || (numberAmong(message.pdu?.body.setup?.destinationAddress) ?? "");
 
 export const shownName = (party: Party | undefined): string | undefined =>
   party?.restricted || party?.nameRestricted ? undefined : party?.name;

@@ -61,7 +61,7 @@ export const SupplementaryService = sequence(
   {},
 );
 
-export const InvokeProblem = { unrecognizedOperation: 1, mistypedArgument: 2, resourceLimitation: 3 } as const;
+export const InvokeProblem = { unrecognizedOperation: 1, mistypedArgument: 2 } as const;
 
 export interface Operation<Argument = unknown> {
   code: number;

@@ -1,5 +1,5 @@
 /** JJ-20.24, 15.5 and 16: the media stream information in a User-user element. Values here are the element's contents. */
-import ipaddr from "ipaddr.js";
+import { addressOctets, readAddress } from "../ecma-336/address.ts";
 import type { Address } from "../leg/media.ts";
 
 export interface MediaStream {
@@ -18,7 +18,6 @@ export const NATIONAL_STANDARD = 0x40;
 const VERSION_1_0 = 0x20;
 const OWN_PROTOCOL = 0x00;
 const LOGICAL_CHANNEL = 0x01;
-const AddressType = { ipv4: 0, ipv6: 2 } as const;
 export const MAX_KEYS = 34;
 
 interface Field<Value> {
@@ -33,21 +32,7 @@ const single = (id: number): Field<number> => ({
   write: (value) => [value],
 });
 
-const address = (id: number): Field<Address> => ({
-  id,
-  read(octets) {
-    const length = octets[0] === AddressType.ipv4 ? 7 : octets[0] === AddressType.ipv6 ? 19 : undefined;
-    if (octets.length !== length) return undefined;
-    return {
-      host: ipaddr.fromByteArray([...octets.subarray(1, -2)]).toString(),
-      port: octets.readUInt16BE(length - 2),
-    };
-  },
-  write({ host, port }) {
-    const octets = ipaddr.parse(host).toByteArray();
-    return [octets.length === 4 ? AddressType.ipv4 : AddressType.ipv6, ...octets, port >> 8, port & 0xff];
-  },
-});
+const address = (id: number): Field<Address> => ({ id, read: readAddress, write: addressOctets });
 
 /** Figure 16-4, which gives the fax rate the identifier of the voice capability. Annex I has 7, and is followed. */
 const fields: { [Name in keyof MediaStream]-?: Field<NonNullable<MediaStream[Name]>> } = {

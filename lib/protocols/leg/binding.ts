@@ -17,6 +17,9 @@ export function incomingBinding(callId: string, tenant: string | undefined): Bin
   return { callId, legId: `${callId}.0`, tenant, eventsSent: 0, commandsSeen: 0 };
 }
 
+/** Of the call that the leg was made for. */
+export const callIdOf = (legId: string): string => legId.slice(0, legId.indexOf("."));
+
 export function outgoingBinding({ callId, legId }: CommandEnvelope, tenant: string): Binding {
   return { callId, legId, tenant, eventsSent: 0, commandsSeen: 1 };
 }

@@ -186,6 +186,11 @@ export function linkOwnerKey(protocol: string, tenant: string, link: string): st
   return `${protocol}/link/${tenant}/${link}`;
 }
 
+export function readLinkKey(key: string): { protocol: string; tenant: string; name: string } {
+  const [protocol = "", , tenant = "", name = ""] = key.split("/");
+  return { protocol, tenant, name };
+}
+
 export const MAX_NUMBER_LENGTH = 32;
 export const MAX_NAME_LENGTH = 80;
 

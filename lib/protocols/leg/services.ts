@@ -194,3 +194,9 @@ export type LineNotice = { kind: "lineNotice"; callId?: string } &
         isRefused?: boolean;
       }
   );
+
+/** Neither QSIG nor H.450.3 has it. */
+export const withoutDeflection = (
+  reason: DiversionReason,
+): Exclude<DiversionReason, "deflection" | "immediateDeflection"> =>
+  reason === "deflection" ? "noReply" : reason === "immediateDeflection" ? "always" : reason;

@@ -6,7 +6,7 @@ import { Link, type LinkUser } from "../frames/link.ts";
 import { ownCause, type CauseName } from "../leg/cause.ts";
 import type { Parameters } from "../q921/data-link.ts";
 import { Sapi } from "../q921/frame.ts";
-import { causeElement, type Indication, type RequestName } from "../q931/call.ts";
+import { ownCauseElement, type Indication, type RequestName } from "../q931/call.ts";
 import type { LinkProfile } from "../q931/dialect.ts";
 import { stepInterface, type EngineInput } from "../q931/engine.ts";
 import { idleInterface, interfaceDeadline } from "../q931/interface.ts";
@@ -96,7 +96,7 @@ export class D64 implements LinkUser {
   private handle(tag: string): ChannelCall {
     return {
       clear: (name) => {
-        this.request(tag, "clear", [causeElement(ownCause(name))]);
+        this.request(tag, "clear", [ownCauseElement(name)]);
         this.end(tag, ownCause(name).value, false);
       },
     };

@@ -3,7 +3,7 @@ import type { Timer } from "../frames/engine.ts";
 import { Link, type LinkUser } from "../frames/link.ts";
 import { ownCause, type CauseName } from "../leg/cause.ts";
 import { Sapi } from "../q921/frame.ts";
-import { causeElement, causeOf } from "../q931/call.ts";
+import { causeElement, causeOf, ownCauseElement } from "../q931/call.ts";
 import { decodeMessage, encodeMessage, type Element, type Message, type MessageType } from "../q931/message.ts";
 import type { Bundle } from "./bundle.ts";
 
@@ -12,7 +12,7 @@ export interface SignallingTimers {
   t309Ms: number;
 }
 
-export const cause = (name: CauseName): Element => causeElement(ownCause(name));
+export const cause = (name: CauseName): Element => ownCauseElement(name);
 
 const MAX_REFERENCE = 0x7fff;
 const RETRY_MS = 1000;

@@ -10,6 +10,7 @@ import {
   causeOf,
   enter,
   isClearing,
+  ownCauseElement,
   released,
   sendBody,
   start,
@@ -111,7 +112,7 @@ function hear(work: Work, offer: Call, responder: Call | undefined, indication: 
   });
   const passed = tell(withoutUserUser(indication));
   if (indication.kind === "connect" && responder) {
-    work.apply(abort({ ...offer, tag: work.context.newTag() }, [causeElement(ownCause("answeredElsewhere"))]));
+    work.apply(abort({ ...offer, tag: work.context.newTag() }, [ownCauseElement("answeredElsewhere")]));
     work.apply(stay({ ...responder, tag: offer.tag, responderTo: undefined }, tell(indication)));
   } else if (indication.kind === "released") {
     work.apply(stay(retain(noting({}), indication.cause)));

@@ -1,5 +1,5 @@
 /** One call reference: its state, and the words in which a dialect's state table is written. */
-import { CauseValue, Location, ownCause, type Cause } from "../leg/cause.ts";
+import { CauseValue, Location, ownCause, type Cause, type CauseName } from "../leg/cause.ts";
 import type { ChannelChoice, Grant } from "./channels.ts";
 import type { LinkProfile, TimerName } from "./dialect.ts";
 import { CallState, CauseElement, CodingStandard, type stateCodes } from "./elements.ts";
@@ -146,6 +146,8 @@ export function causeElement({ value, location }: Cause, diagnostics = ""): Elem
   return CauseElement.of({ codingStandard: CodingStandard.ccitt, location, value, diagnostics });
 }
 
+export const ownCauseElement = (name: CauseName): Element => causeElement(ownCause(name));
+
 /** A clearing message with no valid cause counts as "normal, unspecified". */
 export function causeOf(message: Body): Cause {
   const { value = CauseValue.normalUnspecified, location = Location.privateRemote } = CauseElement.in(message) ?? {};
@@ -165,11 +167,11 @@ export function rejectWithStatus(call: Call, { type }: Body, cause: Element): Tr
 
 /** For a state that must not fall back on what the others do with a message. */
 export const unexpected = (call: Call, message: Body): Transition =>
-  rejectWithStatus(call, message, causeElement(ownCause("wrongCallState")));
+  rejectWithStatus(call, message, ownCauseElement("wrongCallState"));
 
 /** ETS 300 102-1, 7.1.6.1, and ECMA-106, 5.5.2.2 */
 export const discardUserInformation = (call: Call, message: Body): Transition =>
-  rejectWithStatus(call, message, causeElement(ownCause("accessInformationDiscarded")));
+  rejectWithStatus(call, message, ownCauseElement("accessInformationDiscarded"));
 
 export const isClearing = ({ state }: Call): boolean =>
   state === "disconnectRequest" || state === "disconnectIndication" || state === "releaseRequest";

@@ -2,21 +2,10 @@
  * Signalling connections, which have no channel: those that SETUP opens (EN 301 061-1, 7.2.1.2, which QSIG shares), and
  * those that REGISTER does (ETS 300 196-1, 8.3.2.1). RELEASE clears both.
  */
-import { CauseValue, ownCause } from "../leg/cause.ts";
-import {
-  causeElement,
-  complain,
-  discard,
-  enter,
-  passAside,
-  rejectWithStatus,
-  send,
-  stay,
-  tell,
-  timerExpiry,
-} from "./call.ts";
+import { CauseValue } from "../leg/cause.ts";
+import { complain, discard, enter, ownCauseElement, passAside, rejectWithStatus, send, stay, tell } from "./call.ts";
 import type { Call, Content, Surroundings, Transition } from "./call.ts";
-import { abandon, clearingInAnyState, release, releaseRequest } from "./clearing.ts";
+import { clearingInAnyState, release, releaseRequest } from "./clearing.ts";
 import type { Dialect } from "./dialect.ts";
 import { CauseElement, Facility } from "./elements.ts";
 import * as incoming from "./incoming-states.ts";
@@ -24,11 +13,10 @@ import type { Body } from "./message.ts";
 import * as outgoing from "./outgoing-states.ts";
 import { statusInAnyState } from "./status.ts";
 
-const invalidContents = causeElement(ownCause("invalidElementContents"));
+const invalidContents = ownCauseElement("invalidElementContents");
 const hasOtherProfile = (message: Body): boolean =>
   Facility.allIn(message).some(({ octets }) => !octets.startsWith("91"));
 
-const unanswered = (call: Call): Transition => abandon(call, timerExpiry, ownCause("noUserResponding"));
 const clear = (call: Call, { elements }: Content): Transition => release(call, elements);
 const { callProceeding, connect } = outgoing.callInitiated;
 
@@ -38,7 +26,7 @@ export const connections: NonNullable<Dialect["connections"]> = {
       ...{ callProceeding, connect },
       T303: outgoing.callInitiated.T303,
     },
-    outgoingCallProceeding: { connect: outgoing.connected, T310: unanswered },
+    outgoingCallProceeding: { connect: outgoing.connected, T310: outgoing.unanswered },
     callPresent: { proceed: incoming.callPresent.proceed, clear: incoming.callPresent.clear },
     incomingCallProceeding: { answer: incoming.reply("connect", "active") },
     active: { connectAcknowledge: discard, facility: passAside, notify: passAside },
@@ -58,7 +46,7 @@ export const networkConnections: typeof connections = {
     ...connections.states,
     callInitiated: {
       ...connections.states.callInitiated,
-      T303: (call) => (call.repeated ? unanswered(call) : outgoing.repeatSetup(call)),
+      T303: outgoing.repeatSetupOrGiveUp,
     },
   },
 };

@@ -3,7 +3,19 @@ import { ownCause } from "../leg/cause.ts";
 import { isDue } from "../machine.ts";
 import { GROUP_TEI } from "../q921/frame.ts";
 import { respondersTo, settleBroadcasts } from "./broadcast.ts";
-import { causeElement, enter, isClearing, released, send, sendBody, sendStatus, start, stay, stop } from "./call.ts";
+import {
+  causeElement,
+  enter,
+  isClearing,
+  ownCauseElement,
+  released,
+  send,
+  sendBody,
+  sendStatus,
+  start,
+  stay,
+  stop,
+} from "./call.ts";
 import type { Call, Content, RequestName, StateName, Transition } from "./call.ts";
 import { channelElement, freeChannel, noChannelElement } from "./channels.ts";
 import { abandon } from "./clearing.ts";
@@ -54,7 +66,7 @@ export function stepInterface(
           work.apply(stay(to, sendBody(input.message)));
       break;
     case "reportDiscarded":
-      if (call) work.apply(stay(call, sendStatus(causeElement(ownCause("accessInformationDiscarded")))));
+      if (call) work.apply(stay(call, sendStatus(ownCauseElement("accessInformationDiscarded"))));
       break;
     case "tick":
       for (const timed of work.calls) expireTimers(work, timed);

@@ -5,11 +5,13 @@
 import { Location, type CauseName } from "../leg/cause.ts";
 import { CLEARMODE, sameCodec, type Codec } from "../leg/media.ts";
 import { isNumber, type Carried, type CommandOf, type Party, type SetupDetails } from "../leg/messages.ts";
+import { CALL_INDEPENDENT, CIRCUIT } from "./bearers.ts";
 import { causeElement } from "./call.ts";
 import type { Dialect } from "./dialect.ts";
 import type { AnyElementType } from "./element-type.ts";
 import * as ie from "./elements.ts";
 import type { Body, Element, MessageType } from "./message.ts";
+import { digitElements, digitsIn, isVouchedFor, numberFields, numberOf } from "./numbers.ts";
 import { hasProgress } from "./outgoing-states.ts";
 import { counterElements, hopsIn, transitCounters, type TransitRules } from "./transit-counter.ts";
 
@@ -93,28 +95,6 @@ function listed({ dialect, isPrivateNetwork }: Manners, type: MessageType, eleme
   return known.filter((element) => !surplus.includes(element));
 }
 
-interface NumberFields {
-  type: number;
-  plan: number;
-  digits: string;
-}
-
-const INTERNATIONAL = 1;
-const E164 = 1;
-
-export function numberOf({ type, plan, digits }: NumberFields): string {
-  return type === INTERNATIONAL && plan === E164 && digits !== "" && !digits.startsWith("+") ? `+${digits}` : digits;
-}
-
-/** A number that the dial plan left alone keeps its type and plan. */
-export function numberFields(number: string, received?: NumberFields): NumberFields {
-  if (received && numberOf(received) === number)
-    return { type: received.type, plan: received.plan, digits: received.digits };
-  return number.startsWith("+")
-    ? { type: INTERNATIONAL, plan: E164, digits: number.slice(1) }
-    : { type: 0, plan: 0, digits: number };
-}
-
 type PartyNumber = typeof ie.CallingNumber;
 
 function partyIn(message: Body, type: PartyNumber, manners: Manners): Party {
@@ -125,7 +105,7 @@ function partyIn(message: Body, type: PartyNumber, manners: Manners): Party {
   return {
     number: number && isNumber(number) ? number : undefined,
     restricted,
-    verified: fields?.screening === ie.Screening.verified || fields?.screening === ie.Screening.network || undefined,
+    verified: isVouchedFor(fields?.screening),
     name: named?.name,
     nameRestricted: named?.nameRestricted ?? restricted,
   };
@@ -169,12 +149,6 @@ export function progressElement(description: number): Element {
 export const announcesInBand = (message: Body): boolean =>
   hasProgress(message, ie.Progress.notEndToEnd, ie.Progress.inBand);
 
-/** The number's type goes with its first digits. Some terminals dial by their keypad. */
-export function digitsIn(message: Body, areFirst: boolean): string {
-  const fields = ie.CalledNumber.in(message);
-  return (fields && areFirst ? numberOf(fields) : fields?.digits) ?? ie.Keypad.in(message)?.text ?? "";
-}
-
 export function isDigital(setup: Body): boolean {
   const capability = ie.BearerCapability.in(setup)?.capability;
   return capability !== ie.Capability.speech && capability !== ie.Capability.audio;
@@ -203,22 +177,14 @@ export function readReply(message: Body, manners: Manners): { party: Party; carr
 /** RFC 4497, table 3, unless the caller gave a bearer. An audio one keeps all but its law, which is the link's. */
 function bearer(codec: Codec, carried: Body | undefined): Element {
   const original = carried?.elements.find(among([ie.BearerCapability]));
-  const circuit = { codingStandard: ie.CodingStandard.ccitt, mode: 0, rate: ie.RATE_64_KBIT, higherLayers: "" };
   if (sameCodec(codec, CLEARMODE))
-    return original ?? ie.BearerCapability.of({ ...circuit, capability: ie.Capability.digital });
+    return original ?? ie.BearerCapability.of({ ...CIRCUIT, capability: ie.Capability.digital });
   const received = original && ie.BearerCapability.decode(original);
   const law = { PCMA: ie.Layer1.aLaw, PCMU: ie.Layer1.muLaw }[codec.name];
   return ie.BearerCapability.of({
-    ...(received ?? { ...circuit, capability: ie.Capability.audio }),
+    ...(received ?? { ...CIRCUIT, capability: ie.Capability.audio }),
     layer1: law ?? received?.layer1 ?? ie.Layer1.aLaw,
   });
-}
-
-export function digitElements(digits: string, complete: boolean, received?: NumberFields): Element[] {
-  return [
-    ...(digits ? [ie.CalledNumber.of(numberFields(digits, received))] : []),
-    ...(complete ? [ie.SendingComplete.of({})] : []),
-  ];
 }
 
 export function setupElements(offer: CommandOf<"offer">, codec: Codec, invokeId: number, manners: Manners): Element[] {
@@ -245,9 +211,8 @@ export function setupElements(offer: CommandOf<"offer">, codec: Codec, invokeId:
 
 /** EN 301 061-1, 11.2.3: the SETUP of a signalling connection that starts here. */
 export function connectionElements(called: string, calling: string | undefined, manners: Manners): Element[] {
-  const coding = { codingStandard: ie.CodingStandard.ecma, capability: ie.Capability.digital };
   return listed(manners, "setup", [
-    ie.BearerCapability.of({ ...coding, mode: 0, rate: 0, higherLayers: "" }),
+    CALL_INDEPENDENT,
     ...partyNumber(ie.CallingNumber, { number: calling, verified: true }, undefined, manners),
     ...digitElements(called, true),
     ...counterElements({}, undefined, manners.transit),

@@ -73,6 +73,11 @@ export function firstReply(next: (call: Call, message: Body, surroundings: Surro
 export const repeatSetup = (call: Call): Transition =>
   stay({ ...call, repeated: true }, ...call.sent.map(sendBody), start("T303"));
 
+/** ETS 300 102-1, 5.2.5.4 */
+export const unanswered = (call: Call): Transition => abandon(call, timerExpiry, ownCause("noUserResponding"));
+
+export const repeatSetupOrGiveUp = (call: Call): Transition => (call.repeated ? unanswered(call) : repeatSetup(call));
+
 /** 8.1.1: SETUP is sent and nothing has come back. */
 export const callInitiated: StateHandlers = {
   setupAcknowledge: firstReply((call, message) =>

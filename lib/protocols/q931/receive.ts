@@ -1,10 +1,10 @@
 /** ETS 300 172, 7.3, and ETS 300 102-1, 5.8: the checks that a message passes, in order, on its way to the state table. */
-import { ownCause, type CauseName } from "../leg/cause.ts";
+import { ownCause } from "../leg/cause.ts";
 import { meetResponder } from "./broadcast.ts";
 import {
-  causeElement,
   enter,
   isClearing,
+  ownCauseElement,
   rejectWithStatus,
   released,
   sendStatus,
@@ -26,7 +26,6 @@ const CLEARING: readonly MessageType[] = ["disconnect", "release", "releaseCompl
 /** Beyond one for each channel: calls that are being cleared, terminals that ring, and connections with no channel. */
 const SPARE_CALLS = 128;
 
-const named = (name: CauseName): Element => causeElement(ownCause(name));
 const causeNumber = (cause: Element): number | undefined => CauseElement.decode(cause)?.value;
 
 export function receive(work: Work, message: Message): void {
@@ -96,7 +95,7 @@ function receiveInNull(work: Work, message: Message): void {
   };
   const opener = typeof type === "number" ? undefined : dialect.states.null?.[type];
   if (work.calls.length >= channels.length + SPARE_CALLS) {
-    if (type !== "releaseComplete") refuse(work, message, named("congestion"));
+    if (type !== "releaseComplete") refuse(work, message, ownCauseElement("congestion"));
   } else if (type === "setup" || opener) {
     if (toOriginator) work.complain(`${messageName(type)} was ignored: its call reference flag is set`);
     else (opener ? receiveForCall : receiveSetup)(work, call, message);
@@ -119,13 +118,13 @@ function receiveSetup(work: Work, idle: Call, received: Message): void {
   const choice = channelChoiceIn(message);
   const mediaFault = choice.kind !== "signallingOnly" && profile.checkMedia(message.media);
   if (fault?.fatal || mediaFault) {
-    const mediaCause = named(mediaFault === "missing" ? "mandatoryElementMissing" : "invalidElementContents");
+    const mediaCause = ownCauseElement(mediaFault === "missing" ? "mandatoryElementMissing" : "invalidElementContents");
     refuse(work, received, fault?.fatal ? fault.cause : mediaCause);
     return;
   }
   const grant = grantChannel(work.channelUse, profile, choice);
   if ("refusal" in grant) {
-    refuse(work, received, named(grant.refusal));
+    refuse(work, received, ownCauseElement(grant.refusal));
     return;
   }
   if (grant.takenFrom) work.apply(stay({ ...grant.takenFrom, channel: undefined }));
@@ -186,7 +185,7 @@ function receiveForCall(work: Work, call: Call, received: Message): void {
   const rules = typeof type === "number" ? undefined : dialect.messages[type];
   const handler = typeof type === "number" ? undefined : handlerFor(dialect, call, type);
   if (typeof type === "number" || !rules || !handler) {
-    reject(work, call, received, named(rules ? "wrongCallState" : "messageNotImplemented"));
+    reject(work, call, received, ownCauseElement(rules ? "wrongCallState" : "messageNotImplemented"));
     return;
   }
   const clears = CLEARING.includes(type);

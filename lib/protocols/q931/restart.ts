@@ -1,7 +1,7 @@
 /** ETS 300 172, 9.1, and ETS 300 102-1, 5.5: the global call reference. */
 import { ownCause } from "../leg/cause.ts";
 import { isDue } from "../machine.ts";
-import { causeElement, enter, released, statusMessage } from "./call.ts";
+import { enter, ownCauseElement, released, statusMessage } from "./call.ts";
 import { channelChoiceIn, channelElement } from "./channels.ts";
 import { timerMs } from "./dialect.ts";
 import { checkElements } from "./element-checks.ts";
@@ -68,7 +68,7 @@ export function receiveGlobal(work: Work, received: Message): void {
     return;
   }
   if (type !== "restart" && type !== "restartAcknowledge") {
-    refuse(causeElement(ownCause("invalidCallReference")));
+    refuse(ownCauseElement("invalidCallReference"));
     return;
   }
   const namesChannels = RestartIndicator.in(received)?.class === RestartClass.indicatedChannels;

@@ -1,6 +1,18 @@
 /** ETS 300 172, 7.4, and ETS 300 102-1, 5.8.10 and 5.8.11: status enquiry, and what to do about a peer in another state. */
 import { CauseValue, ownCause } from "../leg/cause.ts";
-import { causeElement, causeOf, complain, released, send, sendBody, sendStatus, start, stay, stop } from "./call.ts";
+import {
+  causeElement,
+  causeOf,
+  complain,
+  ownCauseElement,
+  released,
+  send,
+  sendBody,
+  sendStatus,
+  start,
+  stay,
+  stop,
+} from "./call.ts";
 import type { Action, Call, StateHandlers, StateName, Surroundings, Transition } from "./call.ts";
 import { abandon, forgotten, release } from "./clearing.ts";
 import { CallState, stateCodes } from "./elements.ts";
@@ -90,7 +102,7 @@ function judge(call: Call, peerState: number, enquiry: Call["enquiry"], surround
 
 export const statusInAnyState: StateHandlers = {
   enquire,
-  statusEnquiry: (call) => stay(call, sendStatus(causeElement(ownCause("responseToStatusEnquiry")))),
+  statusEnquiry: (call) => stay(call, sendStatus(ownCauseElement("responseToStatusEnquiry"))),
   status: (call, message, surroundings) => {
     const [peerState, cause] = [peerStateIn(message, surroundings), causeOf(message).value];
     const { enquiry } = call;

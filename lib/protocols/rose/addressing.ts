@@ -5,6 +5,7 @@ import { isNumber, type Party } from "../leg/messages.ts";
 import { basicServiceCodes, callerNotices, conditions } from "../leg/services.ts";
 import { Screening } from "../q931/elements.ts";
 import { decodeElements, encodeElements, type Element } from "../q931/message.ts";
+import { isVouchedFor } from "../q931/numbers.ts";
 
 const INTERNATIONAL = 1;
 /** Stands for digits that cannot be dialled, so that a service can refuse them with its own error. */
@@ -72,7 +73,7 @@ const Screened = mapped(
   sequence({ number: PartyNumber, screening: enumeratedCode }),
   ({ number, screening }): Party => ({
     number,
-    verified: screening === Screening.verified || screening === Screening.network || undefined,
+    verified: isVouchedFor(screening),
   }),
   ({ number = "", verified }) => ({ number, screening: verified ? Screening.network : Screening.notScreened }),
 );

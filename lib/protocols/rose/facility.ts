@@ -98,3 +98,5 @@ export const returnEnvelope = ({ profile, route }: Envelope): Envelope => ({
     ...{ destination: route.source, destinationAddress: route.sourceAddress },
   },
 });
+
+export const fitsOneFrame = ({ contents }: Element): boolean => contents.length / 2 <= MAX_FACILITY_OCTETS;

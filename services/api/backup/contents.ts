@@ -16,6 +16,6 @@ export const LASTING_STREAMS: Readonly<Record<string, string>> = {
 
 /** Patterns for all the Redis keys that are one tenant's. */
 export const keysOf = (tenant: string): string[] => [
-  ...[`features:${tenant}`, `features:${tenant}:*`, `line:${tenant}:*`],
+  ...[`features:${tenant}:*`, `line:${tenant}:*`],
   ...[`request:${tenant}:*`, packetKeys(tenant).standing, packetKeys(tenant).registrations, packetKeys(tenant).outbox],
 ];

@@ -5,7 +5,7 @@ import { messageOf } from "../../../lib/platform/api/catalogue.ts";
 import type { Directory } from "../../../lib/platform/directory/directory.ts";
 import type { Tenant } from "../../../lib/platform/directory/model.ts";
 import type { DirectoryServiceServer } from "../../../lib/platform/gen/centralka/v1/directory.ts";
-import { tenantFor, type Api } from "../api.ts";
+import { tenantFor, tenantIn, type Api } from "../api.ts";
 import { importExtensions } from "../import/import.ts";
 import type { Keys } from "../keys.ts";
 import { pageOf, type PageRequest } from "../pages.ts";
@@ -34,8 +34,7 @@ function parseName(kind: Kind, name: string, caller: Caller, field = "name"): { 
 const files = new WeakMap<Tenant, Written>();
 
 function fileFor(directory: Directory, name: string): Written {
-  const tenant = directory.tenant(name);
-  if (!tenant) throw new RpcError(status.NOT_FOUND, `there is no tenant ${JSON.stringify(name.slice(0, 64))}`);
+  const tenant = tenantIn(directory, name);
   const file = files.get(tenant) ?? fileOf(tenant);
   files.set(tenant, file);
   return file;

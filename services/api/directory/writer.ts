@@ -4,6 +4,7 @@ import { persist, systemClock } from "../../../lib/platform/clock.ts";
 import { DirectoryKey, refreshSubject } from "../../../lib/platform/directory/cache.ts";
 import type { Directory } from "../../../lib/platform/directory/directory.ts";
 import type { Tenant } from "../../../lib/platform/directory/model.ts";
+import { inTurn } from "../../../lib/platform/in-turn.ts";
 import type { Member, ServiceName } from "../../../lib/platform/members.ts";
 import { defineScript, type Script } from "../../../lib/platform/redis.ts";
 import { toStored } from "../../../lib/platform/stored.ts";
@@ -41,7 +42,7 @@ export interface Proposal {
 
 export class DirectoryWriter {
   private readonly script: Script<number>;
-  private lastStore: Promise<unknown> = Promise.resolve();
+  private readonly inTurn = inTurn();
 
   constructor(private readonly api: Api) {
     this.script = defineScript<number>(api.redis, "writeDirectory", WRITE);
@@ -65,13 +66,7 @@ export class DirectoryWriter {
     dryRun = false,
   ): Promise<Made> {
     // In turn, so that this replica's own requests do not spoil each other's attempts.
-    const run = (): Promise<Made> => this.store(propose, dryRun);
-    const stored = this.lastStore.then(run, run);
-    this.lastStore = stored.then(
-      () => undefined,
-      () => undefined,
-    );
-    const proposal = await stored;
+    const proposal = await this.inTurn(() => this.store(propose, dryRun));
     if (dryRun) return proposal;
     caller.changes = proposal.changes;
     await this.spread();

@@ -1,9 +1,11 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { stringify } from "yaml";
 import { directoryOf } from "../../../test/support/directory.ts";
 import { tenantProblems, tenantWarnings } from "./conflicts.ts";
-import { readTenant } from "./schema.ts";
+import { readOperator, readTenant } from "./schema.ts";
 import { FileError, Source } from "./source.ts";
+import { fileOf } from "./written.ts";
 
 const HEAD = "tenant: acme\ndomain: Acme.test\n";
 const FILE = `${HEAD}extensions:\n  - { number: 0210, name: Żaneta, password: 007 }\nlinks:\n  - name: plant\n    protocol: qsig\n    peer: 127.0.0.11\n    numbers: [3XX]\nlimits:\n`;
@@ -85,4 +87,17 @@ test("a damaged file is read, or refused with a file and a line", () => {
     ),
     { numRuns: 2000 },
   );
+});
+
+test("an empty list that differs from its default is still there when the tenant is written out", () => {
+  const tenant = read(`${FILE.replace("numbers:", "ranges: []\n    numbers:")}services: { specialNumbers: [] }\n`);
+  const again = read(stringify(fileOf(tenant)));
+  expect([again.links[0].ranges, again.services.specialNumbers]).toEqual([[], []]);
+});
+
+test("a shared trunk with certificates needs TLS", () => {
+  const file = `sharedTrunks:\n  - name: c\n    peer: 192.0.2.1\n    certificates: [${"ab".repeat(32)}]\n`;
+  const trunksOf = (text) => readOperator(new Source("trunks.yaml", Buffer.from(text))).trunks;
+  expect(() => trunksOf(file)).toThrow("trunks.yaml:4: certificates needs transport: tls");
+  expect(trunksOf(`${file}    transport: tls\n`)).toHaveLength(1);
 });

@@ -154,14 +154,20 @@ export const isOperatorFile = ({ value }: Readable): boolean =>
   typeof value === "object" && value !== null && "sharedTrunks" in value && !("tenant" in value);
 
 export function readOperator(source: Readable): OperatorDocument {
-  return {
-    trunks: parse(source, operatorFile).sharedTrunks.map((trunk) => ({
-      ...withPort(trunk),
-      numbers: [],
-      remoteControl: false,
-      public: true,
+  const trunks = parse(source, operatorFile).sharedTrunks.map((trunk) => ({
+    ...withPort(trunk),
+    numbers: [],
+    remoteControl: false,
+    public: true,
+  }));
+  const problems = trunks.flatMap((trunk, i) =>
+    trustMisfits(trunk).map(({ path, text }) => ({
+      path: ["sharedTrunks", i, ...path],
+      text: `${path.join()} ${text}`,
     })),
-  };
+  );
+  if (problems.length > 0) throw source.refuse(problems);
+  return { trunks };
 }
 
 export function readTenant(source: Readable): Tenant {

@@ -17,11 +17,14 @@ function writeKey(key: FeatureKey): string {
   return "number" in key && key.number ? `${name} ${key.number}` : name;
 }
 
-/** Undoes what the schema does to a value, and leaves out what is empty. An empty `allow` takes rights away, and stays. */
+/** An empty one of these is not the same as its default. */
+const MEANT_EMPTY = ["allow", "specialNumbers", "ranges"];
+
+/** Undoes what the schema does to a value, and leaves out what is empty. */
 function write(value: unknown, key = ""): unknown {
   if (key === "notifyCaller" && typeof value === "string") return value === "none" ? "no" : hyphenated(value);
   if (Array.isArray(value))
-    return value.length > 0 || key === "allow" ? value.map((item) => write(item) ?? {}) : undefined;
+    return value.length > 0 || MEANT_EMPTY.includes(key) ? value.map((item) => write(item) ?? {}) : undefined;
   if (!isMap(value)) return value;
   if (Object.keys(value).join() === "host,port") return formatAddress(value as unknown as Address);
   if ("feature" in value) return writeKey(value as FeatureKey);

@@ -1,8 +1,7 @@
 /** Calls that we answer ourselves: the echo test, and a feature code's tone. */
 import type { Announcement } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
-import { isG711 } from "../../../lib/protocols/leg/media.ts";
 import type { Party } from "../../../lib/protocols/leg/messages.ts";
-import { callerCodecs } from "./codecs.ts";
+import { codecForOwnAudio } from "./codecs.ts";
 import { connect } from "./progress.ts";
 import type { Turn } from "./turn.ts";
 
@@ -10,7 +9,7 @@ const TONE_MS = 1500;
 
 function answerHere(turn: Turn, connected: Party): void {
   const { call } = turn;
-  call.caller.codec ??= callerCodecs(call).find(isG711) ?? callerCodecs(call)[0];
+  call.caller.codec = codecForOwnAudio(call);
   connect(turn, undefined, connected);
 }
 

@@ -5,6 +5,7 @@ import type { Origin } from "../../../lib/protocols/leg/messages.ts";
 import { matches } from "../../../lib/protocols/numbering/pattern.ts";
 import { isHolding } from "./hold.ts";
 import { quotaEffects } from "./allowance.ts";
+import { currentCallees } from "./legs.ts";
 import type { Call, CallEffect, Leg } from "./state.ts";
 import type { Turn } from "./turn.ts";
 
@@ -24,7 +25,7 @@ function lineAt(turn: Turn, origin: Origin | undefined, number = ""): string | u
 function lineOf(turn: Turn, role: Role): Line | undefined {
   const { phase, origin, calling, caller, callees, reached, via, target, complete, signallingOnly } = turn.call;
   if (role === "caller" && turn.call.ringsFirst) return undefined;
-  const leg = role === "caller" ? caller : callees.find(({ isRetained }) => !isRetained);
+  const leg = role === "caller" ? caller : currentCallees({ callees })[0];
   if (phase === "ending" || signallingOnly || !leg || (role === "callee" && !complete && phase !== "answered"))
     return undefined;
   const state = role === "caller" || phase === "answered" ? talking(leg) : LineState.RINGING;

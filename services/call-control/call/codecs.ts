@@ -91,3 +91,7 @@ export function formatOf({ codec, peer, offered }: Leg): Format | undefined {
     receiveEventType: (offered && eventsFor(offered, codec)?.payloadType) ?? eventType,
   };
 }
+
+/** For a tone or the echo. */
+export const codecForOwnAudio = (call: Call): Codec | undefined =>
+  call.caller.codec ?? callerCodecs(call).find(isG711) ?? callerCodecs(call)[0];

@@ -9,6 +9,7 @@ import { announce } from "./announcement.ts";
 import { beginDiversion, tellServed } from "./diversion.ts";
 import { callGroup } from "./groups.ts";
 import { endAfterProceeding, obstruct, takeWishes } from "./insistence.ts";
+import { currentCallees } from "./legs.ts";
 import { beginPickup } from "./pickup.ts";
 import { ask } from "./questions.ts";
 import { route, seek } from "./routing.ts";
@@ -70,7 +71,7 @@ function goOn(turn: Turn, { point, legId }: Asking, refusal: ServiceError): void
   const { call } = turn;
   const asker = call.callees.find(({ id }) => id === legId);
   if (asker) turn.command(asker, { kind: "outcome", status: "refused", error: refusal });
-  if (call.callees.some(({ isRetained }) => !isRetained)) call.phase = "offering";
+  if (currentCallees(call).length > 0) call.phase = "offering";
   else if (legId !== undefined) failed(turn);
   else if (point === DecisionPoint.BUSY && call.wishes && call.failure)
     endAfterProceeding(turn, { cause: call.failure, by: "callee" });

@@ -7,7 +7,7 @@ import { linkTraits, speaksQsig } from "../../../lib/platform/directory/model.ts
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import { linkOwnerKey, type EventOf, type Party } from "../../../lib/protocols/leg/messages.ts";
 import { callerNotices, type CallerNotice, type DiversionReason } from "../../../lib/protocols/leg/services.ts";
-import { ATTEMPT, save } from "./legs.ts";
+import { ATTEMPT, currentCallees, save } from "./legs.ts";
 import { calleeParty, concealed, diversionToward, numberFor, toward } from "./parties.ts";
 import { route } from "./routing.ts";
 import type { Asking, Plan } from "./state.ts";
@@ -77,7 +77,7 @@ function planOf(turn: Turn, asking: Asking, decided: Decided): Plan {
 
 function switchOn(turn: Turn, { to, notice, diversion, retains, askerId }: Plan): void {
   const { call } = turn;
-  const served = call.callees.filter(({ isRetained }) => !isRetained);
+  const served = currentCallees(call);
   if (retains && served.length > 0) {
     call.fallback = save(call, ATTEMPT);
     for (const leg of served) {

@@ -1,6 +1,6 @@
 /** When a diverted or transferred call fails, the user who sent it on gets it back if that user's leg is still there. */
 import type { Cause } from "../../../lib/protocols/leg/cause.ts";
-import { ATTEMPT, restore, SIDES } from "./legs.ts";
+import { ATTEMPT, currentCallees, restore, SIDES } from "./legs.ts";
 import type { Turn } from "./turn.ts";
 
 /** EN 300 207-1, 9.2.4.4.1, and ETS 300 257, 6.5.4.2. False if no leg was retained. */
@@ -8,10 +8,7 @@ export function returnToServed(turn: Turn, cause: Cause): boolean {
   const { call } = turn;
   const retained = call.callees.filter(({ isRetained }) => isRetained);
   if (!call.fallback || retained.length === 0) return false;
-  turn.release(
-    call.callees.filter(({ isRetained }) => !isRetained),
-    cause,
-  );
+  turn.release(currentCallees(call), cause);
   for (const leg of retained) leg.isRetained = undefined;
   restore(call, ATTEMPT, call.fallback);
   Object.assign(call, { phase: "offering", fallback: undefined });

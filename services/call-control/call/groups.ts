@@ -5,9 +5,10 @@ import type { Member } from "../../../lib/platform/gen/centralka/internal/v1/sup
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import type { LegEvent } from "../../../lib/protocols/leg/messages.ts";
 import { failed, unanswered } from "./decisions.ts";
-import { describeOrigin } from "./legs.ts";
+import { currentCallees, describeOrigin } from "./legs.ts";
+import { offerToDevices, offerToLink } from "./offer.ts";
 import { extensionParty } from "./parties.ts";
-import { offerToDevices, offerToLink, originFor, route } from "./routing.ts";
+import { originFor, route } from "./routing.ts";
 import { seize } from "./shared-lines.ts";
 import type { CallInput, Leg, Share } from "./state.ts";
 import type { Turn } from "./turn.ts";
@@ -38,17 +39,15 @@ function ring(turn: Turn, { number, bindings }: Member, share: Omit<Share, "memb
   Object.assign(call, { reached, ringUntilMs: ringUntilMs ?? call.ringUntilMs });
 }
 
-const ringingMembers = ({ call }: Turn): Leg[] => call.callees.filter(({ isRetained }) => !isRetained);
-
 /** False if no member is left. */
 export function huntOn(turn: Turn): boolean {
   const { call, nowMs } = turn;
   const { hunt } = call;
-  for (let next; hunt && ringingMembers(turn).length === 0 && (next = hunt.members.shift());) {
+  for (let next; hunt && currentCallees(turn.call).length === 0 && (next = hunt.members.shift());) {
     ring(turn, next, hunt.share);
     hunt.untilMs = nowMs + hunt.eachMs;
   }
-  const rings = ringingMembers(turn).length > 0;
+  const rings = currentCallees(turn.call).length > 0;
   if (!rings) call.hunt = undefined;
   return rings;
 }
@@ -56,7 +55,7 @@ export function huntOn(turn: Turn): boolean {
 /** The time of the member that rings is up. */
 export function expireHunt(turn: Turn): void {
   const { call } = turn;
-  if (call.phase === "offering") turn.release(ringingMembers(turn), ownCause("noAnswer"));
+  if (call.phase === "offering") turn.release(currentCallees(turn.call), ownCause("noAnswer"));
   else if (call.hunt) call.hunt.untilMs = turn.nowMs + call.hunt.eachMs;
   if (call.phase === "offering" && !huntOn(turn)) unanswered(turn);
 }

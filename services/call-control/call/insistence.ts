@@ -4,10 +4,9 @@ import { DecisionPoint, type DecideResponse } from "../../../lib/platform/gen/ce
 import type { Answer } from "../../../lib/platform/grpc/questions.ts";
 import { callsOf } from "../../../lib/platform/line-settings.ts";
 import { NOT_TO_BE_DISTURBED, ownCause, type Cause } from "../../../lib/protocols/leg/cause.ts";
-import { isG711 } from "../../../lib/protocols/leg/media.ts";
 import type { EventOf } from "../../../lib/protocols/leg/messages.ts";
 import type { Wishes } from "../../../lib/protocols/leg/services.ts";
-import { callerCodecs } from "./codecs.ts";
+import { codecForOwnAudio } from "./codecs.ts";
 import { failed } from "./decisions.ts";
 import { ask } from "./questions.ts";
 import type { Call, CallEffect, CallInput, CallOptions } from "./state.ts";
@@ -43,7 +42,7 @@ export function obstruct(turn: Turn, { obstacle, hasTone, retained, why }: Answe
   const { call, nowMs } = turn;
   const isBusy = obstacle === "busy";
   const failure = isBusy ? (call.failure ?? { ...ownCause("userBusy"), isLocal: true }) : DO_NOT_DISTURB;
-  const codec = call.caller.codec ?? callerCodecs(call).find(isG711) ?? callerCodecs(call)[0];
+  const codec = codecForOwnAudio(call);
   if (isBusy && !retained) {
     call.failure = failure;
     failed(turn, why);

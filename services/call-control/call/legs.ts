@@ -1,5 +1,5 @@
 /** Which legs a call has, and the parts of its state that a diversion or a transfer may have to put back. */
-import type { Origin } from "../../../lib/protocols/leg/messages.ts";
+import type { CommandEnvelope, LegCommand, Origin } from "../../../lib/protocols/leg/messages.ts";
 import type { Call, Leg } from "./state.ts";
 
 type Beginning = Pick<Call, "tenant" | "origin" | "traits" | "calling" | "dialled" | "complete"> & Partial<Call>;
@@ -16,6 +16,10 @@ export function legsOf({ phase, caller, callees, referral }: Call): Leg[] {
   if (phase === "ending") return [];
   return referral?.transferor ? [caller, ...callees, referral.transferor] : [caller, ...callees];
 }
+
+/** The callees of this attempt, without those that a diversion has retained. */
+export const currentCallees = ({ callees }: Pick<Call, "callees">): Leg[] =>
+  callees.filter(({ isRetained }) => !isRetained);
 
 /** In an answered call. An echo test has none. */
 export const otherLeg = ({ caller, callees }: Call, leg: Leg): Leg | undefined =>
@@ -62,4 +66,12 @@ export const save = (call: Call, keys: readonly (keyof Saved)[]): Saved =>
 export function restore(call: Call, keys: readonly (keyof Saved)[], saved: Saved): void {
   Object.assign(call, Object.fromEntries(keys.map((key) => [key, saved[key]])));
   call.noReply = call.untold = call.asking = call.failure = call.announced = undefined;
+}
+
+export function uncounted(
+  callId: string,
+  { id, owner }: Pick<Leg, "id" | "owner">,
+  command: LegCommand,
+): CommandEnvelope {
+  return { kind: "command", callId, legId: id, owner, sequence: 0, command };
 }

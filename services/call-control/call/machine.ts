@@ -1,7 +1,7 @@
 /** A call as a state machine. It knows legs and numbers, and no wire protocol. */
 import { checkOrder } from "../../../lib/protocols/leg/binding.ts";
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
-import type { CommandEnvelope, EventEnvelope, LegCommand, RelayReport } from "../../../lib/protocols/leg/messages.ts";
+import type { EventEnvelope, RelayReport } from "../../../lib/protocols/leg/messages.ts";
 import { draftOf, earliest, isDue, type Machine, type Step, type Tick } from "../../../lib/protocols/machine.ts";
 import { durationDeadlines, quotaEffects } from "./allowance.ts";
 import { renewClaims, settleLines } from "./claims.ts";
@@ -11,16 +11,17 @@ import { expireHunt, seized } from "./groups.ts";
 import { adopt, answerTo, expireHandOver, handOverAnswered, MAX_HELD_EVENTS, passOn } from "./hand-over.ts";
 import { settleHold } from "./hold.ts";
 import { freed, isFreed, settleWatch, watchOf } from "./insistence.ts";
-import { legsOf } from "./legs.ts";
+import { legsOf, uncounted } from "./legs.ts";
 import { endpointKey } from "./media-plan.ts";
 import { isNews, mediaUpdated, relayLost, settleMedia } from "./media.ts";
+import { located } from "./offer.ts";
 import { canLeave, leaveRelay } from "./relay-drain.ts";
 import { originate } from "./origination.ts";
 import { pickUp } from "./pickup.ts";
 import { fromCallee, fromCaller, fromEither } from "./progress.ts";
 import { newsOf, recordOf } from "./record.ts";
 import { obeyRequest } from "./requests.ts";
-import { admitted, begin, located } from "./routing.ts";
+import { admitted, begin } from "./routing.ts";
 import { settleSharedLines } from "./shared-lines.ts";
 import type { Call, CallInput, CallOptions, CallOutput, Leg } from "./state.ts";
 import { refuseTransfer, transferDecided } from "./transfer.ts";
@@ -47,10 +48,6 @@ function deadlineOf(call: Call): number | undefined {
 }
 
 const liveLegs = (call: Call | undefined): Leg[] => (call ? legsOf(call) : []);
-
-function uncounted(callId: string, { id, owner }: Pick<Leg, "id" | "owner">, command: LegCommand): CommandEnvelope {
-  return { kind: "command", callId, legId: id, owner, sequence: 0, command };
-}
 
 /** A leg that we have released knows it, or soon will. One that still turns up in an audit does not. */
 function stray({ callId, legId, owner, event }: EventEnvelope): CallOutput[] {

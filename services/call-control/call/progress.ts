@@ -12,7 +12,7 @@ import { answeredByMember, fromMember, huntOn } from "./groups.ts";
 import { identified } from "./identifiers.ts";
 import { invoke, passInsisting } from "./insistence.ts";
 import { pressKeys } from "./keys.ts";
-import { originOf } from "./legs.ts";
+import { currentCallees, originOf } from "./legs.ts";
 import { callOnward } from "./origination.ts";
 import { calleeIdentity, calleeParty, callerIdentity, farEndOf, redirectionOf, withName } from "./parties.ts";
 import { receiveDigits } from "./routing.ts";
@@ -133,20 +133,19 @@ const weight = (cause: Cause): number =>
 
 function calleeReleased(turn: Turn, leg: Leg, cause: Cause): void {
   const { call } = turn;
-  const ringing = (): Leg[] => call.callees.filter(({ isRetained }) => !isRetained);
   call.callees = call.callees.filter((other) => other !== leg);
   if (call.heard === leg.id) call.heard = undefined;
   if (call.phase === "answered") {
     turn.end(cause, "callee");
   } else if (leg.isRetained) {
-    if (ringing().length === call.callees.length) commitDiversion(turn);
+    if (currentCallees(call).length === call.callees.length) commitDiversion(turn);
   } else {
     if (!call.failure || weight(cause) > weight(call.failure)) call.failure = cause;
     // A refusal that speaks for the user, and not just for one device, stops the others (RFC 3261, 16.7).
-    const own = ringing().filter(({ shared }) => shared?.member === leg.shared?.member);
+    const own = currentCallees(call).filter(({ shared }) => shared?.member === leg.shared?.member);
     if (isDecline(cause) || (cause.sipStatus ?? 0) >= 600) turn.release(own, cause);
     // While a question is open, its answer says what becomes of the call.
-    if (ringing().length === 0 && call.phase === "offering" && !huntOn(turn)) failed(turn);
+    if (currentCallees(call).length === 0 && call.phase === "offering" && !huntOn(turn)) failed(turn);
   }
 }
 

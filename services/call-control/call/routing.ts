@@ -1,25 +1,22 @@
-/** From the first digit to the offer: quota, dial plan, rights, and the devices to ring. */
+/** From the first digit to the destination: quota, dial plan and rights. */
 import { analyse, numberFrom, partyFrom } from "../../../lib/platform/directory/dial-plan.ts";
 import type { Analysis, Target } from "../../../lib/platform/directory/dial-plan.ts";
 import { isEmergency } from "../../../lib/platform/directory/emergency.ts";
 import { needsWholeNumber, publicNumberOf, whyBarred } from "../../../lib/platform/directory/rights.ts";
 import { isSharedLine } from "../../../lib/platform/directory/groups.ts";
-import { linkTraits, speaksQsig, type Extension } from "../../../lib/platform/directory/model.ts";
-import type { Binding } from "../../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
+import { linkTraits, speaksQsig } from "../../../lib/platform/directory/model.ts";
 import { DecisionPoint } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
-import { ownCause } from "../../../lib/protocols/leg/cause.ts";
-import { isNumber, legOwnerKey, linkOwnerKey } from "../../../lib/protocols/leg/messages.ts";
-import type { Destination, EventEnvelope, EventOf, Origin } from "../../../lib/protocols/leg/messages.ts";
+import { isNumber } from "../../../lib/protocols/leg/messages.ts";
+import type { EventEnvelope, EventOf, Origin } from "../../../lib/protocols/leg/messages.ts";
 import { askLineQuota, askTenantQuota, refuseOverQuota } from "./allowance.ts";
-import { echo } from "./announcement.ts";
 import { callerCodecs } from "./codecs.ts";
-import { failed } from "./decisions.ts";
-import { assigned, idsForOffer } from "./identifiers.ts";
+import { assigned } from "./identifiers.ts";
 import { takeWishes } from "./insistence.ts";
 import { describeOrigin, newCall } from "./legs.ts";
-import { calleeParty, callerIdentity, diversionToward, extensionParty, farEndOf, numberFor } from "./parties.ts";
+import { offerToLink, seekExtension } from "./offer.ts";
+import { extensionParty } from "./parties.ts";
 import { ask } from "./questions.ts";
-import type { Call, CallInput, CallOptions, Quota } from "./state.ts";
+import type { Call, CallOptions, Quota } from "./state.ts";
 import { beginReplacing } from "./transfer.ts";
 import { Turn } from "./turn.ts";
 
@@ -218,85 +215,4 @@ export function seek(turn: Turn): void {
     // A visited exchange knows the user by the user's own number, and a terminal only by the terminal's.
     offerToLink(turn, target, speaksQsig(target.link) ? call.target : (call.via ?? call.target));
   }
-}
-
-export function offerToLink(turn: Turn, { kind, link }: Exclude<Target, { kind: "extension" }>, number: string): void {
-  const destination: Destination = kind === "link" ? { kind, link: link.name } : { kind, trunk: link.name };
-  const shared = linkTraits(link).sharesSignalling
-    ? linkOwnerKey(link.protocol, turn.call.tenant, link.name)
-    : undefined;
-  addCallee(turn, link.protocol, destination, number, shared);
-}
-
-export function offerToDevices(turn: Turn, number: string, bindings: readonly Binding[]): void {
-  for (const { protocol, contact } of bindings)
-    addCallee(turn, protocol, { kind: "extension", number, protocol, contact }, number);
-}
-
-function seekExtension(turn: Turn, extension: Extension): void {
-  const { call } = turn;
-  if (extension.echo) {
-    echo(turn, calleeParty(turn));
-    return;
-  }
-  call.phase = "locating";
-  const question = { tenant: call.tenant, number: extension.number };
-  turn.effects.push({ kind: "locate", callId: call.id, round: ++call.round, question });
-}
-
-export function located(turn: Turn, { round, answer }: Extract<CallInput, { kind: "located" }>): void {
-  const { call } = turn;
-  if (call.phase !== "locating" || round !== call.round) return;
-  if (!answer) {
-    turn.refuse("temporaryFailure", "the line registry did not answer");
-  } else if (answer.bindings.length === 0) {
-    call.failure = ownCause("subscriberAbsent");
-    failed(turn, `extension ${call.target} has no registered device`);
-  }
-  offerToDevices(turn, call.via ?? call.target, answer?.bindings ?? []);
-}
-
-function addCallee(turn: Turn, protocol: string, destination: Destination, number: string, sharedOwner?: string): void {
-  const { call } = turn;
-  const id = `${call.id}.${call.legsMade++}`;
-  const { tenant, complete, carried, signallingOnly, service, reached, diversion } = call;
-  const hopsLeft = call.hopsLeft === undefined ? undefined : Math.max(0, call.hopsLeft - 1);
-  const link = turn.linkOf(reached);
-  const offer = {
-    kind: "offer" as const,
-    tenant,
-    destination,
-    called: numberFor(turn, reached, number),
-    ...{
-      wishes: call.wishes,
-      isWaiting: call.isWaiting,
-      ids: link && linkTraits(link).takesIds ? idsForOffer(call) : undefined,
-    },
-    calling: callerIdentity(turn),
-    service,
-    diversion: diversion && diversionToward(turn, reached, diversion),
-    far: farEndOf(turn, call.origin),
-    complete,
-    hopsLeft,
-    carried,
-    signallingOnly,
-    fromPublic: turn.originLink?.public,
-  };
-  const label =
-    destination.kind === "extension"
-      ? `extension ${number}`
-      : destination.kind === "link"
-        ? `link ${destination.link}`
-        : `trunk ${destination.trunk}`;
-  turn.noteLeg(id, label, `${offer.called} is offered to ${label}`);
-  call.callees.push({
-    id,
-    owner: sharedOwner ?? legOwnerKey(protocol, id),
-    eventsSeen: 0,
-    commandsSent: 0,
-    deferred: [offer],
-  });
-  call.phase = "offering";
-  call.ringUntilMs = turn.nowMs + turn.options.ringMs;
-  if (complete) turn.proceed();
 }

@@ -8,7 +8,7 @@ import type { EventOf, Origin } from "../../../lib/protocols/leg/messages.ts";
 import type { LegReference, ServiceError } from "../../../lib/protocols/leg/services.ts";
 import { give } from "./hand-over.ts";
 import { renameCall } from "./identifiers.ts";
-import { legsOf, originOf, otherLeg, save, SIDES } from "./legs.ts";
+import { legsOf, originOf, otherLeg, save, SIDES, uncounted } from "./legs.ts";
 import { partyOf } from "./parties.ts";
 import { putQuestion } from "./questions.ts";
 import { noteTransfer } from "./record.ts";
@@ -102,7 +102,7 @@ function proceedWith(turn: Turn, other: LegReference): void {
   if ("owner" in other) {
     transfer.stage = "finding";
     turn.commands.push(
-      turn.uncounted({ id: transfer.legId, owner: other.owner }, { kind: "find", token: other.token }),
+      uncounted(turn.call.id, { id: transfer.legId, owner: other.owner }, { kind: "find", token: other.token }),
     );
   } else if (other.callId === call.id) {
     refuseTransfer(turn, "notAvailable", "a call cannot be joined with itself");

@@ -4,6 +4,7 @@ import { describeCause, ownCause, type Cause, type CauseName } from "../../../li
 import type { CommandEnvelope, LegCommand, Origin } from "../../../lib/protocols/leg/messages.ts";
 import type { Transferred } from "../../../lib/protocols/leg/services.ts";
 import { fallBack } from "./fallback.ts";
+import { uncounted } from "./legs.ts";
 import { calleeIdentity, callerIdentity, concealed, farEndOf } from "./parties.ts";
 import type { Call, CallOptions, CallOutput, Leg, Reply } from "./state.ts";
 
@@ -66,12 +67,8 @@ export class Turn {
     return (this.call.mediaRevision = Math.max(this.call.mediaRevision + 1, Math.floor(this.nowMs)));
   }
 
-  uncounted({ id, owner }: Pick<Leg, "id" | "owner">, command: LegCommand): CommandEnvelope {
-    return { kind: "command", callId: this.call.id, legId: id, owner, sequence: 0, command };
-  }
-
   command(leg: Leg, command: LegCommand): void {
-    if (!leg.isGone) this.commands.push({ ...this.uncounted(leg, command), sequence: ++leg.commandsSent });
+    if (!leg.isGone) this.commands.push({ ...uncounted(this.call.id, leg, command), sequence: ++leg.commandsSent });
   }
 
   /** Tells the caller that the number is whole, if it needs telling and has not been told. */

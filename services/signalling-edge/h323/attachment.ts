@@ -3,7 +3,7 @@ import { every } from "../../../lib/platform/clock.ts";
 import type { H323Leg } from "../../../lib/protocols/h225/leg/state.ts";
 import type { Attachment, Surroundings } from "../attachment.ts";
 import { holderOf } from "../../../lib/platform/connections.ts";
-import type { Owner } from "../isdn/link-watch.ts";
+import type { Owner } from "../edge.ts";
 import { h323Protocol } from "./protocol.ts";
 import { H323Sockets } from "./sockets.ts";
 
@@ -15,11 +15,11 @@ function watchHolders(
   host: Owner,
 ): void {
   every(edge.clock, WATCH_MS, () => {
-    if (members.hasJustReturned()) sockets.announceAll();
+    if (members.hasJustReturned()) sockets.held.announceAll();
     if (!members.isSettled()) return;
     for (const [key, state] of host.states()) {
       const connection = key.startsWith("h323/") ? (state as H323Leg).connection : undefined;
-      if (connection && !sockets.holds(connection) && !otherEdges.has(holderOf(connection)))
+      if (connection && !sockets.held.has(connection) && !otherEdges.has(holderOf(connection)))
         sockets.deliver(key, { kind: "disconnected", connection });
     }
   });

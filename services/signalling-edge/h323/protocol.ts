@@ -1,7 +1,7 @@
 import { addressOf } from "../../../lib/platform/directory/h323.ts";
 import { h323LegMachine } from "../../../lib/protocols/h225/leg/machine.ts";
 import type { H323Effect, H323Input, H323Leg } from "../../../lib/protocols/h225/leg/state.ts";
-import { legOwnerKey } from "../../../lib/protocols/leg/messages.ts";
+import { legOwnerKey, readLinkKey } from "../../../lib/protocols/leg/messages.ts";
 import type { RemoteInput } from "../../../lib/protocols/leg/remote.ts";
 import type { Sighting, Tick } from "../../../lib/protocols/machine.ts";
 import type { Surroundings } from "../attachment.ts";
@@ -44,7 +44,7 @@ export function h323Protocol(
       ...legs,
       step(state, input, world) {
         if (input.kind !== "remoteRequest") return legs.step(state, input, world);
-        const [, , tenant = "", link = ""] = world.key.split("/");
+        const { tenant, name: link } = readLinkKey(world.key);
         return { state, effects: [{ ...input, kind: "ask", tenant, link, callId: world.newId() }] };
       },
     },

@@ -3,7 +3,8 @@ import type { H323Effect, H323Input } from "../../../lib/protocols/h225/leg/stat
 import type { RemoteAnswer } from "../../../lib/protocols/leg/remote.ts";
 import type { ServiceError } from "../../../lib/protocols/leg/services.ts";
 import type { Surroundings } from "../attachment.ts";
-import { instancesFor, instancesIn, ruleOf } from "../isdn/services/management.ts";
+import { instancesFor, instancesIn, ruleOf } from "../forwarding-rules.ts";
+import { askSettingsWithin } from "../settings-question.ts";
 
 type Question = Extract<H323Effect, { kind: "askSettings" }>;
 
@@ -19,11 +20,11 @@ async function answerTo(
       : task.to === undefined
         ? { asksBeyond: true, about: task.condition }
         : { change: ruleOf(task) };
-  const withinMs = untilMs - edge.clock.nowMs();
-  const settings =
-    withinMs > 0
-      ? await askSettings({ tenant, number, by, ...particulars }, { withinMs, attemptMs: withinMs })
-      : undefined;
+  const settings = await askSettingsWithin(
+    askSettings,
+    { tenant, number, by, ...particulars },
+    untilMs - edge.clock.nowMs(),
+  );
   if (!settings) return { error: "unreachable" };
   if (settings.refusal && settings.refusal !== "notActivated") return { error: settings.refusal as ServiceError };
   if (task.about === "target") return {};

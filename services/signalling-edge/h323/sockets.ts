@@ -1,18 +1,18 @@
 /** H.225.0's connections on this edge: admits peers, and takes each connection's messages to the machine of its call. */
 import { mayBeEmergency } from "../../../lib/platform/directory/emergency.ts";
 import { listenError } from "../../../lib/platform/settings.ts";
+import { calledIn } from "../../../lib/protocols/h225/interworking.ts";
 import type { Admission, H323Effect, H323Input } from "../../../lib/protocols/h225/leg/state.ts";
 import { refusalOf } from "../../../lib/protocols/h225/leg/turn.ts";
 import { decodeH225, fieldOf } from "../../../lib/protocols/h225/message.ts";
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import { formatAddress } from "../../../lib/protocols/leg/media.ts";
 import { legOwnerKey } from "../../../lib/protocols/leg/messages.ts";
-import { digitsIn } from "../../../lib/protocols/q931/interworking.ts";
 import { splitTpkts, tpkt } from "../../../lib/protocols/tpkt.ts";
 import type { Connection, Connections, Reader } from "../../../lib/platform/connections.ts";
+import { spend, type Allowance } from "../allowance.ts";
 import { noteRefusal, type Edge } from "../edge.ts";
-import type { Allowance } from "../isdn/services/memory.ts";
-import { spend } from "../isdn/services/allowance.ts";
+import { HeldConnections } from "../held-connections.ts";
 
 /** Of one link on one edge: all of them, and those of the peer's that have yet to bring a message. */
 const MAX_CONNECTIONS = 4000;
@@ -21,22 +21,17 @@ const FIRST_MESSAGE_MS = 10_000;
 /** For a peer that does not read our last message. */
 const CLOSING_MS = 5000;
 
-interface Held {
-  key: string;
-  host: string;
-  lastFrame: number;
-}
-
 export class H323Sockets {
-  /** By connection. */
-  private readonly held = new Map<string, Held>();
+  readonly held: HeldConnections;
   /** By tenant and link. */
   private readonly counts = new Map<string, { open: number; silent: number }>();
 
   constructor(
     private readonly edge: Edge,
     private readonly connections: Connections,
-  ) {}
+  ) {
+    this.held = new HeldConnections(edge, connections);
+  }
 
   async listen(port: number): Promise<void> {
     await this.connections
@@ -44,16 +39,6 @@ export class H323Sockets {
       .catch((error: unknown) => {
         throw listenError(error, "H.225.0", port, "h323Port");
       });
-  }
-
-  holds(connection: string): boolean {
-    return this.held.has(connection);
-  }
-
-  /** A call that was cleared while this edge was taken for dead answers by closing its connection. */
-  announceAll(): void {
-    for (const [connection, { key, host }] of this.held)
-      this.deliver(key, { kind: "stillConnected", connection, host });
   }
 
   deliver(key: string, input: H323Input): boolean {
@@ -70,13 +55,8 @@ export class H323Sockets {
     );
   }
 
-  write({ connection: id, number, octets }: Extract<H323Effect, { kind: "frame" }>, key: string): void {
-    const [connection, held] = [this.connections.get(id), this.held.get(id)];
-    if (held && number <= held.lastFrame) return;
-    if (connection && held && this.connections.write(connection, tpkt(Buffer.from(octets, "hex"))))
-      held.lastFrame = number;
-    // The loss takes the same way as the frames that came before it.
-    else this.deliver(key, { kind: "disconnected", connection: id });
+  write(frame: Extract<H323Effect, { kind: "frame" }>, key: string): void {
+    this.held.write(key, frame, tpkt(Buffer.from(frame.octets, "hex")));
   }
 
   async dial(
@@ -124,7 +104,7 @@ export class H323Sockets {
     const whyBusy = this.edge.whyBusy(tenant);
     if (whyBusy === undefined) return false;
     const [message, directory] = [decodeH225(payload), this.edge.directory()];
-    const dialled = "problem" in message ? undefined : digitsIn(message, true);
+    const dialled = "problem" in message ? undefined : calledIn(message);
     if (dialled !== undefined && mayBeEmergency(directory.tenant(tenant), directory.link(tenant, link), dialled, false))
       return false;
     noteRefusal(this.edge, "overload", `SETUP from ${connection.host} was refused with cause 42: ${whyBusy}`, tenant);
@@ -145,7 +125,7 @@ export class H323Sockets {
     let allowance: Allowance | undefined;
     let isBroken = false;
     const cancel = admission && clock.after(FIRST_MESSAGE_MS, () => socket.destroy());
-    this.held.set(id, { key, host, lastFrame: 0 });
+    this.held.add(connection, key);
     this.count(tenant, link, 1, admission ? 1 : 0);
 
     const breakOff = (why: string): void => {

@@ -7,8 +7,9 @@ import { causeElement } from "../../../lib/protocols/q931/call.ts";
 import { Progress } from "../../../lib/protocols/q931/elements.ts";
 import * as interworking from "../../../lib/protocols/q931/interworking.ts";
 import type { Element } from "../../../lib/protocols/q931/message.ts";
+import { digitElements } from "../../../lib/protocols/q931/numbers.ts";
 import { ourMedia } from "./bearer.ts";
-import type { IsdnLeg } from "./link-state.ts";
+import { nextInvokeId, type IsdnLeg } from "./link-state.ts";
 import type { LinkTurn } from "./link-turn.ts";
 import { sendKeys } from "./media-change.ts";
 import { obeyServices } from "./services/dispatch.ts";
@@ -25,8 +26,8 @@ export function sendHeld(turn: LinkTurn, legId: string): void {
   leg.held = undefined;
   if (heldName) leg.heldName = undefined;
   const operation = call.outgoing ? "callingName" : call.state === "callReceived" ? "calledName" : "connectedName";
-  const elements = manners.nameElements(operation, heldName, ++leg.lastInvokeId);
-  if (held) turn.request(legId, "sendDigits", { elements: interworking.digitElements(held.digits, held.complete) });
+  const elements = manners.nameElements(operation, heldName, nextInvokeId(leg));
+  if (held) turn.request(legId, "sendDigits", { elements: digitElements(held.digits, held.complete) });
   if (elements.length > 0) turn.sendAside(legId, { type: manners.laterNames, elements });
 }
 
@@ -70,7 +71,7 @@ function reply(
     return;
   }
   const elements = [
-    ...screened(leg, interworking.replyElements(command, ++leg.lastInvokeId, manners)),
+    ...screened(leg, interworking.replyElements(command, nextInvokeId(leg), manners)),
     ...answers.elements,
     ...more,
   ];

@@ -1,5 +1,6 @@
 /** Keeps the MGCP gateway's connections in step with the link's calls: one for each B-channel that has a leg. */
 import { endpointOf } from "../../../lib/platform/directory/isdn.ts";
+import { callIdOf } from "../../../lib/protocols/leg/binding.ts";
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import { codecToJoin, type Address } from "../../../lib/protocols/leg/media.ts";
 import { driveCircuit, receiveResponse } from "../../../lib/protocols/mgcp/circuit.ts";
@@ -39,7 +40,7 @@ function wantedConnections(turn: LinkTurn): Map<number, Wanted> {
     if (!leg || leg.awaitsRci || channel === undefined || host === undefined || port === undefined) continue;
     const media = { host, port, packetMs, codecs: [codecOfLeg(turn, leg)], telephoneEvents: [] };
     // A connection keeps the name of the call that the leg began in.
-    wanted.set(channel, { owner: tag, callId: tag.slice(0, tag.indexOf(".")), media });
+    wanted.set(channel, { owner: tag, callId: callIdOf(tag), media });
   }
   return wanted;
 }

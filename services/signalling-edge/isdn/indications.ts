@@ -4,6 +4,7 @@ import { causeOf, type Indication } from "../../../lib/protocols/q931/call.ts";
 import * as ie from "../../../lib/protocols/q931/elements.ts";
 import * as interworking from "../../../lib/protocols/q931/interworking.ts";
 import type { Body } from "../../../lib/protocols/q931/message.ts";
+import { digitsIn } from "../../../lib/protocols/q931/numbers.ts";
 import { peerMediaIn } from "./bearer.ts";
 import { sendHeld } from "./commands.ts";
 import { promptDigits } from "./keys/presses.ts";
@@ -105,7 +106,7 @@ export function indicate(turn: LinkTurn, dChannel: DChannel, legId: string, indi
       break;
     case "information": {
       const { message } = indication;
-      const digits = dialled?.digits ?? interworking.digitsIn(message, leg.awaitsDigits ?? false);
+      const digits = dialled?.digits ?? digitsIn(message, leg.awaitsDigits ?? false);
       const complete = dialled?.complete ?? ie.SendingComplete.in(message) !== undefined;
       turn.tell(legId, { kind: "digits", ...takeDigits(turn, leg, digits, complete) });
       break;

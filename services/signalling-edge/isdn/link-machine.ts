@@ -2,6 +2,7 @@ import type { Directory } from "../../../lib/platform/directory/directory.ts";
 import { isIsdn, type IsdnLink } from "../../../lib/platform/directory/model.ts";
 import { audit, disown, isFresh, report } from "../../../lib/protocols/leg/binding.ts";
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
+import { readLinkKey } from "../../../lib/protocols/leg/messages.ts";
 import { earliest, isDue, type Machine, type Step, type Tick, type World } from "../../../lib/protocols/machine.ts";
 import { circuitDeadline } from "../../../lib/protocols/mgcp/circuit.ts";
 import { interfaceDeadline } from "../../../lib/protocols/q931/interface.ts";
@@ -39,7 +40,7 @@ import { expireUserSignalling, userSignallingDeadline } from "./user-signalling.
 
 /** The link that a machine's key names, if the directory still has it. */
 export function linkOfKey(directory: Directory, key: string): { tenant: string; link: IsdnLink | undefined } {
-  const [protocol, , tenant = "", name = ""] = key.split("/");
+  const { protocol, tenant, name } = readLinkKey(key);
   const link = directory.link(tenant, name);
   return { tenant, link: link && isIsdn(link) && link.protocol === protocol ? link : undefined };
 }

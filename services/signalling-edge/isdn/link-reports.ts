@@ -4,10 +4,9 @@ import { LinkState as State, type Link } from "../../../lib/platform/gen/central
 import { answerQuestions } from "../../../lib/platform/grpc/questions.ts";
 import type { ServiceContext } from "../../../lib/platform/service.ts";
 import { linkOwnerKey } from "../../../lib/protocols/leg/messages.ts";
-import type { Edge } from "../edge.ts";
+import type { Edge, Owner } from "../edge.ts";
 import type { LinkState } from "./link-state.ts";
 import { statusOf } from "./link-status.ts";
-import type { Owner } from "./link-watch.ts";
 
 interface Owned {
   tenant: string;

@@ -17,8 +17,9 @@ import type { MgcpMessage } from "../../../lib/protocols/mgcp/message.ts";
 import type { Call } from "../../../lib/protocols/q931/call.ts";
 import type { Interface } from "../../../lib/protocols/q931/interface.ts";
 import type { Assembly } from "../../../lib/protocols/q931/segmentation.ts";
+import type { Allowance } from "../allowance.ts";
 import type { KeysState } from "./keys/state.ts";
-import type { Allowance, Asker, Reservation, ServiceMemory } from "./services/memory.ts";
+import type { Asker, Reservation, ServiceMemory } from "./services/memory.ts";
 import type { UserSignalling } from "./user-signalling.ts";
 
 /** A D-channel: the calls that share one TCP connection, or that wait for one. */
@@ -139,3 +140,7 @@ export const linkParts: NonNullable<Machine<LinkState, LinkInput, LinkEffect>["p
     return state;
   },
 };
+
+/** It stays within one octet. */
+export const nextInvokeId = (leg: Pick<IsdnLeg, "lastInvokeId">): number =>
+  (leg.lastInvokeId = (leg.lastInvokeId % 127) + 1);

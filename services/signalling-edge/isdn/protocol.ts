@@ -5,6 +5,7 @@ import type {
 } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import type { Ask } from "../../../lib/platform/grpc/questions.ts";
 import type { Edge, Protocol, Wire } from "../edge.ts";
+import { askSettingsWithin } from "../settings-question.ts";
 import { linkMachine } from "./link-machine.ts";
 import type { LinkEffect, LinkInput, LinkState } from "./link-state.ts";
 import type { RemoteRequests } from "./remote-requests.ts";
@@ -25,8 +26,7 @@ export function isdnProtocols(
     asker,
     argument,
   }: Extract<LinkEffect, { kind: "askSettings" }>): Promise<LinkInput> {
-    const withinMs = untilMs - edge.clock.nowMs();
-    const answer = withinMs > 0 ? await askSettings(question, { withinMs }) : undefined;
+    const answer = await askSettingsWithin(askSettings, question, untilMs - edge.clock.nowMs());
     return { kind: "settings", asker, argument, answer };
   }
   const wire: Wire<LinkInput, LinkEffect> = {

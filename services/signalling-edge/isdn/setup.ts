@@ -1,11 +1,10 @@
 /** A SETUP that has come on a link: whether it is taken, and what call control is told of it. */
 import { checkNetworks } from "../../../lib/protocols/dss1/network-selection.ts";
-import { incomingBinding } from "../../../lib/protocols/leg/binding.ts";
-import { ownCause, type CauseName } from "../../../lib/protocols/leg/cause.ts";
+import { callIdOf, incomingBinding } from "../../../lib/protocols/leg/binding.ts";
 import type { Party, SetupDetails } from "../../../lib/protocols/leg/messages.ts";
 import { isLiteral } from "../../../lib/protocols/numbering/pattern.ts";
 import { basicServiceOf } from "../../../lib/protocols/q931/basic-service.ts";
-import { causeElement } from "../../../lib/protocols/q931/call.ts";
+import { ownCauseElement } from "../../../lib/protocols/q931/call.ts";
 import * as ie from "../../../lib/protocols/q931/elements.ts";
 import { readSetup, type Manners } from "../../../lib/protocols/q931/interworking.ts";
 import type { Body, Element } from "../../../lib/protocols/q931/message.ts";
@@ -18,14 +17,13 @@ import { checkContext, endsHere, localLeg } from "./services/connections.ts";
 import { carriedOf, readServices } from "./services/dispatch.ts";
 import { beginIncoming } from "./user-signalling.ts";
 
-const named = (name: CauseName): Element => causeElement(ownCause(name));
 const isSelection = (element: Element): boolean =>
   ie.TransitNetwork.matches(element) || ie.NetworkFacilities.matches(element);
 
 function refuseSetup(turn: LinkTurn, legId: string, cause: Element): void {
   const why = turn.whyBusy === undefined ? "" : `: ${turn.whyBusy}`;
   turn.effects.push({
-    ...{ kind: "note", level: "warn", tenant: turn.tenant, callId: legId.slice(0, legId.indexOf(".")), refusal: true },
+    ...{ kind: "note", level: "warn", tenant: turn.tenant, callId: callIdOf(legId), refusal: true },
     text: `link ${turn.link.name}: SETUP was refused with cause ${ie.CauseElement.decode(cause)?.value}${why}`,
     count: why ? "overload" : "bad_setup",
   });
@@ -59,15 +57,17 @@ function screenSetup(
 ): { setup: Body; details: SetupDetails } | Element {
   const { link } = turn;
   const refusal = turn.whyBusy === undefined ? checkContext(link, received, signallingOnly) : "congestion";
-  if (refusal) return named(refusal);
-  if (turn.spareChannels < 0) return named("noChannelAvailable");
+  if (refusal) return ownCauseElement(refusal);
+  if (turn.spareChannels < 0) return ownCauseElement("noChannelAvailable");
   // Annexes C.1 and E.2: where selection is not supported, its elements are as good as unknown.
   const networks = manners.servesUsers ? link.transitNetworks : undefined;
   const setup = networks
     ? received
     : { ...received, elements: received.elements.filter((element) => !isSelection(element)) };
   const details = readSetup(setup, manners);
-  return "refusal" in details ? named(details.refusal) : (checkNetworks(setup, networks ?? []) ?? { setup, details });
+  return "refusal" in details
+    ? ownCauseElement(details.refusal)
+    : (checkNetworks(setup, networks ?? []) ?? { setup, details });
 }
 
 export function receiveSetup(turn: LinkTurn, dChannel: DChannel, legId: string, received: Body): void {
@@ -77,7 +77,7 @@ export function receiveSetup(turn: LinkTurn, dChannel: DChannel, legId: string, 
   const screening = screenSetup(turn, received, turn.mannersOf({ isVpn }), signallingOnly);
   const bearer = signallingOnly ? NO_BEARER : bearerOfSetup(turn, received);
   if (!("setup" in screening) || !bearer) {
-    refuseSetup(turn, legId, "setup" in screening ? named("bearerNotImplemented") : screening);
+    refuseSetup(turn, legId, "setup" in screening ? ownCauseElement("bearerNotImplemented") : screening);
     return;
   }
   const { setup, details } = screening;
@@ -87,7 +87,7 @@ export function receiveSetup(turn: LinkTurn, dChannel: DChannel, legId: string, 
     return;
   }
   const leg = turn.addLeg({
-    ...{ binding: incomingBinding(legId.slice(0, legId.indexOf(".")), tenant), ...bearer, isVpn },
+    ...{ binding: incomingBinding(callIdOf(legId), tenant), ...bearer, isVpn },
     ...{ lastInvokeId: 0, awaitsDigits: true, setupElements: link.reroute ? setup.elements : undefined },
     dialled: isQsig && isEncodable(details.called) ? details.called : undefined,
   });

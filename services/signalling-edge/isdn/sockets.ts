@@ -2,14 +2,14 @@
 import { mayBeEmergency } from "../../../lib/platform/directory/emergency.ts";
 import { trustOf, type IsdnLink, type IsdnTransport } from "../../../lib/platform/directory/model.ts";
 import { listenError, type Settings } from "../../../lib/platform/settings.ts";
-import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import { formatAddress, type Address } from "../../../lib/protocols/leg/media.ts";
-import { linkOwnerKey } from "../../../lib/protocols/leg/messages.ts";
-import { causeElement } from "../../../lib/protocols/q931/call.ts";
-import { digitsIn } from "../../../lib/protocols/q931/interworking.ts";
+import { linkOwnerKey, readLinkKey } from "../../../lib/protocols/leg/messages.ts";
+import { ownCauseElement } from "../../../lib/protocols/q931/call.ts";
 import { messageName, type Message } from "../../../lib/protocols/q931/message.ts";
 import { holderOf, type Connection, type Connections, type Reader } from "../../../lib/platform/connections.ts";
+import { digitsIn } from "../../../lib/protocols/q931/numbers.ts";
 import { noteRefusal, type Edge, type Wire } from "../edge.ts";
+import { HeldConnections } from "../held-connections.ts";
 import { linkOfKey } from "./link-machine.ts";
 import type { LinkEffect, LinkInput } from "./link-state.ts";
 import type { PacketTaps } from "./packet-taps.ts";
@@ -21,15 +21,16 @@ const portSettings = { "ecma-336": "qsigPort", "jj-20.24": "jjPort", lapd: "lapd
 const MAX_FRAMES_PER_SECOND = 5000;
 
 export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
-  /** By connection. */
-  private readonly held = new Map<string, { key: string; host: string; lastFrame: number }>();
+  readonly held: HeldConnections;
 
   constructor(
     private readonly edge: Edge,
     private readonly connections: Connections,
     private readonly sendMgcp: (address: Address, text: string) => void,
     private readonly packetTaps?: PacketTaps,
-  ) {}
+  ) {
+    this.held = new HeldConnections(edge, connections);
+  }
 
   async listen(ports: Pick<Settings, (typeof portSettings)[IsdnTransport]>): Promise<void> {
     for (const transport of Object.keys(portSettings) as IsdnTransport[]) {
@@ -46,16 +47,6 @@ export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
     }
   }
 
-  holds(connection: string): boolean {
-    return this.held.has(connection);
-  }
-
-  /** Tells the links' owners that these connections are still up. */
-  announceAll(): void {
-    for (const [connection, { key, host }] of this.held)
-      this.deliver(key, { kind: "stillConnected", connection, host });
-  }
-
   holderOf(effect: LinkEffect): string | undefined {
     return effect.kind === "frame" || effect.kind === "close" ? holderOf(effect.connection) : undefined;
   }
@@ -64,15 +55,7 @@ export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
     if (effect.kind === "dial") return this.dial(effect, key);
     if (effect.kind === "close") this.connections.get(effect.connection)?.socket.destroySoon();
     if (effect.kind === "mgcp") this.sendMgcp(effect.address, effect.text);
-    if (effect.kind !== "frame") return undefined;
-    const [connection, held] = [this.connections.get(effect.connection), this.held.get(effect.connection)];
-    if (held && effect.number <= held.lastFrame) return undefined;
-    if (!connection || !held || !this.connections.write(connection, Buffer.from(effect.octets, "hex"))) {
-      // The loss takes the same way as the frames that came before it.
-      this.deliver(key, { kind: "disconnected", connection: effect.connection });
-      return undefined;
-    }
-    held.lastFrame = effect.number;
+    if (effect.kind === "frame") this.held.write(key, effect, Buffer.from(effect.octets, "hex"));
     return undefined;
   }
 
@@ -118,7 +101,7 @@ export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
 
   private readerFor(connection: Connection, key: string, isAdmitted: () => boolean): Reader {
     const { id, host, socket } = connection;
-    const [, , tenant = "", name] = key.split("/");
+    const { tenant, name } = readLinkKey(key);
     const cutOff = (why: string): void => {
       this.edge.note({
         level: "warn",
@@ -128,9 +111,9 @@ export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
       });
       socket.destroy();
     };
-    this.held.set(id, { key, host, lastFrame: 0 });
+    this.held.add(connection, key);
     const isLapd = linkOfKey(this.edge.directory(), key).link?.transport === "lapd";
-    const tap = isLapd ? this.packetTaps?.open(connection, tenant, name ?? "") : undefined;
+    const tap = isLapd ? this.packetTaps?.open(connection, tenant, name) : undefined;
     let window = { endsMs: 0, frames: 0 };
     return {
       closed: () => {
@@ -171,7 +154,7 @@ export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
     // This needs neither Redis nor NATS, so it is prompt when they are the trouble. A numbered frame needs its link's state.
     if (message && whyBusy !== undefined && "write" in transport) {
       noteRefusal(this.edge, "overload", `SETUP from ${connection.host} was refused with cause 42: ${whyBusy}`, tenant);
-      const elements = [causeElement(ownCause("congestion"))];
+      const elements = [ownCauseElement("congestion")];
       const refusal: Message = { ...message, toOriginator: true, type: "releaseComplete", elements, media: undefined };
       this.connections.write(connection, transport.write(refusal, link));
       return true;

@@ -4,14 +4,13 @@
  */
 import * as operation from "../../../lib/protocols/dss1/user-user-service.ts";
 import type { Invoked, ServiceRequest } from "../../../lib/protocols/dss1/user-user-service.ts";
-import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import type { Carried } from "../../../lib/protocols/leg/messages.ts";
 import { earliest, isDue } from "../../../lib/protocols/machine.ts";
-import { causeElement } from "../../../lib/protocols/q931/call.ts";
+import { ownCauseElement } from "../../../lib/protocols/q931/call.ts";
 import { Congestion, CongestionLevel, UserUser } from "../../../lib/protocols/q931/elements.ts";
 import { carriedMessage, carryAside } from "../../../lib/protocols/q931/interworking.ts";
 import type { Body, Element } from "../../../lib/protocols/q931/message.ts";
-import type { IsdnLeg } from "./link-state.ts";
+import { nextInvokeId, type IsdnLeg } from "./link-state.ts";
 import type { LinkTurn } from "./link-turn.ts";
 
 export interface UserSignalling {
@@ -67,7 +66,7 @@ export function beginIncoming({ link }: LinkTurn, leg: IsdnLeg, setup: Body): Ca
 function offer(leg: IsdnLeg, requests: readonly ServiceRequest[]): Element[] {
   const offered = requests.map((request) => ({
     ...request,
-    invokeId: (leg.lastInvokeId = (leg.lastInvokeId % 127) + 1),
+    invokeId: nextInvokeId(leg),
   }));
   change(leg, { offered });
   return offered.map(operation.requestElement);
@@ -131,7 +130,7 @@ export function answerRequests(
 }
 
 function congestion(level: number): Body {
-  const discarded = level === Congestion.notReady ? [causeElement(ownCause("accessInformationDiscarded"))] : [];
+  const discarded = level === Congestion.notReady ? [ownCauseElement("accessInformationDiscarded")] : [];
   return { type: "congestionControl", elements: [CongestionLevel.of({ level }), ...discarded] };
 }
 

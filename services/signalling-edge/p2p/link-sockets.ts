@@ -4,6 +4,7 @@ import { exposedPorts, type P2pLink } from "../../../lib/platform/directory/p2p.
 import type { Incoming } from "../../../lib/platform/p2p/listener.ts";
 import { Station } from "../../../lib/platform/p2p/station.ts";
 import { bindUdp } from "../../../lib/platform/udp.ts";
+import { readLinkKey } from "../../../lib/protocols/leg/messages.ts";
 import type { WireEffect, WireInput } from "../../../lib/protocols/p2p/state.ts";
 import type { Edge } from "../edge.ts";
 import { linkOfKey, type LinkInput, type LinkState } from "./link-state.ts";
@@ -92,7 +93,7 @@ export class LinkSockets {
   }
 
   private warn(text: string, count?: string): void {
-    this.edge.note({ level: "warn", tenant: this.tenant, text: `link ${this.key.split("/").at(-1)}: ${text}`, count });
+    this.edge.note({ level: "warn", tenant: this.tenant, text: `link ${readLinkKey(this.key).name}: ${text}`, count });
   }
 
   private deliver(input: WireInput): boolean {

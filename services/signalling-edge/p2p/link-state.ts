@@ -3,7 +3,7 @@ import type { Directory } from "../../../lib/platform/directory/directory.ts";
 import type { P2pLink } from "../../../lib/platform/directory/p2p.ts";
 import type { Binding } from "../../../lib/protocols/leg/binding.ts";
 import type { Address } from "../../../lib/protocols/leg/media.ts";
-import type { CommandEnvelope, EventEnvelope } from "../../../lib/protocols/leg/messages.ts";
+import { readLinkKey, type CommandEnvelope, type EventEnvelope } from "../../../lib/protocols/leg/messages.ts";
 import type { Note } from "../../../lib/protocols/machine.ts";
 import type { Subscriber, WireEffect, WireInput } from "../../../lib/protocols/p2p/state.ts";
 
@@ -45,7 +45,7 @@ export interface LinkOptions {
 }
 
 export function linkOfKey(directory: Directory, key: string): { tenant: string; link: P2pLink | undefined } {
-  const [, , tenant = "", name = ""] = key.split("/");
+  const { tenant, name } = readLinkKey(key);
   const link = directory.link(tenant, name);
   return { tenant, link: link?.protocol === "p2p" ? link : undefined };
 }

@@ -6,8 +6,7 @@ import { Link, LinkState } from "../../../lib/platform/gen/centralka/v1/links.ts
 import type { SipEffect, SipInput } from "../../../lib/protocols/sip/leg/state.ts";
 import { REGISTRATION, registrationKey, registrationMachine } from "../../../lib/protocols/sip/registration.ts";
 import type { Account, Registration, RegistrationInput } from "../../../lib/protocols/sip/registration.ts";
-import type { Edge, Protocol, Wire } from "../edge.ts";
-import type { Owner } from "../isdn/link-watch.ts";
+import type { Edge, Owner, Protocol, Wire } from "../edge.ts";
 import { flowTo, hostNameOf, type Locals } from "./targets.ts";
 
 const WATCH_MS = 250;

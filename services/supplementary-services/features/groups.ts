@@ -1,5 +1,4 @@
 /** Which of a group's members a call rings, and what a member may do with the group's lines. */
-import { extensionOf } from "../../../lib/platform/directory/directory.ts";
 import { groupOf, type Group } from "../../../lib/platform/directory/groups.ts";
 import type { DecideRequest } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import { LineState } from "../../../lib/platform/gen/centralka/v1/lines.ts";
@@ -59,7 +58,7 @@ export function callOnSharedLine(caller: Line, group: string, to: string): Decis
 }
 
 export const isGroup = ({ tenant }: Line, number: string | undefined): number is string =>
-  number !== undefined && extensionOf(tenant, number)?.group !== undefined;
+  number !== undefined && groupOf(tenant, number) !== undefined;
 
 /** With no `line`, one that is on hold comes before one that rings. */
 export async function takeSharedLine(engine: Engine, caller: Line, group: string, line?: number): Promise<Decision> {

@@ -10,6 +10,7 @@ import {
 } from "../../h245/channels.ts";
 import { ControlMessage, H245_VERSION } from "../../h245/messages.ts";
 import { ownCause } from "../../leg/cause.ts";
+import { randomBelow } from "../../machine.ts";
 import { decode, type ValueOf } from "../../per/types.ts";
 import { sendable } from "./fast-start.ts";
 import type { Turn } from "./turn.ts";
@@ -71,7 +72,7 @@ function determine(turn: Turn): void {
     turn.fail("protocolError", "neither end has become the master");
     return;
   }
-  determination.number = parseInt(turn.world.newId().slice(0, 8), 16) % NUMBERS;
+  determination.number = randomBelow(turn.world, NUMBERS);
   determination.owesAck = true;
   turn.tunnel({
     request: {

@@ -2,7 +2,7 @@
 import { errorOf, resultOf } from "../../h450/apdu.ts";
 import * as operations from "../../h450/diversion.ts";
 import { cleanName, type CommandOf, type EventOf, type Party } from "../../leg/messages.ts";
-import type { CallerNotice, Diversion, DiversionReason, Redirection } from "../../leg/services.ts";
+import { withoutDeflection, type CallerNotice, type Diversion, type Redirection } from "../../leg/services.ts";
 import { encodeElements } from "../../q931/message.ts";
 import { shownName } from "../interworking.ts";
 import { bearerElement } from "./bearer.ts";
@@ -13,10 +13,6 @@ const nameOf = (party: Party | undefined): string | undefined => shownName(party
 const named = (party: Party | undefined, name: string | undefined): Party | undefined =>
   party && { ...party, name: cleanName(name), nameRestricted: party.restricted };
 
-/** H.450.3 has no deflection. */
-const reasonFor = (reason: DiversionReason): Exclude<DiversionReason, "deflection" | "immediateDeflection"> =>
-  reason === "deflection" ? "noReply" : reason === "immediateDeflection" ? "always" : reason;
-
 /** An option that we do not know is taken for the strictest. */
 const noticeIn = (notice: CallerNotice | "unknown"): CallerNotice => (notice === "unknown" ? "none" : notice);
 
@@ -26,11 +22,11 @@ const history = ({
   last,
   first,
 }: Diversion): Omit<Diversion, "reason"> & {
-  reason: ReturnType<typeof reasonFor>;
+  reason: ReturnType<typeof withoutDeflection>;
   lastName?: string;
   firstName?: string;
 } => ({
-  ...{ count: Math.min(count, operations.MAX_COUNT), reason: reasonFor(reason), last, first },
+  ...{ count: Math.min(count, operations.MAX_COUNT), reason: withoutDeflection(reason), last, first },
   ...{ lastName: nameOf(last), firstName: nameOf(first) },
 });
 
@@ -95,7 +91,7 @@ export function tellOfDiversion(turn: Turn, diversion: Diversion): void {
 export function tellDiverted(turn: Turn, { reason, notice, to }: CommandOf<"diverted">): void {
   turn.leg.owesPresentation = true;
   turn.invoke(operations.divertingLegInformation1, {
-    ...{ reason: reasonFor(reason), notice },
+    ...{ reason: withoutDeflection(reason), notice },
     to: { number: to, restricted: notice !== "withNumber" },
   });
 }

@@ -4,9 +4,8 @@ import { isNumber, type CommandOf } from "../../leg/messages.ts";
 import type { World } from "../../machine.ts";
 import { causeElement } from "../../q931/call.ts";
 import * as ie from "../../q931/elements.ts";
-import { digitsIn, progressElement } from "../../q931/interworking.ts";
-import { numberAmong } from "../addresses.ts";
-import { partyIn, present } from "../interworking.ts";
+import { progressElement } from "../../q931/interworking.ts";
+import { calledIn, partyIn, present } from "../interworking.ts";
 import type { H225Message } from "../message.ts";
 import { receiveControl, startControl } from "./control.ts";
 import { tellRedirection } from "./diversion.ts";
@@ -59,7 +58,7 @@ export function receiveSetup(turn: Turn, message: H225Message, options: H323Opti
     return;
   }
   if (setup.fastStart && (options.linkOf(tenant, link)?.fastStart || !leg.tunnels)) takeProposal(leg, setup.fastStart);
-  const called = digitsIn(message, true) || (numberAmong(setup.destinationAddress) ?? "");
+  const called = calledIn(message);
   if (called !== "" && !isNumber(called))
     turn.fail("invalidNumberFormat", "SETUP has no number that can be dialled", "bad_setup");
   else if (!session.proposal && !leg.tunnels)

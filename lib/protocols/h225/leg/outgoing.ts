@@ -4,16 +4,18 @@ import type { CallId } from "../../leg/call-ids.ts";
 import { ownCause } from "../../leg/cause.ts";
 import type { CommandEnvelope, CommandOf, Party } from "../../leg/messages.ts";
 import type { Redirection } from "../../leg/services.ts";
-import type { World } from "../../machine.ts";
+import { randomBelow, type World } from "../../machine.ts";
+import { CALL_INDEPENDENT } from "../../q931/bearers.ts";
 import { causeOf } from "../../q931/call.ts";
 import * as ie from "../../q931/elements.ts";
-import { announcesInBand, digitElements } from "../../q931/interworking.ts";
+import { announcesInBand } from "../../q931/interworking.ts";
 import type { Element } from "../../q931/message.ts";
+import { digitElements } from "../../q931/numbers.ts";
 import { aliasesFor } from "../addresses.ts";
 import { partyIn, present } from "../interworking.ts";
 import { fieldOf, type H225Message } from "../message.ts";
 import type { Body } from "../user-information.ts";
-import { bearerElement, CALL_INDEPENDENT } from "./bearer.ts";
+import { bearerElement } from "./bearer.ts";
 import { startControl } from "./control.ts";
 import { tellOfDiversion } from "./diversion.ts";
 import { lawsOf, peerMedia, propose, takeAcceptance } from "./fast-start.ts";
@@ -28,7 +30,7 @@ const guidOf = (id: CallId | undefined): string | undefined =>
   id?.value.length === 32 && !id.isLocal ? id.value : undefined;
 
 function newTurn(binding: Binding, tenant: string, link: string, world: World, guid = world.newId()): Turn {
-  const reference = 1 + (parseInt(world.newId().slice(0, 8), 16) % 0x7fff);
+  const reference = 1 + randomBelow(world, 0x7fff);
   return new Turn(
     newLeg({ binding, tenant, link, isOutgoing: true, reference, guid, conference: world.newId(), host: "" }),
     world,

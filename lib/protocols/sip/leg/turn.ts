@@ -1,7 +1,7 @@
 import { report } from "../../leg/binding.ts";
 import type { Cause } from "../../leg/cause.ts";
 import type { LegEvent } from "../../leg/messages.ts";
-import type { World } from "../../machine.ts";
+import { randomBelow, type World } from "../../machine.ts";
 import { reasonLine } from "../causes.ts";
 import { authorization } from "../digest.ts";
 import { responseFlow, type Flow } from "../flow.ts";
@@ -43,7 +43,7 @@ export class Turn {
 
   /** A whole number from 0 up to, but not including, `bound`. */
   random(bound: number): number {
-    return parseInt(this.world.newId().slice(0, 8), 16) % bound;
+    return randomBelow(this.world, bound);
   }
 
   tell(event: LegEvent): void {

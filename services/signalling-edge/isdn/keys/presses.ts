@@ -5,7 +5,7 @@ import { displayElements } from "../../../../lib/protocols/dss1/display.ts";
 import { ownCause, type CauseName } from "../../../../lib/protocols/leg/cause.ts";
 import { MAX_NUMBER_LENGTH } from "../../../../lib/protocols/leg/messages.ts";
 import { earliest, isDue } from "../../../../lib/protocols/machine.ts";
-import { causeElement } from "../../../../lib/protocols/q931/call.ts";
+import { ownCauseElement } from "../../../../lib/protocols/q931/call.ts";
 import { Asked, InformationRequest, Lamp } from "../../../../lib/protocols/q931/feature-keys.ts";
 import type { Element } from "../../../../lib/protocols/q931/message.ts";
 import type { LinkTurn } from "../link-turn.ts";
@@ -36,7 +36,7 @@ function finish(turn: LinkTurn, press: Press, elements: Element[], failure?: Cau
     turn.abandon(legId, ownCause(failure ?? "normalClearing"), elements);
   else
     inform(turn, press, [
-      ...(failure ? [causeElement(ownCause(failure))] : digits === undefined ? [] : [request(false)]),
+      ...(failure ? [ownCauseElement(failure)] : digits === undefined ? [] : [request(false)]),
       ...elements,
     ]);
 }

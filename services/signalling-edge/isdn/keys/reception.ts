@@ -1,14 +1,13 @@
 /** ECMA-161, 6.2.1: what a terminal's message has for the feature keys. */
 import type { FeatureKey } from "../../../../lib/platform/directory/feature-keys.ts";
 import { numberToward } from "../../../../lib/platform/directory/dial-plan.ts";
-import { ownCause } from "../../../../lib/protocols/leg/cause.ts";
-import { causeElement, type StateName } from "../../../../lib/protocols/q931/call.ts";
+import { ownCauseElement, type StateName } from "../../../../lib/protocols/q931/call.ts";
 import { SendingComplete } from "../../../../lib/protocols/q931/elements.ts";
 import { FeatureActivation } from "../../../../lib/protocols/q931/feature-keys.ts";
-import { digitsIn } from "../../../../lib/protocols/q931/interworking.ts";
 import { messageName, type Body } from "../../../../lib/protocols/q931/message.ts";
+import { digitsIn } from "../../../../lib/protocols/q931/numbers.ts";
+import { spend } from "../../allowance.ts";
 import type { LinkTurn } from "../link-turn.ts";
-import { spend } from "../services/allowance.ts";
 import { cancelPrompt, enqueue, promptDigits } from "./presses.ts";
 import { inform, keysOf, mapsOf } from "./state.ts";
 import { initialise, mapFor } from "./terminals.ts";
@@ -64,7 +63,7 @@ export function readKeys(turn: LinkTurn, message: Body, legId?: string): Dialled
     const dials = key && mayDial ? dialledBy(turn, key) : undefined;
     // 6.2.4.1 and 6.2.4.2
     if (!key || (!dials && (key.feature === "dial" || key.feature === "line"))) {
-      inform(turn, source, [causeElement(ownCause(key ? "facilityRejected" : "facilityNotSubscribed"))]);
+      inform(turn, source, [ownCauseElement(key ? "facilityRejected" : "facilityNotSubscribed")]);
     } else if (dials) {
       [dialled, mayDial] = [dials, false];
     } else if (!cancelPrompt(turn, tei, id)) {

@@ -1,7 +1,6 @@
 /** ECMA-161, annex A: which key map a terminal has. */
 import { numberFrom } from "../../../../lib/platform/directory/dial-plan.ts";
-import { ownCause } from "../../../../lib/protocols/leg/cause.ts";
-import { causeElement } from "../../../../lib/protocols/q931/call.ts";
+import { ownCauseElement } from "../../../../lib/protocols/q931/call.ts";
 import { CallingNumber } from "../../../../lib/protocols/q931/elements.ts";
 import {
   ALL_TERMINALS,
@@ -10,8 +9,8 @@ import {
   InformationRequest,
   ServiceProfile,
 } from "../../../../lib/protocols/q931/feature-keys.ts";
-import { numberOf } from "../../../../lib/protocols/q931/interworking.ts";
 import type { Body, Element } from "../../../../lib/protocols/q931/message.ts";
+import { numberOf } from "../../../../lib/protocols/q931/numbers.ts";
 import type { LinkTurn } from "../link-turn.ts";
 import { showAllLamps } from "./lamps.ts";
 import { change, inform, keysOf, mapsOf, type Terminal } from "./state.ts";
@@ -32,7 +31,7 @@ export function initialise(turn: LinkTurn, message: Body): void {
   const map = mapsOf(turn).findIndex(({ spid }, n) => (profile ? spid === profile.spid : n + 1 === endpoint?.usid));
   if (map < 0) {
     turn.note("warn", "a terminal has named a service profile that the link does not have");
-    inform(turn, { tei }, [causeElement(ownCause("invalidElementContents"))]);
+    inform(turn, { tei }, [ownCauseElement("invalidElementContents")]);
     return;
   }
   const taken = keysOf(turn).terminals.flatMap((other) =>

@@ -1,7 +1,7 @@
 /** EN 301 061-1: the VPN context on DSS1; and for it and QSIG, which signalling connections end here. */
 import { analyse, numberFrom } from "../../../../lib/platform/directory/dial-plan.ts";
 import { speaksQsig, type IsdnLink } from "../../../../lib/platform/directory/model.ts";
-import { incomingBinding } from "../../../../lib/protocols/leg/binding.ts";
+import { callIdOf, incomingBinding } from "../../../../lib/protocols/leg/binding.ts";
 import { ownCause, type CauseName } from "../../../../lib/protocols/leg/cause.ts";
 import { VpnIndicator } from "../../../../lib/protocols/q931/elements.ts";
 import type { Body, Element } from "../../../../lib/protocols/q931/message.ts";
@@ -33,7 +33,7 @@ export function endsHere({ directory, tenant: name, link }: LinkTurn, called: st
 }
 
 export function localLeg({ tenant }: LinkTurn, legId: string): IsdnLeg {
-  const binding = { ...incomingBinding(legId.slice(0, legId.indexOf(".")), tenant), over: true };
+  const binding = { ...incomingBinding(callIdOf(legId), tenant), over: true };
   return { binding, rci: { codecType: 0, packetMs: 0 }, lastInvokeId: 0, isLocal: true };
 }
 

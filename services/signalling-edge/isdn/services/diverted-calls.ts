@@ -2,8 +2,8 @@
 import { isNumber, type Party } from "../../../../lib/protocols/leg/messages.ts";
 import type { Redirection } from "../../../../lib/protocols/leg/services.ts";
 import { NotificationIndicator, Presentation, RedirectionNumber } from "../../../../lib/protocols/q931/elements.ts";
-import { numberFields, numberOf } from "../../../../lib/protocols/q931/interworking.ts";
 import type { Body, Element } from "../../../../lib/protocols/q931/message.ts";
+import { numberFields, numberOf } from "../../../../lib/protocols/q931/numbers.ts";
 import type { ServiceLeg } from "./service-leg.ts";
 import type { Findings } from "./service.ts";
 

@@ -4,8 +4,9 @@ import * as operations from "../../../../lib/protocols/dss1/operations/diversion
 import type { BasicService } from "../../../../lib/protocols/leg/services.ts";
 import { isLiteral } from "../../../../lib/protocols/numbering/pattern.ts";
 import type { ErrorName } from "../../../../lib/protocols/rose/operation.ts";
+import { instancesFor, instancesIn, ruleOf, type Instance } from "../../forwarding-rules.ts";
 import type { LinkTurn } from "../link-turn.ts";
-import { instancesFor, instancesIn, managed, ruleOf, type Instance } from "./management.ts";
+import { managed } from "./management.ts";
 import { isJapanese, peerOf, USERS } from "./service-leg.ts";
 import type { Service, SettingsQuestion } from "./service.ts";
 

@@ -8,10 +8,11 @@ import {
 import type { Party } from "../../../../lib/protocols/leg/messages.ts";
 import type { LineNotice } from "../../../../lib/protocols/leg/services.ts";
 import { CalledNumber, UserUser } from "../../../../lib/protocols/q931/elements.ts";
-import { carriedMessage, numberFields } from "../../../../lib/protocols/q931/interworking.ts";
+import { carriedMessage } from "../../../../lib/protocols/q931/interworking.ts";
 import type { Element } from "../../../../lib/protocols/q931/message.ts";
+import { numberFields } from "../../../../lib/protocols/q931/numbers.ts";
 import { isEncodable } from "../../../../lib/protocols/rose/addressing.ts";
-import { MAX_FACILITY_OCTETS } from "../../../../lib/protocols/rose/facility.ts";
+import { fitsOneFrame } from "../../../../lib/protocols/rose/facility.ts";
 import type { Operation } from "../../../../lib/protocols/rose/operation.ts";
 import type { LinkTurn } from "../link-turn.ts";
 import { sendConnectionless } from "./answers.ts";
@@ -56,7 +57,7 @@ function diversionElement(turn: LinkTurn, notice: Extract<LineNotice, { about: "
   const information = { ...brief, calling: shown(calling), ...history };
   const userInfo = carriedMessage(carried)?.elements.filter((element) => UserUser.matches(element)) ?? [];
   const full = dss1Invoke(operations.diversionInformation, { ...information, userInfo }, INVOKE_ID);
-  const fits = userInfo.length > 0 && full.contents.length / 2 <= MAX_FACILITY_OCTETS;
+  const fits = userInfo.length > 0 && fitsOneFrame(full);
   return fits ? full : dss1Invoke(operations.diversionInformation, information, INVOKE_ID);
 }
 

@@ -2,9 +2,10 @@
 import * as operations from "../../../../lib/protocols/dss1/operations/selective-forwarding.ts";
 import { isEncodable } from "../../../../lib/protocols/rose/addressing.ts";
 import type { ErrorName } from "../../../../lib/protocols/rose/operation.ts";
+import { distinct, instancesIn, type Instance } from "../../forwarding-rules.ts";
 import type { LinkTurn } from "../link-turn.ts";
 import { changeOf } from "./dss1-forwarding.ts";
-import { distinct, instancesIn, managed, type Instance } from "./management.ts";
+import { managed } from "./management.ts";
 import { USERS } from "./service-leg.ts";
 import type { Service, Settings, SettingsQuestion } from "./service.ts";
 

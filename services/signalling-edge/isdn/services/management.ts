@@ -1,9 +1,5 @@
 /** ETS 300 196-1, 10.2: an operation that reads or changes settings is put to the services engine, and answered after it. */
-import type { Rule } from "../../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
-import type { BasicService, Condition } from "../../../../lib/protocols/leg/services.ts";
-import type { Element } from "../../../../lib/protocols/q931/message.ts";
-import { isEncodable } from "../../../../lib/protocols/rose/addressing.ts";
-import { MAX_FACILITY_OCTETS } from "../../../../lib/protocols/rose/facility.ts";
+import { fitsOneFrame } from "../../../../lib/protocols/rose/facility.ts";
 import type { ErrorName, Operation } from "../../../../lib/protocols/rose/operation.ts";
 import type { LinkInput } from "../link-state.ts";
 import type { LinkTurn } from "../link-turn.ts";
@@ -11,7 +7,7 @@ import { errorElement, resultElement, sendTo } from "./answers.ts";
 import { performerFor } from "./catalogue.ts";
 import type { Asker } from "./memory.ts";
 import { peerOf, ServiceLeg } from "./service-leg.ts";
-import type { Invocation, Performer, Settings, SettingsQuestion } from "./service.ts";
+import type { Invocation, Performer, SettingsQuestion } from "./service.ts";
 
 /** Within the 4 s that a terminal waits. */
 const ANSWER_MS = 3500;
@@ -62,8 +58,6 @@ export function hereOrBeyond(
   return undefined;
 }
 
-export const fitsOneFrame = ({ contents }: Element): boolean => contents.length / 2 <= MAX_FACILITY_OCTETS;
-
 /** EN 300 207-1, 9.1.4.2: what does not fit into one message is not available. */
 export function receiveSettings(
   turn: LinkTurn,
@@ -78,48 +72,4 @@ export function receiveSettings(
   // An operation that has no errors has no result either.
   if (element && performer?.operation.errors)
     sendTo(turn, asker, fitsOneFrame(element) ? element : errorElement(asker, "notAvailable"));
-}
-
-export interface Instance {
-  number: string;
-  condition: Condition;
-  service: BasicService;
-  to: string;
-  list?: number;
-}
-
-export const ruleOf = ({
-  condition,
-  service,
-  to = "",
-  list,
-}: Omit<Instance, "number" | "to"> & { to?: string }): Rule => ({
-  ...{ number: "", condition, to, list },
-  basicService: service,
-});
-
-/** Those of a line's rules that an operation can express. */
-export const instancesIn = ({ rules }: Settings): Instance[] =>
-  rules
-    .filter(({ number, to }) => isEncodable(to) && (number === "" || isEncodable(number)))
-    .map(({ basicService, ...rule }) => ({
-      ...rule,
-      condition: rule.condition as Condition,
-      service: basicService as BasicService,
-    }));
-
-export const distinct = <Value>(values: readonly Value[]): Value[] => [
-  ...new Map(values.map((value) => [JSON.stringify(value), value])).values(),
-];
-
-/** What an interrogation is about. For one basic service, a number's rule for that hides its rule for all. */
-export function instancesFor(
-  instances: readonly Instance[],
-  { condition, service: asked = "all" }: Pick<Instance, "condition"> & Partial<Instance>,
-): Instance[] {
-  const plain = distinct(instances.filter((other) => other.list === undefined && other.condition === condition));
-  if (asked === "all") return plain;
-  const own = plain.filter(({ service }) => service === asked);
-  const isHidden = ({ number }: Instance): boolean => own.some((other) => other.number === number);
-  return [...own, ...plain.filter((instance) => instance.service === "all" && !isHidden(instance))];
 }

@@ -6,6 +6,7 @@ import type { Body, Element } from "../../../../lib/protocols/q931/message.ts";
 import type { Form } from "../../../../lib/protocols/qsig/facility.ts";
 import type { Code } from "../../../../lib/protocols/rose/components.ts";
 import type { Envelope } from "../../../../lib/protocols/rose/facility.ts";
+import type { Allowance } from "../../allowance.ts";
 
 /** An invoke of the peer's, and the way back to its sender. With no leg, that is the dummy call reference. */
 export interface Asker {
@@ -17,11 +18,6 @@ export interface Asker {
   code: Code;
   isOlder: boolean;
   envelope: Envelope;
-}
-
-export interface Allowance {
-  left: number;
-  atMs: number;
 }
 
 export interface Reservation {

@@ -5,12 +5,13 @@ import * as dss1 from "../../../../lib/protocols/dss1/operations/message-waiting
 import type { WaitingMessages } from "../../../../lib/protocols/leg/line-status.ts";
 import { isLiteral } from "../../../../lib/protocols/numbering/pattern.ts";
 import { CalledNumber } from "../../../../lib/protocols/q931/elements.ts";
-import { numberFields, numberOf } from "../../../../lib/protocols/q931/interworking.ts";
+import { numberFields, numberOf } from "../../../../lib/protocols/q931/numbers.ts";
 import * as qsig from "../../../../lib/protocols/qsig/operations/message-waiting.ts";
 import { isEncodable } from "../../../../lib/protocols/rose/addressing.ts";
+import { fitsOneFrame } from "../../../../lib/protocols/rose/facility.ts";
 import type { LinkTurn } from "../link-turn.ts";
 import { resultElement, sendConnectionless } from "./answers.ts";
-import { fitsOneFrame, hereOrBeyond, managed } from "./management.ts";
+import { hereOrBeyond, managed } from "./management.ts";
 import { dss1Invoke, NETWORKS, peerOf, USERS } from "./service-leg.ts";
 import type { Service, SettingsQuestion } from "./service.ts";
 

@@ -1,7 +1,7 @@
 /** ETS 300 257, 6.5.1, 6.5.5 and 6.6: the leg information of a diverted call. */
 import type { Tlv } from "../../../../lib/protocols/ber/tlv.ts";
 import type { CommandOf, Party } from "../../../../lib/protocols/leg/messages.ts";
-import type { Redirection } from "../../../../lib/protocols/leg/services.ts";
+import { withoutDeflection, type Redirection } from "../../../../lib/protocols/leg/services.ts";
 import { Notification, RedirectionNumber } from "../../../../lib/protocols/q931/elements.ts";
 import type { Element } from "../../../../lib/protocols/q931/message.ts";
 import type { Named } from "../../../../lib/protocols/qsig/names.ts";
@@ -27,11 +27,6 @@ export const nameOf = (party: Party | undefined): Named | undefined =>
 export const named = (party: Party | undefined, name: Named | undefined): Party | undefined =>
   party && { ...party, ...name };
 
-/** QSIG has no deflection. */
-export function reasonFor(reason: CommandOf<"diverted">["reason"]): CommandOf<"diverted">["reason"] {
-  return reason === "deflection" ? "noReply" : reason === "immediateDeflection" ? "always" : reason;
-}
-
 /** 6.6.2.2: a diversion whose number is still to come goes as a notification. */
 function diverted(leg: ServiceLeg, { reason, notice, to }: CommandOf<"diverted">): void {
   const { memory, turn } = leg;
@@ -47,7 +42,7 @@ function diverted(leg: ServiceLeg, { reason, notice, to }: CommandOf<"diverted">
       : { number: memory.dialled };
   Object.assign(memory, { owesPresentation: turn.profile.form, owesNumber: undefined });
   leg.send("facility", [
-    leg.invoke(operations.divertingLegInformation1, { reason: reasonFor(reason), notice, to: nominated }),
+    leg.invoke(operations.divertingLegInformation1, { reason: withoutDeflection(reason), notice, to: nominated }),
   ]);
 }
 
@@ -117,7 +112,7 @@ export const qsigDiversion: Service = {
     const { kind } = command;
     if (kind === "offer" && command.diversion) {
       const { count, reason, last, first } = command.diversion;
-      const information = { count: Math.min(count, MAX_QSIG_COUNT), reason: reasonFor(reason), last, first };
+      const information = { count: Math.min(count, MAX_QSIG_COUNT), reason: withoutDeflection(reason), last, first };
       leg.memory.expectsPresentation = true;
       return [
         leg.invoke(operations.divertingLegInformation2, {

@@ -1,7 +1,8 @@
 /** ETS 300 257, 6.5.3.1 and 6.5.5.1.2: another exchange switches forwarding on or off, asks about it, or checks a number. */
 import * as operations from "../../../../lib/protocols/qsig/operations/diversion.ts";
 import type { BasicService } from "../../../../lib/protocols/leg/services.ts";
-import { hereOrBeyond, instancesFor, instancesIn, managed, ruleOf } from "./management.ts";
+import { instancesFor, instancesIn, ruleOf } from "../../forwarding-rules.ts";
+import { hereOrBeyond, managed } from "./management.ts";
 import type { Service } from "./service.ts";
 
 /** ISO/IEC 13873 has no values for these. */

@@ -1,11 +1,12 @@
 /** ETS 300 257, 6.5.3.1.5 and 6.5.4: diversion by rerouting, as the served user's exchange and as the rerouting one. */
+import { withoutDeflection } from "../../../../lib/protocols/leg/services.ts";
 import * as ie from "../../../../lib/protocols/q931/elements.ts";
 import { callRerouting, cfnrDivertedLegFailed } from "../../../../lib/protocols/qsig/operations/diversion.ts";
 import { isEncodable } from "../../../../lib/protocols/rose/addressing.ts";
-import { MAX_FACILITY_OCTETS } from "../../../../lib/protocols/rose/facility.ts";
+import { fitsOneFrame } from "../../../../lib/protocols/rose/facility.ts";
 import { countOf, REROUTING_MS } from "./diverted-calls.ts";
 import { settleRerouting } from "./dss1-deflection.ts";
-import { MAX_QSIG_COUNT, named, nameOf, reasonFor } from "./qsig-diversion.ts";
+import { MAX_QSIG_COUNT, named, nameOf } from "./qsig-diversion.ts";
 import { requestDiversion } from "./requests.ts";
 import { expects, inCall, type Service } from "./service.ts";
 
@@ -44,9 +45,9 @@ export const qsigRerouting: Service = {
     }
     const elements =
       leg.memory.setupElements?.filter((element) => REPEATED.some((type) => type.matches(element))) ?? [];
-    const bare = { reason: reasonFor(reason), to, count, elements, last, notice, calling, first };
+    const bare = { reason: withoutDeflection(reason), to, count, elements, last, notice, calling, first };
     const names = { callingName: calling.name ? calling : undefined, lastName: nameOf(last), firstName: nameOf(first) };
-    const fits = leg.invoke(callRerouting, { ...bare, ...names }).contents.length / 2 <= MAX_FACILITY_OCTETS;
+    const fits = fitsOneFrame(leg.invoke(callRerouting, { ...bare, ...names }));
     leg.send("facility", [leg.ask(callRerouting, fits ? { ...bare, ...names } : bare, REROUTING_MS)]);
     return undefined;
   },

@@ -6,7 +6,7 @@ import type { Element } from "../../../../lib/protocols/q931/message.ts";
 import { invokeElement, type Form } from "../../../../lib/protocols/qsig/facility.ts";
 import { facilityElement } from "../../../../lib/protocols/rose/facility.ts";
 import { writeValue, type Operation } from "../../../../lib/protocols/rose/operation.ts";
-import type { IsdnLeg } from "../link-state.ts";
+import { nextInvokeId, type IsdnLeg } from "../link-state.ts";
 import type { LinkTurn } from "../link-turn.ts";
 
 /**
@@ -71,14 +71,14 @@ export class ServiceLeg {
   }
 
   invoke<Argument>(invoked: Operation<Argument>, value: Argument, form: Form = this.turn.profile.form): Element {
-    const invokeId = (this.memory.lastInvokeId = (this.memory.lastInvokeId % 127) + 1);
+    const invokeId = nextInvokeId(this.memory);
     return this.encode(invoked, value, invokeId, form);
   }
 
   /** The same for an operation whose answer a service `expects`. */
   ask<Argument>(invoked: Operation<Argument>, value: Argument, withinMs: number): Element {
     const { memory, turn } = this;
-    const invokeId = FIRST_AWAITED_ID + (memory.lastInvokeId = (memory.lastInvokeId % 127) + 1);
+    const invokeId = FIRST_AWAITED_ID + nextInvokeId(memory);
     memory.awaited = [...(memory.awaited ?? []), { invokeId, code: invoked.code, dueMs: turn.world.nowMs + withinMs }];
     return this.encode(invoked, value, invokeId, turn.profile.form);
   }

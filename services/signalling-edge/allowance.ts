@@ -1,7 +1,12 @@
-/** EN 301 061-1, annex C: a burst of messages is taken, and then so many a second. It holds for every dialect. */
-import type { Allowance } from "./memory.ts";
+/** EN 301 061-1, annex C: a burst of messages is taken, and then so many a second. It holds for H.225.0 too. */
+
+export interface Allowance {
+  left: number;
+  atMs: number;
+}
 
 const BURST = 50;
+
 const PER_SECOND = 20;
 
 /** What is left after one more message, or `undefined` if that is one too many. */
