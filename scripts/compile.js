@@ -5,6 +5,10 @@ import ts from "typescript";
 /** The two differ on a property named __proto__, so code that reads users' files and requests stays as written. */
 const HOT = /(^|\/)(lib\/(platform|protocols)|services\/(?!api\/)[^/]+)\//;
 
+/** @type {(node: ts.Node) => boolean} */
+const isInDraftOf = (node) =>
+  ts.findAncestor(ts.getOriginalNode(node), ts.isFunctionDeclaration)?.name?.text === "draftOf";
+
 /** @type {ts.TransformerFactory<ts.SourceFile>} */
 const assignForSpread = (context) => {
   const { factory } = context;
@@ -15,7 +19,8 @@ const assignForSpread = (context) => {
     // One that starts with a property is fast as it is.
     if (!ts.isObjectLiteralExpression(node) || !node.properties[0] || !ts.isSpreadAssignment(node.properties[0]))
       return node;
-    if (node.properties.some(ts.isAccessor)) return node;
+    // Object.assign is several times slower than a spread on an object as large as a call.
+    if (node.properties.some(ts.isAccessor) || isInDraftOf(original)) return node;
     /** @type {(ts.Expression | ts.ObjectLiteralElementLike[])[]} */
     const sources = [[]];
     for (const property of node.properties) {

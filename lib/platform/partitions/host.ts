@@ -27,6 +27,7 @@ export interface HostOptions<State, Input, Effect> {
 }
 
 const DRAIN_LIMIT_MS = 500;
+const COMPACT_MS = 250;
 const MAX_BACKLOG = 20_000;
 
 export class Host<State, Input, Effect> {
@@ -57,6 +58,7 @@ export class Host<State, Input, Effect> {
     this.stops.push(
       every(clock, leaseMs / 8, () => this.renew()),
       every(clock, leaseMs / 16, () => this.balance()),
+      every(clock, COMPACT_MS, () => this.owned.forEach((partition) => partition.compact())),
       every(clock, 1000, () => this.audit()),
     );
     await this.balance();

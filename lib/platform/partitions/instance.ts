@@ -1,6 +1,7 @@
 /** One machine's state and outbox, and their form in the partition's store. */
 import type { Machine } from "../../protocols/machine.ts";
 import { fromStored, toStored } from "../stored.ts";
+import { compacted } from "./compact.ts";
 import { hashOf } from "./ports.ts";
 
 export interface Pending<Effect> {
@@ -23,6 +24,8 @@ export class Instance<State, Effect> {
   outbox: Pending<Effect>[] = [];
   /** The last step is not committed yet. */
   unsaved = false;
+  /** When its state last changed. */
+  changedMs = 0;
   timer: { atMs: number; cancel(): void } | undefined;
   /** Spreads the audits over time, whichever partition the key is in. */
   readonly auditHash: number;
@@ -61,6 +64,14 @@ export class Instance<State, Effect> {
   /** Nothing of it is left, here or in the store. */
   get isGone(): boolean {
     return this.state === undefined && !this.unsaved && this.outbox.length === 0 && !this.hasStoredOutbox;
+  }
+
+  /** A state in parts is left alone, since a part is stored again unless it is the very same object. */
+  compact(): void {
+    if (this.parts || this.unsaved || this.state === undefined) return;
+    this.state = compacted(this.state);
+    this.storedParts = { [WHOLE]: this.state };
+    if (this.outbox.length === 0) this.outbox = [];
   }
 
   /** Adds what has changed since the last time, or with `whole` all that there is. */

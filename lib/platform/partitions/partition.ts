@@ -39,6 +39,10 @@ export interface PartitionHost<State, Input, Effect> {
   lost(partition: Partition<State, Input, Effect>, orphans: Addressed<Input>[]): void;
 }
 
+/** A machine rests once it has not changed for this long, unless a timer is as near as the end of a SIP transaction. */
+const [REST_MS, NEAR_MS] = [1000, 35_000];
+const COMPACTED_AT_ONCE = 8;
+
 export class Partition<State, Input, Effect> {
   readonly instances = new Map<string, Instance<State, Effect>>();
   readonly lease: Lease;
@@ -52,6 +56,8 @@ export class Partition<State, Input, Effect> {
   private changed = new Set<Instance<State, Effect>>();
   /** Their stored outboxes are done. Deleting those can wait for a write that is needed anyway. */
   private readonly untidy = new Set<Instance<State, Effect>>();
+  /** They have changed since they were last compacted. */
+  private readonly loose = new Set<Instance<State, Effect>>();
   /** An effect waits for the next write. Changes that hold nothing up wait for one that is needed anyway. */
   private isAwaited = false;
   private direct: Addressed<Input>[] = [];
@@ -75,6 +81,7 @@ export class Partition<State, Input, Effect> {
       (key) => host.worker.machineFor(key).parts,
     )) {
       this.instances.set(instance.key, instance);
+      this.loose.add(instance);
       this.backlog += instance.outbox.length;
       this.arm(instance);
     }
@@ -133,6 +140,19 @@ export class Partition<State, Input, Effect> {
       if (state !== undefined) this.apply(key, { kind: "audit" } as Input);
   }
 
+  /** Makes a few of the resting machines small. */
+  compact(): void {
+    const nowMs = this.host.clock.nowMs();
+    let left = COMPACTED_AT_ONCE;
+    for (const instance of this.loose) {
+      if (instance.unsaved || nowMs - instance.changedMs < REST_MS) continue;
+      this.loose.delete(instance);
+      if ((instance.timer?.atMs ?? Infinity) - nowMs < NEAR_MS) continue;
+      instance.compact();
+      if (--left === 0) return;
+    }
+  }
+
   /** Stops taking input, so that what is under way can finish before the lease is given up. */
   drain(): void {
     this.phase = "draining";
@@ -184,10 +204,11 @@ export class Partition<State, Input, Effect> {
     const { worker, clock, log } = this.host;
     const machine = worker.machineFor(key);
     const instance = this.instances.get(key) ?? new Instance<State, Effect>(key, machine.parts);
+    const nowMs = clock.nowMs();
     const mayBeStale = !this.isLeaseCertain;
     let step;
     try {
-      step = machine.step(instance.state, input, { key, nowMs: clock.nowMs(), newId: this.newId, mayBeStale });
+      step = machine.step(instance.state, input, { key, nowMs, newId: this.newId, mayBeStale });
     } catch (error) {
       // A step leaves its state untouched, so a bad input can be dropped. A bad timer would fire for ever.
       const isTimer = (input as Partial<Tick>).kind === "tick";
@@ -201,6 +222,10 @@ export class Partition<State, Input, Effect> {
     if (!changed && step.effects.length === 0) return false;
     this.instances.set(key, instance);
     instance.state = step.state;
+    if (changed) {
+      instance.changedMs = nowMs;
+      this.loose.add(instance);
+    }
     // What is said from committed state alone, such as a repeated response, needs no write of its own.
     instance.unsaved ||= changed || mayBeStale;
     let canStart = false;
@@ -313,6 +338,7 @@ export class Partition<State, Input, Effect> {
     if (instance.isGone && this.instances.get(instance.key) === instance) {
       this.instances.delete(instance.key);
       this.untidy.delete(instance);
+      this.loose.delete(instance);
     }
   }
 
