@@ -1,4 +1,5 @@
 /** The ISDN transports on this edge: admits peers, and takes their frames to the edge that owns the link. */
+import type { Directory } from "../../../lib/platform/directory/directory.ts";
 import { mayBeEmergency } from "../../../lib/platform/directory/emergency.ts";
 import { trustOf, type IsdnLink, type IsdnTransport } from "../../../lib/platform/directory/model.ts";
 import { listenError, type Settings } from "../../../lib/platform/settings.ts";
@@ -114,6 +115,7 @@ export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
     this.held.add(connection, key);
     const isLapd = linkOfKey(this.edge.directory(), key).link?.transport === "lapd";
     const tap = isLapd ? this.packetTaps?.open(connection, tenant, name) : undefined;
+    let checked: { directory: Directory; link: IsdnLink | undefined } | undefined;
     let window = { endsMs: 0, frames: 0 };
     return {
       closed: () => {
@@ -122,8 +124,11 @@ export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
         this.deliver(key, { kind: "disconnected", connection: id });
       },
       read: (octets) => {
-        const { link } = linkOfKey(this.edge.directory(), key);
-        if (!link || !isAdmitted()) {
+        const directory = this.edge.directory();
+        if (directory !== checked?.directory)
+          checked = { directory, link: isAdmitted() ? linkOfKey(directory, key).link : undefined };
+        const { link } = checked;
+        if (!link) {
           cutOff("the link no longer admits this address");
           return octets;
         }
