@@ -1,6 +1,6 @@
 /**
- * One connection from an edge to a packet handler, with a strand for each D-channel. A gRPC stream for each costs several
- * times the CPU for a frame. A record has a strand's number, credit for that strand, a kind and a length.
+ * One connection from an edge to a packet handler, with a strand for each D-channel. A gRPC stream for each costs about
+ * twice the CPU for a frame. A record has a strand's number, credit for that strand, a kind and a length.
  */
 import type { Socket } from "node:net";
 import { Batch, EMPTY } from "../../protocols/frames/batch.ts";
