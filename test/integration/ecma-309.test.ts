@@ -330,8 +330,8 @@ test("a link without remoteControl may neither reroute a call nor touch another'
   expect(await next(asker, "error")).toMatchObject({ type: "connect", code: 1007 });
 });
 
-test("a request waits for an exchange that takes two seconds to answer", async () => {
-  expect((await askedByQsig("activateDiversionQ", false, 2000)).reply).toMatchObject({ kind: "result", id: 9 });
+test("a request waits for an exchange that is slower than one attempt at a question", async () => {
+  expect((await askedByQsig("activateDiversionQ", false, 1650)).reply).toMatchObject({ kind: "result", id: 9 });
 });
 
 test.runIf(has("tshark"))("tshark reads each H.450.3 operation with the fields that were meant", async () => {
