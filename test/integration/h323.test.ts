@@ -157,7 +157,7 @@ test("west has east reroute a call", async () => {
 test("a restricted caller stays hidden, and a transfer at west keeps the trunk's leg", async () => {
   const [middle, last] = await SipParty.all(west, "501", "502");
   const { caller, callee } = await fromPlant("501", middle, { privacy: "a0", more: [] });
-  expect(callee.invite.header("From")).not.toContain("301");
+  expect(callee.invite.header("From").replace(/;tag=.*/, "")).not.toContain("301");
   callee.request("REFER", { "Refer-To": "<sip:502@acme.test>" });
   const other = await last.rings();
   await other.answer(sdp(other.audio));

@@ -114,7 +114,7 @@ describe("181", () => {
     leg.command("diverted", { ...NEWS, notice: "none" });
     expect(leg.sent()).toEqual([]);
     leg.command("diverted", NEWS);
-    expect(leg.last("181 INVITE").text).not.toContain("203");
+    expect(leg.last("181 INVITE").text.replace(/;(tag|branch)=\w+/g, "")).not.toContain("203");
   });
 
   test("a caller that was ringing is set ringing again", () => {
