@@ -15,7 +15,8 @@ const Change = { fall: 0.88, rise: 1.01, quickRise: 1.04, firstRise: 1.1 };
  * most calls. In a flood most are refused anyway, so those under way come first, and nobody is kept waiting.
  */
 const TargetMs = { coping: 150, flooded: 15 };
-const Flood = { offeredPerAdmitted: 2.5, waiting: 300, waitMs: 200 };
+/** A flood ends at a lower ratio than it begins, since a socket that is behind shows fewer calls than are offered. */
+const Flood = { offeredPerAdmitted: 2.5, endsBelow: 1.25, waiting: 300, waitMs: 200 };
 /** For how long a fall of the rate, or a refusal, counts as recent. */
 const MEMORY_MS = 3000;
 const MAX_WAITING = { tenant: 1500, all: 10_000 };
@@ -99,7 +100,8 @@ export class Governor {
       if (line.waiting.length === 0 && nowMs - line.creditedMs > MEMORY_MS) this.lines.delete(tenant);
     }
     const isCalm = nowMs - this.slowedMs > MEMORY_MS && !this.isFlooded;
-    const isOutrun = this.offered.endRound(elapsedMs) > Flood.offeredPerAdmitted * Math.max(admitted, Rate.resting);
+    const ratio = this.isFlooded ? Flood.endsBelow : Flood.offeredPerAdmitted;
+    const isOutrun = this.offered.endRound(elapsedMs) > ratio * Math.max(admitted, Rate.resting);
     this.isFlooded = isOutrun && (this.isFlooded || (!isCalm && this.waiting > Flood.waiting));
     const targetMs = this.isFlooded ? TargetMs.flooded : TargetMs.coping;
     if (delayMs > targetMs) {
