@@ -47,11 +47,10 @@ export class Meters {
   }
 
   /** One trace for each virtual call. Its root span is sent when the call ends. */
-  journal(tenant: string, { called, calling }: Pick<CallFacts, "called" | "calling">): Journal {
+  journal(tenant: string, { called, calling }: Pick<CallFacts, "called" | "calling">, octets: () => number): Journal {
     const [id, startMs] = [systemClock.newId(), Date.now()];
     let [spans, isAnswered] = [0, false];
-    const journal: Journal = {
-      octets: 0,
+    return {
       note: (event, reason) => {
         const why = { "x25.cause": reason?.cause, "x25.diagnostic": reason?.diagnostic };
         isAnswered ||= event === "connected";
@@ -59,13 +58,12 @@ export class Meters {
           recordSpan(`x25 ${event}`, rootTraceparent(id), event === "connected" ? startMs : Date.now(), why);
         if (event !== "cleared") return;
         const cause = reason?.cause ?? 0;
-        const facts = { "x25.called": called, "x25.calling": calling, "x25.octets": journal.octets, ...why };
+        const facts = { "x25.called": called, "x25.calling": calling, "x25.octets": octets(), ...why };
         this.calls.add(1, { cause: KNOWN_CAUSES.has(cause) ? String(cause) : "other", answered: String(isAnswered) });
         recordRootSpan(id, startMs, { tenant, protocol: "x25", ...facts });
         this.log.debug({ ...callFields(id, tenant), ...facts }, "a virtual call has ended");
       },
     };
-    return journal;
   }
 
   stored(tenant: string, { id, atMs, kind, source, name, diagnostic }: AlarmEvent): void {

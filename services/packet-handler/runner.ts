@@ -178,8 +178,8 @@ export class Runner implements Site {
     void dialled.finally(() => attached ?? this.turn(failed));
   }
 
-  journal(call: Parameters<Site["journal"]>[0]): ReturnType<Site["journal"]> {
-    return this.machinery.meters.journal(this.tenant.name, call);
+  journal(...facts: Parameters<Site["journal"]>): ReturnType<Site["journal"]> {
+    return this.machinery.meters.journal(this.tenant.name, ...facts);
   }
 
   /** Each peer finds its connection closed, and each circuit has its trace. Nothing more is said to anybody. */

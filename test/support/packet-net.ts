@@ -169,7 +169,7 @@ export class Net {
   site(name, document, hosts = {}, memory = memoryOf()) {
     const { engine } = this;
     const site = { engine, memory, journals: [], pipes: [] };
-    site.journal = (call) => ({ octets: 0, note: (event) => site.journals.push(`${call.called} ${event}`) });
+    site.journal = (call) => ({ note: (event) => site.journals.push(`${call.called} ${event}`) });
     site.dial = (protocol, { host }, opened, failed) =>
       engine
         .timer(() => {

@@ -18,6 +18,7 @@ export class Counts {
 
 /** Each stage feeds the next, so one pass gives each link one acknowledgement and each socket one write. */
 export const Stage = { circuit: 0, link: 1, wire: 2 } as const;
+export type StageNumber = (typeof Stage)[keyof typeof Stage];
 
 export interface Job {
   isDeferred: boolean;
@@ -70,7 +71,8 @@ export class Engine {
   /** A binary heap, soonest first. */
   private readonly wakes: Wake[] = [];
   private readonly stages: [Job[], Job[], Job[]] = [[], [], []];
-  private ageMs = 0;
+  /** The time as timers have it. */
+  ageMs = 0;
 
   constructor(
     private readonly startMs: number,
@@ -104,7 +106,7 @@ export class Engine {
     this.counts.dropped[reason]++;
   }
 
-  defer(job: Job, stage: (typeof Stage)[keyof typeof Stage]): void {
+  defer(job: Job, stage: StageNumber): void {
     if (job.isDeferred) return;
     job.isDeferred = true;
     this.stages[stage].push(job);

@@ -1,7 +1,8 @@
 /** One data link's address on a D-channel, in a bundle of Bd channels or on a B-channel, and the wire that it now uses. */
 import { N201, POLL_FINAL, unnumbered, type Control } from "../q921/frame.ts";
-import type { Piece } from "./control.ts";
 import type { Engine } from "./engine.ts";
+import { laneKey, type LaneTable } from "./lane-table.ts";
+import type { Piece } from "./piece.ts";
 import { EMPTY, type Wire } from "./wire.ts";
 
 /**
@@ -15,6 +16,8 @@ export interface LaneUser {
   frame(octets: Buffer, at: number, end: number, isCommand: boolean): void;
   /** The lane carries nothing more of this data link. */
   lose(why: Loss): void;
+  /** The lane is getting another wire, or none. */
+  moved?(): void;
 }
 
 export interface Carrier {
@@ -23,6 +26,7 @@ export interface Carrier {
   readonly addressOctets: number;
   /** For LAPB, the DCE. */
   readonly isNetwork: boolean;
+  readonly lanes?: LaneTable;
   /** A wire for a new data link. */
   select(): Wire | undefined;
   /** A poll is about to be repeated. */
@@ -33,6 +37,8 @@ export interface Carrier {
 export const LapbAddress = { a: 0x03, b: 0x01 } as const;
 /** LAPB's mode-setting command for modulo 8. */
 export const SABM = 0x2f;
+/** In `Lane.address`. LAPB's two addresses differ in the same bit. */
+const CR_BIT = 0x02000000;
 
 export const isOfType = (first: number, type: keyof typeof unnumbered): boolean =>
   (first & ~POLL_FINAL) === unnumbered[type];
@@ -47,17 +53,26 @@ export class Lane {
   isActive = false;
   /** Signalling has chosen the wire for its next establishment. */
   isPinned = false;
+  /** That of its commands, with the first octet in the highest bits. */
+  readonly address: number;
 
   /** `number` is the TEI, or the LIC. */
   constructor(
     readonly carrier: Carrier,
     readonly sapi: number,
     readonly number: number,
-  ) {}
+  ) {
+    this.address = commandAddress(carrier, sapi, number);
+  }
+
+  get key(): number {
+    return laneKey(this.sapi, this.number);
+  }
 
   use(wire: Wire | undefined, isActive = this.isActive): void {
     if (this.isActive && this.wire) this.wire.load--;
     if (isActive && wire) wire.load++;
+    if (wire !== this.wire) this.user?.moved?.();
     this.wire = wire;
     this.isActive = isActive;
     this.isPinned = false;
@@ -107,17 +122,13 @@ export class Lane {
 
   /** An I frame or a supervisory one. `first` is the first octet of its control field, as LAPD has it. */
   sendNumbered(isCommand: boolean, first: number, nr: number, poll: boolean, information?: Piece): void {
-    const { wire } = this;
-    const size = this.carrier.addressOctets === 1 ? 1 : 2;
-    const at = this.open(isCommand, information ? size + information.end - information.at : size);
-    if (at < 0 || !wire) return;
-    if (size === 1) {
-      wire.batch[at] = first | (poll ? POLL_FINAL : 0) | (nr << 5);
-    } else {
-      wire.batch[at] = first;
-      wire.batch[at + 1] = (nr << 1) | Number(poll);
-    }
-    if (information) wire.copy(information.octets, information.at, information.end, at + size);
+    const { wire, address } = this;
+    const { engine, addressOctets } = this.carrier;
+    const control =
+      addressOctets === 1
+        ? (first | (poll ? POLL_FINAL : 0) | (nr << 5)) << 8
+        : (first << 8) | (nr << 1) | Number(poll);
+    sendNumbered(engine, wire, address, addressOctets, isCommand, control, information);
   }
 
   /** False if there is no way to the peer. */
@@ -133,29 +144,54 @@ export class Lane {
     if (to >= 0) this.wire?.copy(octets, at, end, to);
   }
 
-  /** Writes the address (Q.921, 3.3; ETS 300 099, 9.2), and gives the place after it. */
   private open(isCommand: boolean, length: number): number {
-    const { wire, carrier, number } = this;
-    if (!wire?.isOpen || wire.port.isFull) {
-      carrier.engine.drop(wire?.isOpen ? "congested" : "no_channel");
-      return -1;
-    }
-    const { addressOctets } = carrier;
-    const at = wire.reserve(addressOctets + length);
-    const { batch } = wire;
-    const isFromNetwork = isCommand === carrier.isNetwork;
-    if (addressOctets === 1) {
-      batch[at] = isFromNetwork ? LapbAddress.a : LapbAddress.b;
-      return at + 1;
-    }
-    batch[at] = (this.sapi << 2) | (isFromNetwork ? 2 : 0);
-    if (addressOctets === 4) {
-      batch[at + 1] = (number >> 14) << 1;
-      batch[at + 2] = (number >> 7) << 1;
-    }
-    batch[at + addressOctets - 1] = (number << 1) | 1;
-    return at + addressOctets;
+    const { engine, addressOctets } = this.carrier;
+    return openFrame(engine, this.wire, this.address, addressOctets, isCommand, length);
   }
+}
+
+/** Q.921, 3.3, and ETS 300 099, 9.2 */
+function commandAddress({ addressOctets, isNetwork }: Carrier, sapi: number, number: number): number {
+  if (addressOctets === 1) return (isNetwork ? LapbAddress.a : LapbAddress.b) << 24;
+  const first = (sapi << 26) | (isNetwork ? CR_BIT : 0);
+  const last = ((number << 1) & 0xff) | 1;
+  if (addressOctets === 2) return first | (last << 16);
+  return first | (((number >> 14) & 0x7f) << 17) | (((number >> 7) & 0x7f) << 9) | last;
+}
+
+/** Writes the address, and gives the place of the `length` octets after it. It gives -1 for a frame that is dropped. */
+function openFrame(
+  engine: Engine,
+  wire: Wire | undefined,
+  address: number,
+  addressOctets: number,
+  isCommand: boolean,
+  length: number,
+): number {
+  if (!wire?.isOpen || wire.port.isFull) {
+    engine.drop(wire?.isOpen ? "congested" : "no_channel");
+    return -1;
+  }
+  const at = wire.reserve(addressOctets + length);
+  wire.words.setInt32(at, isCommand ? address : address ^ CR_BIT);
+  return at + addressOctets;
+}
+
+/** `control` is two octets, of which LAPB has only the first. */
+export function sendNumbered(
+  engine: Engine,
+  wire: Wire | undefined,
+  address: number,
+  addressOctets: number,
+  isCommand: boolean,
+  control: number,
+  information: Piece | undefined,
+): void {
+  const size = addressOctets === 1 ? 1 : 2;
+  const at = openFrame(engine, wire, address, addressOctets, isCommand, information ? size + information.length : size);
+  if (at < 0 || !wire) return;
+  wire.words.setUint16(at, control);
+  if (information) wire.put(information, at + size);
 }
 
 /** Whether a frame has a whole control field at `at`, and is no longer than LAPD allows. */

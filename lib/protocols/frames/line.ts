@@ -2,7 +2,8 @@
 import { GROUP_TEI } from "../q921/frame.ts";
 import type { Engine } from "./engine.ts";
 import { isWholeFrame, Lane, LapbAddress, type Carrier } from "./lane.ts";
-import { LaneTable } from "./lane-table.ts";
+import { laneKey, LaneTable } from "./lane-table.ts";
+import { steadyLinksOf, type SteadyLinks } from "./steady-links.ts";
 import type { Wire } from "./wire.ts";
 
 export class DChannel implements Carrier {
@@ -12,15 +13,17 @@ export class DChannel implements Carrier {
   /** A frame has come for a lane that nobody has asked for. It may be given a user. */
   onStranger: (lane: Lane) => boolean = () => false;
   readonly onOpen: (() => void)[] = [];
+  private readonly steady: SteadyLinks;
 
   constructor(
     readonly engine: Engine,
     readonly isNetwork: boolean,
-  ) {}
+  ) {
+    this.steady = steadyLinksOf(engine);
+  }
 
   lane(sapi: number, tei: number): Lane {
-    const lane = this.lanes.get((sapi << 7) | tei) ?? new Lane(this, sapi, tei);
-    this.lanes.set((sapi << 7) | tei, lane);
+    const lane = this.lanes.get(laneKey(sapi, tei)) ?? this.lanes.add(new Lane(this, sapi, tei));
     lane.use(this.wire);
     return lane;
   }
@@ -49,13 +52,16 @@ export class DChannel implements Carrier {
       this.engine.drop("malformed");
       return;
     }
-    let lane = this.lanes.get(((first >> 2) << 7) | (second >> 1));
+    const key = laneKey(first >> 2, second >> 1);
+    const isCommand = ((first & 2) !== 0) !== this.isNetwork;
+    if (this.steady.receive(this.lanes.rowOf(key), wire, octets, at + 2, end, isCommand)) return;
+    let lane = this.lanes.get(key);
     if (!lane) {
       lane = new Lane(this, first >> 2, second >> 1);
       if (lane.number !== GROUP_TEI) lane.use(wire);
-      if (lane.wire && this.onStranger(lane)) this.lanes.set((lane.sapi << 7) | lane.number, lane);
+      if (lane.wire && this.onStranger(lane)) this.lanes.add(lane);
     }
-    lane.receive(octets, at + 2, end, ((first & 2) !== 0) !== this.isNetwork);
+    lane.receive(octets, at + 2, end, isCommand);
   }
 }
 

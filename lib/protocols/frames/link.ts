@@ -2,9 +2,12 @@
 import { expire, receive, type DataLink, type DataLinkEvent, type Parameters } from "../q921/data-link.ts";
 import { Entity } from "../q921/entity.ts";
 import { supervisory, type Control } from "../q921/frame.ts";
-import { decodeLapb, decodeLapd, pieceOf, type Piece } from "./control.ts";
-import { OFF, Stage, type Engine, type Job, type Timed } from "./engine.ts";
+import { decodeLapb, decodeLapd } from "./control.ts";
+import { OFF, Stage, type Engine, type Job } from "./engine.ts";
 import type { Lane, LaneUser, Loss } from "./lane.ts";
+import { append, dropFirst, whole, type Piece } from "./piece.ts";
+import { NO_ROW } from "./rows.ts";
+import { HIGH_WATER, steadyLinksOf, type SteadyLink, type SteadyLinks } from "./steady-links.ts";
 import { EMPTY } from "./wire.ts";
 
 export interface LinkUser {
@@ -14,8 +17,8 @@ export interface LinkUser {
   data(information: Buffer): void;
 }
 
-/** The queue lengths at which the link that feeds this one says RNR, and RR again. */
-const [HIGH_WATER, LOW_WATER] = [256, 64];
+/** The queue length at which a link that feeds this one, and has said RNR, says RR again. */
+const LOW_WATER = 64;
 
 const late = new WeakMap<Parameters, Parameters>();
 
@@ -33,13 +36,15 @@ function lateOf(parameters: Parameters): Parameters {
   return shared;
 }
 
-export class Link extends Entity<Piece> implements LaneUser, Job, Timed {
+/** While it is parked, its variables are out of date. Whatever reads or changes them calls `touch` first. */
+export class Link extends Entity<Piece> implements LaneUser, Job, SteadyLink {
   isDeferred = false;
   dueMs = OFF;
   wakeMs = OFF;
   queued = 0;
-  private first: Piece | undefined = undefined;
-  private last: Piece | undefined = undefined;
+  queue: Piece | undefined = undefined;
+  /** In `SteadyLinks`, from when it is first parked until it is released. */
+  row = NO_ROW;
   /** What arrives is sent on this link, and the user does not see it. */
   onward: Link | undefined = undefined;
   /** How many frames its user may have waiting by right. Two peers that said RNR for those would wait for ever. */
@@ -49,6 +54,7 @@ export class Link extends Entity<Piece> implements LaneUser, Job, Timed {
   private receipts: ((isDelivered: boolean) => void)[] | undefined;
   private held: Set<Link> | undefined;
   private readonly engine: Engine;
+  private readonly steady: SteadyLinks;
   private isFinishing = false;
   private loss: Loss = "silent";
 
@@ -61,7 +67,14 @@ export class Link extends Entity<Piece> implements LaneUser, Job, Timed {
     const shared = lateOf(parameters);
     super(addressOctets === 1 ? { ...shared, modulus: 8, window: Math.min(7, parameters.window) } : shared);
     this.engine = engine;
+    this.steady = steadyLinksOf(engine);
+    lane.user?.moved?.();
     lane.user = this;
+  }
+
+  /** How many frames are unsent or unacknowledged. */
+  get waiting(): number {
+    return this.steady.isParked(this.row) ? this.steady.queuedOn(this.row) : this.queued;
   }
 
   get isReleased(): boolean {
@@ -72,68 +85,86 @@ export class Link extends Entity<Piece> implements LaneUser, Job, Timed {
   open(): boolean {
     if (!this.isReleased && !this.isFinishing && this.state !== "releasing") return true;
     if (!this.lane.route()) return false;
+    this.touch();
     this.isFinishing = false;
     this.reset("released", this.isReleased);
     this.lane.use(this.lane.wire, true);
     this.establish();
-    this.touch();
     return true;
   }
 
   /** Discards what waits, and tells the peer so by establishing the link again. */
   reopen(): void {
+    this.touch();
     this.reset("released");
     if (!this.open()) this.lose("congested");
   }
 
   close(): void {
     if (this.isReleased || this.state === "releasing") return;
-    this.disconnect();
     this.touch();
+    this.disconnect();
   }
 
   /** Its lane is about to go, so the peer gets one DISC and the user is told nothing. */
   abandon(): void {
+    this.touch();
     if (this.isEstablished) this.command({ type: "DISC", poll: true });
     this.reset("released");
     this.lane.use(undefined, false);
-    this.touch();
   }
 
   /** It could not be established for what waits. */
   discard(why: Loss): void {
+    this.touch();
     this.loss = why;
     this.release();
-    this.touch();
   }
 
   /** Calls back when all that waits now has been acknowledged, or lost. */
   whenDelivered(then: (isDelivered: boolean) => void): void {
+    this.touch();
     if (this.queued === 0) then(false);
     else (this.receipts ??= []).push(then);
   }
 
   /** Closes it once what waits has been acknowledged: the far side has been told that those frames were taken. */
   finish(): void {
-    this.isFinishing = true;
     this.touch();
+    this.isFinishing = true;
   }
 
   /** It waits while the link is being established. `feeder` is told RNR if too many wait. */
-  send(information: Buffer, feeder: Link = this): void {
-    this.enqueue(pieceOf(information, 0, information.length), feeder);
+  send(information: Buffer, feeder?: Link): void {
+    this.enqueue(whole(information), feeder);
+  }
+
+  enqueue(piece: Piece, feeder: Link = this): void {
+    if (this.steady.enqueue(this.row, piece)) return;
+    this.touch();
+    this.queue = append(this.queue, piece);
+    if (++this.queued < HIGH_WATER + this.allowance || feeder.ownBusy) return;
+    this.engine.counts.busy++;
+    (this.held ??= new Set()).add(feeder);
+    feeder.setBusy(true);
+  }
+
+  override setBusy(isBusy: boolean): void {
+    this.touch();
+    super.setBusy(isBusy);
   }
 
   /** Q.921, 5.10.3.3 */
   verify(): void {
     if (!this.isEstablished) return;
+    this.touch();
     this.start("T203");
     this.enquire();
-    this.touch();
   }
 
   frame(octets: Buffer, at: number, end: number, isCommand: boolean): void {
     const control = this.mask === 7 ? decodeLapb(octets, at, end) : decodeLapd(octets, at, end);
+    this.touch();
     this.loss = "released";
     if (control) {
       if (control.type === "REJ") this.engine.counts.recoveries++;
@@ -143,7 +174,10 @@ export class Link extends Entity<Piece> implements LaneUser, Job, Timed {
       this.engine.drop("malformed");
       if (this.isEstablished) this.establish();
     }
-    this.touch();
+  }
+
+  moved(): void {
+    if (this.steady.isParked(this.row)) this.touch();
   }
 
   lose(why: Loss): void {
@@ -154,9 +188,12 @@ export class Link extends Entity<Piece> implements LaneUser, Job, Timed {
     if (this.isFinishing && this.queued === 0) this.close();
     this.transmit();
     if (this.receipts && this.queued === 0) this.giveReceipts(true);
-    if (!this.held || this.queued > LOW_WATER + this.allowance) return;
-    for (const feeder of this.held) feeder.setBusy(false);
-    this.held = undefined;
+    if (this.held && this.queued <= LOW_WATER + this.allowance) {
+      for (const feeder of this.held) feeder.setBusy(false);
+      this.held = undefined;
+    }
+    if (this.isSteady) this.park();
+    else if (this.isReleased) this.leaveRow();
   }
 
   emit(isCommand: boolean, control: Control<Piece>): void {
@@ -195,7 +232,10 @@ export class Link extends Entity<Piece> implements LaneUser, Job, Timed {
   }
 
   expire(): void {
+    const wasParked = this.steady.isParked(this.row);
     this.touch();
+    // The timer has been set to the row's, which may be later.
+    if (wasParked) return;
     if (this.running === "T200") this.engine.counts.recoveries++;
     if (this.retries > 0 && this.state === "recovering") this.lane.carrier.doubt?.(this.lane);
     this.loss = "silent";
@@ -209,17 +249,14 @@ export class Link extends Entity<Piece> implements LaneUser, Job, Timed {
   }
 
   protected queuedAt(index: number): Piece {
-    let piece = this.first;
-    for (let left = index; left > 0; left--) piece = piece?.next;
-    return piece ?? pieceOf(EMPTY, 0, 0);
+    let piece = this.queue ?? whole(EMPTY);
+    for (let left = index; left >= 0; left--) piece = piece.next;
+    return piece;
   }
 
   protected dequeue(count: number): void {
-    for (let left = count, piece; left > 0 && (piece = this.first); left--) {
-      this.first = piece.next;
-      piece.next = undefined;
-      if (--this.queued === 0) this.last = undefined;
-    }
+    this.queue = dropFirst(this.queue, count);
+    this.queued -= count;
   }
 
   protected wakeIn(delayMs: number | undefined): void {
@@ -227,16 +264,29 @@ export class Link extends Entity<Piece> implements LaneUser, Job, Timed {
     else this.engine.schedule(this, delayMs);
   }
 
-  private enqueue(piece: Piece, feeder: Link): void {
-    if (this.last) this.last.next = piece;
-    else this.first = piece;
-    this.last = piece;
-    if (++this.queued >= HIGH_WATER + this.allowance && !feeder.ownBusy) {
-      this.engine.counts.busy++;
-      (this.held ??= new Set()).add(feeder);
-      feeder.setBusy(true);
+  private get isSteady(): boolean {
+    const { lane } = this;
+    if (this.state !== "established" || this.isDeferred || this.peerBusy || this.ownBusy || this.rejecting)
+      return false;
+    if (this.isFinishing || this.receipts || this.held || this.queued >= HIGH_WATER) return false;
+    return lane.user === this && lane.wire !== undefined && lane.carrier.lanes !== undefined;
+  }
+
+  private park(): void {
+    const { steady, lane, onward } = this;
+    if (this.row === NO_ROW) {
+      this.row = steady.add(this);
+      lane.carrier.lanes?.setRow(lane, this.row);
+      if (onward) steady.pair(this.row, onward.row);
     }
-    this.touch();
+    steady.park(this.row, this);
+  }
+
+  private leaveRow(): void {
+    const { lane } = this;
+    if (lane.carrier.lanes?.rowOf(lane.key) === this.row) lane.carrier.lanes.setRow(lane, NO_ROW);
+    this.steady.free(this.row);
+    this.row = NO_ROW;
   }
 
   private giveReceipts(isDelivered: boolean): void {
@@ -246,6 +296,7 @@ export class Link extends Entity<Piece> implements LaneUser, Job, Timed {
   }
 
   private touch(): void {
+    if (this.steady.isParked(this.row)) this.steady.recall(this.row, this);
     this.engine.defer(this, Stage.link);
   }
 }

@@ -50,19 +50,14 @@ export class Wire extends Batch implements Job, Receiver {
   /** Writes the header of a TPKT, or of XOT with version 0. Gives where in `batch` its `length` octets go. */
   reserve(length: number, version = TPKT_VERSION): number {
     const at = this.claim(HEADER + length);
-    const { batch } = this;
-    const stated = version === TPKT_VERSION ? HEADER + length : length;
-    batch[at] = version;
-    batch[at + 1] = 0;
-    batch[at + 2] = stated >> 8;
-    batch[at + 3] = stated;
+    this.words.setInt32(at, (version << 24) | (version === TPKT_VERSION ? HEADER + length : length));
     this.engine.counts.sent++;
     this.engine.defer(this, Stage.wire);
     return at + HEADER;
   }
 
-  send(payload: Uint8Array, version?: number): void {
-    const at = this.reserve(payload.length, version);
+  send(payload: Uint8Array): void {
+    const at = this.reserve(payload.length);
     this.batch.set(payload, at);
   }
 

@@ -1,8 +1,9 @@
 /** ETS 300 099, 9 and annex E: the Bd channels between a frame handler and a packet handler, and the links in them. */
 import type { Engine, Timer } from "../frames/engine.ts";
 import { isOfType, isWholeFrame, Lane, type Carrier, type Loss } from "../frames/lane.ts";
-import { LaneTable } from "../frames/lane-table.ts";
+import { laneKey, LaneTable } from "../frames/lane-table.ts";
 import { Link } from "../frames/link.ts";
+import { steadyLinksOf, type SteadyLinks } from "../frames/steady-links.ts";
 import type { Wire } from "../frames/wire.ts";
 import type { Parameters } from "../q921/data-link.ts";
 import { POLL_FINAL, Sapi } from "../q921/frame.ts";
@@ -28,7 +29,8 @@ export class Bundle implements Carrier, ChannelUser {
   onStranger: ((lane: Lane, information: Buffer) => void) | undefined;
   /** Told of each choice, so that it can ask for one more channel. True if one is on its way. */
   demand: (best: BdChannel | undefined) => boolean = () => false;
-  private readonly lanes = new LaneTable();
+  readonly lanes = new LaneTable();
+  private readonly steady: SteadyLinks;
   private readonly waiting = new Map<Lane, (isReady: boolean) => void>();
   private readonly waitTimer: Timer;
   /** 12.4.3.2: the SABMEs that lost a collision, and wait for their DM. */
@@ -39,21 +41,20 @@ export class Bundle implements Carrier, ChannelUser {
     readonly settings: BundleSettings,
   ) {
     this.isNetwork = settings.isNetwork;
+    this.steady = steadyLinksOf(engine);
     this.waitTimer = engine.timer(() => this.endWait());
   }
 
   find(sapi: number, lic: number): Lane | undefined {
-    return this.lanes.get((sapi << 21) | lic);
+    return this.lanes.get(laneKey(sapi, lic));
   }
 
   lane(sapi: number, lic: number): Lane {
-    const lane = this.find(sapi, lic) ?? new Lane(this, sapi, lic);
-    this.lanes.set((sapi << 21) | lic, lane);
-    return lane;
+    return this.find(sapi, lic) ?? this.lanes.add(new Lane(this, sapi, lic));
   }
 
   remove(lane: Lane): void {
-    if (this.find(lane.sapi, lane.number) === lane) this.lanes.delete((lane.sapi << 21) | lane.number);
+    this.lanes.delete(lane);
     this.waiting.delete(lane);
     this.strays.delete(lane);
   }
@@ -175,8 +176,13 @@ export class Bundle implements Carrier, ChannelUser {
 
   private receive(channel: BdChannel, octets: Buffer, at: number, end: number): void {
     const key = isWholeFrame(octets, at + 4, end) ? dlciAt(octets, at) : -1;
-    const lane = this.lanes.get(key);
     const isCommand = (((octets[at] ?? 0) & 2) !== 0) !== this.isNetwork;
+    if (!this.steady.receive(this.lanes.rowOf(key), channel.wire, octets, at + 4, end, isCommand))
+      this.dispatch(channel, key, octets, at, end, isCommand);
+  }
+
+  private dispatch(channel: BdChannel, key: number, octets: Buffer, at: number, end: number, isCommand: boolean): void {
+    const lane = this.lanes.get(key);
     if (lane) {
       if (lane.wire === channel.wire || this.follow(lane, channel.wire, octets[at + 4] ?? 0))
         lane.receive(octets, at + 4, end, isCommand);

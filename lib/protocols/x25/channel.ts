@@ -1,9 +1,11 @@
 /** X.25, 4: one logical channel, of a DCE, of a DTE or on XOT. Flow control is local; interrupts and resets go end to end. */
 import type { Engine, Timer } from "../frames/engine.ts";
-import { Flow, type FlowUser, type Limit } from "./flow.ts";
+import { whole, type Piece } from "../frames/piece.ts";
+import { Flow } from "./flow.ts";
 import { ClearCause, Diagnostic, encodePacket, ResetCause } from "./packet.ts";
 import type { Body, CallFacts, Directions, Fault, Modulo } from "./packet.ts";
 import { Party, type Reason } from "./party.ts";
+import type { Limit, WindowUser } from "./windows.ts";
 
 /** The sizes are those of a call that names none. */
 export interface Terms extends Limit {
@@ -18,17 +20,24 @@ export interface ChannelHost {
   readonly terms: Terms;
   /** A DTE has only one cause to give. */
   readonly isDte: boolean;
-  transmit(packet: Buffer): void;
+  /** Of its data link in `SteadyLinks`, if that has one. */
+  readonly linkRow: number;
+  transmit(packet: Piece): void;
   freed(channel: Channel): void;
 }
 
 /** Annex D: T11 for a call, and T12 and T13 for a reset and a clearing. */
 const [CALL_MS, ANSWER_MS] = [180_000, 60_000];
 
-/** `down` is a permanent circuit whose interface is not working. `offered` and `resetting` wait for the other end. */
-type State = "down" | "calling" | "offered" | "open" | "resetSent" | "resetting" | "clearSent" | "free";
+/** A DTE's clearing may discard its last data, but waits this long for the window to let that through. */
+const DRAIN_MS = 5000;
 
-export class Channel extends Party implements FlowUser {
+/** `down` is a permanent circuit whose interface is not working. `offered` and `resetting` wait for the other end. */
+type State = "down" | "calling" | "offered" | "open" | "resetSent" | "resetting" | "draining" | "clearSent" | "free";
+
+const isDteCause = (cause: number): boolean => cause === 0 || cause >= 0x80;
+
+export class Channel extends Party implements WindowUser {
   state: State = "down";
   private readonly flow: Flow;
   private readonly timer: Timer;
@@ -84,8 +93,11 @@ export class Channel extends Party implements FlowUser {
 
   receive(body: Body | Fault): void {
     const { state } = this;
-    if (state === "open" && (body.type === "data" || body.type === "rr" || body.type === "rnr")) {
+    const isFlow = body.type === "data" || body.type === "rr" || body.type === "rnr";
+    if (state === "open" && isFlow) {
       this.receiveFlow(body);
+    } else if (state === "draining" && body.type !== "clear") {
+      if (!isFlow || this.flow.receive(body) !== undefined) this.sendClear();
     } else if (state === "clearSent") {
       if (body.type === "clear" || body.type === "clearConfirm") this.free();
     } else if (body.type === "clear" && !this.isPermanent) {
@@ -115,12 +127,25 @@ export class Channel extends Party implements FlowUser {
   }
 
   transmit(body: Body): void {
-    const sent = this.host.isDte && "cause" in body && body.cause < 0x80 ? { ...body, cause: 0 } : body;
-    this.host.transmit(encodePacket(this.host.terms.modulo, this.number, sent));
+    const sent = this.host.isDte && "cause" in body && !isDteCause(body.cause) ? { ...body, cause: 0 } : body;
+    this.send(whole(encodePacket(this.host.terms.modulo, this.number, sent)));
+  }
+
+  send(packet: Piece): void {
+    this.host.transmit(packet);
+  }
+
+  override outlet(): Flow {
+    return this.flow;
+  }
+
+  override octets(): number {
+    return this.flow.octets;
   }
 
   passedOn(): void {
-    this.peer?.taken();
+    if (this.state !== "draining") this.peer?.taken();
+    else if (!this.flow.isWaiting) this.sendClear();
   }
 
   accepted({ facilities, userData }: CallFacts): void {
@@ -182,15 +207,16 @@ export class Channel extends Party implements FlowUser {
       this.reset({ cause: ResetCause.outOfOrder, diagnostic });
       return;
     }
-    this.flow.reset();
-    this.request("clearSent", { type: "clear", cause, diagnostic, userData });
+    this.repeat = { type: "clear", cause, diagnostic, userData };
+    if (isDteCause(cause) && this.flow.isWaiting) this.enter("draining", DRAIN_MS);
+    else this.sendClear();
   }
 
   private receiveFlow(body: Extract<Body, { pr: number }>): void {
-    const fault = body.type === "data" ? this.flow.admit(body) : this.flow.acknowledged(body.pr, body.type === "rnr");
+    this.flow.shorten(this.host.linkRow, this.peer?.outlet());
+    const fault = this.flow.receive(body);
     if (fault !== undefined) this.resetForError(fault);
     if (fault !== undefined || body.type !== "data" || this.state !== "open") return;
-    if (this.journal) this.journal.octets += body.userData.length;
     if (this.peer) this.peer.data(body.userData, body.more, body.qualified);
     else this.reset({ cause: ResetCause.outOfOrder, diagnostic: 0 });
   }
@@ -259,6 +285,11 @@ export class Channel extends Party implements FlowUser {
     this.peer?.reset({ cause: ResetCause.remoteError, diagnostic });
   }
 
+  private sendClear(): void {
+    this.flow.reset();
+    if (this.repeat) this.request("clearSent", this.repeat);
+  }
+
   private endReset(): void {
     this.reopen();
     this.peer?.resetConfirmed();
@@ -290,9 +321,10 @@ export class Channel extends Party implements FlowUser {
   /** A reset or a clearing is repeated once. */
   private expire(): void {
     const { state, repeat } = this;
-    this.repeat = undefined;
     if (state === "calling") this.clearForError(Diagnostic.callExpired);
+    else if (state === "draining") this.sendClear();
     else if (repeat) {
+      this.repeat = undefined;
       this.timer.start(ANSWER_MS);
       this.transmit(repeat);
     } else if (state === "clearSent") this.free();

@@ -1,12 +1,16 @@
 /** X.25, 3: the packet layer on one data link, as its DCE or its DTE: restart, and the choice of logical channels. */
 import type { Engine, Timer } from "../frames/engine.ts";
+import type { Link } from "../frames/link.ts";
+import { whole, type Piece } from "../frames/piece.ts";
+import { NO_ROW } from "../frames/rows.ts";
 import { Channel, type ChannelHost, type Terms } from "./channel.ts";
 import { channelOf, ClearCause, decodePacket, Diagnostic, encodePacket, moduloOf } from "./packet.ts";
 import { ResetCause, RestartCause, type Body, type CallFacts, type Fault } from "./packet.ts";
 import { placeholder, type Party, type Reason } from "./party.ts";
 
 export interface InterfaceUser {
-  transmit(packet: Buffer): void;
+  /** The user stops the interface when this is released or replaced. */
+  readonly link: Link | undefined;
   /** The user joins `caller` to another end, or refuses it. */
   called(call: CallFacts, caller: Party): void;
   /** It has no virtual call now, and none is waiting; or it has one again. */
@@ -38,6 +42,10 @@ export class Interface implements ChannelHost {
 
   get isIdle(): boolean {
     return this.channels.size === this.permanentCount && this.waiting.size === 0;
+  }
+
+  get linkRow(): number {
+    return this.user.link?.row ?? NO_ROW;
   }
 
   /** The most packets that its windows let wait: data, and as many acknowledgements. */
@@ -107,8 +115,8 @@ export class Interface implements ChannelHost {
     }
   }
 
-  transmit(packet: Buffer): void {
-    this.user.transmit(packet);
+  transmit(packet: Piece): void {
+    this.user.link?.enqueue(packet);
   }
 
   freed({ number }: Channel): void {
@@ -120,7 +128,7 @@ export class Interface implements ChannelHost {
     const reason = { cause: ClearCause.busy, diagnostic: Diagnostic.collision };
     collided?.fail(reason, reason);
     if (body.type === "clear") {
-      this.transmit(encodePacket(this.terms.modulo, number, { type: "clearConfirm" }));
+      this.send({ type: "clearConfirm" }, number);
     } else if (body.type === "call") {
       const channel = this.add(number);
       channel.offered(body);
@@ -177,8 +185,8 @@ export class Interface implements ChannelHost {
     if (!this.isDte) this.send({ type: "diagnostic", userData: Buffer.of(diagnostic, ...packet.subarray(0, 3)) });
   }
 
-  private send(body: Body): void {
-    this.transmit(encodePacket(this.terms.modulo, 0, body));
+  private send(body: Body, number = 0): void {
+    this.transmit(whole(encodePacket(this.terms.modulo, number, body)));
   }
 
   private add(number: number): Channel {

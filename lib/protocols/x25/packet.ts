@@ -25,11 +25,13 @@ export const packetCodes = {
   ...{ reset: 0x1b, resetConfirm: 0x1f, restart: 0xfb, restartConfirm: 0xff, diagnostic: 0xf1 },
   ...{ registration: 0xf3, registrationConfirm: 0xf7 },
 } as const;
-const flowCodes = { rr: 0x01, rnr: 0x05, rej: 0x09 } as const;
+export const RR = 0x01;
+const flowCodes = { rr: RR, rnr: 0x05, rej: 0x09 } as const;
 const typesByCode = new Map<number, string>(Object.entries(packetCodes).map(([type, code]) => [code, type]));
 const FLOW_TYPES = ["rr", "rnr", "rej"] as const;
 const [PACKET_SIZE, WINDOW_SIZE, MARKER] = [0x42, 0x43, 0x00];
-export const [QUALIFIER, DELIVERY] = [0x80, 0x40];
+export const QUALIFIER = 0x80;
+export const DELIVERY = 0x40;
 export const MAX_CALL_DATA = 128;
 export const MAX_INTERRUPT_DATA = 32;
 export const MAX_FACILITY_OCTETS = 109;
@@ -71,7 +73,7 @@ export interface Fault {
 
 const fault = (diagnostic: number, problem: string): Fault => ({ type: "fault", diagnostic, problem });
 
-export const channelOf = (packet: Buffer): number => (((packet[0] ?? 0) & 0x0f) << 8) | (packet[1] ?? 0);
+export const channelOf = (octets: Buffer, at = 0): number => (((octets[at] ?? 0) & 0x0f) << 8) | (octets[at + 1] ?? 0);
 
 export function moduloOf(packet: Buffer): Modulo | undefined {
   const bits = (packet[0] ?? 0) & 0x30;
@@ -206,21 +208,27 @@ function contentsOf(body: Body): Buffer {
   return Buffer.concat([Buffer.of(cause, diagnostic), extended]);
 }
 
+/** The four octets that start a data or flow control packet, or three and a zero. `code` is its type, or twice P(S). */
+export function flowHeader(
+  isWide: boolean,
+  channel: number,
+  code: number,
+  pr: number,
+  more: boolean,
+  qualified: boolean,
+): number {
+  const start = ((qualified ? QUALIFIER : 0) << 24) | (channel << 16) | (code << 8);
+  return isWide
+    ? start | (0x20 << 24) | (pr << 1) | (more ? 1 : 0)
+    : start | (0x10 << 24) | (pr << 13) | (more ? 0x1000 : 0);
+}
+
 export function encodePacket(modulo: Modulo, channel: number, body: Body): Buffer {
-  const contents = body.type === "data" ? body.userData : contentsOf(body);
   const isWide = modulo === 128;
-  const header = isWide && "pr" in body ? 4 : 3;
-  const packet = Buffer.allocUnsafe(header + contents.length);
-  packet[0] = (isWide ? 0x20 : 0x10) | (channel >> 8) | (body.type === "data" && body.qualified ? QUALIFIER : 0);
-  packet[1] = channel;
-  if ("pr" in body) {
-    const code = body.type === "data" ? body.ps << 1 : flowCodes[body.type];
-    const more = body.type === "data" && body.more ? 1 : 0;
-    packet[2] = isWide ? code : code | (more << 4) | (body.pr << 5);
-    if (isWide) packet[3] = (body.pr << 1) | more;
-  } else {
-    packet[2] = packetCodes[body.type];
-  }
-  if (contents.length > 0) packet.set(contents, header);
-  return packet;
+  const header = Buffer.alloc(4);
+  if (body.type === "data")
+    header.writeInt32BE(flowHeader(isWide, channel, body.ps << 1, body.pr, body.more, body.qualified));
+  else if ("pr" in body) header.writeInt32BE(flowHeader(isWide, channel, flowCodes[body.type], body.pr, false, false));
+  else header.set([(isWide ? 0x20 : 0x10) | (channel >> 8), channel, packetCodes[body.type]]);
+  return Buffer.concat([header.subarray(0, isWide && "pr" in body ? 4 : 3), contentsOf(body)]);
 }

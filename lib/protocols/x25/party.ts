@@ -1,5 +1,6 @@
 /** One end of a virtual circuit. Two are joined, and each tells the other what has happened on its side. */
 import { EMPTY } from "../frames/wire.ts";
+import type { Flow } from "./flow.ts";
 import { NO_FACTS, ResetCause, type CallFacts } from "./packet.ts";
 
 export interface Reason {
@@ -10,7 +11,6 @@ export interface Reason {
 
 /** What both ends note about their circuit, for its trace. */
 export interface Journal {
-  octets: number;
   note(event: "connected" | "reset" | "cleared", reason?: Reason): void;
 }
 
@@ -28,6 +28,16 @@ export abstract class Party {
   abstract reset(reason: Reason): void;
   abstract resetConfirmed(): void;
   abstract cleared(reason: Reason): void;
+
+  /** The flow that sends what `data` is given, if it goes there unseen. */
+  outlet(): Flow | undefined {
+    return undefined;
+  }
+
+  /** How much user data it has had, in both directions. */
+  octets(): number {
+    return 0;
+  }
 
   join(other: Party): void {
     [this.peer, other.peer] = [other, this];
@@ -56,6 +66,10 @@ export class Echo extends Party {
     caller.join(this);
     this.journal?.note("connected");
     caller.accepted(NO_FACTS);
+  }
+
+  override outlet(): Flow | undefined {
+    return this.peer?.outlet();
   }
 
   data(userData: Buffer, more: boolean, qualified: boolean): void {
@@ -104,12 +118,17 @@ export class Endpoint extends Party {
   private pieces: Buffer[] = [];
   private size = 0;
   private owed = 0;
+  private carried = 0;
   private isPaused = false;
   private isInterrupting = false;
   private closing: Reason | undefined;
 
   constructor(private readonly user: EndpointUser) {
     super();
+  }
+
+  override octets(): number {
+    return this.carried;
   }
 
   accept(userData = EMPTY): void {
@@ -120,7 +139,7 @@ export class Endpoint extends Party {
   send(octets: Buffer, more = false, qualified = false): void {
     if (!this.peer) return;
     this.waiting++;
-    if (this.journal) this.journal.octets += octets.length;
+    this.carried += octets.length;
     this.peer.data(octets, more, qualified);
   }
 
@@ -162,6 +181,7 @@ export class Endpoint extends Party {
     if (this.size + userData.length > MAX_MESSAGE_OCTETS) this.handOver(true, qualified);
     if (userData.length > 0) this.pieces.push(userData);
     this.size += userData.length;
+    this.carried += userData.length;
     if (!more) this.handOver(false, qualified);
     if (this.isPaused) this.owed++;
     else this.peer?.taken();

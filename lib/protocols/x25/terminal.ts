@@ -18,7 +18,7 @@ export class PacketTerminal implements LinkUser {
   constructor(lane: Lane, parameters: Parameters, terms: Terms) {
     this.link = new Link(lane, parameters, this);
     this.x25 = new Interface(lane.carrier.engine, terms, true, CHANNELS, {
-      transmit: (packet) => this.link.send(packet),
+      link: this.link,
       called: (call, caller) => this.onCall(call, caller),
       idle: () => undefined,
       stuck: () => this.link.close(),

@@ -1,11 +1,13 @@
 /** RFC 1613: one virtual circuit on one TCP connection. */
 import type { Engine, Timer } from "../frames/engine.ts";
+import type { Piece } from "../frames/piece.ts";
+import { NO_ROW } from "../frames/rows.ts";
 import { HEADER, Wire, type Port } from "../frames/wire.ts";
 import { Channel, type ChannelHost, type Terms } from "./channel.ts";
-import type { Limit } from "./flow.ts";
 import { channelOf, ClearCause, decodePacket, moduloOf, packetCodes, ResetCause } from "./packet.ts";
 import type { CallFacts, Modulo } from "./packet.ts";
 import type { Party } from "./party.ts";
+import type { Limit } from "./windows.ts";
 
 export const XOT_PORT = 1998;
 export const XOT_TERMS: Terms = { modulo: 8, packetSize: 128, window: 2, maxPacketSize: 4096, negotiates: "always" };
@@ -72,6 +74,7 @@ export interface XotUser {
 
 export class Xot extends Wire implements ChannelHost {
   readonly isDte = false;
+  readonly linkRow = NO_ROW;
   private channel: Channel | undefined;
   private readonly opening: Timer;
 
@@ -109,8 +112,8 @@ export class Xot extends Wire implements ChannelHost {
     channel.reset({ cause: ResetCause.remoteOperational, diagnostic: 0 });
   }
 
-  transmit(packet: Buffer): void {
-    this.send(packet, 0);
+  transmit(packet: Piece): void {
+    this.put(packet, this.reserve(packet.length, 0));
   }
 
   freed(): void {

@@ -2,7 +2,6 @@
 import { layer2Seconds } from "../../../lib/platform/directory/isdn.ts";
 import type { IsdnLink } from "../../../lib/platform/directory/model.ts";
 import type { Engine } from "../../../lib/protocols/frames/engine.ts";
-import type { Lane } from "../../../lib/protocols/frames/lane.ts";
 import { DChannel } from "../../../lib/protocols/frames/line.ts";
 import { matches } from "../../../lib/protocols/numbering/pattern.ts";
 import type { Parameters } from "../../../lib/protocols/q921/data-link.ts";
@@ -31,9 +30,5 @@ export class AccessLine extends DChannel {
   hasNumber(number: string): boolean {
     const { defaultNumber, numbers } = this.link;
     return this.addresses.has(number) || number === defaultNumber || numbers.some((other) => matches(other, number));
-  }
-
-  forget({ sapi, number }: Lane): void {
-    this.lanes.delete((sapi << 7) | number);
   }
 }

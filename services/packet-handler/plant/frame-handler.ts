@@ -112,7 +112,7 @@ export class FrameHandler implements RegistrationUser {
     const { line, near, far, number } = path;
     this.dissociate(path, "normalUnspecified");
     this.port.bundle.remove(far);
-    line.forget(near);
+    line.lanes.delete(near);
     for (const lane of [near, far]) this.paths.delete(lane);
     if (this.byNumber.get(number) === path) this.byNumber.delete(number);
   }

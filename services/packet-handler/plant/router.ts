@@ -43,11 +43,9 @@ export class Router {
       caller.refuse(ClearCause.congestion);
       return;
     }
-    const journal = this.site.journal(call);
+    const journal = this.site.journal(call, () => caller.octets());
     const counted: Journal = {
-      octets: 0,
       note: (event, reason) => {
-        journal.octets = counted.octets;
         if (event === "cleared") this.open.delete(counted);
         journal.note(event, reason);
       },

@@ -34,5 +34,5 @@ export interface Site {
   readonly engine: Engine;
   readonly memory: Memory;
   dial(protocol: "phi" | "xot", address: Address, opened: (port: Port) => Receiver, failed: () => void): void;
-  journal(call: Pick<CallFacts, "called" | "calling">): Journal;
+  journal(call: Pick<CallFacts, "called" | "calling">, octets: () => number): Journal;
 }

@@ -139,10 +139,6 @@ export class Subscriber implements LinkUser, InterfaceUser, Target {
     this.x25.receive(information);
   }
 
-  transmit(packet: Buffer): void {
-    this.link?.send(packet);
-  }
-
   /** 10.3.2: the calling address is the one that we know the terminal by, whatever it says. */
   called(call: CallFacts, caller: Party): void {
     this.surroundings.router.route({ ...call, calling: this.subscription.address, usual: this.subscription }, caller);

@@ -1,0 +1,188 @@
+/**
+ * The LAPD data links that are established and in no exception condition. Such a link parks its variables in a row, and
+ * Q.921, 5.6.1 to 5.6.3, run on that for I frames in sequence and RR, without a poll. For anything else it takes them back.
+ */
+import { MODULUS, supervisory } from "../q921/frame.ts";
+import { Stage, type Timed } from "./engine.ts";
+import { sendNumbered, type Lane } from "./lane.ts";
+import { Piece } from "./piece.ts";
+import { NO_ROW, oneForEach, ROW_BITS, Rows } from "./rows.ts";
+import type { Wire } from "./wire.ts";
+
+/** With this many frames waiting, a link may have to say RNR to the one that feeds it. */
+export const HIGH_WATER = 256;
+const MASK = MODULUS - 1;
+
+/** The places in a row. */
+const IS_PARKED = 8;
+const VS = 9;
+const VA = 10;
+const VR = 11;
+const IS_ACKNOWLEDGE_PENDING = 12;
+const IS_T200 = 13;
+const WINDOW = 14;
+const ADDRESS_OCTETS = 15;
+const ADDRESS = 16;
+const QUEUED = 20;
+const T200_MS = 24;
+const T203_MS = 28;
+const DUE_MS = 32;
+/** The link's own timer is left running, and must not be later than the row's. */
+const LOOK_MS = 40;
+
+export interface SteadyLink extends Timed {
+  readonly lane: Lane;
+  readonly parameters: { t200Ms: number; t203Ms: number; window: number };
+  vs: number;
+  va: number;
+  vr: number;
+  running: "T200" | "T203" | undefined;
+  acknowledgePending: boolean | undefined;
+  queue: Piece | undefined;
+  queued: number;
+  deliver(piece: Piece): void;
+}
+
+/** The layer above, if it has rows too. */
+export interface Shortcut {
+  /** False leaves the information field to the link's user. */
+  take(link: number, octets: Buffer, at: number, end: number): boolean;
+}
+
+export class SteadyLinks extends Rows<SteadyLink> {
+  shortcut: Shortcut | undefined = undefined;
+  private readonly wires: (Wire | undefined)[] = [undefined];
+
+  isParked(row: number): boolean {
+    return this.cells.getUint8(row + IS_PARKED) === 1;
+  }
+
+  queuedOn(row: number): number {
+    return this.cells.getInt32(row + QUEUED, true);
+  }
+
+  park(row: number, link: SteadyLink): void {
+    const { cells } = this;
+    const { lane, parameters } = link;
+    cells.setUint8(row + IS_PARKED, 1);
+    cells.setUint8(row + VS, link.vs);
+    cells.setUint8(row + VA, link.va);
+    cells.setUint8(row + VR, link.vr);
+    cells.setUint8(row + IS_ACKNOWLEDGE_PENDING, Number(link.acknowledgePending === true));
+    cells.setUint8(row + IS_T200, Number(link.running === "T200"));
+    cells.setUint8(row + WINDOW, parameters.window);
+    cells.setUint8(row + ADDRESS_OCTETS, lane.carrier.addressOctets);
+    cells.setInt32(row + ADDRESS, lane.address, true);
+    cells.setInt32(row + QUEUED, link.queued, true);
+    cells.setInt32(row + T200_MS, parameters.t200Ms, true);
+    cells.setInt32(row + T203_MS, parameters.t203Ms, true);
+    cells.setFloat64(row + DUE_MS, link.dueMs, true);
+    cells.setFloat64(row + LOOK_MS, link.dueMs, true);
+    this.wires[row >> ROW_BITS] = lane.wire;
+    this.setQueue(row, link.queue);
+    link.queue = undefined;
+  }
+
+  recall(row: number, link: SteadyLink): void {
+    const { cells, engine } = this;
+    cells.setUint8(row + IS_PARKED, 0);
+    link.vs = cells.getUint8(row + VS);
+    link.va = cells.getUint8(row + VA);
+    link.vr = cells.getUint8(row + VR);
+    link.acknowledgePending = cells.getUint8(row + IS_ACKNOWLEDGE_PENDING) === 1 || undefined;
+    link.running = cells.getUint8(row + IS_T200) === 1 ? "T200" : "T203";
+    link.queued = this.queuedOn(row);
+    link.queue = this.queueOf(row);
+    engine.schedule(link, Math.max(0, Math.round(cells.getFloat64(row + DUE_MS, true) - engine.ageMs)));
+    this.wires[row >> ROW_BITS] = undefined;
+    this.setQueue(row, undefined);
+  }
+
+  /** `at` is the control field of a whole frame. False if the frame is for the link itself, and nothing was done. */
+  receive(row: number, wire: Wire, octets: Buffer, at: number, end: number, isCommand: boolean): boolean {
+    if (this.wires[row >> ROW_BITS] !== wire) return false;
+    const { cells } = this;
+    const first = octets[at] ?? 0;
+    const second = octets[at + 1] ?? 0;
+    const vr = cells.getUint8(row + VR);
+    const isInformation = isCommand && first === vr << 1;
+    if (second & 1 || !(isInformation || (first === supervisory.RR && end === at + 2))) return false;
+    if (!this.acknowledge(row, second >> 1)) return false;
+    if (!isInformation) return true;
+    cells.setUint8(row + VR, (vr + 1) & MASK);
+    cells.setUint8(row + IS_ACKNOWLEDGE_PENDING, 1);
+    this.defer(row);
+    const partner = this.partnerOf(row);
+    const isTaken =
+      partner === NO_ROW
+        ? this.shortcut?.take(row, octets, at + 2, end)
+        : this.enqueue(partner, new Piece(octets, at + 2, end));
+    if (!isTaken) this.ownerOf(row)?.deliver(new Piece(octets, at + 2, end));
+    return true;
+  }
+
+  /** False if the link itself has to take it. */
+  enqueue(row: number, piece: Piece): boolean {
+    const queued = this.queuedOn(row) + 1;
+    if (!this.isParked(row) || queued >= HIGH_WATER) return false;
+    this.cells.setInt32(row + QUEUED, queued, true);
+    this.append(row, piece);
+    this.defer(row);
+    return true;
+  }
+
+  protected flushRow(row: number): void {
+    const { cells, engine } = this;
+    const wire = this.wires[row >> ROW_BITS];
+    if (!wire) return;
+    const address = cells.getInt32(row + ADDRESS, true);
+    const addressOctets = cells.getUint8(row + ADDRESS_OCTETS);
+    const nr = cells.getUint8(row + VR) << 1;
+    const va = cells.getUint8(row + VA);
+    const sent = (cells.getUint8(row + VS) - va) & MASK;
+    const end = Math.min(this.queuedOn(row), cells.getUint8(row + WINDOW));
+    if (sent < end) {
+      for (let n = 0, piece = this.queueOf(row); piece && n < end; n++) {
+        piece = piece.next;
+        if (n >= sent) sendNumbered(engine, wire, address, addressOctets, true, (((va + n) & MASK) << 9) | nr, piece);
+      }
+      cells.setUint8(row + VS, (va + end) & MASK);
+      if (cells.getUint8(row + IS_T200) === 0) this.start(row, true);
+    } else if (cells.getUint8(row + IS_ACKNOWLEDGE_PENDING) === 1) {
+      sendNumbered(engine, wire, address, addressOctets, false, (supervisory.RR << 8) | nr, undefined);
+    }
+    cells.setUint8(row + IS_ACKNOWLEDGE_PENDING, 0);
+  }
+
+  /** False for an N(R) sequence error. */
+  private acknowledge(row: number, nr: number): boolean {
+    const { cells } = this;
+    const va = cells.getUint8(row + VA);
+    const sent = (cells.getUint8(row + VS) - va) & MASK;
+    const count = (nr - va) & MASK;
+    if (count > sent) return false;
+    if (count > 0 || sent === 0) this.start(row, count < sent);
+    if (count === 0) return true;
+    const queued = this.queuedOn(row);
+    cells.setUint8(row + VA, nr);
+    cells.setInt32(row + QUEUED, queued - count, true);
+    if (queued === count) this.setQueue(row, undefined);
+    else this.dropFirst(row, count);
+    if (queued > sent) this.defer(row);
+    return true;
+  }
+
+  private start(row: number, isT200: boolean): void {
+    const { cells, engine } = this;
+    const delayMs = cells.getInt32(row + (isT200 ? T200_MS : T203_MS), true);
+    const dueMs = engine.ageMs + delayMs;
+    cells.setUint8(row + IS_T200, isT200 ? 1 : 0);
+    cells.setFloat64(row + DUE_MS, dueMs, true);
+    if (dueMs >= cells.getFloat64(row + LOOK_MS, true)) return;
+    cells.setFloat64(row + LOOK_MS, dueMs, true);
+    const link = this.ownerOf(row);
+    if (link) engine.schedule(link, delayMs);
+  }
+}
+
+export const steadyLinksOf = oneForEach((engine) => new SteadyLinks(engine, Stage.link));
