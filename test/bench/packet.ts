@@ -13,6 +13,7 @@ import { Link } from "../../lib/protocols/frames/link.ts";
 import { Wire } from "../../lib/protocols/frames/wire.ts";
 import { Bundle } from "../../lib/protocols/phi/bundle.ts";
 import { tpkt } from "../../lib/protocols/tpkt.ts";
+import { Echo } from "../../lib/protocols/x25/party.ts";
 import { hex, terminalOn } from "../support/packet-net.ts";
 import { Peers } from "../support/packet-peers.ts";
 import { Stack } from "../support/stack.ts";
@@ -103,13 +104,49 @@ async function betweenBundles(peers, count, technique) {
   return { ends, send: await dataLinks(peers, ...ends.map((bundle) => lanes(bundle, 12, count))) };
 }
 
+/** As `dataLinks`, with an X.25 call on each of `from`. The terminals on `to` send back what they get. */
+async function calls(peers, from, to, calledBy) {
+  const callers = [];
+  let next = 0;
+  const send = () => callers[next++ % callers.length].end.send(PAYLOAD);
+  for (const lane of to) terminalOn(lane, {}, LAPD).onCall = (_call, caller) => new Echo().answer(caller);
+  for (const lane of from) {
+    const call = peers.act(() => terminalOn(lane, {}, LAPD).dial(calledBy(lane.number)));
+    call.onMessage = () => ((call.messages.length = 0), isSaturating && send());
+    if (callers.push(call) % 1000 === 0) await sleep(300);
+  }
+  await until("the calls", () => callers.every(({ events }) => events.join() === "connected"), 60_000);
+  return send;
+}
+
+async function throughBareRelay(peers, sapi, count) {
+  const address = { host: stack.host, port: 4999 };
+  const ends = [await bundleAt(peers, address, stack.host, false), await bundleAt(peers, address, stack.host, true)];
+  await until("the Bd channels", () => ends.every((bundle) => bundle.best()));
+  return ends.map((bundle) => lanes(bundle, sapi, count));
+}
+
+/** A terminal's address is the number of its bundle, and its LIC. */
+async function packetBundles(peers, count, bundleCount) {
+  const all = numbers(bundleCount);
+  await apply({
+    links: all.map((n) => ({ name: `b${n}`, ...PHI, role: "packet-handler", peer: stack.address(1 + n) })),
+    packet: {
+      echo: "0",
+      terminals: all.flatMap((n) => numbers(count).map((lic) => ({ address: `${n}${lic}`, link: `b${n}`, lic }))),
+    },
+  });
+  const ends = await Promise.all(all.map((n) => bundleAt(peers, stack.port("phi"), stack.address(1 + n), false)));
+  await inService(...ends);
+  return ends.map((bundle) => lanes(bundle, 16, count));
+}
+
+/** Each path is compared with the last bare relay before it, which carries the same frames from the same peers. */
 const paths = {
-  async "bare TCP relay"(peers, count) {
-    const address = { host: stack.host, port: 4999 };
-    const ends = [await bundleAt(peers, address, stack.host, false), await bundleAt(peers, address, stack.host, true)];
-    await until("the Bd channels", () => ends.every((bundle) => bundle.best()));
-    return { pids: { own: bare.pid }, send: await dataLinks(peers, ...ends.map((bundle) => lanes(bundle, 12, count))) };
-  },
+  "bare TCP relay": async (peers, count) => ({
+    pids: { own: bare.pid },
+    send: await dataLinks(peers, ...(await throughBareRelay(peers, 12, count))),
+  }),
   "frame relaying, Bd to Bd": (peers, count) => betweenBundles(peers, count, "relaying"),
   "frame switching, Bd to Bd": (peers, count) => betweenBundles(peers, count, "switching"),
   /** It has a pair of connections for each D-channel, since it cannot put several into one. */
@@ -147,24 +184,16 @@ const paths = {
     const near = numbers(count).map((lic) => dChannels[Math.ceil(lic / TEIS) - 1].lane(16, lic % TEIS));
     return { pids: { own: handler, edge }, send: await dataLinks(peers, near, lanes(bundle, 16, count)) };
   },
-  async "X.25, Bd to the echo"(peers, count) {
-    await apply({
-      links: [{ name: "town", ...PHI, role: "packet-handler", peer: stack.address(2) }],
-      packet: { echo: "0", terminals: numbers(count).map((lic) => ({ address: String(lic), link: "town", lic })) },
-    });
-    const bundle = await bundleAt(peers, stack.port("phi"), stack.address(2), false);
-    await inService(bundle);
-    const calls = [];
-    const send = () => calls[next++ % count].end.send(PAYLOAD);
-    let next = 0;
-    for (const lane of lanes(bundle, 16, count)) {
-      const call = peers.act(() => terminalOn(lane, {}, LAPD).dial("0"));
-      call.onMessage = () => ((call.messages.length = 0), isSaturating && send());
-      if (calls.push(call) % 1000 === 0) await sleep(300);
-    }
-    await until("the calls", () => calls.every(({ events }) => events.join() === "connected"), 60_000);
-    return { send };
-  },
+  "bare TCP relay, X.25": async (peers, count) => ({
+    pids: { own: bare.pid },
+    send: await calls(peers, ...(await throughBareRelay(peers, 16, count)), () => "0"),
+  }),
+  "X.25, Bd to Bd": async (peers, count) => ({
+    send: await calls(peers, ...(await packetBundles(peers, count, 2)), (lic) => `2${lic}`),
+  }),
+  "X.25, Bd to the echo": async (peers, count) => ({
+    send: await calls(peers, ...(await packetBundles(peers, count, 1)), [], () => "0"),
+  }),
 };
 
 /** A frame is one that the relay or the packet handler receives: data, or an acknowledgement. */
@@ -227,12 +256,11 @@ try {
     for (const count of sizes) {
       const measured = [];
       for (const path of chosen) measured.push(...(await measure(path, count)));
-      for (const row of measured) {
-        const baseline = row.path.includes("edge") ? "bare TCP relay, D-channels" : "bare TCP relay";
-        rows.push({
-          ...row,
-          ratio: row.ns / measured.find(({ path, load }) => path === baseline && load === row.load).ns,
-        });
+      for (const [n, row] of measured.entries()) {
+        const baseline = measured.findLast(
+          ({ path, load }, at) => at <= n && path.includes("bare") && load === row.load,
+        );
+        rows.push({ ...row, ratio: row.ns / baseline.ns });
       }
     }
   const nameOf = ({ load, path, links }) => `${load}, ${links} links: ${path}`;

@@ -173,7 +173,8 @@ function openFrame(
     return -1;
   }
   const at = wire.reserve(addressOctets + length);
-  wire.words.setInt32(at, isCommand ? address : address ^ CR_BIT);
+  const flip = isCommand ? 0 : CR_BIT;
+  wire.words.setInt32(at, address ^ flip);
   return at + addressOctets;
 }
 

@@ -19,7 +19,8 @@ const VS = 9;
 const VA = 10;
 const VR = 11;
 const IS_ACKNOWLEDGE_PENDING = 12;
-const IS_T200 = 13;
+/** `T200_MS` or `T203_MS`. */
+const RUNNING = 13;
 const WINDOW = 14;
 const ADDRESS_OCTETS = 15;
 const ADDRESS = 16;
@@ -69,7 +70,7 @@ export class SteadyLinks extends Rows<SteadyLink> {
     cells.setUint8(row + VA, link.va);
     cells.setUint8(row + VR, link.vr);
     cells.setUint8(row + IS_ACKNOWLEDGE_PENDING, Number(link.acknowledgePending === true));
-    cells.setUint8(row + IS_T200, Number(link.running === "T200"));
+    cells.setUint8(row + RUNNING, link.running === "T200" ? T200_MS : T203_MS);
     cells.setUint8(row + WINDOW, parameters.window);
     cells.setUint8(row + ADDRESS_OCTETS, lane.carrier.addressOctets);
     cells.setInt32(row + ADDRESS, lane.address, true);
@@ -90,7 +91,7 @@ export class SteadyLinks extends Rows<SteadyLink> {
     link.va = cells.getUint8(row + VA);
     link.vr = cells.getUint8(row + VR);
     link.acknowledgePending = cells.getUint8(row + IS_ACKNOWLEDGE_PENDING) === 1 || undefined;
-    link.running = cells.getUint8(row + IS_T200) === 1 ? "T200" : "T203";
+    link.running = cells.getUint8(row + RUNNING) === T200_MS ? "T200" : "T203";
     link.queued = this.queuedOn(row);
     link.queue = this.queueOf(row);
     engine.schedule(link, Math.max(0, Math.round(cells.getFloat64(row + DUE_MS, true) - engine.ageMs)));
@@ -147,7 +148,7 @@ export class SteadyLinks extends Rows<SteadyLink> {
         if (n >= sent) sendNumbered(engine, wire, address, addressOctets, true, (((va + n) & MASK) << 9) | nr, piece);
       }
       cells.setUint8(row + VS, (va + end) & MASK);
-      if (cells.getUint8(row + IS_T200) === 0) this.start(row, true);
+      if (cells.getUint8(row + RUNNING) !== T200_MS) this.start(row, T200_MS);
     } else if (cells.getUint8(row + IS_ACKNOWLEDGE_PENDING) === 1) {
       sendNumbered(engine, wire, address, addressOctets, false, (supervisory.RR << 8) | nr, undefined);
     }
@@ -161,7 +162,7 @@ export class SteadyLinks extends Rows<SteadyLink> {
     const sent = (cells.getUint8(row + VS) - va) & MASK;
     const count = (nr - va) & MASK;
     if (count > sent) return false;
-    if (count > 0 || sent === 0) this.start(row, count < sent);
+    if (count > 0 || sent === 0) this.start(row, count < sent ? T200_MS : T203_MS);
     if (count === 0) return true;
     const queued = this.queuedOn(row);
     cells.setUint8(row + VA, nr);
@@ -172,11 +173,11 @@ export class SteadyLinks extends Rows<SteadyLink> {
     return true;
   }
 
-  private start(row: number, isT200: boolean): void {
+  private start(row: number, timer: typeof T200_MS | typeof T203_MS): void {
     const { cells, engine } = this;
-    const delayMs = cells.getInt32(row + (isT200 ? T200_MS : T203_MS), true);
+    const delayMs = cells.getInt32(row + timer, true);
     const dueMs = engine.ageMs + delayMs;
-    cells.setUint8(row + IS_T200, isT200 ? 1 : 0);
+    cells.setUint8(row + RUNNING, timer);
     cells.setFloat64(row + DUE_MS, dueMs, true);
     if (dueMs >= cells.getFloat64(row + LOOK_MS, true)) return;
     cells.setFloat64(row + LOOK_MS, dueMs, true);

@@ -50,7 +50,8 @@ export class Wire extends Batch implements Job, Receiver {
   /** Writes the header of a TPKT, or of XOT with version 0. Gives where in `batch` its `length` octets go. */
   reserve(length: number, version = TPKT_VERSION): number {
     const at = this.claim(HEADER + length);
-    this.words.setInt32(at, (version << 24) | (version === TPKT_VERSION ? HEADER + length : length));
+    const stated = version === TPKT_VERSION ? HEADER + length : length;
+    this.words.setInt32(at, (version << 24) | stated);
     this.engine.counts.sent++;
     this.engine.defer(this, Stage.wire);
     return at + HEADER;

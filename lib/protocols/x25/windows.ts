@@ -135,7 +135,8 @@ export class Windows extends Rows<WindowUser> implements Shortcut {
   /** As `admit`, for RR and RNR. */
   acknowledge(row: number, pr: number, isPeerBusy: boolean): number | undefined {
     if (!this.turnWindow(row, pr)) return Diagnostic.invalidPr;
-    this.cells.setUint8(row + IS_PEER_BUSY, isPeerBusy ? 1 : 0);
+    const flag = isPeerBusy ? 1 : 0;
+    this.cells.setUint8(row + IS_PEER_BUSY, flag);
     this.pump(row);
     return undefined;
   }
