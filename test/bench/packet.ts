@@ -32,6 +32,8 @@ const IN_FLIGHT = 500;
 const PACED_PER_MS = 12;
 /** On one D-channel. */
 const TEIS = 64;
+/** A prime. */
+const SCATTER = 3571;
 const PAYLOAD = Buffer.alloc(128, 0x55);
 const LAPD = { t200Ms: 5000, t203Ms: 600_000, n200: 10, window: 7 };
 const PHI = { protocol: "phi", n200: 10, timers: { T200: 5, T203: 600, Tcc: 0.2 } };
@@ -49,6 +51,12 @@ const numbers = (count) => Array.from({ length: count }, (_, n) => n + 1);
 const apply = (file) => stack.apply({ tenant: "bench", domain: "bench.test", ...file });
 const nothing = () => {};
 let isSaturating = false;
+
+/** Gives each in turn, in an order that the processor cannot read ahead in. */
+function inTurn(all) {
+  let next = 0;
+  return () => all[(next = (next + SCATTER) % all.length)];
+}
 
 async function bundleAt(peers, address, from, isNetwork) {
   const bundle = new Bundle(peers.engine, { ...LAPD, isNetwork, tccMs: 200, switchover: false });
@@ -68,9 +76,9 @@ async function inService(...ours) {
 
 /** Gives the function that sends a frame on the next data link. At full speed, each that arrives sends another. */
 async function dataLinks(peers, from, to) {
-  let next = 0;
-  const send = () => senders[next++ % senders.length].send(PAYLOAD);
+  const send = () => nextSender().send(PAYLOAD);
   const senders = from.map((lane) => new Link(lane, LAPD, { up: nothing, down: nothing, data: nothing }));
+  const nextSender = inTurn(senders);
   const receivers = to.map(
     (lane) => new Link(lane, LAPD, { up: nothing, down: nothing, data: () => isSaturating && send() }),
   );
@@ -107,8 +115,8 @@ async function betweenBundles(peers, count, technique) {
 /** As `dataLinks`, with an X.25 call on each of `from`. The terminals on `to` send back what they get. */
 async function calls(peers, from, to, calledBy) {
   const callers = [];
-  let next = 0;
-  const send = () => callers[next++ % callers.length].end.send(PAYLOAD);
+  const nextCaller = inTurn(callers);
+  const send = () => nextCaller().end.send(PAYLOAD);
   for (const lane of to) terminalOn(lane, {}, LAPD).onCall = (_call, caller) => new Echo().answer(caller);
   for (const lane of from) {
     const call = peers.act(() => terminalOn(lane, {}, LAPD).dial(calledBy(lane.number)));

@@ -3,6 +3,8 @@ import type { Parameters } from "../q921/data-link.ts";
 import { POLL_FINAL } from "../q921/frame.ts";
 import { isOfType, type Lane, type LaneUser, type Loss } from "./lane.ts";
 import { Link, type LinkUser } from "./link.ts";
+import { NO_ROW } from "./rows.ts";
+import { steadyLinksOf, type SteadyLinks } from "./steady-links.ts";
 
 export type Technique = "switching" | "relaying";
 
@@ -23,24 +25,44 @@ export type Ended = (lane: Lane, why: Loss) => void;
 
 /** The peers run the data link between them. We only watch it come and go, to know which channel it needs. */
 class Relay implements LaneUser {
+  private readonly steady: SteadyLinks;
+  private row = NO_ROW;
+
   constructor(
     private readonly from: Lane,
     private readonly to: Lane,
     private readonly ended: Ended,
-  ) {}
+  ) {
+    this.steady = steadyLinksOf(from.carrier.engine);
+  }
 
   frame(octets: Buffer, at: number, end: number, isCommand: boolean): void {
-    const { from, to } = this;
     const first = octets[at] ?? 0;
     if ((first & 3) === 3) this.watch(octets, at, end, isCommand);
-    else if (from.isActive) to.forward(octets, at, end, isCommand);
-    else from.refuse(octets, at, isCommand);
+    else if (this.from.isActive) this.pass(octets, at, end, isCommand);
+    else this.from.refuse(octets, at, isCommand);
+  }
+
+  moved(): void {
+    this.steady.leave(this.from, this.row);
+    this.row = NO_ROW;
   }
 
   lose(why: Loss): void {
     if (!this.from.isActive) return;
     this.to.send(true, { type: "DISC", poll: true });
     this.end(why);
+  }
+
+  /** The frames after this one pass between the rows of the two sides. */
+  private pass(octets: Buffer, at: number, end: number, isCommand: boolean): void {
+    const { to } = this;
+    if (to.isActive && to.user instanceof Relay) this.steady.pair(this.ownRow(), to.user.ownRow());
+    to.forward(octets, at, end, isCommand);
+  }
+
+  private ownRow(): number {
+    return (this.row ||= this.steady.enter(this.from));
   }
 
   private watch(octets: Buffer, at: number, end: number, isCommand: boolean): void {
@@ -65,8 +87,8 @@ class Relay implements LaneUser {
 }
 
 function relay({ lane: a }: Side, { lane: b }: Side, ended: Ended): Bridge {
-  a.user = new Relay(a, b, ended);
-  b.user = new Relay(b, a, ended);
+  a.serve(new Relay(a, b, ended));
+  b.serve(new Relay(b, a, ended));
   return {
     open: () => undefined,
     close() {

@@ -16,7 +16,7 @@ export interface LaneUser {
   frame(octets: Buffer, at: number, end: number, isCommand: boolean): void;
   /** The lane carries nothing more of this data link. */
   lose(why: Loss): void;
-  /** The lane is getting another wire, or none. */
+  /** The lane is about to change its wire or its user, or whether it is active. */
   moved?(): void;
 }
 
@@ -69,10 +69,15 @@ export class Lane {
     return laneKey(this.sapi, this.number);
   }
 
+  serve(user: LaneUser): void {
+    this.user?.moved?.();
+    this.user = user;
+  }
+
   use(wire: Wire | undefined, isActive = this.isActive): void {
     if (this.isActive && this.wire) this.wire.load--;
     if (isActive && wire) wire.load++;
-    if (wire !== this.wire) this.user?.moved?.();
+    if (wire !== this.wire || isActive !== this.isActive) this.user?.moved?.();
     this.wire = wire;
     this.isActive = isActive;
     this.isPinned = false;
@@ -160,7 +165,7 @@ function commandAddress({ addressOctets, isNetwork }: Carrier, sapi: number, num
 }
 
 /** Writes the address, and gives the place of the `length` octets after it. It gives -1 for a frame that is dropped. */
-function openFrame(
+export function openFrame(
   engine: Engine,
   wire: Wire | undefined,
   address: number,

@@ -68,8 +68,7 @@ export class Link extends Entity<Piece> implements LaneUser, Job, SteadyLink {
     super(addressOctets === 1 ? { ...shared, modulus: 8, window: Math.min(7, parameters.window) } : shared);
     this.engine = engine;
     this.steady = steadyLinksOf(engine);
-    lane.user?.moved?.();
-    lane.user = this;
+    lane.serve(this);
   }
 
   /** How many frames are unsent or unacknowledged. */
@@ -275,17 +274,14 @@ export class Link extends Entity<Piece> implements LaneUser, Job, SteadyLink {
   private park(): void {
     const { steady, lane, onward } = this;
     if (this.row === NO_ROW) {
-      this.row = steady.add(this);
-      lane.carrier.lanes?.setRow(lane, this.row);
+      this.row = steady.enter(lane, this);
       if (onward) steady.pair(this.row, onward.row);
     }
     steady.park(this.row, this);
   }
 
   private leaveRow(): void {
-    const { lane } = this;
-    if (lane.carrier.lanes?.rowOf(lane.key) === this.row) lane.carrier.lanes.setRow(lane, NO_ROW);
-    this.steady.free(this.row);
+    this.steady.leave(this.lane, this.row);
     this.row = NO_ROW;
   }
 

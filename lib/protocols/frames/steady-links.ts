@@ -1,10 +1,11 @@
 /**
  * The LAPD data links that are established and in no exception condition. Such a link parks its variables in a row, and
  * Q.921, 5.6.1 to 5.6.3, run on that for I frames in sequence and RR, without a poll. For anything else it takes them back.
+ * Each side of a relayed data link has a row too, with only its address and its wire.
  */
 import { MODULUS, supervisory } from "../q921/frame.ts";
 import { Stage, type Timed } from "./engine.ts";
-import { sendNumbered, type Lane } from "./lane.ts";
+import { openFrame, sendNumbered, type Lane } from "./lane.ts";
 import { Piece } from "./piece.ts";
 import { NO_ROW, oneForEach, ROW_BITS, Rows } from "./rows.ts";
 import type { Wire } from "./wire.ts";
@@ -50,9 +51,26 @@ export interface Shortcut {
   take(link: number, octets: Buffer, at: number, end: number): boolean;
 }
 
-export class SteadyLinks extends Rows<SteadyLink> {
+export class SteadyLinks extends Rows<SteadyLink | undefined> {
   shortcut: Shortcut | undefined = undefined;
   private readonly wires: (Wire | undefined)[] = [undefined];
+
+  /** Gives a lane a row. Without a `link`, its numbered frames are relayed to that of its partner. */
+  enter(lane: Lane, link?: SteadyLink): number {
+    const row = this.add(link);
+    this.cells.setUint8(row + ADDRESS_OCTETS, lane.carrier.addressOctets);
+    this.cells.setInt32(row + ADDRESS, lane.address, true);
+    this.wires[row >> ROW_BITS] = link ? undefined : lane.wire;
+    lane.carrier.lanes?.setRow(lane, row);
+    return row;
+  }
+
+  leave(lane: Lane, row: number): void {
+    if (row === NO_ROW) return;
+    if (lane.carrier.lanes?.rowOf(lane.key) === row) lane.carrier.lanes.setRow(lane, NO_ROW);
+    this.wires[row >> ROW_BITS] = undefined;
+    this.free(row);
+  }
 
   isParked(row: number): boolean {
     return this.cells.getUint8(row + IS_PARKED) === 1;
@@ -72,8 +90,6 @@ export class SteadyLinks extends Rows<SteadyLink> {
     cells.setUint8(row + IS_ACKNOWLEDGE_PENDING, Number(link.acknowledgePending === true));
     cells.setUint8(row + RUNNING, link.running === "T200" ? T200_MS : T203_MS);
     cells.setUint8(row + WINDOW, parameters.window);
-    cells.setUint8(row + ADDRESS_OCTETS, lane.carrier.addressOctets);
-    cells.setInt32(row + ADDRESS, lane.address, true);
     cells.setInt32(row + QUEUED, link.queued, true);
     cells.setInt32(row + T200_MS, parameters.t200Ms, true);
     cells.setInt32(row + T203_MS, parameters.t203Ms, true);
@@ -102,6 +118,7 @@ export class SteadyLinks extends Rows<SteadyLink> {
   /** `at` is the control field of a whole frame. False if the frame is for the link itself, and nothing was done. */
   receive(row: number, wire: Wire, octets: Buffer, at: number, end: number, isCommand: boolean): boolean {
     if (this.wires[row >> ROW_BITS] !== wire) return false;
+    if (!this.isParked(row)) return this.relay(this.partnerOf(row), octets, at, end, isCommand);
     const { cells } = this;
     const first = octets[at] ?? 0;
     const second = octets[at + 1] ?? 0;
@@ -153,6 +170,16 @@ export class SteadyLinks extends Rows<SteadyLink> {
       sendNumbered(engine, wire, address, addressOctets, false, (supervisory.RR << 8) | nr, undefined);
     }
     cells.setUint8(row + IS_ACKNOWLEDGE_PENDING, 0);
+  }
+
+  private relay(to: number, octets: Buffer, at: number, end: number, isCommand: boolean): boolean {
+    const { cells, engine } = this;
+    const wire = this.wires[to >> ROW_BITS];
+    if (!wire || ((octets[at] ?? 0) & 3) === 3) return false;
+    const address = cells.getInt32(to + ADDRESS, true);
+    const place = openFrame(engine, wire, address, cells.getUint8(to + ADDRESS_OCTETS), isCommand, end - at);
+    if (place >= 0) wire.copy(octets, at, end, place);
+    return true;
   }
 
   /** False for an N(R) sequence error. */
