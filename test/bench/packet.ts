@@ -23,7 +23,7 @@ import { meter } from "./usage.ts";
 
 const text = (value) => ({ type: "string", default: value });
 const { values } = parseArgs({
-  options: { seconds: text("2"), rounds: text("3"), links: text("100,10000"), only: text("") },
+  options: { seconds: text("2"), rounds: text("3"), links: text("100,10000"), only: text(""), step: text("1") },
 });
 const [seconds, sizes] = [Number(values.seconds), values.links.split(",").map(Number)];
 const TARGET = 3;
@@ -32,8 +32,6 @@ const IN_FLIGHT = 500;
 const PACED_PER_MS = 12;
 /** On one D-channel. */
 const TEIS = 64;
-/** A prime. */
-const SCATTER = 3571;
 const PAYLOAD = Buffer.alloc(128, 0x55);
 const LAPD = { t200Ms: 5000, t203Ms: 600_000, n200: 10, window: 7 };
 const PHI = { protocol: "phi", n200: 10, timers: { T200: 5, T203: 600, Tcc: 0.2 } };
@@ -52,10 +50,11 @@ const apply = (file) => stack.apply({ tenant: "bench", domain: "bench.test", ...
 const nothing = () => {};
 let isSaturating = false;
 
-/** Gives each in turn, in an order that the processor cannot read ahead in. */
+/** Gives each in turn. A large prime as `--step` makes an order that the processor cannot read ahead in. */
 function inTurn(all) {
+  const step = Number(values.step);
   let next = 0;
-  return () => all[(next = (next + SCATTER) % all.length)];
+  return () => all[(next = (next + step) % all.length)];
 }
 
 async function bundleAt(peers, address, from, isNetwork) {

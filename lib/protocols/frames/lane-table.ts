@@ -1,71 +1,67 @@
-/** A carrier's lanes by address, and their rows in `SteadyLinks`. Finding a row reads one line of the processor's cache. */
+/** A carrier's lanes by address. A lookup in a large `Map` misses the processor's cache twice, and here at most once. */
 import type { Lane } from "./lane.ts";
 import { NO_ROW } from "./rows.ts";
 
-/** How many slots a key may be in. A lane that finds them all taken is served without its row. */
-const PROBES = 8;
-const FIRST_SLOT_BITS = 3;
-/** Fibonacci hashing, which keeps consecutive numbers apart. */
-const GOLDEN = 0x9e3779b1 | 0;
+const PAGE_BITS = 6;
+const PAGE_LANES = 64;
+const IN_PAGE = PAGE_LANES - 1;
+const NO_PAGE = -2;
+
+interface Page {
+  lanes: (Lane | undefined)[];
+  /** Of their links in `SteadyLinks`. */
+  rows: number[];
+}
 
 /** `number` is a TEI or a LIC. */
 export const laneKey = (sapi: number, number: number): number => (sapi << 21) | number;
 
 export class LaneTable {
-  private readonly lanes = new Map<number, Lane>();
-  private slotBits = FIRST_SLOT_BITS;
-  /** Each has a key and a row. */
-  private slots = slotsFor(FIRST_SLOT_BITS);
+  private readonly pages = new Map<number, Page>();
+  /** Of the last lookup. Frames often come in runs. */
+  private recentNumber = NO_PAGE;
+  private recent: Page | undefined = undefined;
 
   get(key: number): Lane | undefined {
-    return this.lanes.get(key);
-  }
-
-  add(lane: Lane): Lane {
-    this.lanes.set(lane.key, lane);
-    if (2 * this.lanes.size > 1 << this.slotBits) this.grow();
-    return lane;
-  }
-
-  /** It does nothing for a lane that is not in the table, as `setRow` does. */
-  delete(lane: Lane): void {
-    this.setRow(lane, NO_ROW);
-    if (this.get(lane.key) === lane) this.lanes.delete(lane.key);
-  }
-
-  values(): Lane[] {
-    return [...this.lanes.values()];
+    return this.pages.get(key >> PAGE_BITS)?.lanes[key & IN_PAGE];
   }
 
   rowOf(key: number): number {
-    const { slots } = this;
-    const home = this.homeOf(key);
-    for (let at = home; at < home + 2 * PROBES; at += 2) if (slots[at] === key) return slots[at + 1] ?? NO_ROW;
-    return NO_ROW;
+    if (key >> PAGE_BITS !== this.recentNumber) this.recent = this.pages.get((this.recentNumber = key >> PAGE_BITS));
+    return this.recent?.rows[key & IN_PAGE] ?? NO_ROW;
   }
 
+  add(lane: Lane): Lane {
+    const { key } = lane;
+    const page = this.pages.get(key >> PAGE_BITS) ?? {
+      lanes: Array.from<Lane | undefined>({ length: PAGE_LANES }),
+      rows: Array.from({ length: PAGE_LANES }, () => NO_ROW),
+    };
+    this.pages.set(key >> PAGE_BITS, page);
+    this.recentNumber = NO_PAGE;
+    return (page.lanes[key & IN_PAGE] = lane);
+  }
+
+  /** It does nothing for a lane that is not in the table, as `delete` does. */
   setRow(lane: Lane, row: number): void {
-    if (this.get(lane.key) === lane) this.put(lane.key, row);
+    const page = this.pageWith(lane);
+    if (page) page.rows[lane.key & IN_PAGE] = row;
   }
 
-  private homeOf(key: number): number {
-    return 2 * (Math.imul(key, GOLDEN) >>> (32 - this.slotBits));
+  delete(lane: Lane): void {
+    const page = this.pageWith(lane);
+    if (!page) return;
+    page.lanes[lane.key & IN_PAGE] = undefined;
+    page.rows[lane.key & IN_PAGE] = NO_ROW;
+    if (!page.lanes.some(Boolean)) this.pages.delete(lane.key >> PAGE_BITS);
   }
 
-  private put(key: number, row: number): void {
-    const { slots } = this;
-    const places = Array.from({ length: PROBES }, (_, n) => this.homeOf(key) + 2 * n);
-    const at = places.find((place) => slots[place] === key) ?? places.find((place) => slots[place + 1] === NO_ROW);
-    if (at !== undefined) slots.set([key, row], at);
+  values(): Lane[] {
+    return [...this.pages.values()].flatMap(({ lanes }) => lanes.filter((lane) => lane !== undefined));
   }
 
-  private grow(): void {
-    const rows = [...this.lanes.keys()].map((key) => [key, this.rowOf(key)] as const);
-    this.slots = slotsFor(++this.slotBits);
-    for (const [key, row] of rows) if (row !== NO_ROW) this.put(key, row);
+  private pageWith(lane: Lane): Page | undefined {
+    const page = this.pages.get(lane.key >> PAGE_BITS);
+    return page?.lanes[lane.key & IN_PAGE] === lane ? page : undefined;
   }
-}
-
-function slotsFor(bits: number): Int32Array {
-  return new Int32Array(2 * (2 ** bits + PROBES));
 }

@@ -2,7 +2,7 @@
 import { N201, POLL_FINAL, unnumbered, type Control } from "../q921/frame.ts";
 import type { Engine } from "./engine.ts";
 import { laneKey, type LaneTable } from "./lane-table.ts";
-import type { Piece } from "./piece.ts";
+import { lengthOf, type Piece } from "./piece.ts";
 import { EMPTY, type Wire } from "./wire.ts";
 
 /**
@@ -194,7 +194,14 @@ export function sendNumbered(
   information: Piece | undefined,
 ): void {
   const size = addressOctets === 1 ? 1 : 2;
-  const at = openFrame(engine, wire, address, addressOctets, isCommand, information ? size + information.length : size);
+  const at = openFrame(
+    engine,
+    wire,
+    address,
+    addressOctets,
+    isCommand,
+    information ? size + lengthOf(information) : size,
+  );
   if (at < 0 || !wire) return;
   wire.words.setUint16(at, control);
   if (information) wire.put(information, at + size);

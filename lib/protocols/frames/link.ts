@@ -5,7 +5,7 @@ import { supervisory, type Control } from "../q921/frame.ts";
 import { decodeLapb, decodeLapd } from "./control.ts";
 import { OFF, Stage, type Engine, type Job } from "./engine.ts";
 import type { Lane, LaneUser, Loss } from "./lane.ts";
-import { append, dropFirst, whole, type Piece } from "./piece.ts";
+import { append, dropFirst, pieceOf, type Piece } from "./piece.ts";
 import { NO_ROW } from "./rows.ts";
 import { HIGH_WATER, steadyLinksOf, type SteadyLink, type SteadyLinks } from "./steady-links.ts";
 import { EMPTY } from "./wire.ts";
@@ -43,7 +43,7 @@ export class Link extends Entity<Piece> implements LaneUser, Job, SteadyLink {
   wakeMs = OFF;
   queued = 0;
   queue: Piece | undefined = undefined;
-  /** In `SteadyLinks`, from when it is first parked until it is released. */
+  /** In `SteadyLinks`, from when it or `onward` is first parked until it is released. */
   row = NO_ROW;
   /** What arrives is sent on this link, and the user does not see it. */
   onward: Link | undefined = undefined;
@@ -135,7 +135,7 @@ export class Link extends Entity<Piece> implements LaneUser, Job, SteadyLink {
 
   /** It waits while the link is being established. `feeder` is told RNR if too many wait. */
   send(information: Buffer, feeder?: Link): void {
-    this.enqueue(whole(information), feeder);
+    this.enqueue(pieceOf(information), feeder);
   }
 
   enqueue(piece: Piece, feeder: Link = this): void {
@@ -248,9 +248,9 @@ export class Link extends Entity<Piece> implements LaneUser, Job, SteadyLink {
   }
 
   protected queuedAt(index: number): Piece {
-    let piece = this.queue ?? whole(EMPTY);
-    for (let left = index; left >= 0; left--) piece = piece.next;
-    return piece;
+    let piece = this.queue;
+    for (let left = index; left >= 0; left--) piece = piece?.next;
+    return piece ?? pieceOf(EMPTY);
   }
 
   protected dequeue(count: number): void {
@@ -272,12 +272,15 @@ export class Link extends Entity<Piece> implements LaneUser, Job, SteadyLink {
   }
 
   private park(): void {
-    const { steady, lane, onward } = this;
-    if (this.row === NO_ROW) {
-      this.row = steady.enter(lane, this);
-      if (onward) steady.pair(this.row, onward.row);
-    }
-    steady.park(this.row, this);
+    const { steady, onward } = this;
+    const row = this.ownRow();
+    // Rows that are taken together lie side by side.
+    if (onward && !onward.isReleased) steady.pair(row, onward.ownRow());
+    steady.park(row, this);
+  }
+
+  private ownRow(): number {
+    return (this.row ||= this.steady.enter(this.lane, this));
   }
 
   private leaveRow(): void {

@@ -1,24 +1,26 @@
 /** An information field that is still in the buffer that it came in, and the queue of such pieces. */
 
-export class Piece {
+export interface Piece {
+  readonly octets: Buffer;
+  readonly at: number;
+  readonly end: number;
   /** Up to four octets that go before it, the first in the highest bits. */
-  head = 0;
-  headOctets = 0;
+  head: number;
+  headOctets: number;
   /** A queue is a ring, and is held by its last piece, which leads to the first. */
-  next: Piece = this;
-
-  constructor(
-    readonly octets: Buffer,
-    readonly at: number,
-    readonly end: number,
-  ) {}
-
-  get length(): number {
-    return this.headOctets + this.end - this.at;
-  }
+  next: Piece | undefined;
 }
 
-export const whole = (octets: Buffer): Piece => new Piece(octets, 0, octets.length);
+export const pieceOf = (octets: Buffer, at = 0, end = octets.length): Piece => ({
+  octets,
+  at,
+  end,
+  head: 0,
+  headOctets: 0,
+  next: undefined,
+});
+
+export const lengthOf = ({ at, end, headOctets }: Piece): number => headOctets + end - at;
 
 /** Gives the longer queue. */
 export function append(last: Piece | undefined, piece: Piece): Piece {
@@ -29,12 +31,11 @@ export function append(last: Piece | undefined, piece: Piece): Piece {
 
 /** Gives what is left of the queue. */
 export function dropFirst(last: Piece | undefined, count: number): Piece | undefined {
-  for (let left = count; last && left > 0; left--) {
-    const first = last.next;
-    if (first === last) return undefined;
+  for (let left = count, first; left > 0 && (first = last?.next); left--) {
+    if (!last || first === last) return undefined;
     last.next = first.next;
     // A dead piece in the old generation would keep all its successors alive.
-    first.next = first;
+    first.next = undefined;
   }
   return last;
 }

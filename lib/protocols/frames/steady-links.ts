@@ -6,18 +6,20 @@
 import { MODULUS, supervisory } from "../q921/frame.ts";
 import { Stage, type Timed } from "./engine.ts";
 import { openFrame, sendNumbered, type Lane } from "./lane.ts";
-import { Piece } from "./piece.ts";
+import { pieceOf, type Piece } from "./piece.ts";
 import { NO_ROW, oneForEach, ROW_BITS, Rows } from "./rows.ts";
 import type { Wire } from "./wire.ts";
 
 /** With this many frames waiting, a link may have to say RNR to the one that feeds it. */
 export const HIGH_WATER = 256;
 const MASK = MODULUS - 1;
+const { RR } = supervisory;
 
 /** The places in a row. */
 const IS_PARKED = 8;
-const VS = 9;
-const VA = 10;
+const VA = 9;
+/** How far V(S) is past V(A). */
+const SENT = 10;
 const VR = 11;
 const IS_ACKNOWLEDGE_PENDING = 12;
 /** `T200_MS` or `T203_MS`. */
@@ -29,7 +31,7 @@ const QUEUED = 20;
 const T200_MS = 24;
 const T203_MS = 28;
 const DUE_MS = 32;
-/** The link's own timer is left running, and must not be later than the row's. */
+/** When the link's own timer runs out, which is no later than the row's. */
 const LOOK_MS = 40;
 
 export interface SteadyLink extends Timed {
@@ -84,7 +86,7 @@ export class SteadyLinks extends Rows<SteadyLink | undefined> {
     const { cells } = this;
     const { lane, parameters } = link;
     cells.setUint8(row + IS_PARKED, 1);
-    cells.setUint8(row + VS, link.vs);
+    cells.setUint8(row + SENT, (link.vs - link.va) & MASK);
     cells.setUint8(row + VA, link.va);
     cells.setUint8(row + VR, link.vr);
     cells.setUint8(row + IS_ACKNOWLEDGE_PENDING, Number(link.acknowledgePending === true));
@@ -94,7 +96,7 @@ export class SteadyLinks extends Rows<SteadyLink | undefined> {
     cells.setInt32(row + T200_MS, parameters.t200Ms, true);
     cells.setInt32(row + T203_MS, parameters.t203Ms, true);
     cells.setFloat64(row + DUE_MS, link.dueMs, true);
-    cells.setFloat64(row + LOOK_MS, link.dueMs, true);
+    this.lookBy(row, link.dueMs);
     this.wires[row >> ROW_BITS] = lane.wire;
     this.setQueue(row, link.queue);
     link.queue = undefined;
@@ -103,8 +105,8 @@ export class SteadyLinks extends Rows<SteadyLink | undefined> {
   recall(row: number, link: SteadyLink): void {
     const { cells, engine } = this;
     cells.setUint8(row + IS_PARKED, 0);
-    link.vs = cells.getUint8(row + VS);
     link.va = cells.getUint8(row + VA);
+    link.vs = (link.va + cells.getUint8(row + SENT)) & MASK;
     link.vr = cells.getUint8(row + VR);
     link.acknowledgePending = cells.getUint8(row + IS_ACKNOWLEDGE_PENDING) === 1 || undefined;
     link.running = cells.getUint8(row + RUNNING) === T200_MS ? "T200" : "T203";
@@ -124,7 +126,7 @@ export class SteadyLinks extends Rows<SteadyLink | undefined> {
     const second = octets[at + 1] ?? 0;
     const vr = cells.getUint8(row + VR);
     const isInformation = isCommand && first === vr << 1;
-    if (second & 1 || !(isInformation || (first === supervisory.RR && end === at + 2))) return false;
+    if (second & 1 || !(isInformation || (first === RR && end === at + 2))) return false;
     if (!this.acknowledge(row, second >> 1)) return false;
     if (!isInformation) return true;
     cells.setUint8(row + VR, (vr + 1) & MASK);
@@ -134,8 +136,8 @@ export class SteadyLinks extends Rows<SteadyLink | undefined> {
     const isTaken =
       partner === NO_ROW
         ? this.shortcut?.take(row, octets, at + 2, end)
-        : this.enqueue(partner, new Piece(octets, at + 2, end));
-    if (!isTaken) this.ownerOf(row)?.deliver(new Piece(octets, at + 2, end));
+        : this.enqueue(partner, pieceOf(octets, at + 2, end));
+    if (!isTaken) this.ownerOf(row)?.deliver(pieceOf(octets, at + 2, end));
     return true;
   }
 
@@ -156,18 +158,16 @@ export class SteadyLinks extends Rows<SteadyLink | undefined> {
     const address = cells.getInt32(row + ADDRESS, true);
     const addressOctets = cells.getUint8(row + ADDRESS_OCTETS);
     const nr = cells.getUint8(row + VR) << 1;
-    const va = cells.getUint8(row + VA);
-    const sent = (cells.getUint8(row + VS) - va) & MASK;
+    const sent = cells.getUint8(row + SENT);
     const end = Math.min(this.queuedOn(row), cells.getUint8(row + WINDOW));
     if (sent < end) {
-      for (let n = 0, piece = this.queueOf(row); piece && n < end; n++) {
-        piece = piece.next;
+      const va = cells.getUint8(row + VA);
+      for (let n = 0, piece = this.queueOf(row)?.next; piece && n < end; n++, piece = piece.next)
         if (n >= sent) sendNumbered(engine, wire, address, addressOctets, true, (((va + n) & MASK) << 9) | nr, piece);
-      }
-      cells.setUint8(row + VS, (va + end) & MASK);
+      cells.setUint8(row + SENT, end);
       if (cells.getUint8(row + RUNNING) !== T200_MS) this.start(row, T200_MS);
     } else if (cells.getUint8(row + IS_ACKNOWLEDGE_PENDING) === 1) {
-      sendNumbered(engine, wire, address, addressOctets, false, (supervisory.RR << 8) | nr, undefined);
+      sendNumbered(engine, wire, address, addressOctets, false, (RR << 8) | nr, undefined);
     }
     cells.setUint8(row + IS_ACKNOWLEDGE_PENDING, 0);
   }
@@ -185,14 +185,14 @@ export class SteadyLinks extends Rows<SteadyLink | undefined> {
   /** False for an N(R) sequence error. */
   private acknowledge(row: number, nr: number): boolean {
     const { cells } = this;
-    const va = cells.getUint8(row + VA);
-    const sent = (cells.getUint8(row + VS) - va) & MASK;
-    const count = (nr - va) & MASK;
+    const sent = cells.getUint8(row + SENT);
+    const count = (nr - cells.getUint8(row + VA)) & MASK;
     if (count > sent) return false;
     if (count > 0 || sent === 0) this.start(row, count < sent ? T200_MS : T203_MS);
     if (count === 0) return true;
     const queued = this.queuedOn(row);
     cells.setUint8(row + VA, nr);
+    cells.setUint8(row + SENT, sent - count);
     cells.setInt32(row + QUEUED, queued - count, true);
     if (queued === count) this.setQueue(row, undefined);
     else this.dropFirst(row, count);
@@ -202,14 +202,18 @@ export class SteadyLinks extends Rows<SteadyLink | undefined> {
 
   private start(row: number, timer: typeof T200_MS | typeof T203_MS): void {
     const { cells, engine } = this;
-    const delayMs = cells.getInt32(row + timer, true);
-    const dueMs = engine.ageMs + delayMs;
+    const dueMs = engine.ageMs + cells.getInt32(row + timer, true);
     cells.setUint8(row + RUNNING, timer);
     cells.setFloat64(row + DUE_MS, dueMs, true);
-    if (dueMs >= cells.getFloat64(row + LOOK_MS, true)) return;
-    cells.setFloat64(row + LOOK_MS, dueMs, true);
+    if (dueMs < cells.getFloat64(row + LOOK_MS, true)) this.lookBy(row, dueMs);
+  }
+
+  private lookBy(row: number, dueMs: number): void {
+    const { engine } = this;
     const link = this.ownerOf(row);
-    if (link) engine.schedule(link, delayMs);
+    const lookMs = engine.roundBefore(dueMs);
+    this.cells.setFloat64(row + LOOK_MS, lookMs, true);
+    if (link) engine.schedule(link, Math.max(0, lookMs - engine.ageMs));
   }
 }
 

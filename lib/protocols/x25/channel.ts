@@ -1,6 +1,6 @@
 /** X.25, 4: one logical channel, of a DCE, of a DTE or on XOT. Flow control is local; interrupts and resets go end to end. */
 import type { Engine, Timer } from "../frames/engine.ts";
-import { whole, type Piece } from "../frames/piece.ts";
+import { pieceOf, type Piece } from "../frames/piece.ts";
 import { Flow } from "./flow.ts";
 import { ClearCause, Diagnostic, encodePacket, ResetCause } from "./packet.ts";
 import type { Body, CallFacts, Directions, Fault, Modulo } from "./packet.ts";
@@ -128,7 +128,7 @@ export class Channel extends Party implements WindowUser {
 
   transmit(body: Body): void {
     const sent = this.host.isDte && "cause" in body && !isDteCause(body.cause) ? { ...body, cause: 0 } : body;
-    this.send(whole(encodePacket(this.host.terms.modulo, this.number, sent)));
+    this.send(pieceOf(encodePacket(this.host.terms.modulo, this.number, sent)));
   }
 
   send(packet: Piece): void {

@@ -1,6 +1,6 @@
 /** X.25, 4.3: the data of one logical channel. It cuts packet sequences to its packet size, and gives them to its window. */
 import type { Engine } from "../frames/engine.ts";
-import { Piece } from "../frames/piece.ts";
+import { pieceOf } from "../frames/piece.ts";
 import { NO_ROW } from "../frames/rows.ts";
 import { EMPTY } from "../frames/wire.ts";
 import { Diagnostic, QUALIFIER, type Body, type Modulo } from "./packet.ts";
@@ -87,8 +87,8 @@ export class Flow {
     windows.setCutting(row, this.carry.length > 0);
     let at = 0;
     for (; end - at > packetSize; at += packetSize)
-      windows.enqueue(row, new Piece(octets, at, at + packetSize), marks | MORE);
+      windows.enqueue(row, pieceOf(octets, at, at + packetSize), marks | MORE);
     if (more && end === 0) this.user.passedOn();
-    else windows.enqueue(row, new Piece(octets, at, end), marks | TAKEN | (more ? MORE : 0));
+    else windows.enqueue(row, pieceOf(octets, at, end), marks | TAKEN | (more ? MORE : 0));
   }
 }

@@ -1,7 +1,7 @@
 /** X.25, 3: the packet layer on one data link, as its DCE or its DTE: restart, and the choice of logical channels. */
 import type { Engine, Timer } from "../frames/engine.ts";
 import type { Link } from "../frames/link.ts";
-import { whole, type Piece } from "../frames/piece.ts";
+import { pieceOf, type Piece } from "../frames/piece.ts";
 import { NO_ROW } from "../frames/rows.ts";
 import { Channel, type ChannelHost, type Terms } from "./channel.ts";
 import { channelOf, ClearCause, decodePacket, Diagnostic, encodePacket, moduloOf } from "./packet.ts";
@@ -186,7 +186,7 @@ export class Interface implements ChannelHost {
   }
 
   private send(body: Body, number = 0): void {
-    this.transmit(whole(encodePacket(this.terms.modulo, number, body)));
+    this.transmit(pieceOf(encodePacket(this.terms.modulo, number, body)));
   }
 
   private add(number: number): Channel {

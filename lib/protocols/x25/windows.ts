@@ -3,7 +3,7 @@
  * on steady data links, a packet that needs no cutting passes without touching any of their objects.
  */
 import { Stage, type Engine } from "../frames/engine.ts";
-import { Piece } from "../frames/piece.ts";
+import { pieceOf, type Piece } from "../frames/piece.ts";
 import { NO_ROW, oneForEach, ROW_BITS, Rows } from "../frames/rows.ts";
 import { steadyLinksOf, type Shortcut, type SteadyLinks } from "../frames/steady-links.ts";
 import { EMPTY } from "../frames/wire.ts";
@@ -26,13 +26,15 @@ export const MORE = 1;
 export const TAKEN = 2;
 
 /** The places in a row. */
-const VS = 8;
-const VA = 9;
+const VA = 8;
+/** How far V(S) is past V(A). */
+const SENT = 9;
 const VR = 10;
 /** The P(R) that we may send, and the last that we did. */
 const PASSED = 11;
 const TOLD = 12;
-const IS_PEER_BUSY = 13;
+/** How far it may be: `SEND_WINDOW`, or 0 after RNR. */
+const ALLOWED = 13;
 const IS_PUMPING = 14;
 /** The user holds the start of a packet, so the next piece is its to cut. */
 const IS_CUTTING = 15;
@@ -64,6 +66,7 @@ export class Windows extends Rows<WindowUser> implements Shortcut {
     const { cells } = this;
     cells.setUint8(row + MASK, modulo - 1);
     cells.setUint8(row + SEND_WINDOW, sending.window);
+    cells.setUint8(row + ALLOWED, sending.window);
     cells.setUint8(row + RECEIVE_WINDOW, receiving.window);
     cells.setUint16(row + SEND_SIZE, sending.packetSize, true);
     cells.setUint16(row + RECEIVE_SIZE, receiving.packetSize, true);
@@ -114,7 +117,7 @@ export class Windows extends Rows<WindowUser> implements Shortcut {
     if (partner === NO_ROW || cells.getUint8(partner + IS_CUTTING) === 1) return false;
     if (more ? length !== size : length > size) return false;
     if (this.admit(row, (code >> 1) & mask, pr, length) !== undefined) return false;
-    this.enqueue(partner, new Piece(octets, dataAt, end), (first & QUALIFIER) | more | TAKEN);
+    this.enqueue(partner, pieceOf(octets, dataAt, end), (first & QUALIFIER) | more | TAKEN);
     return true;
   }
 
@@ -125,29 +128,31 @@ export class Windows extends Rows<WindowUser> implements Shortcut {
     const isInWindow = ((ps - cells.getUint8(row + TOLD)) & mask) < cells.getUint8(row + RECEIVE_WINDOW);
     if (length > cells.getUint16(row + RECEIVE_SIZE, true)) return Diagnostic.tooLong;
     if (ps !== cells.getUint8(row + VR) || !isInWindow) return Diagnostic.invalidPs;
-    if (!this.turnWindow(row, pr)) return Diagnostic.invalidPr;
+    if (!this.turnWindow(row, pr, mask)) return Diagnostic.invalidPr;
     cells.setUint8(row + VR, (ps + 1) & mask);
     this.count(row, length);
-    this.pump(row);
+    if (this.isWaiting(row)) this.pump(row);
     return undefined;
   }
 
   /** As `admit`, for RR and RNR. */
   acknowledge(row: number, pr: number, isPeerBusy: boolean): number | undefined {
-    if (!this.turnWindow(row, pr)) return Diagnostic.invalidPr;
-    const flag = isPeerBusy ? 1 : 0;
-    this.cells.setUint8(row + IS_PEER_BUSY, flag);
-    this.pump(row);
+    const { cells } = this;
+    const allowed = isPeerBusy ? 0 : cells.getUint8(row + SEND_WINDOW);
+    if (!this.turnWindow(row, pr, cells.getUint8(row + MASK))) return Diagnostic.invalidPr;
+    cells.setUint8(row + ALLOWED, allowed);
+    if (this.isWaiting(row)) this.pump(row);
     return undefined;
   }
 
   /** `packet` has user data of a size that may be sent. */
   enqueue(row: number, packet: Piece, marks: number): void {
-    packet.head = marks;
+    const partner = this.partnerOf(row);
     this.count(row, packet.end - packet.at);
-    if (this.partnerOf(row) !== NO_ROW && !this.queueOf(row) && this.maySend(row)) {
-      this.sendData(row, packet);
+    if (partner !== NO_ROW && !this.isWaiting(row) && this.maySend(row)) {
+      this.sendData(row, packet, marks, partner);
     } else {
+      packet.head = marks;
       this.append(row, packet);
       this.pump(row);
     }
@@ -164,7 +169,7 @@ export class Windows extends Rows<WindowUser> implements Shortcut {
 
   protected flushRow(row: number): void {
     if (this.cells.getUint8(row + TOLD) !== this.cells.getUint8(row + PASSED))
-      this.send(row, new Piece(EMPTY, 0, 0), RR, 0);
+      this.send(row, pieceOf(EMPTY, 0, 0), RR, 0);
   }
 
   private slotOf(link: number, channel: number): number {
@@ -175,44 +180,39 @@ export class Windows extends Rows<WindowUser> implements Shortcut {
     this.cells.setFloat64(row + OCTETS, this.octetsOf(row) + octets, true);
   }
 
-  /** How far `number` is past the lower edge of our window. */
-  private pastEdge(row: number, number: number): number {
-    return (number - this.cells.getUint8(row + VA)) & this.cells.getUint8(row + MASK);
-  }
-
-  private turnWindow(row: number, pr: number): boolean {
-    if (this.pastEdge(row, pr) > this.pastEdge(row, this.cells.getUint8(row + VS))) return false;
-    this.cells.setUint8(row + VA, pr);
+  private turnWindow(row: number, pr: number, mask: number): boolean {
+    const { cells } = this;
+    const left = cells.getUint8(row + SENT) - ((pr - cells.getUint8(row + VA)) & mask);
+    if (left < 0) return false;
+    cells.setUint8(row + VA, pr);
+    cells.setUint8(row + SENT, left);
     return true;
   }
 
   private maySend(row: number): boolean {
-    const { cells } = this;
-    const isInWindow = this.pastEdge(row, cells.getUint8(row + VS)) < cells.getUint8(row + SEND_WINDOW);
-    return isInWindow && cells.getUint8(row + IS_PEER_BUSY) === 0;
+    return this.cells.getUint8(row + SENT) < this.cells.getUint8(row + ALLOWED);
   }
 
   /** A user that is told of one packet may give the next, or free the row. */
   private pump(row: number): void {
-    if (!this.queueOf(row) || this.cells.getUint8(row + IS_PUMPING) === 1) return;
+    if (this.cells.getUint8(row + IS_PUMPING) === 1) return;
     this.cells.setUint8(row + IS_PUMPING, 1);
     for (let packet; (packet = this.queueOf(row)?.next) && this.maySend(row);) {
       this.dropFirst(row, 1);
-      this.sendData(row, packet);
+      this.sendData(row, packet, packet.head, this.partnerOf(row));
     }
     this.cells.setUint8(row + IS_PUMPING, 0);
   }
 
-  private sendData(row: number, packet: Piece): void {
+  private sendData(row: number, packet: Piece, marks: number, partner: number): void {
     const { cells } = this;
-    const marks = packet.head;
-    const ps = cells.getUint8(row + VS);
-    cells.setUint8(row + VS, (ps + 1) & cells.getUint8(row + MASK));
+    const sent = cells.getUint8(row + SENT);
+    const ps = (cells.getUint8(row + VA) + sent) & cells.getUint8(row + MASK);
+    cells.setUint8(row + SENT, sent + 1);
+    // First, so that a packet that goes back carries its own acknowledgement.
+    if (marks & TAKEN) this.taken(partner);
     this.send(row, packet, ps << 1, marks);
-    if (!(marks & TAKEN)) return;
-    const partner = this.partnerOf(row);
-    if (partner === NO_ROW) this.ownerOf(row)?.passedOn();
-    else this.taken(partner);
+    if (marks & TAKEN && partner === NO_ROW) this.ownerOf(row)?.passedOn();
   }
 
   private send(row: number, packet: Piece, code: number, marks: number): void {

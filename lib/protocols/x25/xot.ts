@@ -1,6 +1,6 @@
 /** RFC 1613: one virtual circuit on one TCP connection. */
 import type { Engine, Timer } from "../frames/engine.ts";
-import type { Piece } from "../frames/piece.ts";
+import { lengthOf, type Piece } from "../frames/piece.ts";
 import { NO_ROW } from "../frames/rows.ts";
 import { HEADER, Wire, type Port } from "../frames/wire.ts";
 import { Channel, type ChannelHost, type Terms } from "./channel.ts";
@@ -113,7 +113,7 @@ export class Xot extends Wire implements ChannelHost {
   }
 
   transmit(packet: Piece): void {
-    this.put(packet, this.reserve(packet.length, 0));
+    this.put(packet, this.reserve(lengthOf(packet), 0));
   }
 
   freed(): void {

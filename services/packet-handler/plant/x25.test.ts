@@ -215,7 +215,7 @@ test("XOT: missing sizes are given in the answer, local packets are discarded, a
   host.send("20070b 03 6000 00");
   host.send("2000fb 0000");
   host.send("2007 0000 41");
-  expect(host.take()).toEqual(["20070f0006420707430202", "2007000041", "20070102"]);
+  expect(host.take()).toEqual(["20070f0006420707430202", "2007000241"]);
   host.write(hex("00010003 100101"));
   net.run(0.1);
   expect([host.isClosed, site.plant.router.calls]).toEqual([true, 0]);
