@@ -1,6 +1,6 @@
 /**
  * The packet handler's CPU per frame, beside a bare TCP relay of the same traffic in the same run. Then a receiver that
- * stops reading, and bad frames. `npm run bench:packet -- --seconds 2 --rounds 3 --links 100,10000`
+ * stops reading, and bad frames. `npm run bench:packet -- --seconds 2 --rounds 3 --links 100,10000 --only X.25 --step 1`
  */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
@@ -28,6 +28,10 @@ const { values } = parseArgs({
 const [seconds, sizes] = [Number(values.seconds), values.links.split(",").map(Number)];
 const TARGET = 3;
 const IN_FLIGHT = 500;
+/** The machine's speed drifts, so a path and its bare relay take turns of this length. */
+const TURN_MS = 250;
+/** The timers and the garbage that setting 10,000 links up leaves behind are gone by then. */
+const WARM_UP_SECONDS = 2.5;
 /** About as many I frames as 200 full Bd channels carry. */
 const PACED_PER_MS = 12;
 /** On one D-channel. */
@@ -48,7 +52,6 @@ const [handler, edge] = ["packet-handler", "signalling-edge"].map((service) => s
 const numbers = (count) => Array.from({ length: count }, (_, n) => n + 1);
 const apply = (file) => stack.apply({ tenant: "bench", domain: "bench.test", ...file });
 const nothing = () => {};
-let isSaturating = false;
 
 /** Gives each in turn. A large prime as `--step` makes an order that the processor cannot read ahead in. */
 function inTurn(all) {
@@ -79,7 +82,7 @@ async function dataLinks(peers, from, to) {
   const senders = from.map((lane) => new Link(lane, LAPD, { up: nothing, down: nothing, data: nothing }));
   const nextSender = inTurn(senders);
   const receivers = to.map(
-    (lane) => new Link(lane, LAPD, { up: nothing, down: nothing, data: () => isSaturating && send() }),
+    (lane) => new Link(lane, LAPD, { up: nothing, down: nothing, data: () => peers.isSaturating && send() }),
   );
   peers.act(() => senders.forEach((link) => link.open()));
   await until("the data links", () => [...senders, ...receivers].every((link) => link.isEstablished), 60_000);
@@ -108,7 +111,7 @@ async function betweenBundles(peers, count, technique) {
     await bundleAt(peers, stack.port("phi"), stack.address(3), false),
   ];
   await inService(...ends);
-  return { ends, send: await dataLinks(peers, ...ends.map((bundle) => lanes(bundle, 12, count))) };
+  return { ends, baseline: "bundle", send: await dataLinks(peers, ...ends.map((bundle) => lanes(bundle, 12, count))) };
 }
 
 /** As `dataLinks`, with an X.25 call on each of `from`. The terminals on `to` send back what they get. */
@@ -119,7 +122,7 @@ async function calls(peers, from, to, calledBy) {
   for (const lane of to) terminalOn(lane, {}, LAPD).onCall = (_call, caller) => new Echo().answer(caller);
   for (const lane of from) {
     const call = peers.act(() => terminalOn(lane, {}, LAPD).dial(calledBy(lane.number)));
-    call.onMessage = () => ((call.messages.length = 0), isSaturating && send());
+    call.onMessage = () => ((call.messages.length = 0), peers.isSaturating && send());
     if (callers.push(call) % 1000 === 0) await sleep(300);
   }
   await until("the calls", () => callers.every(({ events }) => events.join() === "connected"), 60_000);
@@ -148,16 +151,11 @@ async function packetBundles(peers, count, bundleCount) {
   return ends.map((bundle) => lanes(bundle, 16, count));
 }
 
-/** Each path is compared with the last bare relay before it, which carries the same frames from the same peers. */
-const paths = {
-  "bare TCP relay": async (peers, count) => ({
-    pids: { own: bare.pid },
-    send: await dataLinks(peers, ...(await throughBareRelay(peers, 12, count))),
-  }),
-  "frame relaying, Bd to Bd": (peers, count) => betweenBundles(peers, count, "relaying"),
-  "frame switching, Bd to Bd": (peers, count) => betweenBundles(peers, count, "switching"),
+const bareRelays = {
+  bundle: async (peers, count) => dataLinks(peers, ...(await throughBareRelay(peers, 12, count))),
+  calls: async (peers, count) => calls(peers, ...(await throughBareRelay(peers, 16, count)), () => "0"),
   /** It has a pair of connections for each D-channel, since it cannot put several into one. */
-  async "bare TCP relay, D-channels"(peers, count) {
+  async dChannels(peers, count) {
     const sides = [[], []];
     for (let first = 0; first < count; first += TEIS)
       for (const [side, all] of sides.entries()) {
@@ -167,8 +165,14 @@ const paths = {
         );
         all.push(...numbers(Math.min(TEIS, count - first)).map((n) => line.lane(16, n % TEIS)));
       }
-    return { pids: { own: bare.pid }, send: await dataLinks(peers, ...sides) };
+    return dataLinks(peers, ...sides);
   },
+};
+
+/** `baseline` carries the same frames from the same kind of peers. */
+const paths = {
+  "frame relaying, Bd to Bd": (peers, count) => betweenBundles(peers, count, "relaying"),
+  "frame switching, Bd to Bd": (peers, count) => betweenBundles(peers, count, "switching"),
   async "frame relaying, edge to Bd"(peers, count) {
     const lines = numbers(Math.ceil(count / TEIS));
     const placeOf = (lic) => ({ link: `d${Math.ceil(lic / TEIS)}`, tei: lic % TEIS });
@@ -189,41 +193,67 @@ const paths = {
     const dChannels = await Promise.all(lines.map((n) => peers.line(stack.port("lapd"), stack.address(10 + n))));
     await inService(bundle);
     const near = numbers(count).map((lic) => dChannels[Math.ceil(lic / TEIS) - 1].lane(16, lic % TEIS));
-    return { pids: { own: handler, edge }, send: await dataLinks(peers, near, lanes(bundle, 16, count)) };
+    return {
+      baseline: "dChannels",
+      pids: { handler, edge },
+      send: await dataLinks(peers, near, lanes(bundle, 16, count)),
+    };
   },
-  "bare TCP relay, X.25": async (peers, count) => ({
-    pids: { own: bare.pid },
-    send: await calls(peers, ...(await throughBareRelay(peers, 16, count)), () => "0"),
-  }),
   "X.25, Bd to Bd": async (peers, count) => ({
+    baseline: "calls",
     send: await calls(peers, ...(await packetBundles(peers, count, 2)), (lic) => `2${lic}`),
   }),
   "X.25, Bd to the echo": async (peers, count) => ({
+    baseline: "calls",
     send: await calls(peers, ...(await packetBundles(peers, count, 1)), [], () => "0"),
   }),
 };
 
-/** A frame is one that the relay or the packet handler receives: data, or an acknowledgement. */
+/** Each starts its load, and gives the function that stops it. */
+const loads = {
+  "full speed"({ peers, send }) {
+    peers.isSaturating = true;
+    peers.act(() => numbers(IN_FLIGHT).forEach(send));
+    return () => (peers.isSaturating = false);
+  },
+  paced({ peers, send }) {
+    const pacer = setInterval(() => peers.act(() => numbers(PACED_PER_MS).forEach(send)), 1);
+    return () => clearInterval(pacer);
+  },
+};
+
+/**
+ * Gives each one's ns for a frame that it receives: data, or an acknowledgement. What a process does during the other's
+ * turn counts against it.
+ */
+async function byTurns(rigs, load, secondsEach) {
+  const meters = rigs.map(({ peers, pids }) => [meter(pids), peers.engine.counts.sent]);
+  for (let turn = 0; turn < (1000 * secondsEach) / TURN_MS; turn++)
+    for (const rig of rigs) {
+      const stop = loads[load](rig);
+      await sleep(TURN_MS);
+      stop();
+      await sleep(20);
+    }
+  return meters.map(([cpu, before], n) => {
+    const total = Object.values(cpu()).reduce((sum, each) => sum + each);
+    return (1e9 * total) / (rigs[n].peers.engine.counts.sent - before);
+  });
+}
+
 async function measure(path, count) {
-  const peers = new Peers();
-  const { send, pids = { own: handler } } = await paths[path](peers, count);
-  async function metered(load) {
-    const [cpu, before] = [meter(pids), peers.engine.counts.sent];
-    await sleep(1000 * seconds);
-    const [{ own, edge: atEdge = 0 }, frames] = [cpu(), peers.engine.counts.sent - before];
-    return { load, path, links: count, frames, ns: (1e9 * (own + atEdge)) / frames, edgeNs: (1e9 * atEdge) / frames };
+  const [peers, barePeers] = [new Peers(), new Peers()];
+  const ours = { peers, pids: { handler }, ...(await paths[path](peers, count)) };
+  const send = await bareRelays[ours.baseline](barePeers, count);
+  const rigs = [ours, { peers: barePeers, pids: { bare: bare.pid }, send }];
+  const rows = [];
+  await byTurns(rigs, "full speed", WARM_UP_SECONDS);
+  for (const load of Object.keys(loads)) {
+    const [ns, bareNs] = await byTurns(rigs, load, seconds);
+    rows.push({ name: `${load}, ${count} links: ${path}`, load, ns, bareNs, ratio: ns / bareNs });
   }
-  isSaturating = true;
-  peers.act(() => numbers(IN_FLIGHT).forEach(send));
-  await sleep(1500);
-  const full = await metered("full speed");
-  isSaturating = false;
-  const pacer = setInterval(() => peers.act(() => numbers(PACED_PER_MS).forEach(send)), 1);
-  await sleep(500);
-  const paced = await metered("paced");
-  clearInterval(pacer);
-  peers.close();
-  return [full, paced];
+  for (const rig of rigs) rig.peers.close();
+  return rows;
 }
 
 /** A sender that ignores its window floods a relayed link, whose receiver has stopped reading. */
@@ -257,27 +287,18 @@ async function slowReceiver() {
 try {
   await once(bare.stdout, "data");
   console.log(`${cpus().length} x ${cpus()[0].model}, Node ${process.version}, load ${loadavg()[0].toFixed(1)}`);
-  const chosen = Object.keys(paths).filter((path) => new RegExp(`bare|${values.only}`).test(path));
+  const chosen = Object.keys(paths).filter((path) => new RegExp(values.only).test(path));
   const rows = [];
   for (let round = 0; round < Number(values.rounds); round++)
-    for (const count of sizes) {
-      const measured = [];
-      for (const path of chosen) measured.push(...(await measure(path, count)));
-      for (const [n, row] of measured.entries()) {
-        const baseline = measured.findLast(
-          ({ path, load }, at) => at <= n && path.includes("bare") && load === row.load,
-        );
-        rows.push({ ...row, ratio: row.ns / baseline.ns });
-      }
-    }
-  const nameOf = ({ load, path, links }) => `${load}, ${links} links: ${path}`;
-  const table = [...new Set(rows.toSorted((a, b) => a.load.localeCompare(b.load)).map(nameOf))].map((name) => {
-    const rounds = rows.filter((row) => nameOf(row) === name);
-    const [ns, edgeNs, ratio] = ["ns", "edgeNs", "ratio"].map((key) => median(rounds.map((row) => row[key])));
+    for (const count of sizes) for (const path of chosen) rows.push(...(await measure(path, count)));
+  const names = new Set(rows.toSorted((a, b) => a.load.localeCompare(b.load)).map(({ name }) => name));
+  const table = [...names].map((name) => {
+    const rounds = rows.filter((row) => row.name === name);
+    const [ns, bareNs, ratio] = ["ns", "bareNs", "ratio"].map((key) => median(rounds.map((row) => row[key])));
     const figures = {
-      ...{ "ns a frame": Math.round(ns), "of which edge": Math.round(edgeNs), "frames/s a core": Math.round(1e9 / ns) },
+      ...{ "ns a frame": Math.round(ns), "bare ns": Math.round(bareNs), "frames/s a core": Math.round(1e9 / ns) },
       ...{ "x bare": Number(ratio.toFixed(2)), rounds: rounds.map((row) => row.ratio.toFixed(2)).join(" ") },
-      target: name.includes("bare") ? "" : ratio <= TARGET ? "met" : "missed",
+      target: ratio <= TARGET ? "met" : "missed",
     };
     return [name, figures];
   });
