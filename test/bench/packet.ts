@@ -18,7 +18,7 @@ import { hex, terminalOn } from "../support/packet-net.ts";
 import { Peers } from "../support/packet-peers.ts";
 import { Stack } from "../support/stack.ts";
 import { sleep, until } from "../support/wait.ts";
-import { median } from "./figures.ts";
+import { median, sum } from "./figures.ts";
 import { meter } from "./usage.ts";
 
 const text = (value) => ({ type: "string", default: value });
@@ -223,8 +223,8 @@ const loads = {
 };
 
 /**
- * Gives each one's ns for a frame that it receives: data, or an acknowledgement. What a process does during the other's
- * turn counts against it.
+ * Gives each process's ns for a frame that its rig receives: data, or an acknowledgement. What a process does during the
+ * other rig's turn counts against it.
  */
 async function byTurns(rigs, load, secondsEach) {
   const meters = rigs.map(({ peers, pids }) => [meter(pids), peers.engine.counts.sent]);
@@ -236,8 +236,8 @@ async function byTurns(rigs, load, secondsEach) {
       await sleep(20);
     }
   return meters.map(([cpu, before], n) => {
-    const total = Object.values(cpu()).reduce((sum, each) => sum + each);
-    return (1e9 * total) / (rigs[n].peers.engine.counts.sent - before);
+    const frames = rigs[n].peers.engine.counts.sent - before;
+    return Object.fromEntries(Object.entries(cpu()).map(([name, used]) => [name, (1e9 * used) / frames]));
   });
 }
 
@@ -249,8 +249,9 @@ async function measure(path, count) {
   const rows = [];
   await byTurns(rigs, "full speed", WARM_UP_SECONDS);
   for (const load of Object.keys(loads)) {
-    const [ns, bareNs] = await byTurns(rigs, load, seconds);
-    rows.push({ name: `${load}, ${count} links: ${path}`, load, ns, bareNs, ratio: ns / bareNs });
+    const [parts, { bare: bareNs }] = await byTurns(rigs, load, seconds);
+    const [name, ns] = [`${load}, ${count} links: ${path}`, sum(parts)];
+    rows.push({ name, load, ns, edgeNs: parts.edge ?? 0, bareNs, ratio: ns / bareNs });
   }
   for (const rig of rigs) rig.peers.close();
   return rows;
@@ -294,9 +295,11 @@ try {
   const names = new Set(rows.toSorted((a, b) => a.load.localeCompare(b.load)).map(({ name }) => name));
   const table = [...names].map((name) => {
     const rounds = rows.filter((row) => row.name === name);
-    const [ns, bareNs, ratio] = ["ns", "bareNs", "ratio"].map((key) => median(rounds.map((row) => row[key])));
+    const middle = (key) => median(rounds.map((row) => row[key]));
+    const [ns, edgeNs, bareNs, ratio] = ["ns", "edgeNs", "bareNs", "ratio"].map(middle);
     const figures = {
-      ...{ "ns a frame": Math.round(ns), "bare ns": Math.round(bareNs), "frames/s a core": Math.round(1e9 / ns) },
+      ...{ "ns a frame": Math.round(ns), "of which edge": Math.round(edgeNs), "bare ns": Math.round(bareNs) },
+      "frames/s a core": Math.round(1e9 / ns),
       ...{ "x bare": Number(ratio.toFixed(2)), rounds: rounds.map((row) => row.ratio.toFixed(2)).join(" ") },
       target: ratio <= TARGET ? "met" : "missed",
     };

@@ -27,8 +27,6 @@ export interface Job {
 
 /** A stopped timer keeps its owner in memory until the engine looks at it, which is never further off than this. */
 const HORIZON_MS = 5000;
-/** Looks that may be early are made together, this far apart. */
-const ROUND_MS = 250;
 
 export const OFF = -1;
 
@@ -100,12 +98,6 @@ export class Engine {
     if (timed.wakeMs === OFF || timed.dueMs < timed.wakeMs) this.wake(timed);
   }
 
-  /** A time still to come and no later than `atMs`, which other timers are likely to share. */
-  roundBefore(atMs: number): number {
-    const roundMs = atMs - (atMs % ROUND_MS);
-    return roundMs > this.ageMs ? roundMs : atMs;
-  }
-
   timer(expire: () => void): Timer {
     return new Timer(this, expire);
   }
@@ -149,7 +141,7 @@ export class Engine {
   }
 
   private wake(timed: Timed): void {
-    const wake = { atMs: (timed.wakeMs = Math.min(timed.dueMs, this.roundBefore(this.ageMs + HORIZON_MS))), timed };
+    const wake = { atMs: (timed.wakeMs = Math.min(timed.dueMs, this.ageMs + HORIZON_MS)), timed };
     const { wakes } = this;
     let at = wakes.length;
     for (let parent; at > 0 && (parent = wakes[(at - 1) >> 1]) && parent.atMs > wake.atMs; at = (at - 1) >> 1)

@@ -8,7 +8,7 @@ import { append, dropFirst, type Piece } from "./piece.ts";
 /** A row is named by the place of its first octet. This one is all zeros, and is never written. */
 export const NO_ROW = 0;
 export const ROW_BITS = 6;
-const ROW_OCTETS = 64;
+export const ROW_OCTETS = 64;
 const FIRST_ROWS = 16;
 
 /** The first eight octets of a row. The rest are the subclass's. */

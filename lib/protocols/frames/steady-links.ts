@@ -4,10 +4,10 @@
  * Each side of a relayed data link has a row too, with only its address and its wire.
  */
 import { MODULUS, supervisory } from "../q921/frame.ts";
-import { Stage, type Timed } from "./engine.ts";
+import { OFF, Stage, type Timed } from "./engine.ts";
 import { openFrame, sendNumbered, type Lane } from "./lane.ts";
 import { pieceOf, type Piece } from "./piece.ts";
-import { NO_ROW, oneForEach, ROW_BITS, Rows } from "./rows.ts";
+import { NO_ROW, oneForEach, ROW_BITS, ROW_OCTETS, Rows } from "./rows.ts";
 import type { Wire } from "./wire.ts";
 
 /** With this many frames waiting, a link may have to say RNR to the one that feeds it. */
@@ -31,8 +31,9 @@ const QUEUED = 20;
 const T200_MS = 24;
 const T203_MS = 28;
 const DUE_MS = 32;
-/** When the link's own timer runs out, which is no later than the row's. */
-const LOOK_MS = 40;
+
+/** The rows' timers are swept at most this often. One that runs out sooner is left to its link. */
+const SWEEP_MS = 250;
 
 export interface SteadyLink extends Timed {
   readonly lane: Lane;
@@ -56,6 +57,7 @@ export interface Shortcut {
 export class SteadyLinks extends Rows<SteadyLink | undefined> {
   shortcut: Shortcut | undefined = undefined;
   private readonly wires: (Wire | undefined)[] = [undefined];
+  private readonly sweeper = this.engine.timer(() => this.sweep());
 
   /** Gives a lane a row. Without a `link`, its numbered frames are relayed to that of its partner. */
   enter(lane: Lane, link?: SteadyLink): number {
@@ -96,10 +98,11 @@ export class SteadyLinks extends Rows<SteadyLink | undefined> {
     cells.setInt32(row + T200_MS, parameters.t200Ms, true);
     cells.setInt32(row + T203_MS, parameters.t203Ms, true);
     cells.setFloat64(row + DUE_MS, link.dueMs, true);
-    this.lookBy(row, link.dueMs);
     this.wires[row >> ROW_BITS] = lane.wire;
     this.setQueue(row, link.queue);
     link.queue = undefined;
+    link.dueMs = OFF;
+    this.watch(row, cells.getFloat64(row + DUE_MS, true));
   }
 
   recall(row: number, link: SteadyLink): void {
@@ -205,15 +208,22 @@ export class SteadyLinks extends Rows<SteadyLink | undefined> {
     const dueMs = engine.ageMs + cells.getInt32(row + timer, true);
     cells.setUint8(row + RUNNING, timer);
     cells.setFloat64(row + DUE_MS, dueMs, true);
-    if (dueMs < cells.getFloat64(row + LOOK_MS, true)) this.lookBy(row, dueMs);
+    this.watch(row, dueMs);
   }
 
-  private lookBy(row: number, dueMs: number): void {
-    const { engine } = this;
+  /** Sees to it that a sweep comes before a row's timer runs out, or else that its link is woken then. */
+  private watch(row: number, dueMs: number): void {
+    const { engine, sweeper } = this;
+    if (sweeper.isRunning && sweeper.dueMs < dueMs) return;
+    const leftMs = Math.max(0, Math.round(dueMs - engine.ageMs));
     const link = this.ownerOf(row);
-    const lookMs = engine.roundBefore(dueMs);
-    this.cells.setFloat64(row + LOOK_MS, lookMs, true);
-    if (link) engine.schedule(link, Math.max(0, lookMs - engine.ageMs));
+    if (leftMs > SWEEP_MS) sweeper.start(leftMs - 1 - ((dueMs - 1) % SWEEP_MS));
+    else if (link) engine.schedule(link, leftMs);
+  }
+
+  private sweep(): void {
+    for (let row = ROW_OCTETS; row < this.cells.byteLength; row += ROW_OCTETS)
+      if (this.isParked(row)) this.watch(row, this.cells.getFloat64(row + DUE_MS, true));
   }
 }
 
