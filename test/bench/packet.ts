@@ -28,8 +28,8 @@ const { values } = parseArgs({
 const [seconds, sizes] = [Number(values.seconds), values.links.split(",").map(Number)];
 const TARGET = 3;
 const IN_FLIGHT = 500;
-/** The machine's speed drifts, so a path and its bare relay take turns of this length. */
-const TURN_MS = 250;
+/** The machine's speed drifts, so a path and its bare relay take turns. A turn ends when its frames have arrived. */
+const [TURN_MS, DRAIN_MS] = [500, 20];
 /** The timers and the garbage that setting 10,000 links up leaves behind are gone by then. */
 const WARM_UP_SECONDS = 2.5;
 /** About as many I frames as 200 full Bd channels carry. */
@@ -222,22 +222,20 @@ const loads = {
   },
 };
 
-/**
- * Gives each process's ns for a frame that its rig receives: data, or an acknowledgement. What a process does during the
- * other rig's turn counts against it.
- */
+/** Gives each process's ns for a frame that its rig receives: data, or an acknowledgement. */
 async function byTurns(rigs, load, secondsEach) {
-  const meters = rigs.map(({ peers, pids }) => [meter(pids), peers.engine.counts.sent]);
+  const tallies = rigs.map((rig) => ({ rig, before: rig.peers.engine.counts.sent, used: {} }));
   for (let turn = 0; turn < (1000 * secondsEach) / TURN_MS; turn++)
-    for (const rig of rigs) {
-      const stop = loads[load](rig);
+    for (const { rig, used } of tallies) {
+      const [cpu, stop] = [meter(rig.pids), loads[load](rig)];
       await sleep(TURN_MS);
       stop();
-      await sleep(20);
+      await sleep(DRAIN_MS);
+      for (const [name, spent] of Object.entries(cpu())) used[name] = (used[name] ?? 0) + spent;
     }
-  return meters.map(([cpu, before], n) => {
-    const frames = rigs[n].peers.engine.counts.sent - before;
-    return Object.fromEntries(Object.entries(cpu()).map(([name, used]) => [name, (1e9 * used) / frames]));
+  return tallies.map(({ rig, before, used }) => {
+    const frames = rig.peers.engine.counts.sent - before;
+    return Object.fromEntries(Object.entries(used).map(([name, spent]) => [name, (1e9 * spent) / frames]));
   });
 }
 
