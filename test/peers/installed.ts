@@ -2,7 +2,7 @@
 import { existsSync } from "node:fs";
 import { delimiter, join } from "node:path";
 
-const onPath = (program) =>
+export const onPath = (program) =>
   [...process.env.PATH.split(delimiter), "/usr/sbin"].some((folder) => existsSync(join(folder, program)));
 
 const peers = {
@@ -14,7 +14,6 @@ const peers = {
   "osmo-mgw": { packages: "osmo-mgw", found: () => onPath("osmo-mgw") },
   chromium: { packages: "chromium", found: () => onPath("chromium") },
   prometheus: { packages: "prometheus", found: () => onPath("prometheus") && onPath("promtool") },
-  unzip: { packages: "unzip", found: () => onPath("unzip") },
   kamailio: { packages: "kamailio", found: () => onPath("kamailio") },
   rtpengine: { packages: "rtpengine-daemon", found: () => onPath("rtpengine") },
 };
