@@ -129,6 +129,40 @@ test("interrupts, resets and clearing go from end to end", () => {
   expect(site.plant.router.calls).toBe(0);
 });
 
+/** 102 sends three packets and clears at once. The window toward 101 lets two through. */
+function clearedBehindData() {
+  const call = inCall();
+  for (const text of "abc") call.callee.end.send(Buffer.from(text));
+  call.callee.end.close({ cause: 0, diagnostic: 7 });
+  call.net.run(0.1);
+  expect(call.link.say()).toEqual(["10040061", "10040262"]);
+  return call;
+}
+
+test("a DTE's clearing follows the data that it had sent", () => {
+  expect(clearedBehindData().link.say("100441")).toEqual(["10040463", "1004130007"]);
+});
+
+test("that clearing waits no more than 5 s for the window, and not for a reset or a clearing that crosses it", () => {
+  const { net, link } = clearedBehindData();
+  net.run(4.5);
+  expect(link.say()).toEqual([]);
+  net.run(0.5);
+  expect(link.say()).toEqual(["1004130007"]);
+  expect(clearedBehindData().link.say("10041b 0000")).toEqual(["1004130007"]);
+  expect(clearedBehindData().link.say("100413 0000")).toEqual(["100417"]);
+});
+
+test("a call's octets are its caller's, in both directions and across a reset", () => {
+  const { net, site } = office();
+  const link = dte(net, site);
+  const counted = [];
+  site.journal = (_call, octets) => ({ note: (event) => event === "cleared" && counted.push(octets()) });
+  for (const packet of ["0b 03 6000 00", "00 4142", "22 434445", "1b 0000", "00 46", "13 0000"])
+    link.say(`1004${packet}`);
+  expect(counted).toEqual([12]);
+});
+
 test("a restart clears each call, and so does a reset of the data link", () => {
   const [first, second] = [inCall(), inCall()];
   expect(first.link.say("1000fb 00 00")).toEqual(["1000ff"]);
