@@ -27,6 +27,8 @@ const notes = (kinds: string): string => `sum(increase(centralka_notes_total{kin
 const OWNED = "sum by (service) (centralka_partitions_owned)";
 const [FAILED, CALLS] = [rate(FAILED_CALLS, "", "10m"), rate("centralka_calls_total", "", "10m")];
 const LIVE = "sum by (tenant) (centralka_tenant_live_calls)";
+const RECOVERIES = rate("centralka_packet_recoveries_total", "instance", "5m");
+const FRAMES = rate('centralka_packet_frames_total{direction="sent"}', "instance", "5m");
 const FORTNIGHT_SECONDS = 14 * 86_400;
 
 export const alerts = (): Rule[] => [
@@ -69,6 +71,20 @@ export const alerts = (): Rule[] => [
     30,
     "max by (tenant, link) (centralka_link_blocked_channels) > 0",
     "Link {link} of {tenant} has blocked channels",
+  ),
+  rule(
+    "FramesRepeated",
+    "warning",
+    10,
+    `${RECOVERIES} / ${FRAMES} > 0.05 and ${RECOVERIES} > 1`,
+    "The data links of {instance} often have to repeat frames",
+  ),
+  rule(
+    "FramesDropped",
+    "warning",
+    5,
+    `${rate('centralka_packet_dropped_total{reason="congested"}', "instance", "5m")} > 0`,
+    "{instance} drops frames for a peer that reads too slowly",
   ),
   rule(
     "CertificateExpiring",

@@ -80,6 +80,20 @@ const cases = {
     series: { 'centralka_link_blocked_channels{tenant="acme",link="plant"}': [lately(0, 2, 40), lately(0, 2, 5)] },
     labels: LINK,
   },
+  FramesRepeated: {
+    series: {
+      'centralka_packet_frames_total{instance="a",direction="sent"}': [rising(3000)],
+      'centralka_packet_recoveries_total{instance="a"}': [rising(200), rising(100)],
+    },
+    labels: { instance: "a" },
+  },
+  FramesDropped: {
+    series: {
+      'centralka_packet_dropped_total{instance="a",reason="congested"}': [rising(5), lately(0, 5, 30)],
+      'centralka_packet_dropped_total{instance="a",reason="malformed"}': [rising(5)],
+    },
+    labels: { instance: "a" },
+  },
   CertificateExpiring: {
     series: { 'centralka_certificate_expiry_seconds{use="outer"}': [steady(13 * 86_400), steady(15 * 86_400)] },
     labels: { use: "outer" },

@@ -153,6 +153,22 @@ groups:
         annotations:
           summary: Link {{ $labels.link }} of {{ $labels.tenant }} has blocked channels
           runbook: docs/monitoring.md#alerts
+      - alert: CentralkaFramesRepeated
+        expr: sum by (instance) (rate(centralka_packet_recoveries_total[5m])) / sum by (instance) (rate(centralka_packet_frames_total{direction="sent"}[5m])) > 0.05 and sum by (instance) (rate(centralka_packet_recoveries_total[5m])) > 1
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: The data links of {{ $labels.instance }} often have to repeat frames
+          runbook: docs/monitoring.md#alerts
+      - alert: CentralkaFramesDropped
+        expr: sum by (instance) (rate(centralka_packet_dropped_total{reason="congested"}[5m])) > 0
+        for: 5m
+        labels:
+          severity: warning
+        annotations:
+          summary: "{{ $labels.instance }} drops frames for a peer that reads too slowly"
+          runbook: docs/monitoring.md#alerts
       - alert: CentralkaCertificateExpiring
         expr: min by (use) (centralka_certificate_expiry_seconds) < 1209600
         for: 10m
