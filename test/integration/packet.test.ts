@@ -161,6 +161,37 @@ test.each([
   },
 );
 
+test("with rebalance, half the links move to a Bd channel that is added, and their calls go on", async () => {
+  const [lics, peer] = [[1, 2, 3, 4, 5, 6], far.address(90)];
+  const phi = {
+    name: "phi",
+    protocol: "phi",
+    role: "packet-handler",
+    peer,
+    n200: 100,
+    timers: { T200: 0.5, Tcc: 0.2 },
+  };
+  const file = (link) => ({
+    ...{ tenant: "even", domain: "even.test", links: [{ ...phi, rebalance: true, ...link }] },
+    packet: { echo: "600", terminals: lics.map((lic) => ({ address: `10${lic}`, link: "phi", lic })) },
+  });
+  await expect(far.apply(file({ switchover: false }))).rejects.toThrow(/rebalance.*needs role: packet-handler and/);
+  await far.apply(file());
+  const bundle = new Bundle(peers.engine, { ...LAPD, n200: 100, isNetwork: false, tccMs: 200, switchover: true });
+  const addChannel = () => peers.dial(far.port("phi"), peer, (port) => bundle.add(new Wire(peers.engine, port)).wire);
+  await addChannel();
+  await Promise.all([inService(far, "even", 1), until("our channel", () => bundle.best())]);
+  const calls = peers.act(() => lics.map((lic) => terminalOn(bundle.lane(16, lic), {}, { n200: 100 }).dial("600")));
+  await until("the calls", () => calls.every(({ events }) => events.length > 0));
+  const added = await addChannel();
+  await until("the moves", () => added.load === 3);
+  peers.act(() => calls.forEach(({ end }, n) => end.send(Buffer.of(n))));
+  await until("the echoes", () => calls.every(({ messages }) => messages.length > 0));
+  expect(calls.map(({ events, messages }) => [events, messages])).toEqual(
+    lics.map((_, n) => [["connected"], [Buffer.of(n)]]),
+  );
+});
+
 test("between two instances: a dynamic Bd channel, a switched link, a registration, and LAPB on a time slot", async () => {
   const d64 = { frameHandler: "4800", packetHandler: "4900" };
   const phi = { name: "phi", protocol: "phi", channels: 0, d64, n200: 100, timers: { Tcc: 0.1 } };

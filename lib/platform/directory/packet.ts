@@ -24,6 +24,7 @@ export interface PhiLink extends PacketLink {
   technique: Technique;
   channels: number;
   switchover: boolean;
+  rebalance?: boolean;
   reset: boolean;
   continuity: "both-way" | "one-way";
   window: number;

@@ -13,6 +13,8 @@ import { dlciAt, MAX_LIC } from "./elements.ts";
 export interface BundleSettings extends ChannelSettings, Parameters {
   /** Annex E: the frame handler follows a link to another channel. */
   switchover: boolean;
+  /** E.6.3: the packet handler moves links to a channel that has come into service. */
+  rebalance?: boolean;
 }
 
 export const MAX_BD_CHANNELS = 30;
@@ -33,6 +35,7 @@ export class Bundle implements Carrier, ChannelUser {
   private readonly steady: SteadyLinks;
   private readonly waiting = new Map<Lane, (isReady: boolean) => void>();
   private readonly waitTimer: Timer;
+  private readonly balanceTimer: Timer;
   /** 12.4.3.2: the SABMEs that lost a collision, and wait for their DM. */
   private readonly strays = new Map<Lane, () => void>();
 
@@ -43,6 +46,7 @@ export class Bundle implements Carrier, ChannelUser {
     this.isNetwork = settings.isNetwork;
     this.steady = steadyLinksOf(engine);
     this.waitTimer = engine.timer(() => this.endWait());
+    this.balanceTimer = engine.timer(() => this.balance());
   }
 
   find(sapi: number, lic: number): Lane | undefined {
@@ -137,6 +141,8 @@ export class Bundle implements Carrier, ChannelUser {
       this.engine.complain(`Bd channel ${channel.reference} is out of service: its checks go unanswered`);
       this.evacuate(channel, "congested");
     }
+    // By then, the links that were on their way have arrived.
+    if (channel.isSelectable && this.settings.rebalance) this.balanceTimer.start(2 * this.settings.t200Ms);
     this.announce();
   }
 
@@ -153,9 +159,26 @@ export class Bundle implements Carrier, ChannelUser {
     return this.lanes.values().filter((lane) => lane.wire === wire);
   }
 
-  /** E.4.2: the packet handler keeps silent for T200, and then polls on another channel. The frame handler follows. */
   private evacuate({ wire }: BdChannel, why: Loss): void {
-    const lanes = this.lanesOn(wire);
+    this.switchOver(this.lanesOn(wire), why);
+  }
+
+  /** Each channel gives up the links that it has beyond its share. The signalling link stays. */
+  private balance(): void {
+    const wires = this.channels.filter(({ isSelectable }) => isSelectable).map(({ wire }) => wire);
+    const share = Math.ceil(wires.reduce((sum, { load }) => sum + load, 0) / wires.length);
+    const mayMove = ({ sapi, user }: Lane): boolean =>
+      sapi !== Sapi.callControl && user instanceof Link && user.state === "established";
+    const surplus = wires.flatMap((wire) =>
+      this.lanesOn(wire)
+        .filter(mayMove)
+        .slice(0, Math.max(0, wire.load - share)),
+    );
+    this.switchOver(surplus, "congested");
+  }
+
+  /** E.4.2: the packet handler keeps silent for T200, and then polls on another channel. The frame handler follows. */
+  private switchOver(lanes: Lane[], why: Loss): void {
     const active = lanes.filter(({ isActive }) => isActive);
     for (const lane of lanes) lane.use(undefined);
     const move = (): void => {

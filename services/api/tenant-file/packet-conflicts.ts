@@ -116,6 +116,10 @@ export function packetProblems(tenant: Tenant): Problem[] {
     if (!isPacketLink(link)) continue;
     const routes = !isPhi(link, "frame-handler") || link.addresses.length === 0;
     review.need(routes, ["links", i], "numbers", "applies only to role: packet-handler, which routes calls");
+    if (link.protocol === "phi" && link.rebalance) {
+      const mayMove = link.role === "packet-handler" && link.switchover;
+      review.need(mayMove, ["links", i], "rebalance", "needs role: packet-handler and switchover, which move links");
+    }
     for (const pattern of link.addresses) review.claim(`the address ${pattern}`, ["links", i], "numbers");
   }
   for (const pattern of packet?.applications ?? []) review.claim(`the address ${pattern}`, ["packet"], "applications");

@@ -31,6 +31,7 @@ export const phiLink = mapOf({
   technique: oneOf("switching", "relaying").default("switching"),
   channels: whole(0, MAX_BD_CHANNELS).default(1),
   switchover: flag.default(true),
+  rebalance: flag.optional(),
   reset: flag.default(false),
   continuity: oneOf("both-way", "one-way").default("both-way"),
   window: whole(1, 127).default(7),

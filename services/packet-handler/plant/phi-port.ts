@@ -21,9 +21,9 @@ export function timerMs({ timers, technique }: PhiLink, name: PhiTimer): number 
 }
 
 function settingsOf(link: PhiLink): BundleSettings {
-  const { window, n200, switchover } = link;
+  const { window, n200, switchover, rebalance } = link;
   return {
-    ...{ window, n200, switchover, resets: link.reset },
+    ...{ window, n200, switchover, rebalance, resets: link.reset },
     ...{ isNetwork: link.role === "packet-handler", isOneWay: link.continuity === "one-way" },
     ...{ t200Ms: timerMs(link, "T200"), t203Ms: timerMs(link, "T203") },
     ...{ tccMs: timerMs(link, "Tcc"), tcrMs: timerMs(link, "TCR") },

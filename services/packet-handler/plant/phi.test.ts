@@ -85,6 +85,25 @@ describe.each(["switching", "relaying"])("frame %s", (technique) => {
     expect(loads(ph)).toEqual([3, 0]);
   });
 
+  test.each([
+    [true, [4, 3]],
+    [false, [7, 0]],
+  ])("P4, P17: with rebalance %s, a channel that returns leaves the loads at %j", (rebalance, expected) => {
+    const teis = [1, 2, 3, 4, 5, 6];
+    const terminals = fixed(...teis.map((tei) => pll(tei)));
+    const { net, ph, fh, line } = pair({ link: { technique, channels: 2 }, ph: { link: { rebalance } }, ...terminals });
+    const calls = teis.map((tei) => terminalOn(line.lane(16, tei), {}, { n200: 5 }).dial("600"));
+    const sent = Array.from({ length: 400 }, () => randomBytes(200));
+    net.run(1);
+    net.open("phi")[0].cut();
+    for (const octets of sent) {
+      for (const { end } of calls) end.send(octets);
+      net.run(0.1);
+    }
+    expect([loads(ph), loads(fh)]).toEqual([expected, expected]);
+    for (const { events, messages } of calls) expect([events, messages]).toEqual([["connected"], sent]);
+  });
+
   test("12.3.5.2: without switchover, a channel's calls are cleared with cause 5", () => {
     const { net, ph, line } = pair({ link: { technique, channels: 2, switchover: false }, ...fixed(pll(1), pll(2)) });
     const callee = localCaller(ph);
