@@ -31,8 +31,9 @@ export function append(last: Piece | undefined, piece: Piece): Piece {
 
 /** Gives what is left of the queue. */
 export function dropFirst(last: Piece | undefined, count: number): Piece | undefined {
-  for (let left = count, first; left > 0 && (first = last?.next); left--) {
-    if (!last || first === last) return undefined;
+  if (!last) return undefined;
+  for (let left = count, first; left > 0 && (first = last.next); left--) {
+    if (first === last) return undefined;
     last.next = first.next;
     // A dead piece in the old generation would keep all its successors alive.
     first.next = undefined;

@@ -31,7 +31,8 @@ test.each([1, 2, 3, 4, 5, 6])("each message is whole, in its place and on its ow
       const [resets, place] = [octets.readUInt16BE(2), octets.readUInt16BE(4)];
       const isNext =
         resets === end.last.resets ? place === end.last.place + 1 : resets > end.last.resets && place === 0;
-      if (!isNext || !octets.equals(messageOf(call, resets, place, octets.length - HEAD))) wrong.push({ end, octets });
+      if (!isNext || !octets.equals(messageOf(call, resets, place, octets.length - HEAD)))
+        wrong.push(`call ${call}: ${octets.toString("hex", 0, HEAD)}`);
       end.last = { resets, place };
       delivered++;
     };
@@ -68,6 +69,6 @@ test.each([1, 2, 3, 4, 5, 6])("each message is whole, in its place and on its ow
   const shortcuts = take.mock.results.filter(({ value }) => value).length;
   take.mockRestore();
   expect(wrong).toEqual([]);
-  expect(ends.filter(({ party }) => party.end.peer && party.end.waiting > 0)).toEqual([]);
+  expect(ends.filter(({ party }) => party.end.peer && party.end.waiting > 0).map(({ call }) => call)).toEqual([]);
   expect(Math.min(delivered, shortcuts)).toBeGreaterThan(1000);
 });
