@@ -282,6 +282,7 @@ function signallingWith(role, link = {}, terminals = []) {
   net.run(0.05);
   if (isPh) signalling.accept();
   else signalling.establish();
+  signalling.say();
   for (let n = 0; n < 3; n++) {
     peer.send(`${isPh ? "fc" : "fe"}000003 03 1002`);
     net.run(n < 2 ? 10 : 0);
@@ -344,6 +345,22 @@ test("P10, P15: the packet handler's answers to REGISTER, octet by octet", () =>
   expect(say(register("09", "353031"))).toEqual(["080280015a0802819f" + "1c099ba406020105810101"]);
   expect([...site.memory.registrations.keys()]).toEqual(["town/1"]);
   expect([say(deregister), say(deregister), site.memory.registrations.size]).toEqual([done, done, 0]);
+});
+
+test("12.5.2.3: a registration that is answered with a DLCI in use is taken back, with the older one", () => {
+  const terminals = [3, 4].map((tei) => ({ address: `50${tei}`, link: "town", tei, register: true }));
+  const { net, site, peer, say } = signallingWith("ph", { timers: { T303: 60 } }, terminals);
+  const result = (reference) =>
+    `0802 80${reference} 5a 0802819f 1c16 9b a213 020101 300e 020101 4009 7e07 60 0104 40000003`;
+  say(result("01"));
+  expect([...site.memory.registrations.keys()]).toEqual(["town/1"]);
+  peer.send("40000003 7f");
+  expect(peer.take()).toContain("4000000373");
+  expect(say(result("02"))).toEqual(["0802000364" + "1c149ba111020101020103" + "40097e0760010440000003"]);
+  say("0802 8003 5a 0802819f 1c06 9b a203 020101");
+  peer.send("40000003 7f");
+  expect(peer.take()).toEqual(expect.arrayContaining(["4200000353", "400000031f"]));
+  expect([site.memory.registrations.size, net.complaints]).toEqual([0, []]);
 });
 
 test.each(["fh", "ph"])(

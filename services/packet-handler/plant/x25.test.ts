@@ -313,6 +313,22 @@ test("XOT: we set a permanent circuit up, and again after its connection is lost
   expect(b.events).toContain("reset 1/0");
 });
 
+test.each([
+  ["00", ["10011b0900"]],
+  ["12", ["10011b0900"]],
+  ["13", []],
+])("XOT: after status 0x%s to our setup of a permanent circuit, its terminal gets %j", (status, expected) => {
+  const circuits = [{ name: "till", terminal: "101", channel: 1, to: { link: "bank", interface: "S0", channel: 5 } }];
+  const { net, site } = office(circuits, "long-duration");
+  const link = dte(net, site);
+  const answer = (port, setup) => setup[6] === 0xf5 && port.write(Buffer.from(setup).fill(hex(status), 8, 9));
+  const accept = (port) => ({ read: (octets) => answer(port, octets), closed() {} });
+  net.listeners.set("127.0.0.5", { name: "bank", accept });
+  while (net.pipes.every(({ protocol }) => protocol !== "xot")) net.run(0.1);
+  net.run(0.1);
+  expect(link.say()).toEqual(expected);
+});
+
 test.each([1, 2, 3, 4, 5])("with a tenth of the frames lost, data is whole or its call is told (seed %i)", (seed) => {
   const { net, site } = office();
   const [random, sink, octets] = [new Random(seed), program(), randomBytes(50_000)];
