@@ -24,8 +24,8 @@ buildSync({
   banner: { js: 'const require = (await import("node:module")).createRequire(import.meta.url);' },
 });
 
-// esbuild turns each top-level `const` into `var`, which V8 must read anew at each use. The frames' path is a tenth
-// faster with its numbers as constants. A comment with its path starts each module.
+// esbuild turns each top-level `const` into `var`, which V8 must read anew at each use. The frames' path is up to a
+// tenth faster with its numbers as constants. A comment with its path starts each module.
 for (const program of programs) {
   const modules = readFileSync(program, "utf8")
     .split(/^(?=\/\/ (?:dist|node_modules)\/)/m)

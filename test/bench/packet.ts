@@ -28,7 +28,7 @@ const { values } = parseArgs({
 const [seconds, sizes] = [Number(values.seconds), values.links.split(",").map(Number)];
 const TARGET = 3;
 const IN_FLIGHT = 500;
-/** The machine's speed drifts, so a path and its bare relay take turns. A turn ends when its frames have arrived. */
+/** The machine's speed drifts, so a path and its bare relay take turns. A pause lets the last frames arrive. */
 const [TURN_MS, DRAIN_MS] = [500, 20];
 /** The timers and the garbage that setting 10,000 links up leaves behind are gone by then. */
 const WARM_UP_SECONDS = 2.5;

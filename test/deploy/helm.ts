@@ -1,12 +1,10 @@
 /** Real Helm 4: the one that HELM names, or else the one on the PATH. */
 import assert from "node:assert/strict";
-import { mkdtempSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { rmSync } from "node:fs";
 import { parseAllDocuments } from "yaml";
 import { packagePath } from "../../lib/platform/package-path.ts";
 import { onPath } from "../peers/installed.ts";
-import { run } from "../support/stack.ts";
+import { run, scratchFolder } from "../support/stack.ts";
 
 export const CHART = packagePath("charts/centralka");
 
@@ -18,7 +16,7 @@ function program() {
 
 /** It sees none of this machine's clusters or settings. */
 export async function helm(args, values = {}, env = {}) {
-  const HOME = mkdtempSync(join(tmpdir(), "helm-"));
+  const HOME = scratchFolder();
   const own = { HOME, PATH: process.env.PATH, KUBECONFIG: "/dev/null", ...env };
   try {
     return await run(program(), args, { input: JSON.stringify(values), env: own });

@@ -1,16 +1,14 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
-import { hex } from "../../../test/support/packet-net.ts";
+import { hex, LAPD } from "../../../test/support/packet-net.ts";
 import { Engine } from "./engine.ts";
 import { DChannel } from "./line.ts";
 import { Link } from "./link.ts";
 import { steadyLinksOf } from "./steady-links.ts";
 import { Wire } from "./wire.ts";
 
-const PARAMETERS = { t200Ms: 1000, t203Ms: 10_000, n200: 3, window: 7 };
-
 /** The network's end of TEI 1, established. `log` has what it sends and tells, with the time. */
-function linkEnd(parks, parameters = PARAMETERS) {
+function linkEnd(parks, parameters = LAPD) {
   const [engine, log] = [new Engine(0), []];
   const note = (text) => log.push(`${engine.nowMs} ${text}`);
   const write = (octets) => {
@@ -95,7 +93,7 @@ test("a link that parks sends and tells the same, at the same times, as one that
   let parkedSteps = 0;
   fc.assert(
     fc.property(fc.array(step, { minLength: 100, maxLength: 400 }), fc.constantFrom(100, 1000), (steps, t200Ms) => {
-      const [plain, parking] = [false, true].map((parks) => linkEnd(parks, { ...PARAMETERS, t200Ms }));
+      const [plain, parking] = [false, true].map((parks) => linkEnd(parks, { ...LAPD, t200Ms }));
       for (const [tag, each] of steps.entries()) {
         const { va, vs, vr } = plain.link;
         parkedSteps += Number(parking.isParked());

@@ -86,7 +86,7 @@ export class SteadyLinks extends Rows<SteadyLink | undefined> {
 
   park(row: number, link: SteadyLink): void {
     const { cells } = this;
-    const { lane, parameters } = link;
+    const { lane, parameters, dueMs } = link;
     cells.setUint8(row + IS_PARKED, 1);
     cells.setUint8(row + SENT, (link.vs - link.va) & MASK);
     cells.setUint8(row + VA, link.va);
@@ -97,12 +97,12 @@ export class SteadyLinks extends Rows<SteadyLink | undefined> {
     cells.setInt32(row + QUEUED, link.queued, true);
     cells.setInt32(row + T200_MS, parameters.t200Ms, true);
     cells.setInt32(row + T203_MS, parameters.t203Ms, true);
-    cells.setFloat64(row + DUE_MS, link.dueMs, true);
+    cells.setFloat64(row + DUE_MS, dueMs, true);
     this.wires[row >> ROW_BITS] = lane.wire;
     this.setQueue(row, link.queue);
     link.queue = undefined;
     link.dueMs = OFF;
-    this.watch(row, cells.getFloat64(row + DUE_MS, true));
+    this.watch(row, dueMs);
   }
 
   recall(row: number, link: SteadyLink): void {

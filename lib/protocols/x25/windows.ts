@@ -168,8 +168,7 @@ export class Windows extends Rows<WindowUser> implements Shortcut {
   }
 
   protected flushRow(row: number): void {
-    if (this.cells.getUint8(row + TOLD) !== this.cells.getUint8(row + PASSED))
-      this.send(row, pieceOf(EMPTY, 0, 0), RR, 0);
+    if (this.cells.getUint8(row + TOLD) !== this.cells.getUint8(row + PASSED)) this.send(row, pieceOf(EMPTY), RR, 0);
   }
 
   private slotOf(link: number, channel: number): number {
