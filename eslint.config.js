@@ -3,7 +3,7 @@ import { defineConfig } from "eslint/config";
 import typescript from "typescript-eslint";
 
 export default defineConfig(
-  { ignores: ["dist", "lib/platform/gen", ".centralka"] },
+  { ignores: ["dist", "lib/**/gen", ".centralka"] },
   js.configs.recommended,
   typescript.configs.strict,
   {

@@ -20,7 +20,7 @@ function run(command, ...args) {
 function sourcesIn(folder) {
   return readdirSync(folder, { recursive: true, encoding: "utf8" })
     .map((name) => join(folder, name))
-    .filter((path) => /(?<!\.test)\.(tsx?|proto|c|css|html|svg)$/.test(path) && !path.startsWith("lib/platform/gen"))
+    .filter((path) => /(?<!\.test)\.(tsx?|proto|c|css|html|svg)$/.test(path) && !path.includes("/gen/"))
     .sort();
 }
 
@@ -49,29 +49,27 @@ whenChanged("node_modules/.installed", ["package-lock.json"], () => {
   run("npm", "ci", "--include=dev", "--ignore-scripts", "--no-audit", "--no-fund", "--dry-run=false");
 });
 
+const scripts = ["assemble", "compile", "bundle"].map((name) => `scripts/${name}.js`);
 const sources = ["cli", "client", "infra", "lib", "services", "proto"].flatMap(sourcesIn);
-whenChanged(
-  "dist/.built",
-  ["tsconfig.json", "buf.gen.yaml", "package-lock.json", "scripts/compile.js", "scripts/bundle.js", ...sources],
-  () => {
-    console.error("Compiling");
-    rmSync("dist", { recursive: true, force: true });
-    run("node_modules/.bin/buf", "generate");
-    run(process.execPath, "scripts/compile.js");
-    run(
-      "node_modules/.bin/buf",
-      "build",
-      "--as-file-descriptor-set",
-      "--path",
-      "proto/centralka/v1",
-      "-o",
-      "dist/api.binpb",
-    );
-    run(process.execPath, "scripts/bundle.js");
-    buildFastPath();
-    chmodSync("dist/cli/main.js", 0o755);
-  },
-);
+whenChanged("dist/.built", ["tsconfig.json", "buf.gen.yaml", "package-lock.json", ...scripts, ...sources], () => {
+  console.error("Compiling");
+  rmSync("dist", { recursive: true, force: true });
+  run("node_modules/.bin/buf", "generate");
+  run(process.execPath, "scripts/assemble.js");
+  run(process.execPath, "scripts/compile.js");
+  run(
+    "node_modules/.bin/buf",
+    "build",
+    "--as-file-descriptor-set",
+    "--path",
+    "proto/centralka/v1",
+    "-o",
+    "dist/api.binpb",
+  );
+  run(process.execPath, "scripts/bundle.js");
+  buildFastPath();
+  chmodSync("dist/cli/main.js", 0o755);
+});
 
 // The compiler's step empties dist/, so this one follows it whenever that has run.
 whenChanged("dist/console/.built", ["console/tsconfig.json", ...sourcesIn("console")], () => {

@@ -46,5 +46,5 @@ export async function playAlarmTerminal(attachment: Attachment, tei: number): Pr
     else if (word !== "") print(ALARM_COMMANDS);
   }
   do await sleep(systemClock, LINGER_MS);
-  while (terminal.link.waiting > 0);
+  while (terminal.link.queued > 0);
 }

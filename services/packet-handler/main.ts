@@ -1,4 +1,3 @@
-import { setFlagsFromString } from "node:v8";
 import { every, systemClock } from "../../lib/platform/clock.ts";
 import { Connections } from "../../lib/platform/connections.ts";
 import { watchDirectory } from "../../lib/platform/directory/cache.ts";
@@ -18,10 +17,6 @@ import { scriptsOn } from "./store.ts";
 import { Tenants } from "./tenants.ts";
 
 const REVIEW_MS = 100;
-
-// A frame passes through some thirty small functions. V8's own budget runs out before it has made them one.
-setFlagsFromString("--max-inlined-bytecode-size-cumulative=4000");
-setFlagsFromString("--max-inlined-bytecode-size=1000");
 
 runService("packet-handler", async (context) => {
   const { settings, instance, log, meter, redis, members, grpc } = context;

@@ -48,18 +48,27 @@ export class Peers {
   async line(address, from) {
     const line = Object.assign(new DChannel(this.engine, false), { loses: undefined, lost: 0, heard: [] });
     const keeps = () => !(line.loses?.() && ++line.lost);
-    const sift = (octets, isSent) => {
-      if (!isSent || !line.loses) return undefined;
+    const sift = (octets, onFrame = () => {}) => {
       const kept = [];
-      for (let at = 0, end; (end = tpktEnd(octets, at)) > 0; at = end) if (keeps()) kept.push(octets.subarray(at, end));
-      return Buffer.concat(kept);
+      let at = 0;
+      for (let end; (end = tpktEnd(octets, at)) > 0; at = end) {
+        onFrame(octets.subarray(at + 4, end));
+        if (keeps()) kept.push(octets.subarray(at, end));
+      }
+      return { kept: Buffer.concat(kept), used: at };
     };
-    const wire = await this.dial(address, from, (port) => new Wire(this.engine, port), sift);
+    const tap = (octets, isSent) => (isSent && line.loses ? sift(octets).kept : undefined);
+    const wire = await this.dial(address, from, (port) => new Wire(this.engine, port), tap);
     line.attach(wire);
-    const { onFrame } = wire;
-    wire.onFrame = (octets, at, end) => {
-      if (line.heard.length < 200 && octets[at] >> 2 !== 0) line.heard.push(octets.subarray(at, end));
-      if (keeps()) onFrame(octets, at, end);
+    const read = wire.read.bind(wire);
+    wire.read = (octets) => {
+      if (!line.loses && line.heard.length >= 200) return read(octets);
+      const { kept, used } = sift(
+        octets,
+        (frame) => line.heard.length < 200 && frame[0] >> 2 && line.heard.push(frame),
+      );
+      read(kept);
+      return used;
     };
     return line;
   }

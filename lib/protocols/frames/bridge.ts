@@ -1,9 +1,9 @@
 /** ETS 300 099, 9.1: the two ways to join two lanes. */
 import type { Parameters } from "../q921/data-link.ts";
 import { POLL_FINAL } from "../q921/frame.ts";
+import { NO_ROW } from "../steady/core.ts";
 import { isOfType, type Lane, type LaneUser, type Loss } from "./lane.ts";
 import { Link, type LinkUser } from "./link.ts";
-import { NO_ROW } from "./rows.ts";
 import { steadyLinksOf, type SteadyLinks } from "./steady-links.ts";
 
 export type Technique = "switching" | "relaying";
@@ -44,7 +44,7 @@ class Relay implements LaneUser {
   }
 
   moved(): void {
-    this.steady.leave(this.from, this.row);
+    this.steady.free(this.row);
     this.row = NO_ROW;
   }
 
@@ -56,13 +56,15 @@ class Relay implements LaneUser {
 
   /** The frames after this one pass between the rows of the two sides. */
   private pass(octets: Buffer, at: number, end: number, isCommand: boolean): void {
-    const { to } = this;
-    if (to.isActive && to.user instanceof Relay) this.steady.pair(this.ownRow(), to.user.ownRow());
+    const { from, to } = this;
+    const [near, far] = [from.shortcut, to.shortcut];
+    if (near && far && to.isActive && to.user instanceof Relay)
+      this.steady.pair(this.ownRow(near), to.user.ownRow(far));
     to.forward(octets, at, end, isCommand);
   }
 
-  private ownRow(): number {
-    return (this.row ||= this.steady.enter(this.from));
+  private ownRow(wire: number): number {
+    return (this.row ||= this.steady.addRelayed(this.from, wire));
   }
 
   private watch(octets: Buffer, at: number, end: number, isCommand: boolean): void {

@@ -102,8 +102,8 @@ export class Engine {
     return new Timer(this, expire);
   }
 
-  drop(reason: DropReason): void {
-    this.counts.dropped[reason]++;
+  drop(reason: DropReason, frames = 1): void {
+    this.counts.dropped[reason] += frames;
   }
 
   defer(job: Job, stage: StageNumber): void {
@@ -163,4 +163,14 @@ export class Engine {
       at = sooner;
     }
   }
+}
+
+/** Gives the function that finds an engine's one object of a kind. */
+export function oneForEach<Kind>(make: (engine: Engine) => Kind): (engine: Engine) => Kind {
+  const made = new WeakMap<Engine, Kind>();
+  return (engine) => {
+    const one = made.get(engine) ?? make(engine);
+    made.set(engine, one);
+    return one;
+  };
 }

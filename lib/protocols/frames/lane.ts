@@ -1,8 +1,6 @@
 /** One data link's address on a D-channel, in a bundle of Bd channels or on a B-channel, and the wire that it now uses. */
 import { N201, POLL_FINAL, unnumbered, type Control } from "../q921/frame.ts";
 import type { Engine } from "./engine.ts";
-import { laneKey, type LaneTable } from "./lane-table.ts";
-import { lengthOf, type Piece } from "./piece.ts";
 import { EMPTY, type Wire } from "./wire.ts";
 
 /**
@@ -26,7 +24,8 @@ export interface Carrier {
   readonly addressOctets: number;
   /** For LAPB, the DCE. */
   readonly isNetwork: boolean;
-  readonly lanes?: LaneTable;
+  /** By `laneKey`. */
+  readonly lanes?: Map<number, Lane>;
   /** A wire for a new data link. */
   select(): Wire | undefined;
   /** A poll is about to be repeated. */
@@ -39,6 +38,9 @@ export const LapbAddress = { a: 0x03, b: 0x01 } as const;
 export const SABM = 0x2f;
 /** In `Lane.address`. LAPB's two addresses differ in the same bit. */
 const CR_BIT = 0x02000000;
+
+/** `number` is a TEI or a LIC. */
+export const laneKey = (sapi: number, number: number): number => (sapi << 21) | number;
 
 export const isOfType = (first: number, type: keyof typeof unnumbered): boolean =>
   (first & ~POLL_FINAL) === unnumbered[type];
@@ -67,6 +69,23 @@ export class Lane {
 
   get key(): number {
     return laneKey(this.sapi, this.number);
+  }
+
+  /** The number of its wire's shortcut, if its frames may go that way. */
+  get shortcut(): number | undefined {
+    return this.isListed ? this.wire?.shortcut?.number : undefined;
+  }
+
+  /** From now on, its carrier gives it the frames for its address. */
+  list(): this {
+    this.carrier.lanes?.set(this.key, this);
+    return this;
+  }
+
+  unlist(): void {
+    if (!this.isListed) return;
+    this.user?.moved?.();
+    this.carrier.lanes?.delete(this.key);
   }
 
   serve(user: LaneUser): void {
@@ -126,14 +145,15 @@ export class Lane {
   }
 
   /** An I frame or a supervisory one. `first` is the first octet of its control field, as LAPD has it. */
-  sendNumbered(isCommand: boolean, first: number, nr: number, poll: boolean, information?: Piece): void {
-    const { wire, address } = this;
-    const { engine, addressOctets } = this.carrier;
-    const control =
-      addressOctets === 1
-        ? (first | (poll ? POLL_FINAL : 0) | (nr << 5)) << 8
-        : (first << 8) | (nr << 1) | Number(poll);
-    sendNumbered(engine, wire, address, addressOctets, isCommand, control, information);
+  sendNumbered(isCommand: boolean, first: number, nr: number, poll: boolean, information = EMPTY): void {
+    const isLapb = this.carrier.addressOctets === 1;
+    const size = isLapb ? 1 : 2;
+    const at = this.open(isCommand, size + information.length);
+    if (at < 0 || !this.wire) return;
+    const { batch } = this.wire;
+    batch[at] = isLapb ? first | (poll ? POLL_FINAL : 0) | (nr << 5) : first;
+    if (!isLapb) batch[at + 1] = (nr << 1) | Number(poll);
+    batch.set(information, at + size);
   }
 
   /** False if there is no way to the peer. */
@@ -146,12 +166,25 @@ export class Lane {
   /** Sends a frame of another lane under this one's address. */
   forward(octets: Buffer, at: number, end: number, isCommand: boolean): void {
     const to = this.open(isCommand, end - at);
-    if (to >= 0) this.wire?.copy(octets, at, end, to);
+    if (to >= 0) this.wire?.batch.set(octets.subarray(at, end), to);
   }
 
+  private get isListed(): boolean {
+    return this.carrier.lanes?.get(this.key) === this;
+  }
+
+  /** Writes the address, and gives the place of the `length` octets after it. It gives -1 for a frame that is dropped. */
   private open(isCommand: boolean, length: number): number {
+    const { wire } = this;
     const { engine, addressOctets } = this.carrier;
-    return openFrame(engine, this.wire, this.address, addressOctets, isCommand, length);
+    if (!wire?.isOpen || wire.port.isFull) {
+      engine.drop(wire?.isOpen ? "congested" : "no_channel");
+      return -1;
+    }
+    const at = wire.reserve(addressOctets + length);
+    const address = isCommand ? this.address : this.address ^ CR_BIT;
+    for (let n = 0; n < addressOctets; n++) wire.batch[at + n] = address >> (24 - 8 * n);
+    return at + addressOctets;
   }
 }
 
@@ -162,49 +195,6 @@ function commandAddress({ addressOctets, isNetwork }: Carrier, sapi: number, num
   const last = ((number << 1) & 0xff) | 1;
   if (addressOctets === 2) return first | (last << 16);
   return first | (((number >> 14) & 0x7f) << 17) | (((number >> 7) & 0x7f) << 9) | last;
-}
-
-/** Writes the address, and gives the place of the `length` octets after it. It gives -1 for a frame that is dropped. */
-export function openFrame(
-  engine: Engine,
-  wire: Wire | undefined,
-  address: number,
-  addressOctets: number,
-  isCommand: boolean,
-  length: number,
-): number {
-  if (!wire?.isOpen || wire.port.isFull) {
-    engine.drop(wire?.isOpen ? "congested" : "no_channel");
-    return -1;
-  }
-  const at = wire.reserve(addressOctets + length);
-  const flip = isCommand ? 0 : CR_BIT;
-  wire.words.setInt32(at, address ^ flip);
-  return at + addressOctets;
-}
-
-/** `control` is two octets, of which LAPB has only the first. */
-export function sendNumbered(
-  engine: Engine,
-  wire: Wire | undefined,
-  address: number,
-  addressOctets: number,
-  isCommand: boolean,
-  control: number,
-  information: Piece | undefined,
-): void {
-  const size = addressOctets === 1 ? 1 : 2;
-  const at = openFrame(
-    engine,
-    wire,
-    address,
-    addressOctets,
-    isCommand,
-    information ? size + lengthOf(information) : size,
-  );
-  if (at < 0 || !wire) return;
-  wire.words.setUint16(at, control);
-  if (information) wire.put(information, at + size);
 }
 
 /** Whether a frame has a whole control field at `at`, and is no longer than LAPD allows. */

@@ -1,29 +1,25 @@
 /** A carrier with one wire at a time: a D-channel, or a B-channel with LAPB. */
 import { GROUP_TEI } from "../q921/frame.ts";
 import type { Engine } from "./engine.ts";
-import { isWholeFrame, Lane, LapbAddress, type Carrier } from "./lane.ts";
-import { laneKey, LaneTable } from "./lane-table.ts";
-import { steadyLinksOf, type SteadyLinks } from "./steady-links.ts";
+import { isWholeFrame, Lane, laneKey, LapbAddress, type Carrier } from "./lane.ts";
+import { steadyLinksOf } from "./steady-links.ts";
 import type { Wire } from "./wire.ts";
 
 export class DChannel implements Carrier {
   readonly addressOctets = 2;
-  readonly lanes = new LaneTable();
+  readonly lanes = new Map<number, Lane>();
   wire: Wire | undefined;
   /** A frame has come for a lane that nobody has asked for. It may be given a user. */
   onStranger: (lane: Lane) => boolean = () => false;
   readonly onOpen: (() => void)[] = [];
-  private readonly steady: SteadyLinks;
 
   constructor(
     readonly engine: Engine,
     readonly isNetwork: boolean,
-  ) {
-    this.steady = steadyLinksOf(engine);
-  }
+  ) {}
 
   lane(sapi: number, tei: number): Lane {
-    const lane = this.lanes.get(laneKey(sapi, tei)) ?? this.lanes.add(new Lane(this, sapi, tei));
+    const lane = this.lanes.get(laneKey(sapi, tei)) ?? new Lane(this, sapi, tei).list();
     lane.use(this.wire);
     return lane;
   }
@@ -36,10 +32,11 @@ export class DChannel implements Carrier {
   attach(wire: Wire): void {
     this.wire?.close();
     this.wire = wire;
+    steadyLinksOf(this.engine).attach(wire, this.addressOctets);
     wire.onFrame = (octets, at, end) => this.receive(wire, octets, at, end);
     wire.onClose = (): void => {
       this.wire = undefined;
-      for (const lane of this.lanes.values()) lane.user?.lose("silent");
+      for (const lane of [...this.lanes.values()]) lane.user?.lose("silent");
     };
     for (const lane of this.lanes.values()) lane.use(wire);
     for (const listener of this.onOpen) listener();
@@ -54,12 +51,11 @@ export class DChannel implements Carrier {
     }
     const key = laneKey(first >> 2, second >> 1);
     const isCommand = ((first & 2) !== 0) !== this.isNetwork;
-    if (this.steady.receive(this.lanes.rowOf(key), wire, octets, at + 2, end, isCommand)) return;
     let lane = this.lanes.get(key);
     if (!lane) {
       lane = new Lane(this, first >> 2, second >> 1);
       if (lane.number !== GROUP_TEI) lane.use(wire);
-      if (lane.wire && this.onStranger(lane)) this.lanes.add(lane);
+      if (lane.wire && this.onStranger(lane)) lane.list();
     }
     lane.receive(octets, at + 2, end, isCommand);
   }

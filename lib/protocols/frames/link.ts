@@ -2,13 +2,12 @@
 import { expire, receive, type DataLink, type DataLinkEvent, type Parameters } from "../q921/data-link.ts";
 import { Entity } from "../q921/entity.ts";
 import { supervisory, type Control } from "../q921/frame.ts";
+import { HIGH_WATER } from "../steady/codes.ts";
+import { NO_ROW } from "../steady/core.ts";
 import { decodeLapb, decodeLapd } from "./control.ts";
 import { OFF, Stage, type Engine, type Job } from "./engine.ts";
 import type { Lane, LaneUser, Loss } from "./lane.ts";
-import { append, dropFirst, pieceOf, type Piece } from "./piece.ts";
-import { NO_ROW } from "./rows.ts";
-import { HIGH_WATER, steadyLinksOf, type SteadyLink, type SteadyLinks } from "./steady-links.ts";
-import { EMPTY } from "./wire.ts";
+import { steadyLinksOf, type SteadyLink, type SteadyLinks } from "./steady-links.ts";
 
 export interface LinkUser {
   /** `isReset`: it was up already, and frames may have been lost either way. */
@@ -20,30 +19,18 @@ export interface LinkUser {
 /** The queue length at which a link that feeds this one, and has said RNR, says RR again. */
 const LOW_WATER = 64;
 
-const late = new WeakMap<Parameters, Parameters>();
-
-/** One object for all the links of a carrier, which stays in the processor's cache. */
-function lateOf(parameters: Parameters): Parameters {
-  const { t200Ms, t203Ms, n200, window } = parameters;
-  const shared = late.get(parameters) ?? {
-    t200Ms: Math.ceil(t200Ms),
-    t203Ms: Math.ceil(t203Ms),
-    n200,
-    window,
-    acknowledgesLate: true,
-  };
-  late.set(parameters, shared);
-  return shared;
-}
+const lateOf = ({ t200Ms, t203Ms, n200, window }: Parameters): Parameters => ({
+  ...{ t200Ms: Math.ceil(t200Ms), t203Ms: Math.ceil(t203Ms), n200, window },
+  acknowledgesLate: true,
+});
 
 /** While it is parked, its variables are out of date. Whatever reads or changes them calls `touch` first. */
-export class Link extends Entity<Piece> implements LaneUser, Job, SteadyLink {
+export class Link extends Entity<Buffer> implements LaneUser, Job, SteadyLink {
   isDeferred = false;
   dueMs = OFF;
   wakeMs = OFF;
-  queued = 0;
-  queue: Piece | undefined = undefined;
-  /** In `SteadyLinks`, from when it or `onward` is first parked until it is released. */
+  isParked = false;
+  /** In `SteadyLinks`, from when it first needs one until it is released and has nothing to send. */
   row = NO_ROW;
   /** What arrives is sent on this link, and the user does not see it. */
   onward: Link | undefined = undefined;
@@ -64,16 +51,16 @@ export class Link extends Entity<Piece> implements LaneUser, Job, SteadyLink {
     private readonly user: LinkUser,
   ) {
     const { engine, addressOctets } = lane.carrier;
-    const shared = lateOf(parameters);
-    super(addressOctets === 1 ? { ...shared, modulus: 8, window: Math.min(7, parameters.window) } : shared);
+    const late = lateOf(parameters);
+    super(addressOctets === 1 ? { ...late, modulus: 8, window: Math.min(7, parameters.window) } : late);
     this.engine = engine;
     this.steady = steadyLinksOf(engine);
     lane.serve(this);
   }
 
   /** How many frames are unsent or unacknowledged. */
-  get waiting(): number {
-    return this.steady.isParked(this.row) ? this.steady.queuedOn(this.row) : this.queued;
+  get queued(): number {
+    return this.steady.core.exports.queuedOn(this.row);
   }
 
   get isReleased(): boolean {
@@ -134,15 +121,11 @@ export class Link extends Entity<Piece> implements LaneUser, Job, SteadyLink {
   }
 
   /** It waits while the link is being established. `feeder` is told RNR if too many wait. */
-  send(information: Buffer, feeder?: Link): void {
-    this.enqueue(pieceOf(information), feeder);
-  }
-
-  enqueue(piece: Piece, feeder: Link = this): void {
-    if (this.steady.enqueue(this.row, piece)) return;
+  send(information: Buffer, feeder: Link = this): void {
+    const { core } = this.steady;
+    if (core.exports.enqueueFrame(this.ownRow(), core.newPiece(information))) return;
     this.touch();
-    this.queue = append(this.queue, piece);
-    if (++this.queued < HIGH_WATER + this.allowance || feeder.ownBusy) return;
+    if (this.queued < HIGH_WATER + this.allowance || feeder.ownBusy) return;
     this.engine.counts.busy++;
     (this.held ??= new Set()).add(feeder);
     feeder.setBusy(true);
@@ -176,7 +159,7 @@ export class Link extends Entity<Piece> implements LaneUser, Job, SteadyLink {
   }
 
   moved(): void {
-    if (this.steady.isParked(this.row)) this.touch();
+    if (this.isParked) this.touch();
   }
 
   lose(why: Loss): void {
@@ -192,10 +175,10 @@ export class Link extends Entity<Piece> implements LaneUser, Job, SteadyLink {
       this.held = undefined;
     }
     if (this.isSteady) this.park();
-    else if (this.isReleased) this.leaveRow();
+    else if (this.isReleased && this.queued === 0) this.leaveRow();
   }
 
-  emit(isCommand: boolean, control: Control<Piece>): void {
+  emit(isCommand: boolean, control: Control<Buffer>): void {
     const { lane } = this;
     const { poll } = control;
     switch (control.type) {
@@ -215,10 +198,10 @@ export class Link extends Entity<Piece> implements LaneUser, Job, SteadyLink {
     }
   }
 
-  deliver(piece: Piece): void {
+  deliver(information: Buffer): void {
     const { onward } = this;
-    if (!onward) this.user.data(piece.octets.subarray(piece.at, piece.end));
-    else if (!onward.isReleased) onward.enqueue(piece, this);
+    if (!onward) this.user.data(information);
+    else if (!onward.isReleased) onward.send(information, this);
   }
 
   tell(event: DataLinkEvent): void {
@@ -231,7 +214,7 @@ export class Link extends Entity<Piece> implements LaneUser, Job, SteadyLink {
   }
 
   expire(): void {
-    const wasParked = this.steady.isParked(this.row);
+    const wasParked = this.isParked;
     this.touch();
     // The timer has been set to the row's, which may be later.
     if (wasParked) return;
@@ -247,15 +230,12 @@ export class Link extends Entity<Piece> implements LaneUser, Job, SteadyLink {
     if (this.hasLost) this.giveReceipts(false);
   }
 
-  protected queuedAt(index: number): Piece {
-    let piece = this.queue;
-    for (let left = index; left >= 0; left--) piece = piece?.next;
-    return piece ?? pieceOf(EMPTY);
+  protected queuedAt(index: number): Buffer {
+    return this.steady.core.queuedAt(this.row, index);
   }
 
   protected dequeue(count: number): void {
-    this.queue = dropFirst(this.queue, count);
-    this.queued -= count;
+    this.steady.core.exports.dequeue(this.row, count);
   }
 
   protected wakeIn(delayMs: number | undefined): void {
@@ -264,27 +244,28 @@ export class Link extends Entity<Piece> implements LaneUser, Job, SteadyLink {
   }
 
   private get isSteady(): boolean {
-    const { lane } = this;
     if (this.state !== "established" || this.isDeferred || this.peerBusy || this.ownBusy || this.rejecting)
       return false;
     if (this.isFinishing || this.receipts || this.held || this.queued >= HIGH_WATER) return false;
-    return lane.user === this && lane.wire !== undefined && lane.carrier.lanes !== undefined;
+    return this.lane.user === this;
   }
 
   private park(): void {
     const { steady, onward } = this;
+    const wire = this.lane.shortcut;
+    if (wire === undefined) return;
     const row = this.ownRow();
-    // Rows that are taken together lie side by side.
     if (onward && !onward.isReleased) steady.pair(row, onward.ownRow());
-    steady.park(row, this);
+    this.isParked = true;
+    steady.park(row, this, wire);
   }
 
   private ownRow(): number {
-    return (this.row ||= this.steady.enter(this.lane, this));
+    return (this.row ||= this.steady.add(this));
   }
 
   private leaveRow(): void {
-    this.steady.leave(this.lane, this.row);
+    this.steady.free(this.row);
     this.row = NO_ROW;
   }
 
@@ -295,7 +276,8 @@ export class Link extends Entity<Piece> implements LaneUser, Job, SteadyLink {
   }
 
   private touch(): void {
-    if (this.steady.isParked(this.row)) this.steady.recall(this.row, this);
+    if (this.isParked) this.steady.recall(this.row);
+    this.isParked = false;
     this.engine.defer(this, Stage.link);
   }
 }

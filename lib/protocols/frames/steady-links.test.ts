@@ -4,7 +4,6 @@ import { hex, LAPD } from "../../../test/support/packet-net.ts";
 import { Engine } from "./engine.ts";
 import { DChannel } from "./line.ts";
 import { Link } from "./link.ts";
-import { steadyLinksOf } from "./steady-links.ts";
 import { Wire } from "./wire.ts";
 
 /** The network's end of TEI 1, established. `log` has what it sends and tells, with the time. */
@@ -24,7 +23,7 @@ function linkEnd(parks, parameters = LAPD) {
   if (!parks) link.park = () => undefined;
   const end = {
     ...{ engine, link, log },
-    isParked: () => steadyLinksOf(engine).isParked(link.row),
+    isParked: () => link.isParked,
     receive: (...frame) => wire.read(Buffer.of(3, 0, 0, 4 + frame.length, ...frame)),
     wait(ms) {
       engine.settle();
@@ -98,7 +97,7 @@ test("a link that parks sends and tells the same, at the same times, as one that
         const { va, vs, vr } = plain.link;
         parkedSteps += Number(parking.isParked());
         for (const end of [plain, parking]) play(end, each, { va, vs, vr }, tag);
-        expect(parking.link.waiting).toBe(plain.link.waiting);
+        expect(parking.link.queued).toBe(plain.link.queued);
       }
       for (const end of [plain, parking]) end.wait(20_000);
       expect(parking.log).toEqual(plain.log);

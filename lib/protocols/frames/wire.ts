@@ -20,6 +20,15 @@ export interface Receiver {
   closed(): void;
 }
 
+/** Takes the frames of steady data links, many at a time, so that `onFrame` sees only the others. */
+export interface Shortcut {
+  readonly number: number;
+  begin(octets: Buffer): void;
+  /** Gives where the first frame is that it has left. */
+  take(at: number): number;
+  closed(): void;
+}
+
 export const HEADER = 4;
 const TPKT_VERSION = 3;
 
@@ -36,6 +45,7 @@ export class Wire extends Batch implements Job, Receiver {
   /** How many active data links it carries. */
   load = 0;
   heardMs: number;
+  shortcut: Shortcut | undefined = undefined;
   onFrame: (octets: Buffer, at: number, end: number) => void = () => undefined;
   onClose: () => void = () => undefined;
 
@@ -51,29 +61,40 @@ export class Wire extends Batch implements Job, Receiver {
   reserve(length: number, version = TPKT_VERSION): number {
     const at = this.claim(HEADER + length);
     const stated = version === TPKT_VERSION ? HEADER + length : length;
-    this.words.setInt32(at, (version << 24) | stated);
+    this.batch.writeInt32BE((version << 24) | stated, at);
     this.engine.counts.sent++;
     this.engine.defer(this, Stage.wire);
     return at + HEADER;
   }
 
-  send(payload: Uint8Array): void {
-    const at = this.reserve(payload.length);
+  send(payload: Uint8Array, version = TPKT_VERSION): void {
+    const at = this.reserve(payload.length, version);
     this.batch.set(payload, at);
+  }
+
+  /** `tpkts` have their headers already. */
+  sendWhole(tpkts: Uint8Array, frames: number): void {
+    const at = this.claim(tpkts.length);
+    this.batch.set(tpkts, at);
+    this.engine.counts.sent += frames;
+    this.engine.defer(this, Stage.wire);
   }
 
   read(octets: Buffer): number {
     this.heardMs = this.engine.nowMs;
-    let at = 0;
-    for (let end; this.isOpen && (end = this.endOf(octets, at)) !== 0; at = end) {
+    const { shortcut } = this;
+    shortcut?.begin(octets);
+    const skip = (from: number): number => (shortcut && this.isOpen ? shortcut.take(from) : from);
+    let at = skip(0);
+    for (let end; this.isOpen && (end = this.endOf(octets, at)) !== 0; at = skip(end)) {
       if (end < 0) {
         this.engine.drop("malformed");
         this.engine.complain("a connection was closed: its packet header is not valid");
         this.close();
-      } else {
-        this.engine.counts.received++;
-        this.onFrame(octets, at + HEADER, end);
+        break;
       }
+      this.engine.counts.received++;
+      this.onFrame(octets, at + HEADER, end);
     }
     return this.isOpen ? at : octets.length;
   }
@@ -88,6 +109,7 @@ export class Wire extends Batch implements Job, Receiver {
   closed(): void {
     if (!this.isOpen) return;
     this.isOpen = false;
+    this.shortcut?.closed();
     this.onClose();
   }
 

@@ -1,9 +1,8 @@
 /** ETS 300 099, 9 and annex E: the Bd channels between a frame handler and a packet handler, and the links in them. */
 import type { Engine, Timer } from "../frames/engine.ts";
-import { isOfType, isWholeFrame, Lane, type Carrier, type Loss } from "../frames/lane.ts";
-import { laneKey, LaneTable } from "../frames/lane-table.ts";
+import { isOfType, isWholeFrame, Lane, laneKey, type Carrier, type Loss } from "../frames/lane.ts";
 import { Link } from "../frames/link.ts";
-import { steadyLinksOf, type SteadyLinks } from "../frames/steady-links.ts";
+import { steadyLinksOf } from "../frames/steady-links.ts";
 import type { Wire } from "../frames/wire.ts";
 import type { Parameters } from "../q921/data-link.ts";
 import { POLL_FINAL, Sapi } from "../q921/frame.ts";
@@ -31,8 +30,7 @@ export class Bundle implements Carrier, ChannelUser {
   onStranger: ((lane: Lane, information: Buffer) => void) | undefined;
   /** Told of each choice, so that it can ask for one more channel. True if one is on its way. */
   demand: (best: BdChannel | undefined) => boolean = () => false;
-  readonly lanes = new LaneTable();
-  private readonly steady: SteadyLinks;
+  readonly lanes = new Map<number, Lane>();
   private readonly waiting = new Map<Lane, (isReady: boolean) => void>();
   private readonly waitTimer: Timer;
   private readonly balanceTimer: Timer;
@@ -44,7 +42,6 @@ export class Bundle implements Carrier, ChannelUser {
     readonly settings: BundleSettings,
   ) {
     this.isNetwork = settings.isNetwork;
-    this.steady = steadyLinksOf(engine);
     this.waitTimer = engine.timer(() => this.endWait());
     this.balanceTimer = engine.timer(() => this.balance());
   }
@@ -54,11 +51,11 @@ export class Bundle implements Carrier, ChannelUser {
   }
 
   lane(sapi: number, lic: number): Lane {
-    return this.find(sapi, lic) ?? this.lanes.add(new Lane(this, sapi, lic));
+    return this.find(sapi, lic) ?? new Lane(this, sapi, lic).list();
   }
 
   remove(lane: Lane): void {
-    this.lanes.delete(lane);
+    lane.unlist();
     this.waiting.delete(lane);
     this.strays.delete(lane);
   }
@@ -76,6 +73,7 @@ export class Bundle implements Carrier, ChannelUser {
     }
     const channel = new BdChannel(wire, reference, this.settings, this);
     this.channels.push(channel);
+    steadyLinksOf(this.engine).attach(wire, this.addressOctets);
     wire.onFrame = (octets, at, end): void => this.receive(channel, octets, at, end);
     wire.onClose = (): void => this.drop(channel, "congested");
     this.changed(channel);
@@ -156,7 +154,7 @@ export class Bundle implements Carrier, ChannelUser {
   }
 
   private lanesOn(wire: Wire): Lane[] {
-    return this.lanes.values().filter((lane) => lane.wire === wire);
+    return [...this.lanes.values()].filter((lane) => lane.wire === wire);
   }
 
   private evacuate({ wire }: BdChannel, why: Loss): void {
@@ -200,11 +198,6 @@ export class Bundle implements Carrier, ChannelUser {
   private receive(channel: BdChannel, octets: Buffer, at: number, end: number): void {
     const key = isWholeFrame(octets, at + 4, end) ? dlciAt(octets, at) : -1;
     const isCommand = (((octets[at] ?? 0) & 2) !== 0) !== this.isNetwork;
-    if (!this.steady.receive(this.lanes.rowOf(key), channel.wire, octets, at + 4, end, isCommand))
-      this.dispatch(channel, key, octets, at, end, isCommand);
-  }
-
-  private dispatch(channel: BdChannel, key: number, octets: Buffer, at: number, end: number, isCommand: boolean): void {
     const lane = this.lanes.get(key);
     if (lane) {
       if (lane.wire === channel.wire || this.follow(lane, channel.wire, octets[at + 4] ?? 0))

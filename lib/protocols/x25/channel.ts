@@ -1,6 +1,5 @@
 /** X.25, 4: one logical channel, of a DCE, of a DTE or on XOT. Flow control is local; interrupts and resets go end to end. */
 import type { Engine, Timer } from "../frames/engine.ts";
-import { pieceOf, type Piece } from "../frames/piece.ts";
 import { Flow } from "./flow.ts";
 import { ClearCause, Diagnostic, encodePacket, ResetCause } from "./packet.ts";
 import type { Body, CallFacts, Directions, Fault, Modulo } from "./packet.ts";
@@ -22,7 +21,7 @@ export interface ChannelHost {
   readonly isDte: boolean;
   /** Of its data link in `SteadyLinks`, if that has one. */
   readonly linkRow: number;
-  transmit(packet: Piece): void;
+  transmit(packet: Buffer): void;
   freed(channel: Channel): void;
 }
 
@@ -128,10 +127,10 @@ export class Channel extends Party implements WindowUser {
 
   transmit(body: Body): void {
     const sent = this.host.isDte && "cause" in body && !isDteCause(body.cause) ? { ...body, cause: 0 } : body;
-    this.send(pieceOf(encodePacket(this.host.terms.modulo, this.number, sent)));
+    this.send(encodePacket(this.host.terms.modulo, this.number, sent));
   }
 
-  send(packet: Piece): void {
+  send(packet: Buffer): void {
     this.host.transmit(packet);
   }
 

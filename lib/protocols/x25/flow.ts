@@ -1,13 +1,14 @@
 /** X.25, 4.3: the data of one logical channel. It cuts packet sequences to its packet size, and gives them to its window. */
 import type { Engine } from "../frames/engine.ts";
-import { pieceOf } from "../frames/piece.ts";
-import { NO_ROW } from "../frames/rows.ts";
 import { EMPTY } from "../frames/wire.ts";
-import { Diagnostic, QUALIFIER, type Body, type Modulo } from "./packet.ts";
-import { MORE, TAKEN, windowsOf, type Limit, type Windows, type WindowUser } from "./windows.ts";
+import { M_BIT, Q_BIT, TAKEN } from "../steady/codes.ts";
+import { NO_ROW, type Core } from "../steady/core.ts";
+import { Diagnostic, type Body, type Modulo } from "./packet.ts";
+import { diagnostics, windowsOf, type Limit, type Windows, type WindowUser } from "./windows.ts";
 
 export class Flow {
   private readonly windows: Windows;
+  private readonly rows: Core["exports"];
   /** It has one in state d1. */
   private row = NO_ROW;
   /** What was pushed before that. */
@@ -25,16 +26,17 @@ export class Flow {
     public receiving: Limit,
   ) {
     this.windows = windowsOf(engine);
+    this.rows = this.windows.core.exports;
   }
 
   /** Of user data, in both directions. */
   get octets(): number {
-    return this.earlierOctets + this.windows.octetsOf(this.row);
+    return this.earlierOctets + this.rows.octetsOf(this.row);
   }
 
   /** Packets wait for the window. */
   get isWaiting(): boolean {
-    return this.windows.isWaiting(this.row);
+    return this.rows.queuedOn(this.row) > 0;
   }
 
   reset(): void {
@@ -56,8 +58,8 @@ export class Flow {
 
   /** Lets packets pass between rows from now on. `link` is its data link's, and `onward` gets what it receives. */
   shorten(link: number, onward: Flow | undefined): void {
-    this.windows.bind(this.row, link);
-    if (onward) this.windows.pair(this.row, onward.row);
+    this.rows.bind(this.row, link);
+    if (onward && onward.row !== NO_ROW) this.rows.pair(this.row, onward.row);
   }
 
   push(userData: Buffer, more: boolean, qualified: boolean): void {
@@ -67,28 +69,29 @@ export class Flow {
 
   /** Gives a diagnostic if the packet calls for a reset. */
   receive(body: Extract<Body, { pr: number }>): number | undefined {
-    if (body.type !== "data") return this.windows.acknowledge(this.row, body.pr, body.type === "rnr");
+    const { rows, row } = this;
+    if (body.type !== "data") return diagnostics[rows.acknowledge(row, body.pr, body.type === "rnr")];
     return body.delivery
       ? Diagnostic.deliveryBit
-      : this.windows.admit(this.row, body.ps, body.pr, body.userData.length);
+      : diagnostics[rows.admit(row, body.ps, body.pr, body.userData.length)];
   }
 
   taken(): void {
-    this.windows.taken(this.row);
+    this.rows.taken(this.row);
   }
 
   private cut(userData: Buffer, more: boolean, qualified: boolean): void {
-    const { windows, row } = this;
+    const { windows, rows, row } = this;
     const { packetSize } = this.sending;
     const octets = this.carry.length === 0 ? userData : Buffer.concat([this.carry, userData]);
     const end = more ? octets.length - (octets.length % packetSize) : octets.length;
-    const marks = qualified ? QUALIFIER : 0;
+    const enqueue = (packet: Buffer, marks: number): void =>
+      rows.enqueuePacket(row, windows.core.newPiece(packet), marks | (qualified ? Q_BIT : 0));
     this.carry = end === octets.length ? EMPTY : octets.subarray(end);
-    windows.setCutting(row, this.carry.length > 0);
+    rows.setCutting(row, this.carry.length > 0);
     let at = 0;
-    for (; end - at > packetSize; at += packetSize)
-      windows.enqueue(row, pieceOf(octets, at, at + packetSize), marks | MORE);
+    for (; end - at > packetSize; at += packetSize) enqueue(octets.subarray(at, at + packetSize), M_BIT);
     if (more && end === 0) this.user.passedOn();
-    else windows.enqueue(row, pieceOf(octets, at, end), marks | TAKEN | (more ? MORE : 0));
+    else enqueue(octets.subarray(at, end), TAKEN | (more ? M_BIT : 0));
   }
 }

@@ -1,8 +1,7 @@
 /** X.25, 3: the packet layer on one data link, as its DCE or its DTE: restart, and the choice of logical channels. */
 import type { Engine, Timer } from "../frames/engine.ts";
 import type { Link } from "../frames/link.ts";
-import { pieceOf, type Piece } from "../frames/piece.ts";
-import { NO_ROW } from "../frames/rows.ts";
+import { NO_ROW } from "../steady/core.ts";
 import { Channel, type ChannelHost, type Terms } from "./channel.ts";
 import { channelOf, ClearCause, decodePacket, Diagnostic, encodePacket, moduloOf } from "./packet.ts";
 import { ResetCause, RestartCause, type Body, type CallFacts, type Fault } from "./packet.ts";
@@ -115,8 +114,8 @@ export class Interface implements ChannelHost {
     }
   }
 
-  transmit(packet: Piece): void {
-    this.user.link?.enqueue(packet);
+  transmit(packet: Buffer): void {
+    this.user.link?.send(packet);
   }
 
   freed({ number }: Channel): void {
@@ -186,7 +185,7 @@ export class Interface implements ChannelHost {
   }
 
   private send(body: Body, number = 0): void {
-    this.transmit(pieceOf(encodePacket(this.terms.modulo, number, body)));
+    this.transmit(encodePacket(this.terms.modulo, number, body));
   }
 
   private add(number: number): Channel {

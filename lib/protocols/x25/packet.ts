@@ -209,7 +209,7 @@ function contentsOf(body: Body): Buffer {
 }
 
 /** The four octets that start a data or flow control packet, or three and a zero. `code` is its type, or twice P(S). */
-export function flowHeader(
+function flowHeader(
   isWide: boolean,
   channel: number,
   code: number,

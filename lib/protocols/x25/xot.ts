@@ -1,7 +1,6 @@
 /** RFC 1613: one virtual circuit on one TCP connection. */
 import type { Engine, Timer } from "../frames/engine.ts";
-import { lengthOf, type Piece } from "../frames/piece.ts";
-import { NO_ROW } from "../frames/rows.ts";
+import { NO_ROW } from "../steady/core.ts";
 import { HEADER, Wire, type Port } from "../frames/wire.ts";
 import { Channel, type ChannelHost, type Terms } from "./channel.ts";
 import { channelOf, ClearCause, decodePacket, moduloOf, packetCodes, ResetCause } from "./packet.ts";
@@ -112,8 +111,8 @@ export class Xot extends Wire implements ChannelHost {
     channel.reset({ cause: ResetCause.remoteOperational, diagnostic: 0 });
   }
 
-  transmit(packet: Piece): void {
-    this.put(packet, this.reserve(lengthOf(packet), 0));
+  transmit(packet: Buffer): void {
+    this.send(packet, 0);
   }
 
   freed(): void {

@@ -1,6 +1,6 @@
 /** Circuits come and go while others carry data, so the rows of their links and windows are used again and again. */
 import { expect, test, vi } from "vitest";
-import { Windows } from "../../../lib/protocols/x25/windows.ts";
+import { Link } from "../../../lib/protocols/frames/link.ts";
 import { Random } from "../../../test/simulation/virtual-time.ts";
 import { lapdLink, Net, terminalOn } from "../../../test/support/packet-net.ts";
 
@@ -17,7 +17,7 @@ function messageOf(call, resets, place, length) {
 
 test.each([1, 2, 3, 4, 5, 6])("each message is whole, in its place and on its own call (seed %i)", (seed) => {
   const [net, random, ends, wrong] = [new Net(), new Random(seed), [], []];
-  const take = vi.spyOn(Windows.prototype, "take");
+  const seen = ["frame", "deliver"].map((method) => vi.spyOn(Link.prototype, method));
   const terminals = PROFILES.map((profile, n) => ({ address: `10${n}`, link: `l${n % 2}`, tei: 1 + n, ...profile }));
   const site = net.site("us", {
     links: ["l0", "l1"].map((name) => lapdLink(name)),
@@ -49,7 +49,8 @@ test.each([1, 2, 3, 4, 5, 6])("each message is whole, in its place and on its ow
     if (resets !== end.resets) [end.resets, end.sent] = [resets, 0];
     end.party.end.send(messageOf(end.call, resets, end.sent++, random.pick([0, 20, 122, 250, 300])));
   }
-  for (const line of lines) line.pipe.loses = () => random.chance(0.002);
+  const lost = new Set();
+  for (const line of lines) line.pipe.loses = (frame) => random.chance(0.002) && lost.add(frame);
   for (let step = 0; step < 6000; step++) {
     const live = ends.filter(({ party }) => party.end.peer && (party.call || party.events.includes("connected")));
     const end = random.pick(live);
@@ -66,8 +67,10 @@ test.each([1, 2, 3, 4, 5, 6])("each message is whole, in its place and on its ow
     else send(end);
   }
   net.run(100);
-  const shortcuts = take.mock.results.filter(({ value }) => value).length;
-  take.mockRestore();
+  const arrived = net.log.filter(({ from, frame }) => from === "terminal" && !(frame[2] & 1) && !lost.has(frame));
+  const seenBySite = seen.flatMap(({ mock }) => mock.contexts).filter(({ lane }) => lane.carrier.isNetwork);
+  const shortcuts = arrived.length - seenBySite.length;
+  vi.restoreAllMocks();
   expect(wrong).toEqual([]);
   expect(ends.filter(({ party }) => party.end.peer && party.end.waiting > 0).map(({ call }) => call)).toEqual([]);
   expect(Math.min(delivered, shortcuts)).toBeGreaterThan(1000);

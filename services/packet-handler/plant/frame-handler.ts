@@ -109,10 +109,10 @@ export class FrameHandler implements RegistrationUser {
   }
 
   private remove(path: Path): void {
-    const { line, near, far, number } = path;
+    const { near, far, number } = path;
     this.dissociate(path, "normalUnspecified");
     this.port.bundle.remove(far);
-    line.lanes.delete(near);
+    near.unlist();
     for (const lane of [near, far]) this.paths.delete(lane);
     if (this.byNumber.get(number) === path) this.byNumber.delete(number);
   }

@@ -140,7 +140,7 @@ export class Tmf implements Watcher {
       if (action !== "broadcast")
         this.site.memory.record({ source: "provider", name: "", kind: action, diagnostic, data: hex });
       this.fanOut(terminals, report, done);
-    } else if (!link || link.waiting >= MAX_WAITING_DATA) {
+    } else if (!link || link.queued >= MAX_WAITING_DATA) {
       done(link ? "too much waits for that terminal" : "no terminal of that name has the application as its provider");
     } else {
       sendOn(link, data);

@@ -1,6 +1,5 @@
 /** An `xot` link: calls to and from one X.25 host or router, and its permanent circuits. */
 import type { PermanentCircuit, XotLink } from "../../../lib/platform/directory/packet.ts";
-import { pieceOf } from "../../../lib/protocols/frames/piece.ts";
 import type { Port, Receiver } from "../../../lib/protocols/frames/wire.ts";
 import type { Channel, Terms } from "../../../lib/protocols/x25/channel.ts";
 import type { Limit } from "../../../lib/protocols/x25/windows.ts";
@@ -77,7 +76,7 @@ export class XotGateway implements Target {
       const initiator = { name: circuit.name, channel: circuit.channel };
       const responder = { name: circuit.to.interface ?? "", channel: circuit.to.channel ?? 0 };
       const flow = { modulo: terms.modulo, incoming: terms, outgoing: terms };
-      xot.transmit(pieceOf(encodePvcSetup({ ...flow, status: PvcStatus.waiting, initiator, responder })));
+      xot.transmit(encodePvcSetup({ ...flow, status: PvcStatus.waiting, initiator, responder }));
       return xot;
     };
     if (channel.peer) again();
@@ -89,7 +88,7 @@ export class XotGateway implements Target {
     const permanent = this.permanents.get(setup.responder.name.toLowerCase());
     const status = permanent ? this.judge(permanent, setup) : PvcStatus.noInterface;
     const flow = permanent && { incoming: permanent.terms, outgoing: permanent.terms };
-    xot.transmit(pieceOf(encodePvcSetup({ ...setup, ...flow, status })));
+    xot.transmit(encodePvcSetup({ ...setup, ...flow, status }));
     if (!permanent || status !== PvcStatus.waiting) {
       xot.close();
       return;

@@ -1,0 +1,68 @@
+/**
+ * A frame leads through up to five cache lines, each named by the one before, and with many links each is a wait for memory.
+ * These passes fetch them a step at a time for all the frames of a read, so that the waits overlap. They change nothing,
+ * so a pass must have no branch that depends on what it loads, and may end at the wrong row or at none.
+ */
+import { endOf } from "./input";
+import { keyOf, Link, links } from "./link";
+import { claim, wordAt } from "./memory";
+import { TPKT_HEADER } from "./outlet";
+import { Row } from "./row";
+import { windows } from "./window";
+
+/** With fewer links than this, their rows stay in the cache. */
+const MANY_LINKS: u32 = 512;
+const MAX_FRAMES: usize = 1024;
+
+@unmanaged
+class Trail {
+  /** Where the frame has led so far. */
+  place!: usize;
+  key!: u32;
+}
+
+const TRAIL = offsetof<Trail>();
+const first = claim(MAX_FRAMES * TRAIL);
+
+export function lookAhead(wire: u32, addressOctets: usize, input: usize): void {
+  if (links.count < MANY_LINKS) return;
+  const last = findBuckets(wire, addressOctets, input);
+  follow(last, 0);
+  passOthers(last, wire);
+  if (windows.count > 0) follow(last, offsetof<Link>("recent"));
+  follow(last, offsetof<Row>("partner"));
+  // A window's scope is its link.
+  if (windows.count > 0) follow(last, offsetof<Row>("scope"));
+  follow(last, 0);
+}
+
+/** Gives the end of the trails. */
+function findBuckets(wire: u32, addressOctets: usize, input: usize): usize {
+  let next = first;
+  for (let at = input; next < first + MAX_FRAMES * TRAIL; next += TRAIL) {
+    const end = endOf(at, addressOctets);
+    if (end === 0) break;
+    const trail = changetype<Trail>(next);
+    trail.key = keyOf(wordAt(at + TPKT_HEADER), addressOctets);
+    trail.place = links.bucketOf(wire, trail.key);
+    at = end;
+  }
+  return next;
+}
+
+function follow(last: usize, field: usize): void {
+  for (let next = first; next < last; next += TRAIL) {
+    const trail = changetype<Trail>(next);
+    trail.place = load<usize>(trail.place + field);
+  }
+}
+
+/** Goes on from a row that only shares the bucket. */
+function passOthers(last: usize, wire: u32): void {
+  for (let next = first; next < last; next += TRAIL) {
+    const trail = changetype<Trail>(next);
+    const row = changetype<Row>(trail.place);
+    const isOther = usize(((row.key ^ trail.key) | (row.scope ^ wire)) !== 0);
+    trail.place += isOther * (changetype<usize>(row.next) - trail.place);
+  }
+}
