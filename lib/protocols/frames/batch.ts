@@ -8,7 +8,8 @@ export interface Sink {
 
 export const EMPTY: Buffer = Buffer.alloc(0);
 const MIN_OCTETS = 2048;
-const MAX_OCTETS = 65_536;
+/** Twice what Node reads at once, so that what one read causes needs no second write. */
+const MAX_OCTETS = 131_072;
 
 export abstract class Batch {
   batch = EMPTY;
@@ -31,9 +32,12 @@ export abstract class Batch {
   }
 
   private makeRoom(length: number): void {
-    const size = Math.max(MIN_OCTETS, length, Math.min(MAX_OCTETS, 2 * (this.end + length)));
-    this.flush();
-    if (this.end > 0 || size > this.batch.length) this.batch = Buffer.allocUnsafeSlow(size);
-    this.start = this.end = 0;
+    if (this.end - this.start + length > MAX_OCTETS) this.flush();
+    if (this.end + length <= this.batch.length) return;
+    const unwritten = this.batch.subarray(this.start, this.end);
+    const needed = unwritten.length + length;
+    this.batch = Buffer.allocUnsafeSlow(Math.max(MIN_OCTETS, needed, Math.min(MAX_OCTETS, 2 * needed)));
+    this.batch.set(unwritten);
+    [this.start, this.end] = [0, unwritten.length];
   }
 }

@@ -16,7 +16,7 @@ export const RR: u8 = 1;
 const MASK: u8 = 127;
 
 const pool = memory.data(4);
-const agenda = changetype<Agenda>(memory.data(8));
+const agenda = changetype<Agenda>(memory.data(offsetof<Agenda>()));
 /** By wire and `keyOf`. It lists the parked links, and each side of a relayed one. */
 export const links = newTable();
 
@@ -174,10 +174,11 @@ export function enqueueFrame(link: Link, piece: Piece): bool {
 }
 
 export function flushLinks(): void {
-  for (let row = agenda.shift(); row; row = agenda.shift()) {
-    const link = changetype<Link>(row);
+  for (let index: u32 = 0; index < agenda.count; index++) {
+    const link = changetype<Link>(agenda.take(index));
     if (link.isParked) link.transmit();
   }
+  agenda.count = 0;
   drain();
 }
 

@@ -35,13 +35,13 @@ export function giveBack(pool: usize, block: usize): void {
 }
 
 /** `copy` may read and write this much too far. */
-export const SLACK: usize = 16;
+export const SLACK: usize = 32;
 
 /** `memory.copy` is a call into the runtime, which costs more than copying a frame does. */
 export function copy(to: usize, from: usize, length: usize): void {
   for (let done: usize = 0; done < length; done += SLACK) {
-    store<u64>(to + done, load<u64>(from + done));
-    store<u64>(to + done, load<u64>(from + done, 8), 8);
+    v128.store(to + done, v128.load(from + done));
+    v128.store(to + done, v128.load(from + done, 16), 16);
   }
 }
 

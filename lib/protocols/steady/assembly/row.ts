@@ -2,15 +2,14 @@
  * What a data link and a window have in common. Each is one cache line. The line at place 0 stands for no row: it is all
  * zeros, and may be read.
  */
-import { giveBack, LINE, takeFrom } from "./memory";
+import { claim, giveBack, LINE, takeFrom } from "./memory";
 import { Piece } from "./piece";
 
 @unmanaged
 export class Row {
   /** In its table's bucket. */
   next!: Row | null;
-  /** These two outlast the row's use, since it may be freed while it is deferred. */
-  nextDeferred!: Row | null;
+  /** It outlasts the row's use, since a row may be freed while it is on an agenda. */
   isDeferred!: bool;
   /** With `key`, what its table lists it under. It is 0 while it is not listed. */
   scope!: u32;
@@ -49,27 +48,31 @@ export class Row {
 /** The rows that have something to do once a batch of input has been read, in the order in which they asked. */
 @unmanaged
 export class Agenda {
-  first!: Row | null;
-  last!: Row;
+  rows!: usize;
+  room!: u32;
+  count!: u32;
 
   /** True if it was empty. */
   add(row: Row): bool {
     if (row.isDeferred) return false;
-    const wasEmpty = this.first === null;
     row.isDeferred = true;
-    row.nextDeferred = null;
-    if (wasEmpty) this.first = row;
-    else this.last.nextDeferred = row;
-    this.last = row;
-    return wasEmpty;
+    if (this.count === this.room) this.enlarge();
+    store<Row>(this.rows + 4 * this.count, row);
+    return this.count++ === 0;
   }
 
-  shift(): Row | null {
-    const row = this.first;
-    if (!row) return null;
-    this.first = row.nextDeferred;
+  /** Whoever has taken them all sets `count` to 0. */
+  take(index: u32): Row {
+    const row = load<Row>(this.rows + 4 * index);
     row.isDeferred = false;
     return row;
+  }
+
+  private enlarge(): void {
+    const before = this.rows;
+    this.room = max(16, 2 * this.room);
+    this.rows = claim(4 * this.room);
+    memory.copy(this.rows, before, 4 * this.count);
   }
 }
 

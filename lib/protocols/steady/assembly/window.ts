@@ -15,7 +15,7 @@ const RR: u8 = 1;
 const FORMAT: u8 = 0x70;
 
 const pool = memory.data(4);
-const agenda = changetype<Agenda>(memory.data(8));
+const agenda = changetype<Agenda>(memory.data(offsetof<Agenda>()));
 /** By data link and logical channel. */
 export const windows = newTable();
 
@@ -163,10 +163,11 @@ export function taken(window: Window): void {
 }
 
 export function flushWindows(): void {
-  for (let row = agenda.shift(); row; row = agenda.shift()) {
-    const window = changetype<Window>(row);
+  for (let index: u32 = 0; index < agenda.count; index++) {
+    const window = changetype<Window>(agenda.take(index));
     if (window.told !== window.passed) window.send(newPiece(0), RR, 0);
   }
+  agenda.count = 0;
 }
 
 /** A packet has come on a parked link. False leaves it to the link's user, and then nothing has changed. */
