@@ -1,8 +1,9 @@
 import { once } from "node:events";
 import { connect } from "node:net";
+import { PassThrough } from "node:stream";
 import { connect as connectTls, createSecureContext } from "node:tls";
 import { Server } from "@grpc/grpc-js";
-import { afterAll, afterEach, expect, test } from "vitest";
+import { afterAll, afterEach, expect, test, vi } from "vitest";
 import { Authority } from "../../../test/support/certificates.ts";
 import { sleep, until } from "../../../test/support/wait.ts";
 import { splitAddress } from "../../protocols/leg/media.ts";
@@ -108,4 +109,20 @@ test("under inner TLS, the side door opens only to a certificate of the same aut
   const tries = [identityFrom(authority), identityFrom(other), { ca: authority.ca }, undefined];
   expect(await Promise.all(tries.map(greeting))).toEqual([true, false, false, false]);
   other.close();
+});
+
+test("a busy conduit lets a small write wait, and takes it along with a large one at once", async () => {
+  const writes = [];
+  const socket = Object.assign(new PassThrough(), { write: ({ length }) => writes.push(length) });
+  vi.useFakeTimers();
+  const conduit = new Conduit(socket, { batchMs: 4 });
+  const writesAfter = (length, ms) => {
+    conduit.send(1, 0, 3, Buffer.alloc(length - 12));
+    vi.advanceTimersByTime(ms);
+    return writes.splice(0);
+  };
+  const seen = [writesAfter(100, 0), writesAfter(50_000, 100), writesAfter(100, 3), writesAfter(100, 1)];
+  seen.push(writesAfter(100, 0), writesAfter(9000, 0));
+  vi.useRealTimers();
+  expect(seen).toEqual([[100], [50_000], [], [200], [], [9100]]);
 });

@@ -14,9 +14,11 @@ const CREDIT_OCTETS = 64 * 1024;
 
 /** A conduit that carries this much in this time is busy. That is as much as 60 full Bd channels. */
 const [BUSY_OCTETS, BUSY_MS] = [48 * 1024, 100];
+/** This much is worth a write of its own, and waits for no more. */
+const WORTH_OCTETS = 8192;
 
 export interface ConduitOptions {
-  /** The time between two writes while it is busy. Each write wakes a process, which costs more than its frames do. */
+  /** The time between two small writes while it is busy. Each write wakes a process, which costs more than its frames do. */
   batchMs?: number;
   /** The packet handler's. It refuses a strand by giving false. */
   accept?: (strand: Strand, opening: Opening) => boolean;
@@ -117,6 +119,7 @@ export class Conduit extends Batch {
   readonly strands = new Map<number, Strand>();
   private count = 0;
   private isDue = false;
+  private wait: NodeJS.Timeout | undefined;
   private period = { endsMs: 0, octets: 0, isBusy: false };
 
   constructor(
@@ -156,7 +159,8 @@ export class Conduit extends Batch {
     this.batch.writeUInt32BE((kind << 24) | octets.length, at + 8);
     this.batch.set(octets, at + HEADER);
     this.period.octets += octets.length;
-    if (!this.isDue) this.flushSoon();
+    if (this.isDue) return;
+    if (this.unwritten >= WORTH_OCTETS || !(this.wait ?? this.beginWait())) this.flushSoon();
   }
 
   close(): void {
@@ -166,19 +170,27 @@ export class Conduit extends Batch {
   }
 
   private flushSoon(): void {
+    this.isDue = true;
+    setImmediate(() => this.flushNow());
+  }
+
+  private flushNow(): void {
+    clearTimeout(this.wait);
+    this.wait = undefined;
+    this.isDue = false;
+    this.flush();
+  }
+
+  /** Gives nothing unless it is busy. */
+  private beginWait(): NodeJS.Timeout | undefined {
     const { batchMs } = this.options;
     const nowMs = Date.now();
-    const flush = (): void => {
-      this.isDue = false;
-      this.flush();
-    };
-    this.isDue = true;
     if (nowMs >= this.period.endsMs) {
       const wasBusy = this.period.octets >= BUSY_OCTETS && nowMs < this.period.endsMs + BUSY_MS;
       this.period = { endsMs: nowMs + BUSY_MS, octets: 0, isBusy: wasBusy };
     }
-    if (batchMs && this.period.isBusy) setTimeout(flush, batchMs);
-    else setImmediate(flush);
+    if (batchMs && this.period.isBusy) this.wait = setTimeout(() => this.flushNow(), batchMs);
+    return this.wait;
   }
 
   private add(number: number): Strand {

@@ -25,6 +25,10 @@ export abstract class Batch {
     this.start = this.end;
   }
 
+  protected get unwritten(): number {
+    return this.end - this.start;
+  }
+
   /** Gives where in `batch` the next `length` octets go. */
   protected claim(length: number): number {
     if (this.end + length > this.batch.length) this.makeRoom(length);
@@ -32,7 +36,7 @@ export abstract class Batch {
   }
 
   private makeRoom(length: number): void {
-    if (this.end - this.start + length > MAX_OCTETS) this.flush();
+    if (this.unwritten + length > MAX_OCTETS) this.flush();
     if (this.end + length <= this.batch.length) return;
     const unwritten = this.batch.subarray(this.start, this.end);
     const needed = unwritten.length + length;
