@@ -18,6 +18,7 @@ function writeFile(_name, contents) {
   const module = binaryen.readBinary(Buffer.from(contents));
   module.setFeatures(binaryen.Features.SIMD128 | binaryen.Features.BulkMemory | binaryen.Features.BulkMemoryOpt | binaryen.Features.SignExt | binaryen.Features.MutableGlobals | binaryen.Features.NontrappingFPToInt);
   binaryen.setAlwaysInlineMaxSize(INLINED_SIZE);
+  // The functions keep their names, for stack traces and profiles.
   binaryen.setDebugInfo(true);
   module.optimize();
   mkdirSync(`${FOLDER}/gen`, { recursive: true });

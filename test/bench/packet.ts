@@ -1,6 +1,6 @@
 /**
  * The packet handler's CPU per frame, beside a bare TCP relay of the same traffic in the same run. Then a receiver that
- * stops reading, and bad frames. `npm run bench:packet -- --seconds 2 --rounds 3 --links 100,10000 --only X.25 --step 1`
+ * stops reading, and bad frames. `npm run bench:packet -- --seconds 2 --rounds 5 --links 100,10000 --only X.25 --step 1`
  */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
@@ -23,14 +23,14 @@ import { meter } from "./usage.ts";
 
 const text = (value) => ({ type: "string", default: value });
 const { values } = parseArgs({
-  options: { seconds: text("2"), rounds: text("3"), links: text("100,10000"), only: text(""), step: text("1") },
+  options: { seconds: text("2"), rounds: text("5"), links: text("100,10000"), only: text(""), step: text("1") },
 });
 const [seconds, sizes] = [Number(values.seconds), values.links.split(",").map(Number)];
 const TARGET = 3;
 const IN_FLIGHT = 500;
 /** The machine's speed drifts, so a path and its bare relay take turns. A pause lets the last frames arrive. */
 const [TURN_MS, DRAIN_MS] = [500, 20];
-/** The timers and the garbage that setting 10,000 links up leaves behind are gone by then. */
+/** The timers that setting 10,000 links up leaves behind are gone by then. Its garbage may still spoil a round. */
 const WARM_UP_SECONDS = 2.5;
 /** About as many I frames as 200 full Bd channels carry. */
 const PACED_PER_MS = 12;

@@ -13,7 +13,7 @@ import { coreOf } from "./core.ts";
 
 /** More wires than there are outlets, and enough links for the look-ahead. */
 const [LINES, TEIS] = [300, 3];
-const [SABME, UA, DISC] = [0x7f, 0x73, 0x53];
+const [SABME, UA, DISC, UI] = [0x7f, 0x73, 0x53, 0x03];
 const nothing = () => undefined;
 const sizeOf = (engine) => coreOf(engine).exports.memory.buffer.byteLength;
 const frameOf = (tei, isCommand, ...rest) => tpkt(Buffer.of(isCommand ? 0x40 : 0x42, (tei << 1) | 1, ...rest));
@@ -68,6 +68,7 @@ function framesFor(random, line) {
       frameOf(tei, random.chance(0.5), ...information(random.between(0, 3))),
       frameOf(tei, true, random.pick([SABME, SABME, DISC])),
       frameOf(tei, false, UA),
+      frameOf(tei, true, UI, 0),
       frameOf(TEIS, true, 0, 1),
       tpkt(Buffer.of(0x41, (tei << 1) | 1, 1, vs << 1)),
       tpkt(Buffer.of(0x42, tei << 1, 1, vs << 1)),
@@ -91,7 +92,8 @@ test.each(["relaying", "switching"])(
       }
       for (const rig of [plain, quick]) rig.engine.advance(10 * round);
     }
-    expect(quick.sent).toEqual(plain.sent);
+    for (const name of new Set([...plain.sent.keys(), ...quick.sent.keys()]))
+      expect(quick.sent.get(name), name).toEqual(plain.sent.get(name));
     expect(quick.engine.counts).toEqual(plain.engine.counts);
     expect(plain.engine.counts.dropped.malformed).toBeGreaterThan(50);
     expect(quick.slowFrames).toBeLessThan(plain.slowFrames / 2);

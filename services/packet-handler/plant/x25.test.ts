@@ -26,9 +26,9 @@ function office(circuits = [], access = "pll", connect = "127.0.0.5") {
   return { net, site };
 }
 
-/** Terminal 101, played by hand, with its restart done. */
-function dte(net, site) {
-  const peer = site.raw("shop", "lapd");
+/** Terminal 101, or the one on another line, played by hand, with its restart done. */
+function dte(net, site, line = "shop") {
+  const peer = site.raw(line, "lapd");
   const link = byHand(peer, "4003");
   link.establish();
   expect(link.say()).toEqual(["1000fb0700"]);
@@ -103,7 +103,7 @@ test("flow control: the window closes, RNR holds it, and a receiver that takes n
   expect(callee.messages).toHaveLength(7);
 });
 
-test.each([
+const WRONG_PACKETS = [
   ["a wrong P(S)", "100402 41", 1],
   ["a wrong P(R)", "100441", 2],
   ["a packet above the size", `100400${"00".repeat(129)}`, 39],
@@ -111,12 +111,34 @@ test.each([
   ["REJ", "100409", 37],
   ["a confirmation of no interrupt", "100427", 43],
   ["an unknown type", "100433", 33],
-])("a reset tells both ends of %s", (_name, packet, diagnostic) => {
+  ["an RR with contents", "100401 00", 39],
+];
+
+/** After a first RR, the channel's packets pass between rows. */
+test.each(
+  WRONG_PACKETS.flatMap(([name, ...rest]) => [
+    [name, [], ...rest],
+    [`${name} after RR`, ["100401"], ...rest],
+  ]),
+)("a reset tells both ends of %s", (_name, before, packet, diagnostic) => {
   const { link, callee } = inCall();
+  expect(before.flatMap(link.say)).toEqual([]);
   expect(link.say(packet)).toEqual([`10041b05${Buffer.of(diagnostic).toString("hex")}`]);
   expect(callee.events).toEqual([`reset 3/${diagnostic}`]);
   link.say("10041f");
   expect(link.say("100400 41")).toEqual(["100421"]);
+});
+
+test("data on a channel that was cleared does not reach another terminal's call of the same number", () => {
+  const { net, site } = office();
+  const [first, second] = [dte(net, site), dte(net, site, "depot")];
+  for (const link of [first, second]) {
+    link.say("10040b 03 6000 00");
+    expect(["100400 41", "100422 42"].flatMap(link.say)).toEqual(["10042041", "10044242"]);
+    if (link === first) link.say("100413 00 00");
+  }
+  expect(first.say("100444 43")).toEqual(["1004131314"]);
+  expect(second.say()).toEqual([]);
 });
 
 test("interrupts, resets and clearing go from end to end", () => {
