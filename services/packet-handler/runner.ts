@@ -3,6 +3,7 @@ import type { Connections } from "../../lib/platform/connections.ts";
 import type { Tenant } from "../../lib/platform/directory/model.ts";
 import type { Log } from "../../lib/platform/log.ts";
 import { socketDuct, type Duct } from "../../lib/platform/packet/duct.ts";
+import { afterReads } from "../../lib/platform/packet/round.ts";
 import { Engine } from "../../lib/protocols/frames/engine.ts";
 import type { Port, Receiver } from "../../lib/protocols/frames/wire.ts";
 import type { Address } from "../../lib/protocols/leg/media.ts";
@@ -123,7 +124,7 @@ export class Runner implements Site {
   turn(action: () => void, source?: FlowPort): void {
     if (!this.isRunning) return;
     this.engine.nowMs = Date.now();
-    if (source && this.sources.push(source) === 1) setImmediate(() => this.turn(() => undefined));
+    if (source && this.sources.push(source) === 1) afterReads(() => this.turn(() => undefined));
     try {
       action();
       if (source) return;

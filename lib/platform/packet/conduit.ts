@@ -6,6 +6,7 @@ import type { Socket } from "node:net";
 import { Batch, EMPTY } from "../../protocols/frames/batch.ts";
 import type { Opening } from "./commands.ts";
 import type { InnerDuct } from "./duct.ts";
+import { afterReads } from "./round.ts";
 
 const Kind = { open: 1, accept: 2, data: 3, close: 4 } as const;
 const HEADER = 12;
@@ -171,7 +172,7 @@ export class Conduit extends Batch {
 
   private flushSoon(): void {
     this.isDue = true;
-    setImmediate(() => this.flushNow());
+    afterReads(() => this.flushNow());
   }
 
   private flushNow(): void {

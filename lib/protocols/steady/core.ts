@@ -35,7 +35,14 @@ interface Exports {
   flushLinks(): void;
   sweep(): void;
 
-  newWindow(channel: number, mask: number, size: number, window: number, theirSize: number, theirWindow: number): number;
+  newWindow(
+    channel: number,
+    mask: number,
+    size: number,
+    window: number,
+    theirSize: number,
+    theirWindow: number,
+  ): number;
   freeWindow(window: number): void;
   bind(window: number, link: number): void;
   octetsOf(window: number): number;
@@ -78,27 +85,30 @@ export class Core {
   /** Each is set before the first row of its kind is made. */
   links!: LinkHost;
   windows!: WindowHost;
-  private view: Buffer | undefined;
+  /** Of the memory as it now is. */
+  private buffer = new ArrayBuffer(0);
+  private memory = Buffer.from(this.buffer);
 
   constructor() {
     const host = {
       exhausted(): never {
         throw new RangeError("the data links and their queues have used all the memory that they may have");
       },
-      grown: () => (this.view = undefined),
+      grown: () => this.look(),
       write: (wire: number, at: number, length: number, frames: number) =>
-        this.links.write(wire, this.octetsAt(at, length), frames),
+        this.links.write(wire, new Uint8Array(this.buffer, at, length), frames),
       deferLinks: () => this.links.deferLinks(),
       deliver: (link: number, at: number, end: number) => this.links.deliver(link, at, end),
       watch: (link: number, dueMs: number) => this.links.watch(link, dueMs),
       restore: (link: number, ...variables: LinkVariables<number>) => this.links.restore(link, ...variables),
       deferWindows: () => this.windows.deferWindows(),
-      send: (window: number, at: number, length: number) => 
+      send: (window: number, at: number, length: number) =>
         this.windows.send(window, Buffer.from(this.octetsAt(at, length))),
       passedOn: (window: number) => this.windows.passedOn(window),
     };
     compiled ??= new WebAssembly.Module(Buffer.from(BINARY, "base64"));
     this.exports = new WebAssembly.Instance(compiled, { host }).exports;
+    this.look();
   }
 
   /** Gives the place of the copy. */
@@ -122,8 +132,9 @@ export class Core {
     return this.octetsAt(this.exports.startOf(piece), this.exports.lengthOf(piece));
   }
 
-  private get memory(): Buffer {
-    return (this.view ??= Buffer.from(this.exports.memory.buffer));
+  private look(): void {
+    this.buffer = this.exports.memory.buffer;
+    this.memory = Buffer.from(this.buffer);
   }
 
   private octetsAt(at: number, length: number): Buffer {

@@ -6,8 +6,8 @@ export const TPKT_HEADER: usize = 4;
 export const TPKT_VERSION: u32 = 3;
 
 const OUTLETS: u32 = 256;
-/** More than a frame with the longest piece. */
-const ROOM: usize = 8192;
+/** It must hold a frame with the longest piece. */
+const ROOM: usize = 16_384;
 
 @unmanaged
 class Outlet {

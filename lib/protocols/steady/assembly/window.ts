@@ -181,7 +181,8 @@ export function takePacket(link: Link, at: usize, end: usize): bool {
   if (dataAt > end || (first & FORMAT) !== (isWide ? 0x20 : 0x10)) return false;
   const last = load<u8>(dataAt - 1);
   const pr = isWide ? last >> 1 : last >> 5;
-  if (code & 1) return (isWide ? code : code & 0x1f) === RR && dataAt === end && acknowledge(window, pr, false) === VALID;
+  if (code & 1)
+    return (isWide ? code : code & 0x1f) === RR && dataAt === end && acknowledge(window, pr, false) === VALID;
   if (!window.partner) return false;
   const partner = changetype<Window>(window.partner);
   const length = end - dataAt;
