@@ -2,10 +2,12 @@
 import { once } from "node:events";
 import { connect, createServer, type Server, type Socket } from "node:net";
 import { TLSSocket } from "node:tls";
+import { readToKeep, type Read, type Reading } from "./reads.ts";
 import type { ServiceContext } from "./service.ts";
 import { acceptTls, beginsWithTls, connectTls, fingerprintOf } from "./tls-sockets.ts";
 import { isWildcard } from "./settings.ts";
 import { plainHost } from "./udp.ts";
+import { EMPTY } from "../protocols/frames/batch.ts";
 import { formatAddress, type Address, type Trust } from "../protocols/leg/media.ts";
 
 export interface Connection extends Address {
@@ -23,8 +25,7 @@ export type Precautions = Pick<ServiceContext, "certificates" | "isForbidden" | 
 };
 
 export interface Reader {
-  /** Takes what has come so far, and gives back the part that is not a whole message yet. */
-  read(octets: Buffer): Buffer;
+  read: Read;
   closed(): void;
 }
 
@@ -59,8 +60,9 @@ export class Connections {
     port: number,
     accept: (connection: Connection) => Reader | undefined,
     expecting: Expecting = () => "plain",
+    reading: Reading = readToKeep,
   ): Promise<void> {
-    const server = createServer(KEEPALIVE, (socket) => void this.welcome(socket, accept, expecting));
+    const server = createServer(KEEPALIVE, (socket) => void this.welcome(socket, accept, expecting, reading));
     server.maxConnections = MAX_CONNECTIONS;
     server.on("drop", (peer) => this.warn(peer?.remoteAddress, `port ${port} has ${MAX_CONNECTIONS} connections`));
     this.servers.push(server);
@@ -72,6 +74,7 @@ export class Connections {
     { host, port }: Address,
     accept: (connection: Connection) => Reader,
     trust?: Trust,
+    reading: Reading = readToKeep,
   ): Promise<Connection | undefined> {
     const refuse = (why: string): undefined => {
       this.precautions?.log.warn({}, `no connection was made to ${formatAddress({ host, port })}: ${why}`);
@@ -85,9 +88,9 @@ export class Connections {
     }).on("error", () => undefined);
     if (!(await once(socket, "connect", { signal: AbortSignal.timeout(DIAL_TIMEOUT_MS) }).catch(() => undefined)))
       return void socket.destroy();
-    if (!trust) return this.adopt(socket, accept);
+    if (!trust) return this.adopt(socket, accept, reading);
     return connectTls(socket, host, trust, this.precautions?.certificates?.current.context).then(
-      (secured) => this.adopt(secured, accept),
+      (secured) => this.adopt(secured, accept, reading),
       (error: unknown) => refuse(`TLS failed: ${(error as Error).message}`),
     );
   }
@@ -114,6 +117,7 @@ export class Connections {
     socket: Socket,
     accept: (connection: Connection) => Reader | undefined,
     expecting: Expecting,
+    reading: Reading,
   ): Promise<void> {
     const host = plainHost(socket.remoteAddress ?? "");
     const count = (change: number): number => {
@@ -130,14 +134,28 @@ export class Connections {
         throw new Error(`it is past the limit of ${settings?.connectionsPerAddress} for one address`);
       const isTls = expected === "either" ? await beginsWithTls(socket) : expected === "tls";
       const ready = certificates && isTls ? await acceptTls(socket, certificates.current.context) : socket;
-      if (!ready.destroyed) this.adopt(ready, accept);
+      if (!ready.destroyed) this.adopt(ready, accept, reading);
     } catch (error) {
       this.warn(host, (error as Error).message.trim());
       socket.destroy();
     }
   }
 
-  private adopt(socket: Socket, accept: (connection: Connection) => Reader | undefined): Connection | undefined {
+  private adopt(
+    opened: Socket,
+    accept: (connection: Connection) => Reader | undefined,
+    reading: Reading,
+  ): Connection | undefined {
+    let partial: NodeJS.Timeout | undefined;
+    // Whoever accepts it may pause it.
+    const socket: Socket = reading(opened, (octets) => {
+      if (!reader || socket.writableEnded) return EMPTY;
+      const rest = reader.read(octets);
+      if (rest.length === octets.length && partial) return rest;
+      clearTimeout(partial);
+      partial = rest.length === 0 ? undefined : setTimeout(() => socket.destroy(), PARTIAL_TIMEOUT_MS);
+      return rest;
+    });
     const connection = {
       id: `${this.instance}/${++this.count}`,
       socket,
@@ -145,24 +163,12 @@ export class Connections {
       port: socket.remotePort ?? 0,
       tls: socket instanceof TLSSocket ? { fingerprint: fingerprintOf(socket) } : undefined,
     };
-    // A look at the first octet has paused it. Whoever accepts it may pause it again.
-    socket.resume();
     const reader = accept(connection);
     if (!reader) {
       socket.destroy();
       return undefined;
     }
     this.open.set(connection.id, connection);
-    let rest: Buffer = Buffer.alloc(0);
-    let partial: NodeJS.Timeout | undefined;
-    socket.on("data", (chunk: Buffer) => {
-      if (socket.writableEnded) return;
-      const octets = rest.length === 0 ? chunk : Buffer.concat([rest, chunk]);
-      rest = reader.read(octets);
-      if (rest.length === octets.length && partial) return;
-      clearTimeout(partial);
-      partial = rest.length === 0 ? undefined : setTimeout(() => socket.destroy(), PARTIAL_TIMEOUT_MS);
-    });
     socket.on("close", () => {
       clearTimeout(partial);
       this.open.delete(connection.id);

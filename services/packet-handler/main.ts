@@ -7,6 +7,7 @@ import { answerQuestions } from "../../lib/platform/grpc/questions.ts";
 import { connectNats } from "../../lib/platform/nats.ts";
 import type { Command } from "../../lib/platform/packet/commands.ts";
 import { PacketOwners } from "../../lib/platform/packet/owners.ts";
+import { readInPlace } from "../../lib/platform/reads.ts";
 import { runService } from "../../lib/platform/service.ts";
 import { listenError } from "../../lib/platform/settings.ts";
 import { gauge } from "../../lib/platform/telemetry.ts";
@@ -86,7 +87,7 @@ runService("packet-handler", async (context) => {
     ["xot", "xotPort"],
   ] as const)
     await connections
-      .listen(settings[setting], (connection) => reception.accept(protocol, connection))
+      .listen(settings[setting], (connection) => reception.accept(protocol, connection), undefined, readInPlace)
       .catch((error: unknown) => {
         throw listenError(error, protocol.toUpperCase(), settings[setting], setting);
       });

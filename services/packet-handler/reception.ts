@@ -8,7 +8,7 @@ import type { Opening } from "../../lib/platform/packet/commands.ts";
 import { Conduit } from "../../lib/platform/packet/conduit.ts";
 import { socketDuct, Tunnel, type Duct, type InnerDuct } from "../../lib/platform/packet/duct.ts";
 import type { PacketOwners } from "../../lib/platform/packet/owners.ts";
-import { EMPTY } from "../../lib/protocols/frames/wire.ts";
+import { copyOf, EMPTY } from "../../lib/protocols/frames/batch.ts";
 import { formatAddress } from "../../lib/protocols/leg/media.ts";
 import { Circuit } from "./circuit.ts";
 import type { Attached, Machinery, Runner } from "./runner.ts";
@@ -64,7 +64,9 @@ export class Reception {
   }
 
   serveConduit(socket: Socket): Conduit {
-    return new Conduit(socket, { accept: (strand, opening) => this.take(strand, opening) });
+    return new Conduit(socket, {
+      accept: (strand, opening) => opening.link !== undefined && this.take(strand, opening),
+    });
   }
 
   /** False if this replica does not own the tenant. */
@@ -74,7 +76,7 @@ export class Reception {
     if (!attached) return false;
     let rest = EMPTY;
     duct.listen(
-      (octets) => (rest = attached.read(rest.length === 0 ? octets : Buffer.concat([rest, octets]))),
+      (octets) => (rest = copyOf(attached.read(rest.length === 0 ? octets : Buffer.concat([rest, octets])))),
       () => attached.closed(),
     );
     return true;
@@ -92,7 +94,7 @@ export class Reception {
       if (tunnel) {
         const write = feed(duct, tunnel);
         tunnel.listen(feed(tunnel, duct), () => duct.end());
-        onward = { read: (octets) => (write(octets), EMPTY), closed: () => tunnel.end() };
+        onward = { read: (octets) => (write(copyOf(octets)), EMPTY), closed: () => tunnel.end() };
       } else if (own) {
         onward = attach(own, duct, opening);
       }

@@ -1,9 +1,11 @@
 /** Runs one tenant's plant: gives it time, connections and back-pressure. */
-import type { Connections } from "../../lib/platform/connections.ts";
+import type { Connection, Connections, Reader } from "../../lib/platform/connections.ts";
 import type { Tenant } from "../../lib/platform/directory/model.ts";
 import type { Log } from "../../lib/platform/log.ts";
 import { socketDuct, type Duct } from "../../lib/platform/packet/duct.ts";
 import { afterReads } from "../../lib/platform/packet/round.ts";
+import { readInPlace } from "../../lib/platform/reads.ts";
+import { EMPTY } from "../../lib/protocols/frames/batch.ts";
 import { Engine } from "../../lib/protocols/frames/engine.ts";
 import type { Port, Receiver } from "../../lib/protocols/frames/wire.ts";
 import type { Address } from "../../lib/protocols/leg/media.ts";
@@ -23,6 +25,8 @@ const [CONGESTED_OCTETS, FULL_OCTETS] = [128 * 1024, 768 * 1024];
 /** A peer that takes nothing for this long is cut off, so that it holds up no other. */
 const STUCK_MS = 10_000;
 const MAX_PORTS = 25_000;
+/** A read of this much is worth writes of its own. */
+const WORTH_OCTETS = 32_768;
 
 export class FlowPort implements Port {
   /** Until it has drained. */
@@ -119,15 +123,16 @@ export class Runner implements Site {
 
   /**
    * Everything that touches the plant goes through here. A bug in it costs this tenant its circuits, and no other.
-   * What a `source` has caused waits for the other sockets of this round of the event loop, and shares their writes.
+   * What a `source` has caused waits for the other sockets of this round of the event loop, and shares their writes,
+   * unless it `isPrompt`.
    */
-  turn(action: () => void, source?: FlowPort): void {
+  turn(action: () => void, source?: FlowPort, isPrompt = !source): void {
     if (!this.isRunning) return;
     this.engine.nowMs = Date.now();
-    if (source && this.sources.push(source) === 1) afterReads(() => this.turn(() => undefined));
+    if (source && this.sources.push(source) === 1 && !isPrompt) afterReads(() => this.turn(() => undefined));
     try {
       action();
-      if (source) return;
+      if (!isPrompt) return;
       this.engine.settle();
     } catch (error) {
       this.machinery.log.error({ tenant: this.tenant.name, err: error }, "the tenant's packet links are restarted");
@@ -156,9 +161,9 @@ export class Runner implements Site {
         read: (octets) => {
           const before = this.engine.counts.received;
           let used = octets.length;
-          this.turn(() => (used = receiver.read(octets)), port);
+          this.turn(() => (used = receiver.read(octets)), port, octets.length >= WORTH_OCTETS);
           this.pace(port, this.engine.counts.received - before);
-          return octets.subarray(used);
+          return used === octets.length ? EMPTY : octets.subarray(used);
         },
         closed: () => {
           port.letGo();
@@ -171,12 +176,12 @@ export class Runner implements Site {
   dial(protocol: "phi" | "xot", address: Address, opened: (port: Port) => Receiver, failed: () => void): void {
     const { connections } = this.machinery;
     let attached: Attached | undefined;
-    const dialled = connections.dial(address, (connection) => {
+    const accept = (connection: Connection): Reader => {
       attached = this.attach(socketDuct(connections, connection), protocol === "phi", opened);
       if (!attached) connection.socket.destroy();
       return attached ?? { read: (octets) => octets, closed: () => undefined };
-    });
-    void dialled.finally(() => attached ?? this.turn(failed));
+    };
+    void connections.dial(address, accept, undefined, readInPlace).finally(() => attached ?? this.turn(failed));
   }
 
   journal(...facts: Parameters<Site["journal"]>): ReturnType<Site["journal"]> {

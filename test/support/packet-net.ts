@@ -102,6 +102,13 @@ export function inWords(frame) {
   return messageName(type) + (cause ? ` #${hex(cause.contents)[1] & 0x7f}` : "");
 }
 
+/** As a socket does, it uses the memory again after the read. */
+function lend(receiver, octets) {
+  const lent = Buffer.from(octets);
+  receiver.read(lent);
+  lent.fill(0xee);
+}
+
 export class Net {
   complaints = [];
   engine = new Engine(0, undefined, (text) => this.complaints.push(text));
@@ -133,7 +140,7 @@ export class Net {
     const timers = [0, 1].map((to) =>
       this.engine.timer(() => {
         for (const octets of queues[to].splice(0))
-          if (octets) receivers[to].read(octets);
+          if (octets) lend(receivers[to], octets);
           else receivers[to].closed();
       }),
     );

@@ -18,7 +18,7 @@ const listen = async (accept, certificates) =>
 function follow(strand) {
   const seen = { strand, pieces: [], isClosed: false, octets: () => Buffer.concat(seen.pieces) };
   strand.listen(
-    (octets) => seen.pieces.push(octets),
+    (octets) => seen.pieces.push(Buffer.from(octets)),
     () => (seen.isClosed = true),
   );
   return seen;
@@ -55,13 +55,14 @@ test("a paused strand pushes back on its writer, and holds up no other", async (
   let drains = 0;
   slow.strand.onDrain(() => drains++);
   slowEnd.strand.pause();
-  for (let n = 0; n < 8; n++) slow.strand.write(Buffer.alloc(65_536));
+  for (let n = 0; n < 8; n++) slow.strand.write(Buffer.alloc(65_536, n));
   quick.strand.write(Buffer.from("past"));
   await until("the other's piece", () => String(quickEnd.octets()) === "past");
   expect([slowEnd.pieces.length, slow.strand.unsent, drains]).toEqual([0, 7 * 65_536, 0]);
   slowEnd.strand.resume();
   await until("the drain", () => drains === 1);
   expect([slowEnd.pieces.length, slow.strand.unsent]).toEqual([8, 0]);
+  expect(slowEnd.pieces.every((piece, n) => piece.equals(Buffer.alloc(65_536, n)))).toBe(true);
 });
 
 test("a strand ends after what was written to it, and all end with their conduit", async () => {

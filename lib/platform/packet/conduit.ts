@@ -3,7 +3,8 @@
  * twice the CPU for a frame. A record has a strand's number, credit for that strand, a kind and a length.
  */
 import type { Socket } from "node:net";
-import { Batch, EMPTY } from "../../protocols/frames/batch.ts";
+import { Batch, copyOf, EMPTY } from "../../protocols/frames/batch.ts";
+import { readInPlace } from "../reads.ts";
 import type { Opening } from "./commands.ts";
 import type { InnerDuct } from "./duct.ts";
 import { afterReads } from "./round.ts";
@@ -92,8 +93,11 @@ export class Strand implements InnerDuct {
     this.uncredited -= credit;
     if (kind === Kind.accept) this.onAnswer?.(true);
     if (kind === Kind.close) this.state = "ending";
-    if (kind === Kind.data && octets.length > 0) this.waiting.push(octets);
     if (wasBehind && this.unsent === 0) for (const listener of this.drains) listener();
+    if (kind === Kind.data && octets.length > 0) {
+      if (this.isFlowing && this.waiting.length === 0) this.give(octets);
+      else this.waiting.push(copyOf(octets));
+    }
     this.pass();
   }
 
@@ -106,11 +110,17 @@ export class Strand implements InnerDuct {
     if (this.onClose) queueMicrotask(this.onClose);
   }
 
+  private get isFlowing(): boolean {
+    return this.onData !== undefined && !this.isPaused;
+  }
+
+  private give(octets: Buffer): void {
+    this.owed += octets.length;
+    this.onData?.(octets);
+  }
+
   private pass(): void {
-    for (let octets; this.onData && !this.isPaused && (octets = this.waiting.shift());) {
-      this.owed += octets.length;
-      this.onData(octets);
-    }
+    for (let octets; this.isFlowing && (octets = this.waiting.shift());) this.give(octets);
     if (this.owed >= CREDIT_OCTETS) this.send(Kind.data);
     if (this.state === "ending" && this.waiting.length === 0) this.closed();
   }
@@ -118,25 +128,24 @@ export class Strand implements InnerDuct {
 
 export class Conduit extends Batch {
   readonly strands = new Map<number, Strand>();
+  private readonly socket: Socket;
   private count = 0;
   private isDue = false;
   private wait: NodeJS.Timeout | undefined;
   private period = { endsMs: 0, octets: 0, isBusy: false };
 
   constructor(
-    private readonly socket: Socket,
+    opened: Socket,
     private readonly options: ConduitOptions,
   ) {
+    const socket = readInPlace(opened, (octets) => this.read(octets));
     super({
       get isClear() {
         return socket.writableLength === 0;
       },
       write: (octets) => void socket.write(octets),
     });
-    let rest = EMPTY;
-    socket.on("data", (chunk: Buffer) => (rest = this.read(rest.length === 0 ? chunk : Buffer.concat([rest, chunk]))));
-    socket.on("error", () => undefined).on("close", () => this.close());
-    socket.resume();
+    this.socket = socket.on("error", () => undefined).on("close", () => this.close());
   }
 
   open(opening: Opening, limitMs: number): Promise<Strand | undefined> {

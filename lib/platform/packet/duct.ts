@@ -19,6 +19,7 @@ export interface Duct {
 
 /** A duct to or from another service. It is not read until it has a listener. */
 export interface InnerDuct extends Duct {
+  /** A strand's `octets` are void once `onData` returns. */
   listen(onData: (octets: Buffer) => void, onClose: () => void): void;
 }
 

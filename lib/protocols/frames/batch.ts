@@ -7,17 +7,26 @@ export interface Sink {
 }
 
 export const EMPTY: Buffer = Buffer.alloc(0);
-const MIN_OCTETS = 2048;
-/** Twice what Node reads at once, so that what one read causes needs no second write. */
-const MAX_OCTETS = 131_072;
 
-export abstract class Batch {
+/** For what must outlast the read that brought it. */
+export const copyOf = (octets: Buffer): Buffer => (octets.length === 0 ? EMPTY : Buffer.from(octets));
+
+const MIN_OCTETS = 2048;
+/** What one read causes seldom needs a second write. */
+export const MAX_BATCH_OCTETS = 131_072;
+
+export class Batch {
   batch = EMPTY;
   isOpen = true;
   private start = 0;
   private end = 0;
 
   constructor(private readonly sink: Sink) {}
+
+  append(octets: Uint8Array): void {
+    const at = this.claim(octets.length);
+    this.batch.set(octets, at);
+  }
 
   flush(): void {
     if (this.isOpen && this.end > this.start) this.sink.write(this.batch.subarray(this.start, this.end));
@@ -36,11 +45,11 @@ export abstract class Batch {
   }
 
   private makeRoom(length: number): void {
-    if (this.unwritten + length > MAX_OCTETS) this.flush();
+    if (this.unwritten + length > MAX_BATCH_OCTETS) this.flush();
     if (this.end + length <= this.batch.length) return;
     const unwritten = this.batch.subarray(this.start, this.end);
     const needed = unwritten.length + length;
-    this.batch = Buffer.allocUnsafeSlow(Math.max(MIN_OCTETS, needed, Math.min(MAX_OCTETS, 2 * needed)));
+    this.batch = Buffer.allocUnsafeSlow(Math.max(MIN_OCTETS, needed, Math.min(MAX_BATCH_OCTETS, 2 * needed)));
     this.batch.set(unwritten);
     [this.start, this.end] = [0, unwritten.length];
   }

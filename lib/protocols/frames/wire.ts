@@ -1,6 +1,6 @@
 /** A connection as the packet protocols see it. What they send in one turn is written in one piece. */
 import { MAX_TPKT_OCTETS } from "../tpkt.ts";
-import { Batch, type Sink } from "./batch.ts";
+import { Batch, copyOf, type Sink } from "./batch.ts";
 import { Stage, type Engine, type Job } from "./engine.ts";
 
 export { EMPTY } from "./batch.ts";
@@ -15,7 +15,7 @@ export interface Port extends Sink {
 }
 
 export interface Receiver {
-  /** Gives how many octets it has used. The rest comes again, with more. */
+  /** Gives how many octets it has used. The rest comes again, with more. It must copy what it keeps. */
   read(octets: Buffer): number;
   closed(): void;
 }
@@ -74,8 +74,7 @@ export class Wire extends Batch implements Job, Receiver {
 
   /** `tpkts` have their headers already. */
   sendWhole(tpkts: Uint8Array, frames: number): void {
-    const at = this.claim(tpkts.length);
-    this.batch.set(tpkts, at);
+    this.append(tpkts);
     this.engine.counts.sent += frames;
     this.engine.defer(this, Stage.wire);
   }
@@ -94,7 +93,7 @@ export class Wire extends Batch implements Job, Receiver {
         break;
       }
       this.engine.counts.received++;
-      this.onFrame(octets, at + HEADER, end);
+      this.onFrame(copyOf(octets.subarray(at + HEADER, end)), 0, end - at - HEADER);
     }
     return this.isOpen ? at : octets.length;
   }

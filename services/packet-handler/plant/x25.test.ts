@@ -255,7 +255,10 @@ test("a permanent circuit is reset as its far end comes and goes", () => {
 test("XOT: a call names both sizes, and the loss of its connection clears it", () => {
   const { net, site } = office();
   const got = [];
-  net.listeners.set("127.0.0.5", { name: "bank", accept: () => ({ read: (octets) => got.push(octets), closed() {} }) });
+  net.listeners.set("127.0.0.5", {
+    name: "bank",
+    accept: () => ({ read: (octets) => got.push(Buffer.from(octets)), closed() {} }),
+  });
   const link = dte(net, site);
   link.say("10040b 03 3110 00");
   expect(got).toEqual([hex("0000000e 10010b 33 311101 06 420707 430202")]);

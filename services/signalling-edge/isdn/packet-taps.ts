@@ -4,8 +4,10 @@ import type { Connection, Connections } from "../../../lib/platform/connections.
 import type { Directory } from "../../../lib/platform/directory/directory.ts";
 import { hasPacketAccess, usesPackets } from "../../../lib/platform/directory/packet.ts";
 import type { Strand } from "../../../lib/platform/packet/conduit.ts";
+import { socketDuct } from "../../../lib/platform/packet/duct.ts";
 import { PacketOwners } from "../../../lib/platform/packet/owners.ts";
 import type { ServiceContext } from "../../../lib/platform/service.ts";
+import { Batch, copyOf } from "../../../lib/protocols/frames/batch.ts";
 import { HEADER, tpktEnd } from "../../../lib/protocols/frames/wire.ts";
 import { Sapi } from "../../../lib/protocols/q921/frame.ts";
 
@@ -80,7 +82,7 @@ export class PacketTap {
         : early.reduce((sum, { length }) => sum + length, octets.length) > MAX_EARLY_OCTETS;
     if (isFull || (this.second.frames += frames) > this.taps.framesPerSecond) this.taps.dropped += frames;
     else if (typeof state === "object") state.write(octets);
-    else early.push(Buffer.from(octets));
+    else early.push(copyOf(octets));
   }
 
   private async attach(): Promise<void> {
@@ -93,9 +95,11 @@ export class PacketTap {
     this.isResumed = true;
     const resume = (): void => strand.resume();
     connection.socket.on("drain", resume);
+    const batch = new Batch(socketDuct(taps.connections, connection));
     // Each record is whole frames, so the link's own can go between them.
     const write = (octets: Buffer): void => {
-      taps.connections.write(connection, octets);
+      batch.append(octets);
+      batch.flush();
       if (connection.socket.writableLength > MAX_EARLY_OCTETS) strand.pause();
     };
     strand.listen(write, () => {

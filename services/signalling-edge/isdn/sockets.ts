@@ -2,6 +2,7 @@
 import type { Directory } from "../../../lib/platform/directory/directory.ts";
 import { mayBeEmergency } from "../../../lib/platform/directory/emergency.ts";
 import { trustOf, type IsdnLink, type IsdnTransport } from "../../../lib/platform/directory/model.ts";
+import { readInPlace, readToKeep, type Reading } from "../../../lib/platform/reads.ts";
 import { listenError, type Settings } from "../../../lib/platform/settings.ts";
 import { formatAddress, type Address } from "../../../lib/protocols/leg/media.ts";
 import { linkOwnerKey, readLinkKey } from "../../../lib/protocols/leg/messages.ts";
@@ -20,6 +21,9 @@ const portSettings = { "ecma-336": "qsigPort", "jj-20.24": "jjPort", lapd: "lapd
 
 /** Reading pauses for the rest of the second, and TCP holds the peer back. */
 const MAX_FRAMES_PER_SECOND = 5000;
+
+/** Only packets come fast enough to need it. */
+const readingOf = (transport?: IsdnTransport): Reading => (transport === "lapd" ? readInPlace : readToKeep);
 
 export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
   readonly held: HeldConnections;
@@ -41,6 +45,7 @@ export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
           ports[setting],
           (connection) => this.accept(connection, transport),
           (host) => this.edge.directory().expects(transport, host),
+          readingOf(transport),
         )
         .catch((error: unknown) => {
           throw listenError(error, transports[transport].title, ports[setting], setting);
@@ -92,6 +97,7 @@ export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
       address,
       (opened) => this.readerFor(opened, key, () => isSame(linkNow())),
       link && trustOf(link),
+      readingOf(link?.transport),
     );
     if (!connection) return { kind: "dialFailed", dChannel };
     if (this.deliver(key, { kind: "connected", connection: connection.id, host: connection.host, dChannel }))
