@@ -3,6 +3,7 @@
  * there while it is in no exception condition. Each side of a relayed link has a row too, with only its address and its wire.
  */
 import { coreOf, NO_ROW, type Core, type LinkHost, type LinkVariables } from "../steady/core.ts";
+import { copyOf } from "./batch.ts";
 import { OFF, oneForEach, Stage, type Engine, type Job, type Timed, type Timer } from "./engine.ts";
 import type { Lane } from "./lane.ts";
 import { EMPTY, type Wire } from "./wire.ts";
@@ -48,7 +49,10 @@ export class SteadyLinks implements LinkHost, Job {
     if (wire.isOpen) wires.set(number, wire);
     wire.shortcut = {
       number,
-      begin: (octets) => this.timed.lookAhead(number, addressOctets, core.newInput((this.input = octets))),
+      begin: (octets) => {
+        core.exports.setTime(engine.ageMs);
+        core.newInput((this.input = octets));
+      },
       take(from): number {
         const at = core.exports.read(number, addressOctets, from);
         engine.counts.received += core.exports.framesRead();
@@ -108,7 +112,7 @@ export class SteadyLinks implements LinkHost, Job {
   }
 
   deliver(row: number, at: number, end: number): void {
-    this.owners.get(row)?.deliver(this.input.subarray(at, end));
+    this.owners.get(row)?.deliver(copyOf(this.input.subarray(at, end)));
   }
 
   /** Sees to it that a sweep comes before a row's timer runs out, or else that its link is woken then. */

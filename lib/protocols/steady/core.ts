@@ -21,7 +21,6 @@ interface Exports {
   dequeue(row: number, count: number): void;
 
   newInput(length: number): number;
-  lookAhead(wire: number, addressOctets: number, input: number): void;
   read(wire: number, addressOctets: number, from: number): number;
   framesRead(): number;
 
@@ -111,11 +110,9 @@ export class Core {
     this.look();
   }
 
-  /** Gives the place of the copy. */
-  newInput(octets: Uint8Array): number {
+  newInput(octets: Uint8Array): void {
     const at = this.exports.newInput(octets.length);
     this.memory.set(octets, at);
-    return at;
   }
 
   /** The piece must be given to a queue. */

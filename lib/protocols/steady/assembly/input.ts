@@ -1,6 +1,7 @@
 /** Takes the frames of one read from a wire, for as long as they are for parked or relayed links. */
 import { deliver } from "./host";
 import { keyOf, Link, links, RR } from "./link";
+import { lookAhead } from "./look-ahead";
 import { claim, copy, SLACK, wordAt } from "./memory";
 import { drain, TPKT_HEADER, TPKT_VERSION } from "./outlet";
 import { pieceOf } from "./piece";
@@ -12,6 +13,7 @@ const N201: usize = 260;
 let start: usize = 0;
 let room: usize = 0;
 let limit: usize = 0;
+let lookedTo: usize = 0;
 let frames = 0;
 
 /** Gives where the host puts the next input. */
@@ -21,6 +23,7 @@ export function newInput(length: usize): usize {
     start = claim(room + SLACK);
   }
   limit = start + length;
+  lookedTo = start;
   return start;
 }
 
@@ -38,6 +41,7 @@ export function read(wire: u32, addressOctets: usize, from: usize): usize {
   for (frames = 0; ; frames++) {
     const end = endOf(at, addressOctets);
     if (end === 0) break;
+    if (at >= lookedTo) lookedTo = lookAhead(wire, addressOctets, at);
     const address = wordAt(at + TPKT_HEADER);
     const row = links.find(wire, keyOf(address, addressOctets));
     if (!row) break;

@@ -1,18 +1,17 @@
 /**
  * A frame leads through up to five cache lines, each named by the one before, and with many links each is a wait for memory.
- * These passes fetch them a step at a time for all the frames of a read, so that the waits overlap. They change nothing,
+ * These passes fetch them a step at a time for several frames, so that the waits overlap. They change nothing,
  * so a pass must have no branch that depends on what it loads, and may end at the wrong row or at none.
  */
 import { endOf } from "./input";
 import { keyOf, Link, links } from "./link";
 import { claim, wordAt } from "./memory";
 import { TPKT_HEADER } from "./outlet";
-import { Row } from "./row";
+import { AHEAD, Row } from "./row";
 import { windows } from "./window";
 
 /** With fewer links than this, their rows stay in the cache. */
 const MANY_LINKS: u32 = 512;
-const MAX_FRAMES: usize = 1024;
 
 @unmanaged
 class Trail {
@@ -22,11 +21,21 @@ class Trail {
 }
 
 const TRAIL = offsetof<Trail>();
-const first = claim(MAX_FRAMES * TRAIL);
+const first = claim(usize(AHEAD) * TRAIL);
 
-export function lookAhead(wire: u32, addressOctets: usize, input: usize): void {
-  if (links.count < MANY_LINKS) return;
-  const last = findBuckets(wire, addressOctets, input);
+/** Gives the place up to which there is no more to fetch. */
+export function lookAhead(wire: u32, addressOctets: usize, from: usize): usize {
+  if (links.count < MANY_LINKS) return usize.MAX_VALUE;
+  let last = first;
+  let at = from;
+  for (; last < first + usize(AHEAD) * TRAIL; last += TRAIL) {
+    const end = endOf(at, addressOctets);
+    if (end === 0) break;
+    const trail = changetype<Trail>(last);
+    trail.key = keyOf(wordAt(at + TPKT_HEADER), addressOctets);
+    trail.place = links.bucketOf(wire, trail.key);
+    at = end;
+  }
   follow(last, 0);
   passOthers(last, wire);
   if (windows.count > 0) follow(last, offsetof<Link>("recent"));
@@ -34,20 +43,7 @@ export function lookAhead(wire: u32, addressOctets: usize, input: usize): void {
   // A window's scope is its link.
   if (windows.count > 0) follow(last, offsetof<Row>("scope"));
   follow(last, 0);
-}
-
-/** Gives the end of the trails. */
-function findBuckets(wire: u32, addressOctets: usize, input: usize): usize {
-  let next = first;
-  for (let at = input; next < first + MAX_FRAMES * TRAIL; next += TRAIL) {
-    const end = endOf(at, addressOctets);
-    if (end === 0) break;
-    const trail = changetype<Trail>(next);
-    trail.key = keyOf(wordAt(at + TPKT_HEADER), addressOctets);
-    trail.place = links.bucketOf(wire, trail.key);
-    at = end;
-  }
-  return next;
+  return at;
 }
 
 function follow(last: usize, field: usize): void {

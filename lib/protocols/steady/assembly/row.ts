@@ -5,6 +5,9 @@
 import { claim, giveBack, LINE, takeFrom } from "./memory";
 import { Piece } from "./piece";
 
+/** How many rows are fetched together. With more, the first has left the nearest caches again before its turn. */
+export const AHEAD: u32 = 64;
+
 @unmanaged
 export class Row {
   /** In its table's bucket. */
@@ -51,6 +54,8 @@ export class Agenda {
   rows!: usize;
   room!: u32;
   count!: u32;
+  /** It only keeps the compiler from dropping the loads of `fetch`. */
+  fetched!: u32;
 
   /** True if it was empty. */
   add(row: Row): bool {
@@ -63,9 +68,18 @@ export class Agenda {
 
   /** Whoever has taken them all sets `count` to 0. */
   take(index: u32): Row {
+    if (index % AHEAD === 0) this.fetch(index, min(index + AHEAD, this.count));
     const row = load<Row>(this.rows + 4 * index);
     row.isDeferred = false;
     return row;
+  }
+
+  /** As in `look-ahead.ts`: the waits for these rows, and for the last pieces of their queues, overlap. */
+  private fetch(from: u32, to: u32): void {
+    for (let index = from; index < to; index++) {
+      const last = load<usize>(load<usize>(this.rows + 4 * index), offsetof<Row>("last"));
+      this.fetched ^= load<u32>(last);
+    }
   }
 
   private enlarge(): void {
