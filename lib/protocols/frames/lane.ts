@@ -1,5 +1,6 @@
 /** One data link's address on a D-channel, in a bundle of Bd channels or on a B-channel, and the wire that it now uses. */
 import { N201, POLL_FINAL, unnumbered, type Control } from "../q921/frame.ts";
+import { CR_BIT } from "../steady/codes.ts";
 import type { Engine } from "./engine.ts";
 import { EMPTY, type Wire } from "./wire.ts";
 
@@ -36,8 +37,6 @@ export interface Carrier {
 export const LapbAddress = { a: 0x03, b: 0x01 } as const;
 /** LAPB's mode-setting command for modulo 8. */
 export const SABM = 0x2f;
-/** In `Lane.address`. LAPB's two addresses differ in the same bit. */
-const CR_BIT = 0x02000000;
 
 /** `number` is a TEI or a LIC. */
 export const laneKey = (sapi: number, number: number): number => (sapi << 21) | number;

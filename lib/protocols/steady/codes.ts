@@ -1,5 +1,8 @@
 /** The numbers that the module and its host agree on. Both compile this file. */
 
+/** In a data link's address, whose first octet is in the highest bits. LAPB's two addresses differ in the same bit. */
+export const CR_BIT = 0x02000000;
+
 /** With this many frames waiting, a link may have to say RNR to the one that feeds it. */
 export const HIGH_WATER = 256;
 

@@ -1,14 +1,11 @@
 /** Takes the frames of one read from a wire, for as long as they are for parked or relayed links. */
 import { deliver } from "./host";
-import { keyOf, Link, links, RR } from "./link";
+import { endOf, keyOf, Link, links, RR } from "./link";
 import { lookAhead } from "./look-ahead";
 import { claim, copy, SLACK, wordAt } from "./memory";
-import { drain, TPKT_HEADER, TPKT_VERSION } from "./outlet";
+import { drain, TPKT_HEADER } from "./outlet";
 import { pieceOf } from "./piece";
 import { takePacket } from "./window";
-
-/** Q.921, 5.9.3 */
-const N201: usize = 260;
 
 let start: usize = 0;
 let room: usize = 0;
@@ -27,21 +24,13 @@ export function newInput(length: usize): usize {
   return start;
 }
 
-/** Where the TPKT at `at` ends, or 0 unless it is whole and has the length of a numbered frame. */
-export function endOf(at: usize, addressOctets: usize): usize {
-  const header = wordAt(at);
-  const length = usize(header & 0xffff);
-  const informationLength = length - TPKT_HEADER - addressOctets - 2;
-  return header >> 24 === TPKT_VERSION && informationLength <= N201 && at + length <= limit ? at + length : 0;
-}
-
 /** Gives where the first frame is that it has not taken. Both places count from the start of the input. */
 export function read(wire: u32, addressOctets: usize, from: usize): usize {
   let at = start + from;
   for (frames = 0; ; frames++) {
-    const end = endOf(at, addressOctets);
+    const end = endOf(at, limit, addressOctets);
     if (end === 0) break;
-    if (at >= lookedTo) lookedTo = lookAhead(wire, addressOctets, at);
+    if (at >= lookedTo) lookedTo = lookAhead(wire, addressOctets, at, limit);
     const address = wordAt(at + TPKT_HEADER);
     const row = links.find(wire, keyOf(address, addressOctets));
     if (!row) break;

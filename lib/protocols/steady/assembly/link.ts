@@ -2,18 +2,18 @@
  * Q.921, 5.6.1 to 5.6.3, for a data link that is established and in no exception condition: I frames in sequence and RR,
  * without a poll. Such a link is parked here, and is recalled for anything else. Its queue stays here throughout.
  */
-import { HIGH_WATER } from "../codes";
+import { CR_BIT, HIGH_WATER } from "../codes";
 import { deferLinks, restore, watch } from "./host";
-import { copy, setWord } from "./memory";
-import { drain, reserve } from "./outlet";
+import { copy, setWord, wordAt } from "./memory";
+import { drain, reserve, TPKT_HEADER, TPKT_VERSION } from "./outlet";
 import { Piece } from "./piece";
 import { Agenda, dequeue, freeRow, newRow, Row } from "./row";
 import { newTable } from "./table";
 
-/** In the address's first octet. */
-const CR_BIT: u32 = 0x02000000;
 export const RR: u8 = 1;
 const MASK: u8 = 127;
+/** Q.921, 5.9.3 */
+const N201: usize = 260;
 
 const pool = memory.data(4);
 const agenda = changetype<Agenda>(memory.data(offsetof<Agenda>()));
@@ -115,6 +115,14 @@ export class Link extends Row {
   private defer(): void {
     if (agenda.add(this)) deferLinks();
   }
+}
+
+/** Where the TPKT at `at` ends, or 0 unless it is whole before `limit` and has the length of a numbered frame. */
+export function endOf(at: usize, limit: usize, addressOctets: usize): usize {
+  const header = wordAt(at);
+  const length = usize(header & 0xffff);
+  const informationLength = length - TPKT_HEADER - addressOctets - 2;
+  return header >> 24 === TPKT_VERSION && informationLength <= N201 && at + length <= limit ? at + length : 0;
 }
 
 /** All of an address but C/R, with the lowest bit of its TEI or LIC lowest. */

@@ -3,8 +3,7 @@
  * These passes fetch them a step at a time for several frames, so that the waits overlap. They change nothing,
  * so a pass must have no branch that depends on what it loads, and may end at the wrong row or at none.
  */
-import { endOf } from "./input";
-import { keyOf, Link, links } from "./link";
+import { endOf, keyOf, Link, links } from "./link";
 import { claim, wordAt } from "./memory";
 import { TPKT_HEADER } from "./outlet";
 import { AHEAD, Row } from "./row";
@@ -24,12 +23,12 @@ const TRAIL = offsetof<Trail>();
 const first = claim(usize(AHEAD) * TRAIL);
 
 /** Gives the place up to which there is no more to fetch. */
-export function lookAhead(wire: u32, addressOctets: usize, from: usize): usize {
+export function lookAhead(wire: u32, addressOctets: usize, from: usize, limit: usize): usize {
   if (links.count < MANY_LINKS) return usize.MAX_VALUE;
   let last = first;
   let at = from;
   for (; last < first + usize(AHEAD) * TRAIL; last += TRAIL) {
-    const end = endOf(at, addressOctets);
+    const end = endOf(at, limit, addressOctets);
     if (end === 0) break;
     const trail = changetype<Trail>(last);
     trail.key = keyOf(wordAt(at + TPKT_HEADER), addressOctets);
