@@ -23,7 +23,7 @@ export const readToKeep: Reading = (socket, read) => {
 
 /**
  * What `read` is given is void once it returns, since all such sockets share a buffer. A buffer for each read counts toward
- * V8's limit for the old generation, and at full speed causes several full collections a second.
+ * V8's limit for the old generation, and at full speed can cause several full collections a second.
  *
  * Node takes `onread` only for a new socket, so the connection's handle moves to one. The old one closes along with it.
  * The handle is private to Node: without one, and on TLS, each read has its own buffer after all.
