@@ -1,9 +1,10 @@
 /** A terminal's D-channel over TCP, on the real clock. */
 import { once } from "node:events";
 import { connect, type Socket } from "node:net";
+import { readToKeep } from "../../lib/platform/reads.ts";
 import { Engine } from "../../lib/protocols/frames/engine.ts";
 import { DChannel } from "../../lib/protocols/frames/line.ts";
-import { EMPTY, Wire } from "../../lib/protocols/frames/wire.ts";
+import { Wire } from "../../lib/protocols/frames/wire.ts";
 import { formatAddress, type Address } from "../../lib/protocols/leg/media.ts";
 import type { Parameters } from "../../lib/protocols/q921/data-link.ts";
 import { Failure } from "../failure.ts";
@@ -22,12 +23,8 @@ export class Attachment {
   private constructor(private readonly socket: Socket) {
     const port = { isFull: false, isPaused: false, write: socket.write.bind(socket), close: socket.end.bind(socket) };
     const wire = new Wire(this.engine, port);
-    let rest = EMPTY;
     this.line.attach(wire);
-    socket.on("data", (chunk: Buffer) => {
-      const octets = Buffer.concat([rest, chunk]);
-      this.act(() => (rest = octets.subarray(wire.read(octets))));
-    });
+    readToKeep(socket, (octets) => octets.subarray(this.act(() => wire.read(octets))));
     const why = "The connection was closed: no lapd link admits this address, or another terminal has taken the link";
     this.lost = new Promise((_resolve, reject) => socket.on("close", () => reject(new Failure(why))));
     this.lost.catch(() => undefined);
@@ -43,10 +40,11 @@ export class Attachment {
     return new Attachment(socket.on("error", () => undefined));
   }
 
-  act(action: () => unknown): void {
+  act<Result>(action: () => Result): Result {
     this.engine.nowMs = Date.now();
-    action();
+    const result = action();
     this.engine.settle();
+    return result;
   }
 
   close(): void {

@@ -14,12 +14,14 @@ const READ_OCTETS = MAX_BATCH_OCTETS;
 /** A read lands in the second half, and what was left of the last one is put before it. */
 const SHARED = Buffer.allocUnsafeSlow(2 * READ_OCTETS);
 
-/** `read` may keep what it is given. */
-export const readToKeep: Reading = (socket, read) => {
+/** Gives the function that takes each chunk, and puts what `read` left of the last one before it. */
+export function joining(read: Read): (chunk: Buffer) => void {
   let rest = EMPTY;
-  socket.on("data", (chunk: Buffer) => (rest = read(rest.length === 0 ? chunk : Buffer.concat([rest, chunk]))));
-  return socket.resume();
-};
+  return (chunk) => (rest = read(rest.length === 0 ? chunk : Buffer.concat([rest, chunk])));
+}
+
+/** `read` may keep what it is given. */
+export const readToKeep: Reading = (socket, read) => socket.on("data", joining(read)).resume();
 
 /**
  * What `read` is given is void once it returns, since all such sockets share a buffer. A buffer for each read counts toward

@@ -8,6 +8,7 @@ import type { Opening } from "../../lib/platform/packet/commands.ts";
 import { Conduit } from "../../lib/platform/packet/conduit.ts";
 import { socketDuct, Tunnel, type Duct, type InnerDuct } from "../../lib/platform/packet/duct.ts";
 import type { PacketOwners } from "../../lib/platform/packet/owners.ts";
+import { joining } from "../../lib/platform/reads.ts";
 import { copyOf, EMPTY } from "../../lib/protocols/frames/batch.ts";
 import { formatAddress } from "../../lib/protocols/leg/media.ts";
 import { Circuit } from "./circuit.ts";
@@ -74,9 +75,8 @@ export class Reception {
     const runner = this.tenants.runnerOf(opening.tenant);
     const attached = runner && attach(runner, duct, opening);
     if (!attached) return false;
-    let rest = EMPTY;
     duct.listen(
-      (octets) => (rest = copyOf(attached.read(rest.length === 0 ? octets : Buffer.concat([rest, octets])))),
+      joining((octets) => copyOf(attached.read(octets))),
       () => attached.closed(),
     );
     return true;

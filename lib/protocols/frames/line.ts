@@ -33,7 +33,7 @@ export class DChannel implements Carrier {
     this.wire?.close();
     this.wire = wire;
     steadyLinksOf(this.engine).attach(wire, this.addressOctets);
-    wire.onFrame = (octets, at, end) => this.receive(wire, octets, at, end);
+    wire.onFrame = (frame) => this.receive(wire, frame);
     wire.onClose = (): void => {
       this.wire = undefined;
       for (const lane of [...this.lanes.values()]) lane.user?.lose("silent");
@@ -42,10 +42,10 @@ export class DChannel implements Carrier {
     for (const listener of this.onOpen) listener();
   }
 
-  private receive(wire: Wire, octets: Buffer, at: number, end: number): void {
-    const first = octets[at] ?? 1;
-    const second = octets[at + 1] ?? 0;
-    if (first & 1 || !(second & 1) || !isWholeFrame(octets, at + 2, end)) {
+  private receive(wire: Wire, frame: Buffer): void {
+    const first = frame[0] ?? 1;
+    const second = frame[1] ?? 0;
+    if (first & 1 || !(second & 1) || !isWholeFrame(frame, 2, frame.length)) {
       this.engine.drop("malformed");
       return;
     }
@@ -57,7 +57,7 @@ export class DChannel implements Carrier {
       if (lane.number !== GROUP_TEI) lane.use(wire);
       if (lane.wire && this.onStranger(lane)) lane.list();
     }
-    lane.receive(octets, at + 2, end, isCommand);
+    lane.receive(frame, 2, frame.length, isCommand);
   }
 }
 
@@ -67,10 +67,10 @@ export function lapbLane(wire: Wire, hasAddressA: boolean): Lane {
   const select = (): Wire | undefined => (wire.isOpen ? wire : undefined);
   const lane = new Lane({ engine, addressOctets: 1, isNetwork: hasAddressA, select }, 0, 0);
   lane.use(wire);
-  wire.onFrame = (octets, at, end): void => {
-    const address = octets[at];
-    if (end - at < 2 || (address !== LapbAddress.a && address !== LapbAddress.b)) engine.drop("malformed");
-    else lane.receive(octets, at + 1, end, (address === LapbAddress.a) !== hasAddressA);
+  wire.onFrame = (frame): void => {
+    const address = frame[0];
+    if (frame.length < 2 || (address !== LapbAddress.a && address !== LapbAddress.b)) engine.drop("malformed");
+    else lane.receive(frame, 1, frame.length, (address === LapbAddress.a) !== hasAddressA);
   };
   return lane;
 }

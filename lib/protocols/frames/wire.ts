@@ -46,7 +46,7 @@ export class Wire extends Batch implements Job, Receiver {
   load = 0;
   heardMs: number;
   shortcut: Shortcut | undefined = undefined;
-  onFrame: (octets: Buffer, at: number, end: number) => void = () => undefined;
+  onFrame: (frame: Buffer) => void = () => undefined;
   onClose: () => void = () => undefined;
 
   constructor(
@@ -93,7 +93,7 @@ export class Wire extends Batch implements Job, Receiver {
         break;
       }
       this.engine.counts.received++;
-      this.onFrame(copyOf(octets.subarray(at + HEADER, end)), 0, end - at - HEADER);
+      this.onFrame(copyOf(octets.subarray(at + HEADER, end)));
     }
     return this.isOpen ? at : octets.length;
   }

@@ -74,7 +74,7 @@ export class Bundle implements Carrier, ChannelUser {
     const channel = new BdChannel(wire, reference, this.settings, this);
     this.channels.push(channel);
     steadyLinksOf(this.engine).attach(wire, this.addressOctets);
-    wire.onFrame = (octets, at, end): void => this.receive(channel, octets, at, end);
+    wire.onFrame = (frame): void => this.receive(channel, frame);
     wire.onClose = (): void => this.drop(channel, "congested");
     this.changed(channel);
     return channel;
@@ -195,24 +195,24 @@ export class Bundle implements Carrier, ChannelUser {
     else move();
   }
 
-  private receive(channel: BdChannel, octets: Buffer, at: number, end: number): void {
-    const key = isWholeFrame(octets, at + 4, end) ? dlciAt(octets, at) : -1;
-    const isCommand = (((octets[at] ?? 0) & 2) !== 0) !== this.isNetwork;
+  private receive(channel: BdChannel, frame: Buffer): void {
+    const key = isWholeFrame(frame, 4, frame.length) ? dlciAt(frame, 0) : -1;
+    const isCommand = (((frame[0] ?? 0) & 2) !== 0) !== this.isNetwork;
     const lane = this.lanes.get(key);
     if (lane) {
-      if (lane.wire === channel.wire || this.follow(lane, channel.wire, octets[at + 4] ?? 0))
-        lane.receive(octets, at + 4, end, isCommand);
+      if (lane.wire === channel.wire || this.follow(lane, channel.wire, frame[4] ?? 0))
+        lane.receive(frame, 4, frame.length, isCommand);
       if (this.strays.size > 0 && !isEstablishing(lane)) this.strays.get(lane)?.();
     } else if (key < 0) {
       this.engine.drop("malformed");
     } else if (key >> 21 === Sapi.management) {
-      channel.receive(key & MAX_LIC, octets.subarray(at + 4, end));
+      channel.receive(key & MAX_LIC, frame.subarray(4));
     } else {
       const stranger = new Lane(this, key >> 21, key & MAX_LIC);
       stranger.use(channel.wire);
       stranger.isPinned = true;
       stranger.onUnnumbered = this.onStranger?.bind(undefined, stranger);
-      stranger.receive(octets, at + 4, end, isCommand);
+      stranger.receive(frame, 4, frame.length, isCommand);
     }
   }
 

@@ -86,7 +86,7 @@ export class Xot extends Wire implements ChannelHost {
     super(engine, port);
     this.opening = engine.timer(() => this.close());
     this.opening.start(OPENING_MS);
-    this.onFrame = (octets, at, end): void => this.receive(octets.subarray(at, end));
+    this.onFrame = (packet): void => this.receive(packet);
     this.onClose = (): void => {
       const { channel } = this;
       const peer = channel?.peer;

@@ -79,14 +79,14 @@ export class PhiPort {
     this.unclaimed.set(wire, undefined);
     this.site.engine.timer(() => this.unclaimed.has(wire) && wire.close()).start(CLAIM_MS);
     wire.onClose = (): void => void this.unclaimed.delete(wire);
-    wire.onFrame = (octets, at, end): void => {
+    wire.onFrame = (frame): void => {
       if (this.unclaimed.get(wire) !== undefined) return;
-      const slot = octets[at] === SLOT_MARK && end === at + 2 ? octets[at + 1] : undefined;
+      const slot = frame[0] === SLOT_MARK && frame.length === 2 ? frame[1] : undefined;
       const use = slot === undefined ? undefined : this.claims.get(slot);
       if (slot !== undefined && !use) this.unclaimed.set(wire, slot);
       else this.unclaimed.delete(wire);
       use?.(wire);
-      if (slot === undefined && this.bundle.add(wire)) wire.onFrame(octets, at, end);
+      if (slot === undefined && this.bundle.add(wire)) wire.onFrame(frame);
     };
   }
 
