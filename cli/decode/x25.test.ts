@@ -2,10 +2,11 @@ import fc from "fast-check";
 import { expect, test } from "vitest";
 import { phiElementsIn, userUser } from "../../lib/protocols/phi/elements.ts";
 import { decodeMaintenance, encodeMaintenance } from "../../lib/protocols/teleaction/message.ts";
-import { decodePacket, encodePacket, NO_FACTS } from "../../lib/protocols/x25/packet.ts";
+import { decodePacket, NO_FACTS } from "../../lib/protocols/x25/packet.ts";
 import { encodePvcSetup } from "../../lib/protocols/x25/xot.ts";
 import { tshark } from "../../test/support/capture.ts";
 import { hex, Net, terminalOn } from "../../test/support/packet-net.ts";
+import { anyPacket } from "../../test/support/x25-packets.ts";
 import { lapbLane } from "../../lib/protocols/frames/line.ts";
 import { Wire } from "../../lib/protocols/frames/wire.ts";
 import { explainLapd } from "./lapd.ts";
@@ -73,7 +74,7 @@ test("tshark reads each packet that we send, in both modulos, a PVC setup, and L
     ],
     ...["init_itf_name", "init_lcn", "resp_itf_name", "resp_lcn", "send_inc_window"].map((name) => `xot.pvc.${name}`),
   ];
-  const sent = [8, 128].flatMap((modulo) => packets.map(([body]) => ["xot", inXot(encodePacket(modulo, 0x123, body))]));
+  const sent = [8, 128].flatMap((modulo) => packets.map(([body]) => ["xot", inXot(anyPacket(modulo, 0x123, body))]));
   const rows = await tshark([...sent, ["xot", inXot(setup)], ...lapb], "frame", fields, "QSIG", [
     "-o",
     "x25.reassemble:FALSE",
@@ -89,12 +90,12 @@ test("tshark reads each packet that we send, in both modulos, a PVC setup, and L
   const flow = ["RR VC:291 P(R):3", "RNR VC:291 P(R):4"];
   expect(summaries.toSpliced(3, 1)).toEqual(["Data VC:291 P(S):5 P(R):6 M", ...flow, ...flow]);
   // tshark 4.0 swaps the two numbers of a modulo 128 data packet. Linux and xotpad have P(S) first, as we do.
-  expect(encodePacket(128, 0x123, data)).toEqual(hex("a123 0a 0d 4142"));
+  expect(anyPacket(128, 0x123, data)).toEqual(hex("a123 0a 0d 4142"));
 });
 
 test("each packet is read back as it was written", () => {
   for (const modulo of [8, 128])
-    for (const [body] of packets) expect(decodePacket(encodePacket(modulo, 1, body))).toMatchObject(body);
+    for (const [body] of packets) expect(decodePacket(anyPacket(modulo, 1, body))).toMatchObject(body);
 });
 
 test("pbx decode explains a packet, bare, in XOT and in LAPD, and says what is wrong with one", () => {

@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { Random } from "../../../test/simulation/virtual-time.ts";
 import { LAPD } from "../../../test/support/packet-net.ts";
+import { anyPacket } from "../../../test/support/x25-packets.ts";
 import { bridges } from "../frames/bridge.ts";
 import { Engine } from "../frames/engine.ts";
 import { DChannel } from "../frames/line.ts";
@@ -8,7 +9,6 @@ import { Link } from "../frames/link.ts";
 import { Wire } from "../frames/wire.ts";
 import { tpkt } from "../tpkt.ts";
 import { Flow } from "../x25/flow.ts";
-import { encodePacket } from "../x25/packet.ts";
 import { coreOf } from "./core.ts";
 
 /** More wires than there are outlets, and enough links for the look-ahead. */
@@ -110,7 +110,7 @@ test("what a full wire cannot take from the rows is counted, frame by frame", ()
   expect([rig.engine.counts.dropped.congested, rig.slowFrames]).toEqual([2000, before]);
 });
 
-test.each([8, 128])("a window's packets in modulo %i are those of the codec", (modulo) => {
+test.each([8, 128])("a window's packets in modulo %i are those that tshark has checked", (modulo) => {
   const [engine, sent, limit] = [new Engine(0), [], { packetSize: 16, window: modulo - 1 }];
   const user = { number: 0xabc, send: (packet) => sent.push(packet), passedOn: nothing };
   const flow = new Flow(engine, user, modulo, limit, limit);
@@ -125,7 +125,7 @@ test.each([8, 128])("a window's packets in modulo %i are those of the codec", (m
     flow.push(data.userData, data.more, data.qualified);
     expected.push({ type: "rr", pr }, { ...data, pr });
   }
-  expect(sent).toEqual(expected.map((body) => encodePacket(modulo, user.number, body)));
+  expect(sent).toEqual(expected.map((body) => anyPacket(modulo, user.number, body)));
 });
 
 test("the memory grows for long queues, keeps them whole, and is used again after they have gone", () => {

@@ -2,7 +2,7 @@
 import type { Engine, Timer } from "../frames/engine.ts";
 import { Flow } from "./flow.ts";
 import { ClearCause, Diagnostic, encodePacket, ResetCause } from "./packet.ts";
-import type { Body, CallFacts, Directions, Fault, Modulo } from "./packet.ts";
+import type { Body, CallFacts, ControlBody, Directions, Fault, Modulo } from "./packet.ts";
 import { Party, type Reason } from "./party.ts";
 import type { Limit, WindowUser } from "./windows.ts";
 
@@ -41,7 +41,7 @@ export class Channel extends Party implements WindowUser {
   private readonly flow: Flow;
   private readonly timer: Timer;
   private asked: CallFacts | undefined;
-  private repeat: Body | undefined;
+  private repeat: ControlBody | undefined;
   private interrupts = { sent: false, received: false };
 
   constructor(
@@ -125,7 +125,7 @@ export class Channel extends Party implements WindowUser {
     this.cleared({ cause, diagnostic });
   }
 
-  transmit(body: Body): void {
+  transmit(body: ControlBody): void {
     const sent = this.host.isDte && "cause" in body && !isDteCause(body.cause) ? { ...body, cause: 0 } : body;
     this.send(encodePacket(this.host.terms.modulo, this.number, sent));
   }
@@ -300,7 +300,7 @@ export class Channel extends Party implements WindowUser {
     this.flow.open();
   }
 
-  private request(state: State, body: Body): void {
+  private request(state: State, body: ControlBody): void {
     this.repeat = body;
     this.enter(state, ANSWER_MS);
     this.transmit(body);

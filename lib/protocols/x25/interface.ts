@@ -4,7 +4,7 @@ import type { Link } from "../frames/link.ts";
 import { NO_ROW } from "../steady/core.ts";
 import { Channel, type ChannelHost, type Terms } from "./channel.ts";
 import { channelOf, ClearCause, decodePacket, Diagnostic, encodePacket, moduloOf } from "./packet.ts";
-import { ResetCause, RestartCause, type Body, type CallFacts, type Fault } from "./packet.ts";
+import { ResetCause, RestartCause, type Body, type CallFacts, type ControlBody, type Fault } from "./packet.ts";
 import { placeholder, type Party, type Reason } from "./party.ts";
 
 export interface InterfaceUser {
@@ -184,7 +184,7 @@ export class Interface implements ChannelHost {
     if (!this.isDte) this.send({ type: "diagnostic", userData: Buffer.of(diagnostic, ...packet.subarray(0, 3)) });
   }
 
-  private send(body: Body, number = 0): void {
+  private send(body: ControlBody, number = 0): void {
     this.transmit(encodePacket(this.terms.modulo, number, body));
   }
 

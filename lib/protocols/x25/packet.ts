@@ -25,8 +25,6 @@ export const packetCodes = {
   ...{ reset: 0x1b, resetConfirm: 0x1f, restart: 0xfb, restartConfirm: 0xff, diagnostic: 0xf1 },
   ...{ registration: 0xf3, registrationConfirm: 0xf7 },
 } as const;
-export const RR = 0x01;
-const flowCodes = { rr: RR, rnr: 0x05, rej: 0x09 } as const;
 const typesByCode = new Map<number, string>(Object.entries(packetCodes).map(([type, code]) => [code, type]));
 const FLOW_TYPES = ["rr", "rnr", "rej"] as const;
 const [PACKET_SIZE, WINDOW_SIZE, MARKER] = [0x42, 0x43, 0x00];
@@ -61,9 +59,11 @@ export type Body =
   | ({ type: "call" | "accept" } & CallFacts)
   | { type: "clear" | "reset" | "restart"; cause: number; diagnostic: number; userData?: Buffer }
   | { type: "data"; ps: number; pr: number; more: boolean; qualified: boolean; delivery: boolean; userData: Buffer }
-  | { type: keyof typeof flowCodes; pr: number }
+  | { type: (typeof FLOW_TYPES)[number]; pr: number }
   | { type: "interrupt" | "diagnostic" | "registration" | "registrationConfirm"; userData: Buffer }
   | { type: "clearConfirm" | "interruptConfirm" | "resetConfirm" | "restartConfirm" };
+
+export type ControlBody = Exclude<Body, { pr: number }>;
 
 export interface Fault {
   type: "fault";
@@ -200,7 +200,7 @@ function encodeFacts({ called, calling, packetSizes: sizes, windows, facilities,
   ]);
 }
 
-function contentsOf(body: Body): Buffer {
+function contentsOf(body: ControlBody): Buffer {
   if ("called" in body) return encodeFacts(body);
   if (!("cause" in body)) return "userData" in body ? body.userData : EMPTY;
   const { cause, diagnostic, userData = EMPTY } = body;
@@ -208,27 +208,8 @@ function contentsOf(body: Body): Buffer {
   return Buffer.concat([Buffer.of(cause, diagnostic), extended]);
 }
 
-/** The four octets that start a data or flow control packet, or three and a zero. `code` is its type, or twice P(S). */
-function flowHeader(
-  isWide: boolean,
-  channel: number,
-  code: number,
-  pr: number,
-  more: boolean,
-  qualified: boolean,
-): number {
-  const start = ((qualified ? QUALIFIER : 0) << 24) | (channel << 16) | (code << 8);
-  return isWide
-    ? start | (0x20 << 24) | (pr << 1) | (more ? 1 : 0)
-    : start | (0x10 << 24) | (pr << 13) | (more ? 0x1000 : 0);
-}
-
-export function encodePacket(modulo: Modulo, channel: number, body: Body): Buffer {
-  const isWide = modulo === 128;
-  const header = Buffer.alloc(4);
-  if (body.type === "data")
-    header.writeInt32BE(flowHeader(isWide, channel, body.ps << 1, body.pr, body.more, body.qualified));
-  else if ("pr" in body) header.writeInt32BE(flowHeader(isWide, channel, flowCodes[body.type], body.pr, false, false));
-  else header.set([(isWide ? 0x20 : 0x10) | (channel >> 8), channel, packetCodes[body.type]]);
-  return Buffer.concat([header.subarray(0, isWide && "pr" in body ? 4 : 3), contentsOf(body)]);
+/** A window writes its own packets, in `steady/assembly/window.ts`. */
+export function encodePacket(modulo: Modulo, channel: number, body: ControlBody): Buffer {
+  const header = Buffer.of((modulo === 128 ? 0x20 : 0x10) | (channel >> 8), channel, packetCodes[body.type]);
+  return Buffer.concat([header, contentsOf(body)]);
 }
