@@ -38,6 +38,13 @@ export function headerOf(packet: Buffer): Header {
   };
 }
 
+/** A packet that is up to this far behind the latest is late. One further off starts a new sequence. */
+const MAX_MISORDER = 100;
+
+/** A stream of octets has no place for a packet that comes late or twice. */
+export const isLate = ({ ssrc, sequence }: Header, latest: Header | undefined): boolean =>
+  ssrc === latest?.ssrc && ((latest.sequence - sequence) & 0xffff) < MAX_MISORDER;
+
 /** Past any sources and extension. It is past the end if those do not fit. */
 export function payloadStart(packet: Buffer): number {
   const first = packet.readUInt8(0);

@@ -6,15 +6,12 @@ import { FRAME_OCTETS, pace, writeAudio } from "../../../lib/platform/p2p/pacing
 import { plainHost, sendUdp } from "../../../lib/platform/udp.ts";
 import type { Address } from "../../../lib/protocols/leg/media.ts";
 import { A_LAW } from "../../../lib/protocols/rtp/g711.ts";
-import { encodePacket, headerOf, isRtp, payloadOf } from "../../../lib/protocols/rtp/packet.ts";
-
-/** A packet that is up to this far behind the latest is late. One further off starts a new sequence. */
-const MAX_MISORDER = 100;
+import { encodePacket, headerOf, isLate, isRtp, payloadOf, type Header } from "../../../lib/protocols/rtp/packet.ts";
 
 export class VoiceBridge {
   relay: Address | undefined;
   private channel: Duplex | undefined;
-  private latest: { ssrc: number; sequence: number } | undefined;
+  private latest: Header | undefined;
   private readonly ssrc = randomInt(2 ** 32);
   private readonly startMs = performance.now() - randomInt(2 ** 28);
   private sequence = randomInt(2 ** 15);
@@ -46,13 +43,11 @@ export class VoiceBridge {
     this.udp.close();
   }
 
-  /** A stream has no place for a packet that comes late or twice. */
   private fromRelay(packet: Buffer): void {
     if (!this.channel || !isRtp(packet)) return;
-    const { payloadType, ssrc, sequence } = headerOf(packet);
-    const isLate = ssrc === this.latest?.ssrc && ((this.latest.sequence - sequence) & 0xffff) < MAX_MISORDER;
-    if (payloadType !== A_LAW || isLate) return;
-    this.latest = { ssrc, sequence };
+    const header = headerOf(packet);
+    if (header.payloadType !== A_LAW || isLate(header, this.latest)) return;
+    this.latest = header;
     writeAudio(this.channel, payloadOf(packet));
   }
 }
