@@ -7,6 +7,10 @@ export const onPath = (program) =>
 
 const peers = {
   libpri: { packages: "libpri-dev gcc", found: () => existsSync("/usr/include/libpri.h") && onPath("cc") },
+  libosmocore: {
+    packages: "libosmocore-dev gcc",
+    found: () => existsSync("/usr/include/osmocom/core/isdnhdlc.h") && onPath("cc"),
+  },
   sipp: { packages: "sip-tester", found: () => onPath("sipp") },
   baresip: { packages: "baresip-core", found: () => onPath("baresip") },
   openssl: { packages: "openssl", found: () => onPath("openssl") },

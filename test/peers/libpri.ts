@@ -1,32 +1,20 @@
 /** libpri as a QSIG exchange on ECMA-336. libpri makes and reads the messages; this adds the framing and the RCI. */
-import { execFileSync, spawn } from "node:child_process";
-import { hash } from "node:crypto";
+import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { mkdirSync, readFileSync } from "node:fs";
 import { connect } from "node:net";
 import { createInterface } from "node:readline";
-import { packagePath } from "../../lib/platform/package-path.ts";
 import { rci, readFrames, tpkt, TYPES } from "../support/qsig-agent.ts";
 import { Mailbox } from "../support/wait.ts";
-
-let program;
-
-function compiled() {
-  if (program) return program;
-  mkdirSync(packagePath("node_modules/.cache"), { recursive: true });
-  // Checkouts that share node_modules may differ in the source.
-  const source = packagePath("test/peers/pri-peer.c");
-  const target = packagePath(`node_modules/.cache/pri-peer-${hash("sha1", readFileSync(source)).slice(0, 8)}`);
-  execFileSync("cc", ["-O2", "-o", target, source, "-lpri"]);
-  return (program = target);
-}
+import { compiled } from "./compiled.ts";
 
 /** One pri-peer process. `transmit` gets what libpri sends, in hex. */
 export class PriPeer {
   events = new Mailbox();
 
   constructor(args, transmit) {
-    this.child = spawn(compiled(), args, { stdio: ["pipe", "pipe", process.env.PRI_DEBUG ? "inherit" : "ignore"] });
+    this.child = spawn(compiled("pri-peer", "pri"), args, {
+      stdio: ["pipe", "pipe", process.env.PRI_DEBUG ? "inherit" : "ignore"],
+    });
     this.child.stdin.on("error", () => {});
     createInterface({ input: this.child.stdout }).on("line", (text) => {
       const line = JSON.parse(text);
