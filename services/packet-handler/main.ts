@@ -7,6 +7,8 @@ import { answerQuestions } from "../../lib/platform/grpc/questions.ts";
 import { connectNats } from "../../lib/platform/nats.ts";
 import type { Command } from "../../lib/platform/packet/commands.ts";
 import { PacketOwners } from "../../lib/platform/packet/owners.ts";
+import { jetstreamLog } from "../../lib/platform/partitions/jetstream-log.ts";
+import { poster } from "../../lib/platform/partitions/post.ts";
 import { readInPlace } from "../../lib/platform/reads.ts";
 import { runService } from "../../lib/platform/service.ts";
 import { listenError } from "../../lib/platform/settings.ts";
@@ -26,7 +28,8 @@ runService("packet-handler", async (context) => {
   const directory = (): Directory => cache.current;
   const meters = new Meters(meter, log);
   const connections = new Connections(instance, settings.host, context);
-  const machinery = { connections, log, meters, framesPerSecond: settings.packetFramesPerSecond };
+  const postToEdge = poster(jetstreamLog(nats, "legs"), settings.partitions, systemClock);
+  const machinery = { connections, log, meters, postToEdge, framesPerSecond: settings.packetFramesPerSecond };
   const servers = {
     ...{ redis, nats, instance, leaseMs: settings.leaseMs, waitReplicas: settings.redisWaitReplicas },
     ...{ ...scriptsOn(redis), stored: meters.stored.bind(meters) },

@@ -1,14 +1,18 @@
 /** Runs one tenant's plant: gives it time, connections and back-pressure. */
+import { systemClock, within } from "../../lib/platform/clock.ts";
 import type { Connection, Connections, Reader } from "../../lib/platform/connections.ts";
 import type { Tenant } from "../../lib/platform/directory/model.ts";
 import type { Log } from "../../lib/platform/log.ts";
 import { socketDuct, type Duct } from "../../lib/platform/packet/duct.ts";
 import { afterReads } from "../../lib/platform/packet/round.ts";
+import type { Post } from "../../lib/platform/partitions/post.ts";
 import { readInPlace } from "../../lib/platform/reads.ts";
 import { EMPTY } from "../../lib/protocols/frames/batch.ts";
 import { Engine } from "../../lib/protocols/frames/engine.ts";
 import type { Port, Receiver } from "../../lib/protocols/frames/wire.ts";
 import type { Address } from "../../lib/protocols/leg/media.ts";
+import { legOwnerKey } from "../../lib/protocols/leg/messages.ts";
+import { REACH_MS, type Summons } from "../../lib/protocols/x31/words.ts";
 import type { Meters } from "./meters.ts";
 import { Plant } from "./plant/plant.ts";
 import type { Memory, Site } from "./plant/site.ts";
@@ -18,6 +22,7 @@ export interface Machinery {
   log: Log;
   meters: Meters;
   framesPerSecond: number;
+  postToEdge: Post;
 }
 
 /** With this much unsent, reading stops where it came from; and with this much, frames are dropped. */
@@ -182,6 +187,13 @@ export class Runner implements Site {
       return attached ?? { read: (octets) => octets, closed: () => undefined };
     };
     void connections.dial(address, accept, undefined, readInPlace).finally(() => attached ?? this.turn(failed));
+  }
+
+  summon(link: string): string {
+    const legId = `${systemClock.newId()}.0`;
+    const summons: Summons = { kind: "summons", tenant: this.tenant.name, link };
+    void this.machinery.postToEdge(legOwnerKey("x31", legId), legId, summons, within(systemClock, REACH_MS));
+    return legId;
   }
 
   journal(...facts: Parameters<Site["journal"]>): ReturnType<Site["journal"]> {

@@ -2,7 +2,7 @@
 import { hash } from "node:crypto";
 import type { Directory } from "../../lib/platform/directory/directory.ts";
 import type { Tenant } from "../../lib/platform/directory/model.ts";
-import { hasPacketAccess, isPacketLink, usesPackets } from "../../lib/platform/directory/packet.ts";
+import { accessUnitOf, hasPacketAccess, isPacketLink, usesPackets } from "../../lib/platform/directory/packet.ts";
 import type { Membership } from "../../lib/platform/members.ts";
 import { Runner, type Machinery } from "./runner.ts";
 import { Store, type Servers } from "./store.ts";
@@ -17,12 +17,13 @@ interface Owned {
 }
 
 /** Only a change to these restarts a tenant's packet links. */
-function fingerprintOf({ packet, teleaction, links }: Tenant): string {
+function fingerprintOf(tenant: Tenant): string {
+  const { packet, teleaction, links } = tenant;
   const lines = links.filter(hasPacketAccess).map((link) => {
     const { name, rate, window, n200, timers, numbers, defaultNumber } = link;
     return [name, rate, window, n200, timers.T200, timers.T203, numbers, defaultNumber];
   });
-  return JSON.stringify([packet, teleaction, links.filter(isPacketLink), lines]);
+  return JSON.stringify([packet, teleaction, links.filter(isPacketLink), accessUnitOf(tenant), lines]);
 }
 
 export class Tenants {

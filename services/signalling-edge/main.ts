@@ -6,6 +6,7 @@ import { LineRegistryServiceService } from "../../lib/platform/gen/centralka/int
 import { SupplementaryServiceService } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import { answerQuestions, asker } from "../../lib/platform/grpc/questions.ts";
 import { connectNats } from "../../lib/platform/nats.ts";
+import { PacketOwners } from "../../lib/platform/packet/owners.ts";
 import { jetstreamLog } from "../../lib/platform/partitions/jetstream-log.ts";
 import { reportNote } from "../../lib/platform/partitions/observed.ts";
 import { poster } from "../../lib/platform/partitions/post.ts";
@@ -39,6 +40,7 @@ import { Reception } from "./sip/reception.ts";
 import { SipSockets } from "./sip/sockets.ts";
 import { subscriptionProtocol } from "./sip/subscriptions.ts";
 import { edgeWorker } from "./worker.ts";
+import { attachX31 } from "./x31/attachment.ts";
 
 const OVERLOADED = "the exchange is overloaded";
 
@@ -80,14 +82,15 @@ runService("signalling-edge", async (context) => {
   const mgcp = new MgcpReception(edge, (address, text) => {
     if (!context.isForbidden(address.host)) sendUdp(mgcpSocket, address, text);
   });
-  const packetTaps = new PacketTaps(context, connections, () => directory.current);
+  const packetOwners = new PacketOwners(context.redis, members, settings.batchMs);
+  const packetTaps = new PacketTaps(context, connections, packetOwners, () => directory.current);
   const isdnSockets = new IsdnSockets(edge, connections, mgcp.send, packetTaps);
   const askRegistry = asker(members, "line-registry", LineRegistryServiceService.line);
   const askSettings = asker(members, "supplementary-services", SupplementaryServiceService.settings);
   const remoteRequests = new RemoteRequests(edge, instance);
   const otherEdges = new OtherEdges(members, instance, asker(members, "signalling-edge", EdgeServiceService.perform));
-  const surroundings = { context, edge, connections, otherEdges, askSettings, remoteRequests };
-  const attachments = [attachH323(surroundings), attachP2p(surroundings)];
+  const surroundings = { context, edge, connections, otherEdges, askSettings, remoteRequests, packetOwners };
+  const attachments = [attachH323(surroundings), attachP2p(surroundings), attachX31(surroundings)];
   const protocols: Protocol[] = [
     ...attachments.flatMap((attachment) => attachment.protocols),
     sipProtocol(edge, { ...locals, t1Ms: settings.sipT1Ms, sessionSeconds: settings.sessionSeconds }, sipSockets),

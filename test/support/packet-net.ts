@@ -175,7 +175,8 @@ export class Net {
   /** `hosts` says which of its links each address that others dial leads to. */
   site(name, document, hosts = {}, memory = memoryOf()) {
     const { engine } = this;
-    const site = { engine, memory, journals: [], pipes: [] };
+    const site = { engine, memory, journals: [], pipes: [], summoned: [] };
+    site.summon = () => `call${site.summoned.push(`call${site.summoned.length + 1}`)}`;
     site.journal = (call) => ({ note: (event) => site.journals.push(`${call.called} ${event}`) });
     site.dial = (protocol, { host }, opened, failed) =>
       engine

@@ -23,7 +23,7 @@ export interface TenantsLink {
   link: IsdnLink;
 }
 
-export type Admission = "sip" | "h323" | "p2p" | "phi" | "xot" | IsdnTransport;
+export type Admission = "sip" | "h323" | "p2p" | "phi" | "xot" | "x31" | IsdnTransport;
 
 type Range = [ipaddr.IPv4 | ipaddr.IPv6, number];
 

@@ -6,7 +6,8 @@ import type { KeyMap } from "./feature-keys.ts";
 import type { Group } from "./groups.ts";
 import type { H323Link } from "./h323.ts";
 import type { P2pLink } from "./p2p.ts";
-import type { PacketSettings, PhiLink, TeleactionSettings, XotLink } from "./packet.ts";
+import { takesPacketOffers } from "./packet.ts";
+import type { PacketSettings, PhiLink, TeleactionSettings, X31Link, XotLink } from "./packet.ts";
 import type { ServiceOptions, Subscription } from "./services.ts";
 
 export const costlyKinds = ["international", "premium"] as const;
@@ -40,7 +41,7 @@ export interface Rewrites {
 /** With `certificates`, the link is admitted by one of them as well as by its address, which others may then share. */
 export interface LinkBase extends Rights, Trust {
   name: string;
-  /** An address or a CIDR range. */
+  /** An address or a CIDR range. It is empty on an `x31` link. */
   peer: string;
   connect?: Address;
   numbers: string[];
@@ -124,7 +125,7 @@ export interface IsdnLink extends LinkBase {
   timers: Partial<Record<TimerName | "T200" | "T201" | "T202" | "T203", number>>;
 }
 
-export type Link = SipLink | IsdnLink | P2pLink | H323Link | PhiLink | XotLink;
+export type Link = SipLink | IsdnLink | P2pLink | H323Link | PhiLink | XotLink | X31Link;
 
 export const isIsdn = (link: Link): link is IsdnLink =>
   link.protocol === "qsig" || link.protocol === "dss1" || link.protocol === "ecma-106";
@@ -151,7 +152,7 @@ export function linkTraits(link: Link): Record<Trait, boolean> {
     takesIds: speaksQsig(link) || protocol === "h323",
     takesOverlap: protocol === "qsig" || protocol === "dss1",
     countsTransits: protocol === "qsig",
-    takesSignallingOnly: isIsdn(link) && (protocol !== "dss1" || link.vpn !== undefined),
+    takesSignallingOnly: isIsdn(link) && (protocol !== "dss1" || link.vpn !== undefined || takesPacketOffers(link)),
   };
 }
 

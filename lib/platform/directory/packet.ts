@@ -1,5 +1,6 @@
 /** A tenant's packet and teleaction settings. docs/packet.md gives the meanings. */
 import type { Technique } from "../../protocols/frames/bridge.ts";
+import { isLiteral } from "../../protocols/numbering/pattern.ts";
 import type { Modulo } from "../../protocols/x25/packet.ts";
 import type { IsdnLink, Link, LinkBase, Tenant } from "./model.ts";
 
@@ -45,9 +46,23 @@ export interface XotLink extends PacketLink {
   modulo: Modulo;
 }
 
+/** X.25, 2.4.8: T1, and the idle time after which we poll. */
+export const lapbSeconds = { T200: 1, T203: 10 } as const;
+
+/** It joins the packet handler to call control, and so has `numbers` and rights like any link, but no peer. */
+export interface X31Link extends LinkBase {
+  protocol: "x31";
+  transport: "rtp";
+  /** The `phi` link that its B-channels go out on. Without one, they end here. */
+  via?: string;
+  channels: number;
+  n200: number;
+  timers: Partial<Record<keyof typeof lapbSeconds, number>>;
+}
+
 export type Access = "semi-permanent" | "pll" | "long-duration" | "switched";
 
-/** Where a terminal is: on a `lapd` link under a TEI, or beyond a `phi` link under a LIC. */
+/** Where a terminal is: on a `lapd` link under a TEI, beyond a `phi` link under a LIC, or at its number beyond an `x31` link. */
 export interface Place {
   link: string;
   tei?: number;
@@ -122,10 +137,19 @@ export const isPacketLink = (link: Link): link is PhiLink | XotLink =>
 /** Its D-channel comes to us as frames, and its peer is a subscriber. */
 export const hasPacketAccess = (link: Link): link is IsdnLink => link.transport === "lapd" && link.side === "network";
 
+export const takesPacketOffers = (link: Link): boolean => link.protocol === "dss1" && hasPacketAccess(link);
+
+/** A tenant has at most one. */
+export const accessUnitOf = (tenant: Tenant | undefined): X31Link | undefined =>
+  tenant && usesPackets(tenant) ? tenant.links.find((link) => link.protocol === "x31") : undefined;
+
+export const numberOfUnit = ({ numbers }: X31Link): string | undefined => numbers.find(isLiteral);
+
 const served = new WeakMap<Tenant, boolean>();
 
 export function usesPackets(tenant: Tenant): boolean {
-  const uses = served.get(tenant) ?? Boolean(tenant.packet ?? tenant.teleaction ?? tenant.links.some(isPacketLink));
+  const needsHandler = (link: Link): boolean => isPacketLink(link) || link.protocol === "x31";
+  const uses = served.get(tenant) ?? Boolean(tenant.packet ?? tenant.teleaction ?? tenant.links.some(needsHandler));
   served.set(tenant, uses);
   return uses;
 }

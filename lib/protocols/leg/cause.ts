@@ -17,6 +17,7 @@ export const CauseValue = {
   noRouteToTransitNetwork: 2,
   noRouteToDestination: 3,
   channelUnacceptable: 6,
+  callAwarded: 7,
   normalClearing: 16,
   userBusy: 17,
   noUserResponding: 18,

@@ -3,10 +3,10 @@ import { dss1Network, dss1User } from "../dss1/dialect.ts";
 import type { Engine, Timer } from "../frames/engine.ts";
 import { DChannel } from "../frames/line.ts";
 import { Link, type LinkUser } from "../frames/link.ts";
-import { ownCause, type CauseName } from "../leg/cause.ts";
+import { Location, type CauseName } from "../leg/cause.ts";
 import type { Parameters } from "../q921/data-link.ts";
 import { Sapi } from "../q921/frame.ts";
-import { ownCauseElement, type Indication, type RequestName } from "../q931/call.ts";
+import { causeElement, ownCauseElement, type Indication, type RequestName } from "../q931/call.ts";
 import type { LinkProfile } from "../q931/dialect.ts";
 import { stepInterface, type EngineInput } from "../q931/engine.ts";
 import { idleInterface, interfaceDeadline } from "../q931/interface.ts";
@@ -17,10 +17,19 @@ export const B_SLOTS = Array.from({ length: 31 }, (_, n) => n + 1).filter((slot)
 const RETRY_MS = 1000;
 
 export interface ChannelCall {
-  clear(cause: CauseName): void;
+  clear(causeValue: number): void;
 }
 
-export interface ChannelCallUser {
+/** A call that has come. It is taken at once or refused, and may be answered later. */
+export interface OfferedCall<User> extends ChannelCall {
+  take(user: User): void;
+  answer(reply?: Element[]): void;
+}
+
+/** Takes the call, or gives the cause with which it is refused. */
+export type OnSetup<User> = (call: OfferedCall<User>, setup: Body) => CauseName | undefined;
+
+export interface SlotUser {
   /** `message` is the peer's SETUP or CONNECT. */
   connected(slot: number, message: Body): void;
   /** Also after our own `clear`. */
@@ -29,13 +38,11 @@ export interface ChannelCallUser {
 
 export class D64 implements LinkUser {
   readonly line: DChannel;
-  /** Gives the call's user and what goes in CONNECT, or the cause with which it is refused. */
-  onSetup: (call: ChannelCall, setup: Body) => (ChannelCallUser & { reply: Element[] }) | CauseName = () =>
-    "serviceNotImplemented";
+  onSetup: OnSetup<SlotUser> = () => "serviceNotImplemented";
   readonly onUp: (() => void)[] = [];
   private readonly link: Link;
   private readonly profile: LinkProfile;
-  private readonly users = new Map<string, ChannelCallUser>();
+  private readonly users = new Map<string, SlotUser>();
   private readonly inputs: EngineInput[] = [];
   private readonly timer: Timer;
   private readonly retry: Timer;
@@ -66,7 +73,7 @@ export class D64 implements LinkUser {
     return this.link.isEstablished;
   }
 
-  call(elements: Element[], user: ChannelCallUser): ChannelCall {
+  call(elements: Element[], user: SlotUser): ChannelCall {
     const tag = String(++this.count);
     this.users.set(tag, user);
     this.run({ kind: "originate", tag, content: { elements }, avoid: [] });
@@ -95,9 +102,10 @@ export class D64 implements LinkUser {
 
   private handle(tag: string): ChannelCall {
     return {
-      clear: (name) => {
-        this.request(tag, "clear", [ownCauseElement(name)]);
-        this.end(tag, ownCause(name).value, false);
+      clear: (value) => {
+        if (!this.users.has(tag)) return;
+        this.request(tag, "clear", [causeElement({ value, location: Location.privateLocal })]);
+        this.end(tag, value, false);
       },
     };
   }
@@ -115,17 +123,23 @@ export class D64 implements LinkUser {
   private indicate(tag: string, indication: Indication, isRestart: boolean): void {
     if (indication.kind === "released") this.end(tag, indication.cause.value, isRestart);
     if (indication.kind === "connect") this.users.get(tag)?.connected(this.slotOf(tag), indication.message);
-    if (indication.kind !== "setup" && indication.kind !== "register") return;
-    const call = this.handle(tag);
-    const user = this.slotOf(tag) === 0 ? "serviceNotImplemented" : this.onSetup(call, indication.message);
-    if (typeof user === "string") {
-      call.clear(user);
-      return;
-    }
-    this.users.set(tag, user);
-    this.request(tag, "proceed", []);
-    this.request(tag, "answer", user.reply);
-    user.connected(this.slotOf(tag), indication.message);
+    if (indication.kind === "setup" || indication.kind === "register") this.offer(tag, indication.message);
+  }
+
+  private offer(tag: string, setup: Body): void {
+    const call: OfferedCall<SlotUser> = {
+      ...this.handle(tag),
+      take: (user) => {
+        this.users.set(tag, user);
+        this.request(tag, "proceed", []);
+      },
+      answer: (reply = []) => {
+        this.request(tag, "answer", reply);
+        this.users.get(tag)?.connected(this.slotOf(tag), setup);
+      },
+    };
+    const refusal = this.slotOf(tag) === 0 ? "serviceNotImplemented" : this.onSetup(call, setup);
+    if (refusal) this.request(tag, "clear", [ownCauseElement(refusal)]);
   }
 
   /** What a user asks for while it is being told something waits its turn. */

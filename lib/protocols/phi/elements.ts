@@ -91,6 +91,14 @@ export const calledNumber = (digits: string): Element => CalledNumber.of({ ...NA
 export const callingNumber = (digits: string, plan = NATIONAL_E164.plan): Element =>
   CallingNumber.of({ ...NATIONAL_E164, plan, presentation: 0, screening: Screening.network, digits });
 
+const X121 = 3;
+
+/** 5.2.2: the addresses of an X.25 call, in the SETUP that offers it. */
+export const numbersOf = (called: string, calling: string): Element[] => [
+  ...(calling ? [callingNumber(calling, X121)] : []),
+  calledNumber(called),
+];
+
 /** The calling number, if the network stands behind it and it can be an X.25 address. */
 export function verifiedCaller(message: Body): string | undefined {
   const { screening, digits = "" } = CallingNumber.in(message) ?? {};

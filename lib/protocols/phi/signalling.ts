@@ -24,7 +24,7 @@ export class InBandCall {
   isRetained = false;
   /** The peer's answer to our request. With no message, there has been none. */
   onAnswer: ((message: Message | undefined) => void) | undefined;
-  /** The peer, or T309, has ended a retained call. */
+  /** The peer has ended a call that is retained or not answered yet, or T309 a retained one. */
   onEnd: ((causeValue: number) => void) | undefined;
 
   constructor(
@@ -41,6 +41,12 @@ export class InBandCall {
   send(type: MessageType, ...elements: Element[]): void {
     const { reference, referenceLength, isOurs } = this;
     this.signalling.send({ reference, referenceLength, toOriginator: !isOurs, type, elements });
+  }
+
+  /** 12.3.3.2: the answer takes time, in which the peer may give up. */
+  defer(onEnd: (causeValue: number) => void): void {
+    this.onEnd = onEnd;
+    this.signalling.calls.set(this.key, this);
   }
 
   /** 10.5.2 f and g, and 10.5.3 e and f */

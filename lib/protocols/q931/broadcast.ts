@@ -90,6 +90,7 @@ export function meetResponder(
     state: "callInitiated",
     channel: offer.channel,
     waits: offer.waits,
+    offersDChannel: offer.offersDChannel,
     responderTo: callKey(offer),
   };
   if (offer.state === "callAbort") work.apply(stay(responder));

@@ -31,6 +31,8 @@ export interface Call {
   signallingOnly?: boolean;
   /** ETS 300 102-1, 5.2.3.1: it is offered with no channel, and gets one when it is answered. */
   waits?: boolean;
+  /** X.31: a packet call is offered on the D-channel. It ends with its answer, which shows the terminal's TEI. */
+  offersDChannel?: boolean;
   /** ETS 300 196-1, 7.1.2: the Call Held auxiliary state, in which it has no channel. */
   isHeld?: boolean;
   deadlinesMs: Partial<Record<TimerName, number>>;

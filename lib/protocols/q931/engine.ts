@@ -25,10 +25,13 @@ import type { Body, Message } from "./message.ts";
 import { receive } from "./receive.ts";
 import { driveRestarts } from "./restart.ts";
 
+/** The ways in which a call may have no B-channel. */
+type Channelless = Pick<Call, "signallingOnly" | "waits" | "offersDChannel">;
+
 export type EngineInput =
   | { kind: "received"; message: Message }
   /** `avoid`: channels of calls that are elsewhere now, and will join this interface. */
-  | { kind: "originate"; tag: string; content: Content; avoid: number[]; signallingOnly?: boolean; waits?: boolean }
+  | ({ kind: "originate"; tag: string; content: Content; avoid: number[] } & Channelless)
   | { kind: "request"; tag: string; request: RequestName; content: Content }
   /**
    * A message that changes no state. It is dropped where the dialect or the state has no place for it. In an offer on a
@@ -98,14 +101,14 @@ export const takesAsides = ({ state, signallingOnly }: Call): boolean =>
 /** ETS 300 172, 8.1.1, and ETS 300 102-1, 5.1.1 and 5.2.1 */
 function originate(
   work: Work,
-  { tag, content, avoid, signallingOnly, waits }: Extract<EngineInput, { kind: "originate" }>,
+  { tag, content, avoid, signallingOnly, waits, offersDChannel }: Extract<EngineInput, { kind: "originate" }>,
 ): void {
   const { state, profile } = work;
-  const channel =
-    signallingOnly || waits ? undefined : freeChannel({ ...state, blocked: [...state.blocked, ...avoid] }, profile);
+  const needsChannel = !signallingOnly && !waits && !offersDChannel;
+  const channel = needsChannel ? freeChannel({ ...state, blocked: [...state.blocked, ...avoid] }, profile) : undefined;
   const taken = new Set(work.calls.flatMap(({ outgoing, reference }) => (outgoing ? reference : [])));
   const highest = 2 ** (8 * profile.referenceLength - 1) - 1;
-  if ((channel === undefined && !signallingOnly && !waits) || taken.size >= highest) {
+  if ((channel === undefined && needsChannel) || taken.size >= highest) {
     work.outputs.push({ kind: "tell", tag, indication: { kind: "released", cause: ownCause("noChannelAvailable") } });
     return;
   }
@@ -119,7 +122,7 @@ function originate(
   const setup: Body = { type: "setup", elements, media: content.media };
   const call: Call = {
     ...{ tag, reference: state.lastReference, outgoing: true, state: "null" },
-    ...{ channel, signallingOnly, waits: waits === true || undefined, deadlinesMs: {}, sent: [setup] },
+    ...{ channel, signallingOnly, offersDChannel, waits: waits === true || undefined, deadlinesMs: {}, sent: [setup] },
   };
   if (profile.broadcasts)
     work.apply(enter({ ...call, tei: GROUP_TEI }, "broadcast", sendBody(setup), start("T303"), start("T312")));

@@ -5,6 +5,7 @@
 import { Location, type CauseName } from "../leg/cause.ts";
 import { CLEARMODE, sameCodec, type Codec } from "../leg/media.ts";
 import { isNumber, type Carried, type CommandOf, type Party, type SetupDetails } from "../leg/messages.ts";
+import { accessIn } from "../x31/setup.ts";
 import { CALL_INDEPENDENT, CIRCUIT } from "./bearers.ts";
 import { causeElement } from "./call.ts";
 import type { Dialect } from "./dialect.ts";
@@ -154,16 +155,21 @@ export function isDigital(setup: Body): boolean {
   return capability !== ie.Capability.speech && capability !== ie.Capability.audio;
 }
 
-/** A call gets one circuit of 64 kbit/s, or none. */
-export function readSetup(message: Body, manners: Manners): SetupDetails | { refusal: CauseName } {
+/** A call gets one circuit of 64 kbit/s, or none. `packetNumber` is where a call for case B goes, whatever it has dialled. */
+export function readSetup(
+  message: Body,
+  manners: Manners,
+  packetNumber?: string,
+): SetupDetails | { refusal: CauseName } {
   const { mode, rate } = ie.BearerCapability.in(message) ?? {};
   const needsCircuit = isDigital(message) && !ie.ChannelIdentification.in(message)?.dChannel;
-  if (needsCircuit && (mode !== 0 || rate !== ie.RATE_64_KBIT)) return { refusal: "bearerNotImplemented" };
-  const called = digitsIn(message, true);
+  const handler = needsCircuit && accessIn(message) === "case-b" ? packetNumber : undefined;
+  if (needsCircuit && !handler && (mode !== 0 || rate !== ie.RATE_64_KBIT)) return { refusal: "bearerNotImplemented" };
+  const called = handler ?? digitsIn(message, true);
   if (called !== "" && !isNumber(called)) return { refusal: "invalidNumberFormat" };
   return {
     called,
-    complete: ie.SendingComplete.in(message) !== undefined || !manners.dialect.messages.setupAcknowledge,
+    complete: (handler ?? ie.SendingComplete.in(message)) !== undefined || !manners.dialect.messages.setupAcknowledge,
     calling: partyIn(message, ie.CallingNumber, manners),
     ...hopsIn(message, manners.transit),
     carried: carry(message),

@@ -4,6 +4,7 @@ import {
   causeElement,
   complain,
   enter,
+  ownCauseElement,
   released,
   send,
   sendBody,
@@ -46,6 +47,8 @@ function connectedAfterWaiting(call: Call, message: Body, surroundings: Surround
 
 export function connected(call: Call, message: Body, surroundings: Surroundings): Transition {
   if (call.waits) return connectedAfterWaiting(call, message, surroundings);
+  // ETS 300 102-1, G.1.5
+  if (call.offersDChannel) return release(call, [ownCauseElement("callAwarded")], tell({ kind: "connect", message }));
   return enter(call, "active", ...stopWaiting, send("connectAcknowledge"), tell({ kind: "connect", message }));
 }
 
@@ -62,8 +65,15 @@ export function firstReply(next: (call: Call, message: Body, surroundings: Surro
       channel !== undefined &&
       (channel === call.channel || (mayDiffer && surroundings.isAvailable(channel))) &&
       !profile.checkMedia(message.media, call.sent[0]?.media);
-    const replied = { ...call, channel: call.waits ? undefined : channel, sent: [], repeated: undefined };
-    if (acceptable || call.signallingOnly || call.waits) return next(replied, message, surroundings);
+    const replied = {
+      ...call,
+      channel: call.waits || call.offersDChannel ? undefined : channel,
+      sent: [],
+      repeated: undefined,
+    };
+    // ETS 300 099, 5.2.1.2: the terminal may not choose a B-channel instead.
+    const isAccepted = call.offersDChannel ? choice.kind !== "named" : acceptable;
+    if (isAccepted || call.signallingOnly || call.waits) return next(replied, message, surroundings);
     const cause = ownCause("channelUnacceptable");
     const remark = complain("the first reply to SETUP has a channel or media that we cannot accept");
     return release(call, [causeElement(cause)], remark, released(cause));

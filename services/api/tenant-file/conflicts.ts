@@ -25,7 +25,7 @@ function repeats(claims: readonly Claim[], describe: (first: Claim, second: Clai
 }
 
 /** Other links are selected by a certificate, or by the port that is called, so several may admit one address. */
-const isByAddress = (link: Link): boolean => link.protocol !== "p2p" && !link.certificates;
+const isByAddress = (link: Link): boolean => link.protocol !== "p2p" && link.peer !== "" && !link.certificates;
 
 const sharesPeers = (a: Link, b: Link): boolean =>
   isByAddress(a) &&

@@ -1,7 +1,7 @@
 /** Which packet and teleaction settings go together. */
 import type { Link, Tenant } from "../../../lib/platform/directory/model.ts";
-import { hasPacketAccess, isPacketLink } from "../../../lib/platform/directory/packet.ts";
-import type { PacketTerminal, PermanentCircuit, Place } from "../../../lib/platform/directory/packet.ts";
+import { hasPacketAccess, isPacketLink, numberOfUnit } from "../../../lib/platform/directory/packet.ts";
+import type { PacketTerminal, PermanentCircuit, Place, X31Link } from "../../../lib/platform/directory/packet.ts";
 import { D64_SLOT } from "../../../lib/protocols/phi/d64.ts";
 import type { Path, Problem } from "./source.ts";
 
@@ -55,13 +55,37 @@ class Review {
   }
 }
 
+function reviewUnit(review: Review, link: X31Link, path: Path): void {
+  const via = review.links.get(link.via ?? "");
+  const hasD64 = via?.protocol === "phi" && via.role === "frame-handler" && via.d64;
+  review.claim("the tenant's one x31 link", path, "protocol");
+  review.need(numberOfUnit(link), path, "numbers", "must have a number with no x or ., which case B calls are sent to");
+  review.need(link.via === undefined || hasD64, path, "via", "must name a phi link with role: frame-handler and d64");
+}
+
+/** A terminal that is reached by a call to its address. */
+function reviewDialled(review: Review, terminal: PacketTerminal, link: X31Link, path: Path): void {
+  const { access, bearer } = terminal;
+  for (const key of ["tei", "lic", "via", "slot", "register"] as const)
+    review.need((terminal[key] ?? false) === false, path, key, "has no use on an x31 link");
+  const fits = access === "switched" || (bearer && access === "long-duration");
+  review.need(fits, path, "access", `must be switched${bearer ? " or long-duration" : ""} on an x31 link`);
+  review.need(
+    !bearer || link.via === undefined,
+    path,
+    "bearer",
+    `is for the packet handler beyond "${link.via}" to know`,
+  );
+}
+
 function reviewTerminal(review: Review, terminal: PacketTerminal, path: Path): void {
   const { address, access, bearer, slot, register, via, tei, modulo, window } = terminal;
   const link = review.links.get(terminal.link);
   const isBeyond = link?.protocol === "phi";
   review.claim(`the address ${address}`, path, "address");
-  review.place(terminal, path, "X.25", access === "switched" || bearer !== undefined || (register && isBeyond));
   review.need(window < modulo, path, "window", `must be below the modulo, ${modulo}`);
+  if (link?.protocol === "x31") return reviewDialled(review, terminal, link, path);
+  review.place(terminal, path, "X.25", access === "switched" || bearer !== undefined || (register && isBeyond));
   if (register) {
     const fits = access !== "switched" && !bearer && (isBeyond || via !== undefined);
     review.need(fits, path, "register", "applies only to a fixed data link across a phi link");
@@ -75,7 +99,7 @@ function reviewTerminal(review: Review, terminal: PacketTerminal, path: Path): v
     "goes with bearer and access: semi-permanent, which need it",
   );
   if (!bearer) return;
-  review.need(isBeyond && link.d64, path, "bearer", "needs a phi link that has d64");
+  review.need(isBeyond && link.d64, path, "bearer", "needs a phi link that has d64, or an x31 link");
   review.need(access !== "pll", path, "access", "must be semi-permanent, long-duration or switched on a B-channel");
   review.need(slot !== D64_SLOT, path, "slot", "is that of the D64 channel");
   if (slot !== undefined) review.claim(`slot ${slot} on link "${terminal.link}"`, path, "slot");
@@ -113,6 +137,7 @@ export function packetProblems(tenant: Tenant): Problem[] {
   const { packet, teleaction, links } = tenant;
   const review = new Review(tenant);
   for (const [i, link] of links.entries()) {
+    if (link.protocol === "x31") reviewUnit(review, link, ["links", i]);
     if (!isPacketLink(link)) continue;
     const routes = !isPhi(link, "frame-handler") || link.addresses.length === 0;
     review.need(routes, ["links", i], "numbers", "applies only to role: packet-handler, which routes calls");

@@ -38,6 +38,31 @@ test.each([
   expect(() => tenantOf({ links, packet })).toThrow(new RegExp(`test:\\d+: ${text}`));
 });
 
+const unit = { name: "au", protocol: "x31", numbers: ["690"] };
+const dialled = { address: "510", link: "au", access: "switched" };
+
+test.each([
+  [[{ ...unit, numbers: ["69x"] }], [], "numbers must have a number with no x"],
+  [[{ ...unit, via: "telco" }], [], "via must name a phi link with role: frame-handler and d64"],
+  [[{ ...unit, peer: "127.0.0.5" }], [], "peer "],
+  [[unit, { ...unit, name: "more", numbers: ["691"] }], [], "the tenant's one x31 link is in use already"],
+  [[unit], [{ ...dialled, tei: 0 }], "tei has no use on an x31 link"],
+  [[unit], [{ ...dialled, access: "long-duration" }], "access must be switched on an x31 link"],
+  [[unit], [{ ...dialled, bearer: "case-b", access: "pll" }], "access must be switched or long-duration"],
+  [
+    [
+      { ...unit, via: "far" },
+      { name: "far", protocol: "phi", peer: "127.0.0.5", d64: { frameHandler: "4800" } },
+    ],
+    [{ ...dialled, bearer: "case-a" }],
+    'bearer is for the packet handler beyond "far" to know',
+  ],
+])("an x31 link's settings that do not go together are refused with their line: %#", (more, terminals, text) => {
+  expect(() => tenantOf({ links: [...links, ...more], packet: { terminals } })).toThrow(
+    new RegExp(`test:\\d+: ${text}`),
+  );
+});
+
 test("a terminal with a provider needs a LIC that is its own there", () => {
   const providers = [{ name: "guard", link: "town", lic: 9 }];
   const file = (lic) => ({

@@ -1,4 +1,4 @@
-/** The keys of `phi` and `xot` links, and of a tenant's `packet` and `teleaction` sections. */
+/** The keys of `phi`, `xot` and `x31` links, and of a tenant's `packet` and `teleaction` sections. */
 import { z } from "zod";
 import { DEFAULT_PROFILE, IDLE_SECONDS, PHI_PORT, phiSeconds } from "../../../lib/platform/directory/packet.ts";
 import type { PhiLink, PhiTimer, XotLink } from "../../../lib/platform/directory/packet.ts";
@@ -53,6 +53,16 @@ export const xotLink = mapOf({
   connect: field.socketAddress(XOT_PORT).optional(),
   modulo,
 });
+
+/** Beside those that it shares with the links for voice calls. */
+export const x31Keys = {
+  protocol: z.literal("x31"),
+  transport: oneOf("rtp").default("rtp"),
+  via: identifier.optional(),
+  channels: whole(1, 1000).default(30),
+  n200: whole(1, 100).default(10),
+  timers: mapOf({ T200: seconds.optional(), T203: seconds.optional() }).prefault({}),
+};
 
 /** The keys of other links are about voice calls, which these have none of. */
 export function asPacketLink(written: z.output<typeof phiLink | typeof xotLink>): PhiLink | XotLink {

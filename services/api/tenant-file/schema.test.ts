@@ -50,7 +50,10 @@ test.each([
   [FILE.replace("numbers:", "nubmers:"), "acme.yaml:9: nubmers is not a known key; did you mean numbers?"],
   [FILE.replace("0210", "21a"), 'acme.yaml:4: number must be up to 32 digits, * or #, not "21a"'],
   [FILE.replace("Żaneta", '"a\\nb"'), "acme.yaml:4: name must be one line"],
-  [FILE.replace("qsig", "morse"), "acme.yaml:7: protocol must be sip, qsig, dss1, ecma-106, h323, p2p, phi or xot"],
+  [
+    FILE.replace("qsig", "morse"),
+    "acme.yaml:7: protocol must be sip, qsig, dss1, ecma-106, h323, p2p, phi, xot or x31",
+  ],
   [FILE.replace("127.0.0.11", "127.1"), "acme.yaml:8: peer must be an IP address or a CIDR range"],
   [FILE.replace("    peer: 127.0.0.11\n", ""), "acme.yaml:6: peer is missing"],
   [FILE.replace("[3XX]", "3xx"), "acme.yaml:9: numbers must be a list"],

@@ -17,7 +17,7 @@ import { h323Keys } from "./h323-link.ts";
 import { isdnKeys, misfits, withDefaults } from "./isdn-link.ts";
 import { p2pKeys } from "./p2p-link.ts";
 import { fraudKeys, login, publicLimitKeys, srtp, trustKeys, trustMisfits } from "./security.ts";
-import { asPacketLink, packet, phiLink, teleaction, xotLink } from "./packet.ts";
+import { asPacketLink, packet, phiLink, teleaction, x31Keys, xotLink } from "./packet.ts";
 import { cordless, lineKeys, tenantServices } from "./services.ts";
 import type { Readable } from "./source.ts";
 
@@ -57,19 +57,30 @@ function withPort<Written extends Pick<SipLink, "connect" | "transport">>(writte
 
 const isdn = { ...link, protocol: z.literal(isdnProtocolNames), ...isdnKeys };
 
+const x31 = { name: link.name, numbers: link.numbers, rewrite: link.rewrite, barred: link.barred, allow: link.allow };
+
 const anyLink = z
   .discriminatedUnion(
     "protocol",
-    [mapOf(sip), mapOf(isdn), mapOf({ ...link, ...h323Keys }), mapOf({ ...link, ...p2pKeys }), phiLink, xotLink],
+    [
+      mapOf(sip),
+      mapOf(isdn),
+      mapOf({ ...link, ...h323Keys }),
+      mapOf({ ...link, ...p2pKeys }),
+      phiLink,
+      xotLink,
+      mapOf({ ...x31, ...x31Keys }),
+    ],
     {
       error: ({ input }) =>
         typeof input === "object"
-          ? "must be sip, qsig, dss1, ecma-106, h323, p2p, phi or xot; this release has no other protocol"
+          ? "must be sip, qsig, dss1, ecma-106, h323, p2p, phi, xot or x31; this release has no other protocol"
           : "must be a set of keys and values",
     },
   )
   .transform((written, context) => {
     if (written.protocol === "phi" || written.protocol === "xot") return asPacketLink(written);
+    if (written.protocol === "x31") return { ...written, peer: "", remoteControl: false, public: false };
     const complete =
       "connection" in written ? withDefaults(written) : written.protocol === "sip" ? withPort(written) : written;
     for (const { path, text } of [...(isIsdn(complete) ? misfits(complete) : []), ...trustMisfits(complete)])

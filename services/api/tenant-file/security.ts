@@ -66,7 +66,7 @@ function destinationsOf(link: Link): [string | undefined, Path][] {
 export function forbiddenProblems(key: string, links: readonly Link[], isForbidden: IsForbidden): Problem[] {
   return links.flatMap((link, i) =>
     destinationsOf(link).flatMap(([host, path]) =>
-      host !== undefined && isForbidden(host)
+      host && isForbidden(host)
         ? { path: [key, i, ...path], text: `${host} is on the operator's list of forbidden destinations` }
         : [],
     ),

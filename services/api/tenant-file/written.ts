@@ -35,10 +35,11 @@ function write(value: unknown, key = ""): unknown {
 }
 
 /** A packet link has none of the keys that are about voice calls. */
-const linkOf = (link: Link): object =>
-  "addresses" in link
-    ? { ...link, numbers: link.addresses, addresses: undefined, remoteControl: undefined, public: undefined }
-    : link;
+function linkOf(link: Link): object {
+  const silent = { remoteControl: undefined, public: undefined };
+  if (link.protocol === "x31") return { ...link, ...silent, peer: undefined };
+  return "addresses" in link ? { ...link, ...silent, numbers: link.addresses, addresses: undefined } : link;
+}
 
 export function fileOf({ name, domain, extensions, links, inward, ...rest }: Tenant): Written {
   const line = ({ passwordHash, ...extension }: Extension): Written => ({

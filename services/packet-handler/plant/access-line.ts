@@ -2,14 +2,18 @@
 import { layer2Seconds } from "../../../lib/platform/directory/isdn.ts";
 import type { IsdnLink } from "../../../lib/platform/directory/model.ts";
 import type { Engine } from "../../../lib/protocols/frames/engine.ts";
+import type { Lane } from "../../../lib/protocols/frames/lane.ts";
 import { DChannel } from "../../../lib/protocols/frames/line.ts";
 import { matches } from "../../../lib/protocols/numbering/pattern.ts";
 import type { Parameters } from "../../../lib/protocols/q921/data-link.ts";
+import type { Subscriber } from "./subscriber.ts";
 
 export class AccessLine extends DChannel {
   readonly parameters: Parameters;
   /** The addresses of its terminals in the tenant file. */
   readonly addresses = new Set<string>();
+  /** Those whose data links end here, by TEI. */
+  readonly subscribers = new Map<number, Subscriber>();
 
   constructor(
     engine: Engine,
@@ -25,6 +29,11 @@ export class AccessLine extends DChannel {
   get number(): string {
     const { defaultNumber, numbers } = this.link;
     return (defaultNumber ?? numbers[0] ?? "").replace(/[x.]/g, "0").replace(/\D/g, "").slice(0, 15);
+  }
+
+  serve(lane: Lane, subscriber: Subscriber): void {
+    this.subscribers.set(lane.number, subscriber);
+    subscriber.attach(lane, this.parameters);
   }
 
   hasNumber(number: string): boolean {

@@ -2,19 +2,19 @@
 import { DEFAULT_PROFILE, type PacketTerminal } from "../../../lib/platform/directory/packet.ts";
 import { lapbLane } from "../../../lib/protocols/frames/line.ts";
 import type { Wire } from "../../../lib/protocols/frames/wire.ts";
-import type { CauseName } from "../../../lib/protocols/leg/cause.ts";
-import type { ChannelCall, ChannelCallUser, D64 } from "../../../lib/protocols/phi/d64.ts";
+import { CauseValue, type CauseName } from "../../../lib/protocols/leg/cause.ts";
+import type { ChannelCall, OfferedCall } from "../../../lib/protocols/phi/d64.ts";
 import { Bearer, calledNumber, callingNumber, CASE_A_COMPATIBILITY } from "../../../lib/protocols/phi/elements.ts";
-import { verifiedCaller } from "../../../lib/protocols/phi/elements.ts";
-import { BearerCapability } from "../../../lib/protocols/q931/elements.ts";
-import type { Body, Element } from "../../../lib/protocols/q931/message.ts";
+import { numbersOf, verifiedCaller } from "../../../lib/protocols/phi/elements.ts";
+import { BearerCapability, Capability } from "../../../lib/protocols/q931/elements.ts";
+import type { Body } from "../../../lib/protocols/q931/message.ts";
 import { ClearCause, type CallFacts } from "../../../lib/protocols/x25/packet.ts";
+import { PACKET_MODE } from "../../../lib/protocols/x31/setup.ts";
 import type { PhiPort } from "./phi-port.ts";
 import { clearingFor } from "./router.ts";
 import { Subscriber, type Surroundings } from "./subscriber.ts";
+import type { ChannelUser, Switchboard } from "./switchboard.ts";
 
-const X121 = 3;
-const PACKET_MODE = 2;
 const OUT_OF_ORDER = { cause: ClearCause.outOfOrder, diagnostic: 0 };
 
 export class BChannels {
@@ -23,26 +23,30 @@ export class BChannels {
 
   constructor(
     private readonly surroundings: Surroundings,
-    private readonly port: PhiPort,
-    private readonly d64: D64,
-  ) {}
+    private readonly board: Switchboard,
+  ) {
+    board.onSetup = (call, setup) => this.answer(call, setup);
+  }
 
   add(terminal: PacketTerminal): Subscriber {
     const subscriber = new Subscriber(this.surroundings, terminal);
-    if (terminal.slot !== undefined) {
-      this.port.claim(terminal.slot, (wire) => this.connect(subscriber, wire, true));
-      return subscriber;
-    }
     this.listed.set(terminal.address, subscriber);
     this.signal(subscriber, (call) => this.dial(subscriber, terminal, call));
     return subscriber;
   }
 
+  /** 11.2.1 */
+  addOnSlot(terminal: PacketTerminal, port: PhiPort, slot: number): Subscriber {
+    const subscriber = new Subscriber(this.surroundings, terminal);
+    port.claim(slot, (wire) => this.connect(subscriber, wire, true));
+    return subscriber;
+  }
+
   /** 10.2.2 and 10.3.2 */
-  answer(call: ChannelCall, setup: Body): (ChannelCallUser & { reply: Element[] }) | CauseName {
+  private answer(call: OfferedCall<ChannelUser>, setup: Body): CauseName | undefined {
     const { capability, mode } = BearerCapability.in(setup) ?? {};
     const number = verifiedCaller(setup);
-    if (capability !== BearerCapability.decode(Bearer.circuit)?.capability) return "incompatibleDestination";
+    if (capability !== Capability.digital) return "incompatibleDestination";
     if (mode === PACKET_MODE && number === undefined) return "callRejected";
     const known = this.listed.get(number ?? "");
     // 5.2.4: a second connection is served apart from the first.
@@ -50,11 +54,13 @@ export class BChannels {
     const subscriber = known && !this.calls.has(known) ? known : new Subscriber(this.surroundings, subscription);
     if (subscriber !== known) this.signal(subscriber, () => undefined);
     this.calls.set(subscriber, call);
-    return { ...this.userOf(subscriber, true), reply: [] };
+    call.take(this.userOf(subscriber, true));
+    call.answer();
+    return undefined;
   }
 
   private signal(subscriber: Subscriber, request: (call: CallFacts) => void): void {
-    const clear = (cause: CauseName): void => this.calls.get(subscriber)?.clear(cause);
+    const clear = (cause: CauseName): void => this.calls.get(subscriber)?.clear(CauseValue[cause]);
     subscriber.signaller = {
       request,
       abandon: () => clear("normalClearing"),
@@ -65,41 +71,24 @@ export class BChannels {
   /** 10.2.3 and 10.3.3 */
   private dial(subscriber: Subscriber, { bearer, address }: PacketTerminal, { calling }: CallFacts): void {
     if (this.calls.has(subscriber)) return;
-    if (!this.d64.isUp) {
-      subscriber.detach({ cause: ClearCause.congestion, diagnostic: 0 });
-      return;
-    }
-    const own = this.port.link.d64?.packetHandler;
+    const { number: own } = this.board;
     const elements =
       bearer === "case-a"
-        ? [Bearer.circuit, CASE_A_COMPATIBILITY, ...(own ? [callingNumber(own)] : [])]
-        : [Bearer.bb, ...(calling ? [callingNumber(calling, X121)] : [])];
+        ? [Bearer.circuit, CASE_A_COMPATIBILITY, ...(own ? [callingNumber(own)] : []), calledNumber(address)]
+        : [Bearer.bb, ...numbersOf(address, calling)];
     // X.32 gives LAPB's addresses by who has called.
-    const call = this.d64.call([...elements, calledNumber(address)], this.userOf(subscriber, bearer !== "case-a"));
+    const call = this.board.call(elements, this.userOf(subscriber, bearer !== "case-a"));
     if (!subscriber.x25.isIdle) this.calls.set(subscriber, call);
   }
 
-  private userOf(subscriber: Subscriber, hasAddressA: boolean): ChannelCallUser {
-    const clear = (): void => this.calls.get(subscriber)?.clear("temporaryFailure");
-    const late = this.surroundings.engine.timer(clear);
-    let unclaim: (() => void) | undefined;
+  private userOf(subscriber: Subscriber, hasAddressA: boolean): ChannelUser {
     return {
-      connected: (slot) => {
-        late.start(this.surroundings.idleMs);
-        unclaim = this.port.claim(slot, (wire) => {
-          late.stop();
-          this.connect(subscriber, wire, hasAddressA);
-        });
-      },
-      // 12.1.2.1, 12.1.4.2 and 12.1.4.3
-      released: (causeValue, isRestart) => {
-        const wire = subscriber.link?.lane.wire;
+      opened: (wire) => this.connect(subscriber, wire, hasAddressA),
+      // 12.1.2.1, 12.1.2.3, 12.1.4.2 and 12.1.4.3
+      released: ({ causeValue, isRestart }) => {
         const [cause, diagnostic] = clearingFor(causeValue);
-        late.stop();
-        unclaim?.();
         this.calls.delete(subscriber);
         subscriber.detach(isRestart ? OUT_OF_ORDER : { cause, diagnostic }, OUT_OF_ORDER);
-        wire?.close();
       },
     };
   }
@@ -108,7 +97,7 @@ export class BChannels {
     const old = subscriber.link?.lane.wire;
     if (old) subscriber.detach(OUT_OF_ORDER);
     old?.close();
-    const link = subscriber.attach(lapbLane(wire, hasAddressA), this.port.bundle.settings);
+    const link = subscriber.attach(lapbLane(wire, hasAddressA), this.board.parameters);
     wire.onClose = (): void => link.lose("silent");
     subscriber.open();
   }

@@ -1,11 +1,11 @@
 /** ETS 300 099, 10.4 and 11.3: Bd channels that either end sets up by a call on the D64 channel. */
 import type { PhiLink } from "../../../lib/platform/directory/packet.ts";
 import type { Timer } from "../../../lib/protocols/frames/engine.ts";
-import type { CauseName } from "../../../lib/protocols/leg/cause.ts";
+import { CauseValue, type CauseName } from "../../../lib/protocols/leg/cause.ts";
 import type { BdChannel } from "../../../lib/protocols/phi/bd-channel.ts";
-import type { ChannelCall, ChannelCallUser, D64 } from "../../../lib/protocols/phi/d64.ts";
+import type { ChannelCall, D64, OfferedCall, SlotUser } from "../../../lib/protocols/phi/d64.ts";
 import { Bearer, calledNumber, callingNumber, phiElementsIn, userUser } from "../../../lib/protocols/phi/elements.ts";
-import type { Body, Element } from "../../../lib/protocols/q931/message.ts";
+import type { Body } from "../../../lib/protocols/q931/message.ts";
 import { timerMs, type PhiPort } from "./phi-port.ts";
 
 interface Dynamic {
@@ -43,13 +43,14 @@ export class DynamicBd {
   }
 
   /** 10.4.3 at the packet handler, and 10.4.4 at the frame handler. */
-  answer(call: ChannelCall, setup: Body): (ChannelCallUser & { reply: Element[] }) | CauseName {
+  answer(call: OfferedCall<SlotUser>, setup: Body): CauseName | undefined {
     const { isNetwork } = this.port.bundle;
     const { bdReference, isSemiPermanent = false } = phiElementsIn(setup);
     const reference = isNetwork ? this.freeReference() : bdReference;
     if (reference === undefined) return "mandatoryElementMissing";
-    const reply = isNetwork ? [userUser({ bdReference: reference })] : [];
-    return { ...this.userOf({ call, reference, isOurs: false, isSemiPermanent, idleSinceMs: 0 }), reply };
+    call.take(this.userOf({ call, reference, isOurs: false, isSemiPermanent, idleSinceMs: 0 }));
+    call.answer(isNetwork ? [userUser({ bdReference: reference })] : []);
+    return undefined;
   }
 
   private call(isSemiPermanent: boolean): void {
@@ -69,10 +70,10 @@ export class DynamicBd {
     dynamic.call = this.d64.call(elements, this.userOf(dynamic));
   }
 
-  private userOf(dynamic: Dynamic): ChannelCallUser {
+  private userOf(dynamic: Dynamic): SlotUser {
     const { bundle } = this.port;
     const { engine } = bundle;
-    const late = engine.timer(() => dynamic.call?.clear("temporaryFailure"));
+    const late = engine.timer(() => dynamic.call?.clear(CauseValue.temporaryFailure));
     let unclaim: (() => void) | undefined;
     this.all.add(dynamic);
     return {
@@ -112,9 +113,9 @@ export class DynamicBd {
         hasSignalling && bundle.channels.some((other) => other !== channel && other.reference >= FIRST_REFERENCE);
       if (!channel || channel.isNew || channel.wire.load > Number(hasSignalling)) dynamic.idleSinceMs = nowMs;
       if (channel && (!channel.wire.isOpen || (!channel.isInService && !channel.isNew)))
-        call?.clear("temporaryFailure");
+        call?.clear(CauseValue.temporaryFailure);
       else if (bundle.isNetwork && !isSemiPermanent && !others && nowMs - (dynamic.idleSinceMs ||= nowMs) >= tphiMs)
-        call?.clear("timerExpiry");
+        call?.clear(CauseValue.timerExpiry);
     }
     for (let n = this.count(true); n < this.settings.semiPermanent; n++) this.call(true);
     this.watch.start(Math.min(RETRY_MS, tphiMs / 4));

@@ -11,9 +11,12 @@ import { CalledNumber } from "../../../lib/protocols/q931/elements.ts";
 import type { Message } from "../../../lib/protocols/q931/message.ts";
 import { decodeMaintenance, Destination, Diagnosis, loopResponse } from "../../../lib/protocols/teleaction/message.ts";
 import { MessageType } from "../../../lib/protocols/teleaction/message.ts";
+import type { Award } from "../../../lib/protocols/x31/words.ts";
 import type { AccessLine } from "./access-line.ts";
+import { CallOffers } from "./call-offers.ts";
 import { timerMs, type PhiPort } from "./phi-port.ts";
 import { accessOf, type Asked, type RegistrationUser } from "./registrar.ts";
+import type { Switchboard } from "./switchboard.ts";
 
 /** One subscriber's data link, on its D-channel and in the bundle. */
 interface Path {
@@ -47,11 +50,14 @@ const FIRST_CHOSEN = 2 ** 20;
 export class FrameHandler implements RegistrationUser {
   private readonly paths = new Map<Lane, Path>();
   private readonly byNumber = new Map<string, Path>();
+  private readonly offers: CallOffers | undefined;
 
   constructor(
     private readonly port: PhiPort,
     private readonly lines: readonly AccessLine[],
+    unit: Switchboard | undefined,
   ) {
+    this.offers = unit && new CallOffers(unit, (call, award) => this.acceptAt(call, award));
     port.signalling.onSetup = (call, message): void => this.answer(call, message);
     port.bundle.onStranger = (lane, information): void => void this.loopBack(lane, information, Diagnosis.unregistered);
   }
@@ -183,25 +189,38 @@ export class FrameHandler implements RegistrationUser {
     path.bridge.close();
   }
 
-  /** 10.5.3. The terminal is found by its number, and is not asked first. */
+  /** 10.5.3 and 12.3.3.5. A terminal whose TEI is known, or that we have no way to ask, is not asked first. */
   private answer(call: InBandCall, setup: Message): void {
-    const path = this.byNumber.get(CalledNumber.in(setup)?.digits ?? "");
-    if (!path?.line.wire) {
-      const why = path
-        ? "destinationOutOfOrder"
-        : CalledNumber.in(setup)
-          ? "unallocatedNumber"
-          : "mandatoryElementMissing";
-      call.end("releaseComplete", cause(why));
-      return;
-    }
+    const called = CalledNumber.in(setup)?.digits;
+    const path = this.byNumber.get(called ?? "");
+    const refuse = (why: CauseName): void => call.end("releaseComplete", cause(why));
+    if (this.offers?.absorbs(call, setup)) return;
+    if (called === undefined) refuse("mandatoryElementMissing");
+    else if (this.offers && !path?.isListed && !path?.near.isActive) this.offers.make(call, setup);
+    else if (path?.line.wire) this.accept(call, path);
+    else refuse(path ? "destinationOutOfOrder" : "unallocatedNumber");
+  }
+
+  /** False if that data link ends here, or goes to another bundle. */
+  private acceptAt(call: InBandCall, { link, tei }: Award): boolean {
+    const line = this.lines.find((other) => other.link.name === link);
+    if (!line) return false;
+    const near = line.lane(Sapi.packet, tei);
+    const terminal = { line, sapi: Sapi.packet, tei, number: line.number, access: "switched" } as const;
+    const path = near.user ? this.paths.get(near) : this.add(terminal, false, near);
+    if (path) this.accept(call, path);
+    return path !== undefined;
+  }
+
+  private accept(call: InBandCall, path: Path): void {
     const { far } = path;
-    const isAsking = path.call?.onAnswer !== undefined;
+    call.accept(this.port.isRelaying, userUser({ dlci: { sapi: far.sapi, lic: far.number } }));
+    // 12.3.3.6: the packet handler releases the call reference at once, and not the data link.
+    if (path.access !== "switched") return call.forget();
     // 12.3.4: the terminal's SABME will cross that of the packet handler.
-    if (isAsking) path.call?.forget();
+    if (path.call?.onAnswer) path.call.forget();
     path.isKnown = true;
     if (!far.isActive) path.tcrf.start(timerMs(this.port.link, "TCRF"));
-    call.accept(this.port.isRelaying, userUser({ dlci: { sapi: far.sapi, lic: far.number } }));
     this.retain(path, call);
   }
 }

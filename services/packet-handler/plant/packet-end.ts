@@ -2,7 +2,7 @@
 import { DEFAULT_PROFILE, type PacketTerminal } from "../../../lib/platform/directory/packet.ts";
 import type { Timer } from "../../../lib/protocols/frames/engine.ts";
 import type { CauseName } from "../../../lib/protocols/leg/cause.ts";
-import { Bearer, calledNumber, callingNumber, phiElementsIn, userUser } from "../../../lib/protocols/phi/elements.ts";
+import { Bearer, numbersOf, phiElementsIn, userUser } from "../../../lib/protocols/phi/elements.ts";
 import { verifiedCaller } from "../../../lib/protocols/phi/elements.ts";
 import { cause, type InBandCall } from "../../../lib/protocols/phi/signalling.ts";
 import { Sapi } from "../../../lib/protocols/q921/frame.ts";
@@ -16,7 +16,6 @@ import { clearingFor, type Target } from "./router.ts";
 import { Subscriber, type Surroundings } from "./subscriber.ts";
 
 const MAX_LINKS = 40_000;
-const X121 = 3;
 const CONGESTION: Reason = { cause: ClearCause.congestion, diagnostic: 0 };
 
 /** A switched data link, from the first word of it to the last. */
@@ -163,7 +162,7 @@ export class PacketEnd implements Target, RegistrationUser {
     const { bundle, signalling } = this.port;
     if (link.isRequested) return;
     link.isRequested = true;
-    const elements = [Bearer.inBand, calledNumber(called), ...(calling ? [callingNumber(calling, X121)] : [])];
+    const elements = [Bearer.inBand, ...numbersOf(called, calling)];
     const hasHope = bundle.channels.length > 0 || bundle.demand(undefined);
     const call = hasHope ? signalling.request("setup", elements, (answer) => this.answered(link, answer)) : undefined;
     link.call = call;

@@ -1,26 +1,35 @@
 /** All of one tenant's packet links, terminals and circuits, put together from its settings. It does no I/O. */
 import type { Tenant } from "../../../lib/platform/directory/model.ts";
-import { DEFAULT_PROFILE, hasPacketAccess, IDLE_SECONDS } from "../../../lib/platform/directory/packet.ts";
+import {
+  accessUnitOf,
+  DEFAULT_PROFILE,
+  hasPacketAccess,
+  IDLE_SECONDS,
+} from "../../../lib/platform/directory/packet.ts";
 import type { PacketTerminal, PermanentCircuit, PhiLink, Place } from "../../../lib/platform/directory/packet.ts";
 import type { BundleStatus, Command, Outcome } from "../../../lib/platform/packet/commands.ts";
 import type { Side } from "../../../lib/protocols/frames/bridge.ts";
 import type { Lane } from "../../../lib/protocols/frames/lane.ts";
 import { Wire, type Port, type Receiver } from "../../../lib/protocols/frames/wire.ts";
 import { Sapi } from "../../../lib/protocols/q921/frame.ts";
-import { CallingNumber } from "../../../lib/protocols/q931/elements.ts";
+import { CalledNumber, CallingNumber } from "../../../lib/protocols/q931/elements.ts";
 import { Echo } from "../../../lib/protocols/x25/party.ts";
 import { AccessLine } from "./access-line.ts";
+import { AccessUnit } from "./access-unit.ts";
 import { Applications } from "./applications.ts";
 import { BChannels } from "./b-channels.ts";
 import { DynamicBd } from "./dynamic-bd.ts";
 import { FrameHandler } from "./frame-handler.ts";
+import { NotifiedTerminal } from "./notified-terminal.ts";
 import { PacketEnd } from "./packet-end.ts";
 import { PhiPort } from "./phi-port.ts";
 import { Registrar } from "./registrar.ts";
 import { Router } from "./router.ts";
 import type { Site } from "./site.ts";
 import { Subscriber, type Surroundings } from "./subscriber.ts";
+import { TimeSlots } from "./switchboard.ts";
 import { Tmf } from "./tmf.ts";
+import { joinBoards } from "./transit.ts";
 import { XotGateway } from "./xot-gateway.ts";
 
 function required<Value>(value: Value | undefined, name: string): Value {
@@ -36,6 +45,8 @@ export class Plant {
   private readonly lines = new Map<string, AccessLine>();
   private readonly gateways = new Map<string, XotGateway>();
   private readonly frameHandlers = new Map<string, FrameHandler>();
+  private readonly notified = new Map<string, NotifiedTerminal>();
+  private readonly unit: AccessUnit | undefined;
   private readonly surroundings: Surroundings;
 
   constructor(
@@ -48,6 +59,8 @@ export class Plant {
     this.surroundings = { engine: site.engine, router, idleMs: 1000 * (packet?.idleSeconds ?? IDLE_SECONDS) };
     for (const link of links.filter(hasPacketAccess)) this.addLine(new AccessLine(site.engine, link));
     for (const terminal of terminals) this.addLocal(terminal);
+    const x31 = accessUnitOf(tenant);
+    this.unit = x31 && this.addUnit(new AccessUnit(site, x31), terminals);
     router.addPatterns(packet?.applications ?? [], this.applications);
     if (packet?.echo) router.byAddress.set(packet.echo, { offer: (_call, caller) => new Echo().answer(caller) });
     const registrars = links.flatMap((link) => (link.protocol === "phi" ? this.addPhi(link, terminals) : []));
@@ -65,6 +78,7 @@ export class Plant {
   /** A connection has come for a link. `isResumed`: its terminals may have data links that nobody here knows of. */
   attach(link: string, port: Port, isResumed = false): Receiver | undefined {
     const line = this.lines.get(link);
+    if (link === this.unit?.link.name) return this.unit.accept(port);
     if (!line) return (this.ports.get(link) ?? this.gateways.get(link))?.accept(port);
     const wire = new Wire(this.site.engine, port);
     line.attach(wire);
@@ -110,8 +124,10 @@ export class Plant {
       if (lane.sapi !== Sapi.packet) return false;
       const [outside] = this.frameHandlers.values();
       const [address, access] = [line.number, "switched" as const];
-      if (outside) outside.add({ line, sapi: lane.sapi, tei: lane.number, number: address, access }, false, lane);
-      else new Subscriber(this.surroundings, { ...DEFAULT_PROFILE, address, access }).attach(lane, line.parameters);
+      const listed = this.notified.get(address);
+      if (listed) listed.adopt(line, lane);
+      else if (outside) outside.add({ line, sapi: lane.sapi, tei: lane.number, number: address, access }, false, lane);
+      else line.serve(lane, new Subscriber(this.surroundings, { ...DEFAULT_PROFILE, address, access }));
       return true;
     };
   }
@@ -121,9 +137,37 @@ export class Plant {
     line?.addresses.add(terminal.address);
     if (!line || terminal.via !== undefined) return;
     const subscriber = new Subscriber(this.surroundings, terminal);
-    subscriber.attach(line.lane(Sapi.packet, terminal.tei ?? 0), line.parameters);
+    line.serve(line.lane(Sapi.packet, terminal.tei ?? 0), subscriber);
     line.onOpen.push(() => subscriber.keepUp());
     this.router.byAddress.set(terminal.address, subscriber);
+  }
+
+  private addUnit(unit: AccessUnit, all: readonly PacketTerminal[]): AccessUnit {
+    const { surroundings, lines, router, notified } = this;
+    const bChannels = new BChannels(surroundings, unit);
+    for (const terminal of all.filter(({ link }) => link === unit.link.name)) {
+      const { address, bearer } = terminal;
+      if (!bearer) notified.set(address, new NotifiedTerminal(surroundings, terminal, unit, lines));
+      router.byAddress.set(address, notified.get(address) ?? bChannels.add(terminal));
+    }
+    return unit;
+  }
+
+  /** Gives the B-channels that end here, if any can. */
+  private addD64(port: PhiPort): BChannels | undefined {
+    const { d64, link } = port;
+    const { unit, surroundings } = this;
+    if (!d64 || !link.d64) return undefined;
+    const { frameHandler } = link.d64;
+    const [dynamic, slots] = [new DynamicBd(port, d64, link.d64), new TimeSlots(port, d64, surroundings.idleMs)];
+    const [isOurs, isTransit] = [link.role === "packet-handler", unit?.link.via === link.name];
+    // ETS 300 099, 10.4.3 and 10.4.4: the frame handler's number tells a Bd channel from a Bb channel.
+    d64.onSetup = (call, setup) =>
+      (isOurs || isTransit) && (isOurs ? CallingNumber : CalledNumber).in(setup)?.digits !== frameHandler
+        ? slots.offer(call, setup)
+        : dynamic.answer(call, setup);
+    if (unit && isTransit) joinBoards(unit, slots, frameHandler);
+    return isOurs ? new BChannels(surroundings, slots) : undefined;
   }
 
   /** Gives what starts its registrations, which must not take a place that the file has given away. */
@@ -135,25 +179,20 @@ export class Plant {
       link,
       terminals.flatMap(({ slot }) => slot ?? []),
     );
-    const { d64 } = port;
-    const isOurs = link.role === "packet-handler";
-    const end = isOurs ? new PacketEnd(surroundings, port) : new FrameHandler(port, [...this.lines.values()]);
-    const dynamic = d64 && link.d64 && new DynamicBd(port, d64, link.d64);
-    const bChannels = d64 && isOurs ? new BChannels(surroundings, port, d64) : undefined;
+    const end =
+      link.role === "packet-handler"
+        ? new PacketEnd(surroundings, port)
+        : new FrameHandler(port, [...this.lines.values()], this.unit);
+    const bChannels = this.addD64(port);
     this.ports.set(link.name, port);
-    // ETS 300 099, 10.4.3: the calling number tells a Bd channel from a Bb channel.
-    if (dynamic)
-      d64.onSetup = (call, setup) =>
-        bChannels && CallingNumber.in(setup)?.digits !== link.d64?.frameHandler
-          ? bChannels.answer(call, setup)
-          : dynamic.answer(call, setup);
     if (end instanceof PacketEnd) {
       router.addPatterns(link.addresses, end);
-      for (const terminal of terminals)
-        router.byAddress.set(
-          terminal.address,
-          terminal.bearer && bChannels ? bChannels.add(terminal) : end.add(terminal),
-        );
+      for (const terminal of terminals) {
+        const { address, bearer, slot } = terminal;
+        const onBChannel =
+          slot === undefined ? bearer && bChannels?.add(terminal) : bChannels?.addOnSlot(terminal, port, slot);
+        router.byAddress.set(address, onBChannel ?? end.add(terminal));
+      }
     } else {
       this.frameHandlers.set(link.name, end);
       const fixedFirst = terminals.toSorted((a, b) => Number(a.lic === undefined) - Number(b.lic === undefined));

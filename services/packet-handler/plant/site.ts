@@ -34,5 +34,7 @@ export interface Site {
   readonly engine: Engine;
   readonly memory: Memory;
   dial(protocol: "phi" | "xot", address: Address, opened: (port: Port) => Receiver, failed: () => void): void;
+  /** Asks for an edge to make a call on an `x31` link, and gives the id of its leg. */
+  summon(link: string): string;
   journal(call: Pick<CallFacts, "called" | "calling">, octets: () => number): Journal;
 }

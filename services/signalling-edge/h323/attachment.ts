@@ -4,10 +4,9 @@ import type { H323Leg } from "../../../lib/protocols/h225/leg/state.ts";
 import type { Attachment, Surroundings } from "../attachment.ts";
 import { holderOf } from "../../../lib/platform/connections.ts";
 import type { Owner } from "../edge.ts";
+import { WATCH_MS, watchStates } from "../state-watch.ts";
 import { h323Protocol } from "./protocol.ts";
 import { H323Sockets } from "./sockets.ts";
-
-const WATCH_MS = 1000;
 
 function watchHolders(
   { context: { members }, edge, otherEdges }: Surroundings,
@@ -16,12 +15,11 @@ function watchHolders(
 ): void {
   every(edge.clock, WATCH_MS, () => {
     if (members.hasJustReturned()) sockets.held.announceAll();
-    if (!members.isSettled()) return;
-    for (const [key, state] of host.states()) {
-      const connection = key.startsWith("h323/") ? (state as H323Leg).connection : undefined;
-      if (connection && !sockets.held.has(connection) && !otherEdges.has(holderOf(connection)))
-        sockets.deliver(key, { kind: "disconnected", connection });
-    }
+  });
+  watchStates(edge.clock, members, host, "h323", (key, state) => {
+    const { connection } = state as H323Leg;
+    if (connection && !sockets.held.has(connection) && !otherEdges.has(holderOf(connection)))
+      sockets.deliver(key, { kind: "disconnected", connection });
   });
 }
 

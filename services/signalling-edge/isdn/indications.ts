@@ -1,10 +1,11 @@
 /** From a link's Q.931 calls to call control's legs. */
-import { NOT_TO_BE_DISTURBED, type Cause } from "../../../lib/protocols/leg/cause.ts";
+import { NOT_TO_BE_DISTURBED, ownCause, type Cause } from "../../../lib/protocols/leg/cause.ts";
 import { causeOf, type Indication } from "../../../lib/protocols/q931/call.ts";
 import * as ie from "../../../lib/protocols/q931/elements.ts";
 import * as interworking from "../../../lib/protocols/q931/interworking.ts";
 import type { Body } from "../../../lib/protocols/q931/message.ts";
 import { digitsIn } from "../../../lib/protocols/q931/numbers.ts";
+import type { Award } from "../../../lib/protocols/x31/words.ts";
 import { peerMediaIn } from "./bearer.ts";
 import { sendHeld } from "./commands.ts";
 import { promptDigits } from "./keys/presses.ts";
@@ -126,6 +127,14 @@ export function indicate(turn: LinkTurn, dChannel: DChannel, legId: string, indi
       break;
     case "register":
       break;
+    case "connect": {
+      const { offersDChannel, tei = 0 } = turn.find(legId)?.call ?? {};
+      const x31: Award = { link: turn.link.name, tei };
+      if (offersDChannel)
+        turn.tell(legId, { kind: "released", cause: { ...ownCause("callAwarded"), carried: { x31 } } });
+      else receiveReply(turn, dChannel, leg, indication, findings);
+      break;
+    }
     default:
       receiveReply(turn, dChannel, leg, indication, findings);
   }

@@ -1,5 +1,6 @@
 /** A call that call control offers to a link, as far as its SETUP. */
 import { speaksQsig } from "../../../lib/platform/directory/model.ts";
+import { takesPacketOffers } from "../../../lib/platform/directory/packet.ts";
 import { outgoingBinding } from "../../../lib/protocols/leg/binding.ts";
 import { ownCause, type CauseName } from "../../../lib/protocols/leg/cause.ts";
 import type { CommandEnvelope, CommandOf } from "../../../lib/protocols/leg/messages.ts";
@@ -26,6 +27,16 @@ const whenFull = ({ link, profile }: LinkTurn): CauseName =>
 function hasRoom(turn: LinkTurn): boolean {
   const setup = { type: "setup" as const, elements: [], tei: turn.profile.q931.broadcasts ? GROUP_TEI : undefined };
   return turn.spareChannels > turn.dChannels.reduce((sum, dChannel) => sum + reservedAgainst(turn, dChannel, setup), 0);
+}
+
+/** ETS 300 099, 10.5.3 c */
+const isPacketOffer = ({ signallingOnly, far }: CommandOf<"offer">): true | undefined =>
+  (signallingOnly && far?.protocol === "x31") || undefined;
+
+/** The connections of ECMA-106 and of QSIG mean nothing to each other, and QSIG's cannot be offered on a bus. */
+function takesConnection({ link, profile }: LinkTurn, command: CommandOf<"offer">): boolean {
+  if (isPacketOffer(command)) return takesPacketOffers(link);
+  return command.far?.protocol === "qsig" ? speaksQsig(link) && !profile.q931.broadcasts : link.protocol === "ecma-106";
 }
 
 function refuse(turn: LinkTurn, { binding }: IsdnLeg, cause: CauseName): void {
@@ -58,22 +69,25 @@ export function originate(turn: LinkTurn, leg: IsdnLeg, command: CommandOf<"offe
   ];
   const content = { elements, media: signallingOnly ? undefined : ourMedia(turn, leg, media) };
   const avoid = turn.dChannels.flatMap((other) => (other === dChannel ? [] : channelsInUse(other.q931)));
-  turn.run(dChannel, { kind: "originate", tag: leg.binding.legId, content, avoid, signallingOnly, waits });
+  const channelless = isPacketOffer(command) ? { offersDChannel: true } : { signallingOnly, waits };
+  turn.run(dChannel, { kind: "originate", tag: leg.binding.legId, content, avoid, ...channelless });
 }
 
 export function offer(turn: LinkTurn, envelope: CommandEnvelope, command: CommandOf<"offer">): void {
   const { link } = turn;
-  const { signallingOnly, far } = command;
+  const { signallingOnly } = command;
   const bearer = bearerForOffer(turn, command);
   const leg = turn.addLeg({
     ...{ binding: outgoingBinding(envelope, turn.tenant), rci: { codecType: 0, packetMs: 0 }, ...bearer },
-    ...{ lastInvokeId: 1, awaitsRci: true, isOutgoing: true, isVpn: link.vpn && true },
+    ...{
+      lastInvokeId: 1,
+      awaitsRci: true,
+      isOutgoing: true,
+      isVpn: isPacketOffer(command) ? undefined : link.vpn && true,
+    },
   });
-  // The connections of ECMA-106 and of QSIG mean nothing to each other, and QSIG's cannot be offered on a bus.
-  const takesConnection =
-    far?.protocol === "qsig" ? speaksQsig(link) && !turn.profile.q931.broadcasts : !speaksQsig(link);
-  if (!bearer || (signallingOnly && !takesConnection)) refuse(turn, leg, "bearerNotImplemented");
-  else if (link.askStatus && !leg.isVpn && hasRoom(turn) && dChannelForCall(turn))
+  if (!bearer || (signallingOnly && !takesConnection(turn, command))) refuse(turn, leg, "bearerNotImplemented");
+  else if (link.askStatus && !signallingOnly && !leg.isVpn && hasRoom(turn) && dChannelForCall(turn))
     askStatus(new ServiceLeg(turn, leg), command, basicElements(turn, leg, command));
   else originate(turn, leg, command);
 }

@@ -5,7 +5,7 @@ import type { Directory } from "../../../lib/platform/directory/directory.ts";
 import { hasPacketAccess, usesPackets } from "../../../lib/platform/directory/packet.ts";
 import type { Strand } from "../../../lib/platform/packet/conduit.ts";
 import { socketDuct } from "../../../lib/platform/packet/duct.ts";
-import { PacketOwners } from "../../../lib/platform/packet/owners.ts";
+import type { PacketOwners } from "../../../lib/platform/packet/owners.ts";
 import type { ServiceContext } from "../../../lib/platform/service.ts";
 import { Batch, copyOf } from "../../../lib/protocols/frames/batch.ts";
 import { HEADER, tpktEnd } from "../../../lib/protocols/frames/wire.ts";
@@ -111,16 +111,15 @@ export class PacketTap {
 
 export class PacketTaps {
   readonly all = new Set<PacketTap>();
-  readonly owners: PacketOwners;
   readonly framesPerSecond: number;
   dropped = 0;
 
   constructor(
-    { redis, members, meter, settings }: ServiceContext,
+    { meter, settings }: ServiceContext,
     readonly connections: Connections,
+    readonly owners: PacketOwners,
     readonly directory: () => Directory,
   ) {
-    this.owners = new PacketOwners(redis, members, settings.batchMs);
     this.framesPerSecond = settings.packetFramesPerSecond;
     every(systemClock, REVIEW_MS, () => this.all.forEach((tap) => tap.review()));
     meter

@@ -1,4 +1,5 @@
 /** A SETUP that has come on a link: whether it is taken, and what call control is told of it. */
+import { accessUnitOf, numberOfUnit } from "../../../lib/platform/directory/packet.ts";
 import { checkNetworks } from "../../../lib/protocols/dss1/network-selection.ts";
 import { callIdOf, incomingBinding } from "../../../lib/protocols/leg/binding.ts";
 import type { Party, SetupDetails } from "../../../lib/protocols/leg/messages.ts";
@@ -64,7 +65,8 @@ function screenSetup(
   const setup = networks
     ? received
     : { ...received, elements: received.elements.filter((element) => !isSelection(element)) };
-  const details = readSetup(setup, manners);
+  const unit = manners.servesUsers ? accessUnitOf(turn.directory.tenant(turn.tenant)) : undefined;
+  const details = readSetup(setup, manners, unit && numberOfUnit(unit));
   return "refusal" in details
     ? ownCauseElement(details.refusal)
     : (checkNetworks(setup, networks ?? []) ?? { setup, details });

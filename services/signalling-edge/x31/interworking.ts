@@ -1,0 +1,38 @@
+/** Between the neutral leg messages and the SETUP that the packet handler deals in. */
+import { isNumber, type CommandOf, type SetupDetails } from "../../../lib/protocols/leg/messages.ts";
+import { Bearer, calledNumber, callingNumber } from "../../../lib/protocols/phi/elements.ts";
+import * as ie from "../../../lib/protocols/q931/elements.ts";
+import { carriedMessage } from "../../../lib/protocols/q931/interworking.ts";
+import type { Body, Element } from "../../../lib/protocols/q931/message.ts";
+import { digitsIn, isVouchedFor, numberOf } from "../../../lib/protocols/q931/numbers.ts";
+import { accessIn, endToEnd } from "../../../lib/protocols/x31/setup.ts";
+
+const isAddress = (number: string | undefined): number is string => /^\d{1,15}$/.test(number ?? "");
+
+/** A caller that is not ISDN has clear mode, which is case A. ETS 300 099, 10.3.2: case B cannot withhold its number. */
+export function setupOf({ carried, called, calling }: CommandOf<"offer">): Element[] {
+  const received: Body = carriedMessage(carried) ?? { type: "setup", elements: [] };
+  const isWithheld = calling.restricted && accessIn(received) !== "case-b";
+  return [
+    ...(ie.BearerCapability.in(received) ? [] : [Bearer.circuit]),
+    ...endToEnd(received).filter((element) => !isWithheld || !ie.CallingSubaddress.matches(element)),
+    ...(calling.verified && !isWithheld && isAddress(calling.number) ? [callingNumber(calling.number)] : []),
+    ...(isAddress(called) ? [calledNumber(called)] : []),
+  ];
+}
+
+/** `undefined` if it has no number that can be dialled. */
+export function detailsOf(elements: Element[]): SetupDetails | undefined {
+  const setup: Body = { type: "setup", elements };
+  const [called, fields] = [digitsIn(setup, true), ie.CallingNumber.in(setup)];
+  const number = fields && numberOf(fields);
+  const calling = {
+    number: number && isNumber(number) ? number : undefined,
+    restricted: fields?.presentation === ie.Presentation.restricted || undefined,
+    verified: isVouchedFor(fields?.screening),
+  };
+  const signallingOnly = accessIn(setup) === "d-channel" || undefined;
+  return isNumber(called)
+    ? { called, complete: true, calling, signallingOnly, service: "digital", carried: { q931: elements } }
+    : undefined;
+}
