@@ -136,9 +136,11 @@ export function settleBroadcasts(work: Work, before: readonly Call[]): void {
     [...before, ...work.calls].flatMap((call) => (call.responderTo ? [[call.tag, call]] : [])),
   );
   for (const output of work.outputs.splice(0)) {
-    const responder = output.kind === "tell" ? responders.get(output.tag) : undefined;
+    const responder = "tag" in output ? responders.get(output.tag ?? "") : undefined;
     const offer = work.state.calls[responder?.responderTo ?? ""];
-    if (!responder || output.kind !== "tell") work.outputs.push(output);
+    // The user knows only the offer's tag, and files what is sent under that.
+    if (output.kind === "send" && offer?.state === "broadcast") work.outputs.push({ ...output, tag: offer.tag });
+    else if (!responder || output.kind !== "tell") work.outputs.push(output);
     else if (offer?.state === "broadcast") hear(work, offer, work.state.calls[callKey(responder)], output.indication);
   }
   // A responder may have outlived its offer, in a dialect that keeps it through a failure of the link.

@@ -60,6 +60,12 @@ test("P6: a packet call is offered on the D-channel of a bus, and the first to a
   expect([link.sent(), link.mgcp(), link.state.legs]).toEqual([[], [], {}]);
 });
 
+test("the answer to a terminal's CONNECT on a bus belongs to the call that was offered", () => {
+  const link = offered(true);
+  link.from(65, "07");
+  expect(link.take("frame").find(({ octets }) => octets.endsWith("4d08028187")).callId).toBe("ca110");
+});
+
 test("P6: on a point-to-point access the terminal has TEI 0", () => {
   const link = offered(false);
   link.from(0, "07");
