@@ -2,7 +2,13 @@
 import { hash } from "node:crypto";
 import type { Directory } from "../../lib/platform/directory/directory.ts";
 import type { Tenant } from "../../lib/platform/directory/model.ts";
-import { accessUnitOf, hasPacketAccess, isPacketLink, usesPackets } from "../../lib/platform/directory/packet.ts";
+import {
+  accessUnitOf,
+  hasPacketAccess,
+  isPacketLink,
+  numberOfUnit,
+  usesPackets,
+} from "../../lib/platform/directory/packet.ts";
 import type { Membership } from "../../lib/platform/members.ts";
 import { Runner, type Machinery } from "./runner.ts";
 import { Store, type Servers } from "./store.ts";
@@ -23,7 +29,9 @@ function fingerprintOf(tenant: Tenant): string {
     const { name, rate, window, n200, timers, numbers, defaultNumber } = link;
     return [name, rate, window, n200, timers.T200, timers.T203, numbers, defaultNumber];
   });
-  return JSON.stringify([packet, teleaction, links.filter(isPacketLink), accessUnitOf(tenant), lines]);
+  const x31 = accessUnitOf(tenant);
+  const unit = x31 && [x31.name, x31.via, x31.channels, x31.n200, x31.timers, numberOfUnit(x31)];
+  return JSON.stringify([packet, teleaction, links.filter(isPacketLink), unit, lines]);
 }
 
 export class Tenants {

@@ -6,7 +6,7 @@ import { groupProblems, pathsOf } from "./groups.ts";
 import { endpointsOf, isdnWarnings } from "./isdn-link.ts";
 import { p2pProblems } from "./p2p-link.ts";
 import { emergencyProblems, fraudWarnings } from "./security.ts";
-import { packetProblems } from "./packet-conflicts.ts";
+import { packetProblems, packetWarnings } from "./packet-conflicts.ts";
 import type { Path, Problem } from "./source.ts";
 
 interface Claim {
@@ -169,5 +169,5 @@ export function tenantWarnings(tenant: Tenant): string[] {
       ...(isIsdn(link) ? isdnWarnings(link) : []),
     ];
   });
-  return [...ofLinks, ...fraudWarnings(tenant)];
+  return [...ofLinks, ...packetWarnings(tenant), ...fraudWarnings(tenant)];
 }

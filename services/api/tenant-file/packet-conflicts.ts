@@ -1,6 +1,8 @@
 /** Which packet and teleaction settings go together. */
+import { numberFrom } from "../../../lib/platform/directory/dial-plan.ts";
+import { servesUsers } from "../../../lib/platform/directory/isdn.ts";
 import type { Link, Tenant } from "../../../lib/platform/directory/model.ts";
-import { hasPacketAccess, isPacketLink, numberOfUnit } from "../../../lib/platform/directory/packet.ts";
+import { accessUnitOf, hasPacketAccess, isPacketLink, numberOfUnit } from "../../../lib/platform/directory/packet.ts";
 import type { PacketTerminal, PermanentCircuit, Place, X31Link } from "../../../lib/platform/directory/packet.ts";
 import { D64_SLOT } from "../../../lib/protocols/phi/d64.ts";
 import type { Path, Problem } from "./source.ts";
@@ -131,6 +133,17 @@ function reviewCircuit(review: Review, circuit: PermanentCircuit, path: Path, al
   );
   const hasChannel = (to.link ?? to.terminal) !== undefined;
   review.need(hasChannel === (to.channel !== undefined), far, "channel", "goes with terminal or link, which need it");
+}
+
+/** A call for case B counts as one that has dialled the number of the `x31` link. */
+export function packetWarnings(tenant: Tenant): string[] {
+  const unit = accessUnitOf(tenant);
+  const number = unit && numberOfUnit(unit);
+  return tenant.links.flatMap((link) =>
+    number && link.protocol === "dss1" && servesUsers(link) && numberFrom(link, number, true) !== number
+      ? `link "${link.name}" rewrites ${number}, so its packet-mode calls will not reach link "${unit.name}"`
+      : [],
+  );
 }
 
 export function packetProblems(tenant: Tenant): Problem[] {

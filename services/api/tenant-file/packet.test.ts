@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { usesPackets } from "../../../lib/platform/directory/packet.ts";
 import { lapdLink, tenantOf } from "../../../test/support/packet-net.ts";
+import { packetWarnings } from "./packet-conflicts.ts";
 
 const links = [
   lapdLink("shop"),
@@ -61,6 +62,14 @@ test.each([
   expect(() => tenantOf({ links: [...links, ...more], packet: { terminals } })).toThrow(
     new RegExp(`test:\\d+: ${text}`),
   );
+});
+
+test("a rule that would send case B calls elsewhere gets a warning", () => {
+  const rewriting = (from) => lapdLink("shop", { rewrite: { incoming: { called: [{ from, to: "201" }] } } });
+  expect(["6xx", "5xx"].map((from) => packetWarnings(tenantOf({ links: [rewriting(from), unit] })))).toEqual([
+    ['link "shop" rewrites 690, so its packet-mode calls will not reach link "au"'],
+    [],
+  ]);
 });
 
 test("a terminal with a provider needs a LIC that is its own there", () => {

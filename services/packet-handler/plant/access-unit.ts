@@ -1,5 +1,6 @@
 /** An `x31` link: calls to and from the tenant's exchange. An edge has the leg of each, and a strand to here. */
 import { lapbSeconds, numberOfUnit, type X31Link } from "../../../lib/platform/directory/packet.ts";
+import { RateLimit } from "../../../lib/platform/rate-limit.ts";
 import type { Engine, Timer } from "../../../lib/protocols/frames/engine.ts";
 import { Wire, type Port, type Receiver } from "../../../lib/protocols/frames/wire.ts";
 import { CauseValue } from "../../../lib/protocols/leg/cause.ts";
@@ -11,6 +12,8 @@ import type { Site } from "./site.ts";
 import { refusedCall, type ChannelUser, type Ending, type Switchboard } from "./switchboard.ts";
 
 const LAPB_WINDOW = 7;
+/** A call that is given up at once frees its channel, but has cost an edge a leg all the same. */
+const MAX_CALLS_PER_SECOND = 50;
 
 /** Its channel outlasts a strand, so that LAPB can recover what the death of an edge has lost. */
 class AccessCall implements OfferedCall<ChannelUser> {
@@ -96,6 +99,7 @@ export class AccessUnit implements Switchboard {
   readonly number: string | undefined;
   onSetup: OnSetup<ChannelUser> = () => "serviceNotImplemented";
   private readonly calls = new Map<string, AccessCall>();
+  private readonly rate = new RateLimit(MAX_CALLS_PER_SECOND);
 
   constructor(
     private readonly site: Site,
@@ -109,6 +113,7 @@ export class AccessUnit implements Switchboard {
 
   call(elements: Element[], user: ChannelUser): ChannelCall {
     if (this.calls.size >= this.link.channels) return refusedCall(user, "noChannelAvailable");
+    if (!this.rate.allows("", this.site.engine.nowMs)) return refusedCall(user, "congestion");
     const call = this.add(this.site.summon(this.link.name), { kind: "setup", elements });
     call.take(user);
     return call;

@@ -8,29 +8,36 @@ import { BearerCapability, CalledNumber } from "../../../lib/protocols/q931/elem
 import type { Body } from "../../../lib/protocols/q931/message.ts";
 import { passedOn } from "../../../lib/protocols/x31/setup.ts";
 import type { Award } from "../../../lib/protocols/x31/words.ts";
+import { timerMs, type PhiPort } from "./phi-port.ts";
 import type { Ending, Switchboard } from "./switchboard.ts";
 
 interface Offer {
   call: InBandCall;
   called: string | undefined;
   toTerminal?: ChannelCall;
+  award?: Award;
 }
 
 export class CallOffers {
   /** By call reference. */
   private readonly open = new Map<number, Offer>();
+  /** For T303, in which a repeat may cross our answer. */
+  private readonly taken = new Map<number, Offer>();
 
   /** `accept` is false if the data link that the terminal has chosen cannot have the call. */
   constructor(
+    private readonly port: PhiPort,
     private readonly board: Switchboard,
     private readonly accept: (call: InBandCall, award: Award) => boolean,
   ) {}
 
   /** True if it is a repeat under T303, which takes the place of the first. Any other SETUP ends an offer of its reference. */
   absorbs(call: InBandCall, setup: Body): boolean {
-    const offer = this.open.get(call.key);
-    if (offer && offer.called === CalledNumber.in(setup)?.digits) this.await(offer, call);
+    const called = CalledNumber.in(setup)?.digits;
+    const [offer, taken] = [this.open.get(call.key), this.taken.get(call.key)];
+    if (offer && offer.called === called) this.await(offer, call);
     else if (offer) this.withdraw(offer, CauseValue.normalUnspecified);
+    else if (taken?.award && taken.called === called) return this.accept(call, taken.award);
     return this.open.has(call.key);
   }
 
@@ -52,11 +59,18 @@ export class CallOffers {
     toTerminal?.clear(causeValue);
   }
 
-  private answered({ call }: Offer, { causeValue, award }: Ending): void {
+  private answered(offer: Offer, { causeValue, award }: Ending): void {
+    const { call } = offer;
+    const { port, taken } = this;
     if (!this.open.delete(call.key)) return;
     call.forget();
-    if (award && this.accept(call, award)) return;
-    const value = award ? CauseValue.channelUnacceptable : causeValue;
-    call.end("releaseComplete", causeElement({ value, location: Location.privateLocal }));
+    if (award && this.accept(call, award)) {
+      taken.set(call.key, Object.assign(offer, { award }));
+      const expire = (): unknown => taken.get(call.key) === offer && taken.delete(call.key);
+      port.bundle.engine.timer(expire).start(timerMs(port.link, "T303"));
+    } else {
+      const value = award ? CauseValue.channelUnacceptable : causeValue;
+      call.end("releaseComplete", causeElement({ value, location: Location.privateLocal }));
+    }
   }
 }

@@ -57,7 +57,7 @@ export class FrameHandler implements RegistrationUser {
     private readonly lines: readonly AccessLine[],
     unit: Switchboard | undefined,
   ) {
-    this.offers = unit && new CallOffers(unit, (call, award) => this.acceptAt(call, award));
+    this.offers = unit && new CallOffers(port, unit, (call, award) => this.acceptAt(call, award));
     port.signalling.onSetup = (call, message): void => this.answer(call, message);
     port.bundle.onStranger = (lane, information): void => void this.loopBack(lane, information, Diagnosis.unregistered);
   }
@@ -189,14 +189,14 @@ export class FrameHandler implements RegistrationUser {
     path.bridge.close();
   }
 
-  /** 10.5.3 and 12.3.3.5. A terminal whose TEI is known, or that we have no way to ask, is not asked first. */
+  /** 10.5.3. A terminal that is listed with its TEI, or that we have no way to ask, is not asked first. */
   private answer(call: InBandCall, setup: Message): void {
     const called = CalledNumber.in(setup)?.digits;
     const path = this.byNumber.get(called ?? "");
     const refuse = (why: CauseName): void => call.end("releaseComplete", cause(why));
     if (this.offers?.absorbs(call, setup)) return;
     if (called === undefined) refuse("mandatoryElementMissing");
-    else if (this.offers && !path?.isListed && !path?.near.isActive) this.offers.make(call, setup);
+    else if (this.offers && !path?.isListed) this.offers.make(call, setup);
     else if (path?.line.wire) this.accept(call, path);
     else refuse(path ? "destinationOutOfOrder" : "unallocatedNumber");
   }

@@ -42,6 +42,7 @@ export class NotifiedTerminal implements Target {
   adopt(line: AccessLine, lane: Lane): Subscriber {
     const subscriber = (this.latest = new Subscriber(this.surroundings, this.terminal));
     const ended = (): void => {
+      subscriber.signaller = undefined;
       subscriber.detach();
       line.subscribers.delete(lane.number);
       lane.unlist();

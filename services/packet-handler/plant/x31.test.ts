@@ -144,6 +144,25 @@ describe("a terminal on a D-channel whose TEI is not known", () => {
     expect([refused.events, edge.heard.at(-1)]).toEqual([["cleared 9/0"], "release 16"]);
   });
 
+  test("every call that waits is cleared if the line that has answered is not attached", () => {
+    const { net, site, dial, line } = office([notified]);
+    const calls = [dial("510"), dial("510"), dial("510")];
+    line.pipe.cut();
+    joined(net, site).say(award(70));
+    expect(calls.flatMap(({ events }) => events)).toEqual(Array(3).fill("cleared 9/0"));
+  });
+
+  test("a caller that gives up at once, over and over, costs the edges 50 legs a second", () => {
+    const { net, site, local } = office([notified]);
+    for (let n = 0; n < 75; n++) {
+      const call = local.dial("510");
+      net.run(n === 0 ? 0.03 : 0.006);
+      call.end.close({ cause: 0, diagnostic: 0 });
+      net.run(0.006);
+    }
+    expect(site.summoned).toHaveLength(50);
+  });
+
   test("12.3.3.5: it may take the call on a listed terminal's data link, and is not asked while its own is up", () => {
     const { net, site, dial, line } = office([
       notified,
@@ -170,7 +189,7 @@ describe.each(["switching", "relaying"])("as frame handler, by %s", (technique) 
     const { net, ph, fh, line } = withUnit({ technique }, {}, more);
     const caller = terminalOn(ph.line("local").lane(16, 1));
     net.said();
-    const dial = () => [caller.dial("510"), net.run(0.1)][0];
+    const dial = (called = "510") => [caller.dial(called), net.run(0.1)][0];
     return { net, fh, line, dial };
   }
 
@@ -182,6 +201,29 @@ describe.each(["switching", "relaying"])("as frame handler, by %s", (technique) 
     expect(net.said()).toEqual(["ph SETUP", "ph SETUP", accepted, "ph 16/1048646 SABME", "fh 16/1048646 UA"]);
     expect([edge.heard[0], fh.summoned.length]).toEqual(["setup 040488c0c2e66c0523833930307004a1353130", 1]);
     expect([call.events, terminal.answered.length]).toEqual([["connected"], 1]);
+  });
+
+  test("a repeat of SETUP that crosses the answer is answered again, and not offered again", () => {
+    const answers = [3.8, 3.802, 3.804, 3.806, 3.808, 3.81, 3.812].map((seconds) => {
+      const { net, fh, line, dial } = offering();
+      const [terminal, call, edge] = [terminalOn(line.lane(16, 70)), dial(), joined(net, fh)];
+      net.run(seconds);
+      edge.say(award(70));
+      net.run(5);
+      expect([fh.summoned.length, call.events, terminal.answered.length]).toEqual([1, ["connected"], 1]);
+      return net.said().filter((words) => words === accepted).length;
+    });
+    expect(new Set(answers)).toEqual(new Set([1, 2]));
+  });
+
+  test("12.3.3.5: a call for another number of the line is offered, though a data link is up", () => {
+    const { net, fh, line, dial } = offering();
+    const terminals = [70, 71].map((tei) => terminalOn(line.lane(16, tei)));
+    dial("510");
+    joined(net, fh).say(award(70));
+    dial("500");
+    joined(net, fh).say(award(71));
+    expect(terminals.map(({ answered }) => answered.map(({ call }) => call.called))).toEqual([["510"], ["500"]]);
   });
 
   test("10.5.3 l and 12.3.3.2: causes pass both ways", () => {

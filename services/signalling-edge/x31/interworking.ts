@@ -21,7 +21,7 @@ export function setupOf({ carried, called, calling }: CommandOf<"offer">): Eleme
   ];
 }
 
-/** `undefined` if it has no number that can be dialled. */
+/** `undefined` unless it calls a plain number. The packet handler may be somebody else's, so it dials no feature code. */
 export function detailsOf(elements: Element[]): SetupDetails | undefined {
   const setup: Body = { type: "setup", elements };
   const [called, fields] = [digitsIn(setup, true), ie.CallingNumber.in(setup)];
@@ -32,7 +32,7 @@ export function detailsOf(elements: Element[]): SetupDetails | undefined {
     verified: isVouchedFor(fields?.screening),
   };
   const signallingOnly = accessIn(setup) === "d-channel" || undefined;
-  return isNumber(called)
+  return /^\+?\d+$/.test(called) && isNumber(called)
     ? { called, complete: true, calling, signallingOnly, service: "digital", carried: { q931: elements } }
     : undefined;
 }

@@ -123,6 +123,8 @@ test("an offer on a D-channel has no media, and its release names the data link"
 test.each([
   [{ whyBusy: "the exchange is overloaded" }, "510", 42],
   [{}, "5 0", 28],
+  [{}, "*21*201#", 28],
+  [{}, "900*1", 28],
 ])("with %j, a call to %s is refused with %i before call control hears of it", (more, called, cause) => {
   const leg = summoned(Bearer.bb, more, called);
   expect([leg.told(), leg.said().at(-1), leg.state]).toEqual([[], `release ${cause} one`, undefined]);

@@ -143,7 +143,8 @@ class LegTurn {
     const { tenant, link } = this.leg;
     const details = detailsOf(elements);
     if (whyBusy !== undefined) this.abandon("congestion", `a packet call was refused: ${whyBusy}`);
-    else if (!details) this.abandon("invalidNumberFormat", "a packet call was refused: it has no number to dial");
+    else if (!details)
+      this.abandon("invalidNumberFormat", "a packet call was refused: it does not call a plain number");
     else
       this.tell({
         ...{ ...details, kind: "setup", origin: { kind: "link", tenant, link }, media },
