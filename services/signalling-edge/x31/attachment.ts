@@ -3,7 +3,7 @@ import { isWildcard } from "../../../lib/platform/settings.ts";
 import type { Attachment, Surroundings } from "../attachment.ts";
 import type { Protocol } from "../edge.ts";
 import { watchStates } from "../state-watch.ts";
-import { Channel, type Ground } from "./channel.ts";
+import { Channel, DROP_REASONS, type Ground } from "./channel.ts";
 import { accessLegMachine, type AccessEffect, type AccessInput, type AccessLeg } from "./leg-machine.ts";
 
 export function attachX31({ context, edge, otherEdges, packetOwners: owners }: Surroundings): Attachment {
@@ -12,6 +12,8 @@ export function attachX31({ context, edge, otherEdges, packetOwners: owners }: S
   const dropped = meter.createCounter("centralka.packet.b_channel_dropped", {
     description: "Frames on a B-channel that were damaged, or had no room",
   });
+  // A rate misses the first count of a series that did not exist.
+  for (const reason of DROP_REASONS) dropped.add(0, { reason });
   const channels = new Map<string, Channel>();
   const ground: Ground = {
     ...{ edge, owners, instance, channels, host, mediaHost: isWildcard(host) ? innerHost : host },

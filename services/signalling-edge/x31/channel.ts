@@ -11,6 +11,8 @@ import type { Edge } from "../edge.ts";
 import { ClearMode } from "./clear-mode.ts";
 import { legIdOf, type ChannelEffect, type Heard } from "./leg-machine.ts";
 
+export const DROP_REASONS = ["damaged", "congested"] as const;
+
 export interface Ground {
   edge: Edge;
   owners: PacketOwners;
@@ -20,7 +22,7 @@ export interface Ground {
   mediaHost: string;
   /** By their machines' keys. */
   channels: Map<string, Channel>;
-  drop(reason: "damaged" | "congested"): void;
+  drop(reason: (typeof DROP_REASONS)[number]): void;
 }
 
 export class Channel {
