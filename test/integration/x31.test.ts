@@ -154,6 +154,21 @@ describe.runIf(has("osmo-mgw", "libosmocore", "tshark"))("X.31", () => {
     await terminal.leave();
   });
 
+  test("P12: a long-duration terminal is reached only once it has made its own call", async () => {
+    const { q931, onBChannel } = await shop({
+      terminals: [{ address: "510", link: "au", bearer: "case-b", access: "long-duration" }],
+    });
+    expect(await application(office.stack, "acme", "510").next("cleared")).toMatchObject({ cause: 9 });
+    q931.dial(CASE_B);
+    await q931.expect("CONNECT");
+    const terminal = await onBChannel();
+    await connected(terminal, "600");
+    await application(office.stack, "acme", "510").next("connected");
+    expect(terminal.answered[0].call.calling).toBe("701");
+    await terminal.leave();
+    await q931.hangUp();
+  });
+
   async function takeOnDChannel({ line, q931 }, stack) {
     const terminal = terminalOn(line.lane(16, 70), {}, { n200: 30 });
     const busy = application(stack, "acme", "512");

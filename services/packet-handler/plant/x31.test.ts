@@ -58,6 +58,15 @@ describe("B-channels that end here", () => {
     expect([local.answered[0].call.calling, edge.heard]).toEqual(["510", ["proceed", "connect", "release 102"]]);
   });
 
+  test("5.1.2.3: a long-duration terminal is never dialled, and its own call outlasts T320", () => {
+    const { net, site, dial } = office([{ address: "510", link: "au", bearer: "case-b", access: "long-duration" }]);
+    expect([dial("510").events, site.summoned]).toEqual([["cleared 9/0"], []]);
+    const edge = leg(net, site, "a.1", setup(CASE_B + FROM_510));
+    edge.terminal();
+    net.run(120);
+    expect([dial("510").events, edge.heard]).toEqual([["connected"], ["proceed", "connect"]]);
+  });
+
   test("a call past the link's channels gets 34, case B with no caller 21, and an unknown leg 41", () => {
     const { net, site, dial } = office([{ address: "511", link: "au", bearer: "case-b", access: "switched" }], {
       channels: 1,
@@ -293,6 +302,16 @@ describe("B-channels that go on to an outside packet handler", () => {
       expect([call.events, edge.heard.at(-1)]).toEqual([["connected", "cleared 0/0"], "release 102"]);
     },
   );
+
+  test("a long-duration terminal's Bb channel stays while it is idle, and takes the packet handler's calls", () => {
+    const { net, fh, local } = transit([{ address: "510", bearer: "case-b", access: "long-duration" }]);
+    const edge = leg(net, fh, "a.1", setup(CASE_B + FROM_510));
+    edge.terminal();
+    net.run(120);
+    const call = local.dial("510");
+    net.run(1);
+    expect([call.events, edge.heard, fh.summoned]).toEqual([["connected"], ["proceed", "connect"], []]);
+  });
 
   test("a call is refused while the D64 channel is down, from the frame handler's number, and for want of a caller", () => {
     const { net, fh } = transit();
