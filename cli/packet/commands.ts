@@ -7,6 +7,7 @@ import { PacketServiceService } from "../../lib/platform/gen/centralka/v1/packet
 import { readSettings } from "../../lib/platform/settings.ts";
 import type { Address } from "../../lib/protocols/leg/media.ts";
 import { parseHostPort } from "../../lib/protocols/sip/grammar.ts";
+import { isX121 } from "../../lib/protocols/x25/packet.ts";
 import { api } from "../api-client.ts";
 import { DataFolder } from "../data-folder.ts";
 import { withJson, type Json } from "../options.ts";
@@ -29,7 +30,7 @@ function checked<Value>(cure: string, parse: (text: string) => Value | false | u
   };
 }
 
-const x121 = checked("Give 1 to 15 digits.", (text) => /^\d{1,15}$/.test(text) && text);
+const x121 = checked("Give 1 to 15 digits.", (text) => isX121(text) && text);
 const fixedTei = checked("Give a number from 0 to 63.", (text) => /^\d+$/.test(text) && +text < 64 && +text);
 const ipAddress = checked("Give an IP address.", (text) => isIP(text) !== 0 && text);
 const socketAddress = checked("Give an address, with a port if it is not 4031.", (text) => {

@@ -17,3 +17,17 @@ export class RateLimit {
     return count <= this.perSecond;
   }
 }
+
+/** One count, within a second that begins with the first use after the last second. */
+export class Quota {
+  endsMs = 0;
+  private used = 0;
+
+  constructor(private readonly perSecond: number) {}
+
+  /** False once more than `perSecond` has been taken in this second. */
+  take(amount: number, nowMs: number): boolean {
+    if (nowMs >= this.endsMs) [this.endsMs, this.used] = [nowMs + 1000, 0];
+    return (this.used += amount) <= this.perSecond;
+  }
+}

@@ -128,6 +128,9 @@ export type Settings = { readonly [Name in keyof typeof settingTable]: (typeof s
 
 export const isWildcard = (host: string): boolean => host === "0.0.0.0" || host === "::";
 
+/** Where another service reaches a media socket that is bound to `host`. */
+export const mediaHostOf = ({ host, innerHost }: Settings): string => (isWildcard(host) ? innerHost : host);
+
 export function readSettings(environment: NodeJS.ProcessEnv = process.env): Settings {
   const entries = Object.entries(settingTable).map(([name, setting]): [string, unknown] => {
     const given = environment[setting.variable];

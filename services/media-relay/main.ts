@@ -5,7 +5,7 @@ import { connectNats } from "../../lib/platform/nats.ts";
 import { jetstreamLog } from "../../lib/platform/partitions/jetstream-log.ts";
 import { poster } from "../../lib/platform/partitions/post.ts";
 import { runService } from "../../lib/platform/service.ts";
-import { isWildcard } from "../../lib/platform/settings.ts";
+import { mediaHostOf } from "../../lib/platform/settings.ts";
 import { fromStored, toStored } from "../../lib/platform/stored.ts";
 import { gauge } from "../../lib/platform/telemetry.ts";
 import { bindUdp } from "../../lib/platform/udp.ts";
@@ -21,7 +21,7 @@ const REPORT_MS = 5000;
 runService("media-relay", async (context) => {
   const { settings, redis, meter } = context;
   const key = `relay:${settings.name}`;
-  const innerHost = isWildcard(settings.host) ? settings.innerHost : settings.host;
+  const innerHost = mediaHostOf(settings);
   const fastPath = settings.fastPath === "on" ? loadFastPath() : undefined;
   const bind: Bind = fastPath ?? ((host, port) => bindUdp(host, port).catch(() => undefined));
   const relay = new Relay(

@@ -4,6 +4,7 @@ import { asBuffer } from "../../lib/platform/packet/duct.ts";
 import { EMPTY, type Receiver } from "../../lib/protocols/frames/wire.ts";
 import {
   ClearCause,
+  isX121,
   MAX_INTERRUPT_DATA,
   NO_FACTS,
   ResetCause,
@@ -128,9 +129,9 @@ export class Circuit implements EndpointUser, Receiver {
   private begin({ call, listen, permanent }: CircuitRequest): string | undefined {
     const { router, applications } = this.runner.plant;
     const isOurs = (address: string): boolean =>
-      address === "" || (/^\d{1,15}$/.test(address) && router.find(address) === applications);
+      address === "" || (isX121(address) && router.find(address) === applications);
     if (call) {
-      if (!/^\d{1,15}$/.test(call.called)) return "called must be 1 to 15 digits";
+      if (!isX121(call.called)) return "called must be 1 to 15 digits";
       if (!isOurs(call.calling)) return "calling must be empty, or one of the tenant's packet.applications";
       if (call.userData.length > MAX_CALL_DATA) return `a call has at most ${MAX_CALL_DATA} octets of user data`;
       this.state = "calling";

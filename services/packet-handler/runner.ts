@@ -6,6 +6,7 @@ import type { Log } from "../../lib/platform/log.ts";
 import { socketDuct, type Duct } from "../../lib/platform/packet/duct.ts";
 import { afterReads } from "../../lib/platform/packet/round.ts";
 import type { Post } from "../../lib/platform/partitions/post.ts";
+import { Quota } from "../../lib/platform/rate-limit.ts";
 import { readInPlace } from "../../lib/platform/reads.ts";
 import { EMPTY } from "../../lib/protocols/frames/batch.ts";
 import { Engine } from "../../lib/protocols/frames/engine.ts";
@@ -113,7 +114,7 @@ export class Runner implements Site {
   readonly ports = new Map<FlowPort, Receiver>();
   private timeout: NodeJS.Timeout | undefined;
   private timeoutMs = Infinity;
-  private second = { endsMs: 0, frames: 0 };
+  private readonly quota: Quota;
 
   constructor(
     readonly machinery: Machinery,
@@ -121,6 +122,7 @@ export class Runner implements Site {
     readonly memory: Memory,
   ) {
     const { log, meters } = machinery;
+    this.quota = new Quota(machinery.framesPerSecond);
     this.engine = new Engine(Date.now(), meters.counts, (text) => log.warn({ tenant: tenant.name }, text));
     this.plant = new Plant(this, tenant);
     this.turn(() => undefined);
@@ -215,10 +217,9 @@ export class Runner implements Site {
   /** Reading pauses for the rest of the second, and TCP holds the peer back. */
   private pace(port: FlowPort, frames: number): void {
     const { nowMs } = this.engine;
-    if (nowMs >= this.second.endsMs) this.second = { endsMs: nowMs + 1000, frames: 0 };
-    const { second } = this;
-    if ((second.frames += frames) <= this.machinery.framesPerSecond) return;
-    port.hold(second, true);
-    setTimeout(() => port.hold(second, false), second.endsMs - nowMs);
+    if (this.quota.take(frames, nowMs)) return;
+    const { endsMs } = this.quota;
+    port.hold(endsMs, true);
+    setTimeout(() => port.hold(endsMs, false), endsMs - nowMs);
   }
 }

@@ -69,8 +69,10 @@ export type CauseName = keyof typeof CauseValue;
 export const Location = { user: 0, privateLocal: 1, privateRemote: 5 } as const;
 
 /** A cause that arises in this exchange. */
+export const ownCauseOf = (value: number): Cause => ({ value, location: Location.privateLocal });
+
 export function ownCause(name: CauseName): Cause {
-  return { value: CauseValue[name], location: Location.privateLocal };
+  return ownCauseOf(CauseValue[name]);
 }
 
 /** Each known value in words, such as "user busy". */

@@ -3,7 +3,7 @@ import { dss1Network, dss1User } from "../dss1/dialect.ts";
 import type { Engine, Timer } from "../frames/engine.ts";
 import { DChannel } from "../frames/line.ts";
 import { Link, type LinkUser } from "../frames/link.ts";
-import { Location, type CauseName } from "../leg/cause.ts";
+import { ownCauseOf, type CauseName } from "../leg/cause.ts";
 import type { Parameters } from "../q921/data-link.ts";
 import { Sapi } from "../q921/frame.ts";
 import { causeElement, ownCauseElement, type Indication, type RequestName } from "../q931/call.ts";
@@ -104,7 +104,7 @@ export class D64 implements LinkUser {
     return {
       clear: (value) => {
         if (!this.users.has(tag)) return;
-        this.request(tag, "clear", [causeElement({ value, location: Location.privateLocal })]);
+        this.request(tag, "clear", [causeElement(ownCauseOf(value))]);
         this.end(tag, value, false);
       },
     };

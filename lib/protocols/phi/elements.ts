@@ -4,6 +4,7 @@ import { BearerCapability, CalledNumber, CallingNumber, Facility, LowLayerCompat
 import { Screening, UserUser } from "../q931/elements.ts";
 import { decodeElements, encodeElements, type Body, type Element } from "../q931/message.ts";
 import { decodeComponent, encodeComponent, type Component, type Malformed } from "../rose/components.ts";
+import { isX121 } from "../x25/packet.ts";
 
 export interface Dlci {
   sapi: number;
@@ -103,7 +104,7 @@ export const numbersOf = (called: string, calling: string): Element[] => [
 export function verifiedCaller(message: Body): string | undefined {
   const { screening, digits = "" } = CallingNumber.in(message) ?? {};
   const isVerified = screening === Screening.network || screening === Screening.verified;
-  return isVerified && /^\d{1,15}$/.test(digits) ? digits : undefined;
+  return isVerified && isX121(digits) ? digits : undefined;
 }
 
 /** Table 57 */

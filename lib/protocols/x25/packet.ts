@@ -53,6 +53,8 @@ export interface CallFacts {
   userData: Buffer;
 }
 
+export const isX121 = (text: string): boolean => /^\d{1,15}$/.test(text);
+
 export const NO_FACTS: CallFacts = { called: "", calling: "", facilities: EMPTY, userData: EMPTY };
 
 export type Body =

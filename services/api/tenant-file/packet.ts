@@ -4,13 +4,14 @@ import { DEFAULT_PROFILE, IDLE_SECONDS, PHI_PORT, phiSeconds } from "../../../li
 import type { PhiLink, PhiTimer, XotLink } from "../../../lib/platform/directory/packet.ts";
 import { MAX_BD_CHANNELS } from "../../../lib/protocols/phi/bundle.ts";
 import { MAX_LIC } from "../../../lib/protocols/phi/elements.ts";
+import { isX121 } from "../../../lib/protocols/x25/packet.ts";
 import { XOT_PORT } from "../../../lib/protocols/x25/xot.ts";
 import * as field from "./fields.ts";
 import { flag, identifier, listOf, mapOf, oneOf, scalar, seconds, whole } from "./fields.ts";
 
 const MAX_TERMINALS = 20_000;
 
-const address = scalar("an X.121 address of 1 to 15 digits", (text) => (/^\d{1,15}$/.test(text) ? text : undefined));
+const address = scalar("an X.121 address of 1 to 15 digits", (text) => (isX121(text) ? text : undefined));
 const addresses = listOf(
   scalar("up to 15 digits, in which x is any digit, and a last . is one or more", (text) =>
     /^(?=.)[\dx]{0,15}\.?$/i.test(text) ? text.toLowerCase() : undefined,

@@ -1,5 +1,5 @@
 /** ETS 300 099, 10.5.3 c and l, 12.3.3.1 and 12.3.3.2: the packet handler's calls that wait for a terminal's answer. */
-import { CauseValue, Location } from "../../../lib/protocols/leg/cause.ts";
+import { CauseValue, ownCauseOf } from "../../../lib/protocols/leg/cause.ts";
 import type { ChannelCall } from "../../../lib/protocols/phi/d64.ts";
 import { Bearer } from "../../../lib/protocols/phi/elements.ts";
 import type { InBandCall } from "../../../lib/protocols/phi/signalling.ts";
@@ -70,7 +70,7 @@ export class CallOffers {
       port.bundle.engine.timer(expire).start(timerMs(port.link, "T303"));
     } else {
       const value = award ? CauseValue.channelUnacceptable : causeValue;
-      call.end("releaseComplete", causeElement({ value, location: Location.privateLocal }));
+      call.end("releaseComplete", causeElement(ownCauseOf(value)));
     }
   }
 }

@@ -1,4 +1,5 @@
 /** Takes each of a tenant's X.25 calls to the owner of its called address. */
+import { Quota } from "../../../lib/platform/rate-limit.ts";
 import { bySpecificity, matches } from "../../../lib/protocols/numbering/pattern.ts";
 import { ClearCause, Diagnostic, type CallFacts } from "../../../lib/protocols/x25/packet.ts";
 import type { Journal, Party } from "../../../lib/protocols/x25/party.ts";
@@ -16,7 +17,7 @@ export class Router {
   private readonly open = new Set<Journal>();
   readonly byAddress = new Map<string, Target>();
   private readonly byPattern: { pattern: string; target: Target }[] = [];
-  private second = { endsMs: 0, calls: 0 };
+  private readonly quota = new Quota(MAX_CALLS_PER_SECOND);
   private isSorted = true;
 
   constructor(private readonly site: Site) {}
@@ -37,9 +38,7 @@ export class Router {
 
   /** A call is never sent back to its `origin`, where it would go round for ever. */
   route(call: CallFacts, caller: Party, origin?: Target): void {
-    const { nowMs } = this.site.engine;
-    if (nowMs >= this.second.endsMs) this.second = { endsMs: nowMs + 1000, calls: 0 };
-    if (++this.second.calls > MAX_CALLS_PER_SECOND || this.calls >= MAX_CALLS) {
+    if (!this.quota.take(1, this.site.engine.nowMs) || this.calls >= MAX_CALLS) {
       caller.refuse(ClearCause.congestion);
       return;
     }

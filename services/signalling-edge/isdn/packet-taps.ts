@@ -6,6 +6,7 @@ import { hasPacketAccess, usesPackets } from "../../../lib/platform/directory/pa
 import type { Strand } from "../../../lib/platform/packet/conduit.ts";
 import { socketDuct } from "../../../lib/platform/packet/duct.ts";
 import type { PacketOwners } from "../../../lib/platform/packet/owners.ts";
+import { Quota } from "../../../lib/platform/rate-limit.ts";
 import type { ServiceContext } from "../../../lib/platform/service.ts";
 import { Batch, copyOf } from "../../../lib/protocols/frames/batch.ts";
 import { HEADER, tpktEnd } from "../../../lib/protocols/frames/wire.ts";
@@ -25,14 +26,16 @@ export class PacketTap {
   private isResumed = false;
   /** What has come while the strand was being opened. */
   private early: Buffer[] = [];
-  private second = { endsMs: 0, frames: 0 };
+  private readonly quota: Quota;
 
   constructor(
     private readonly taps: PacketTaps,
     private readonly connection: Connection,
     private readonly tenant: string,
     private readonly link: string,
-  ) {}
+  ) {
+    this.quota = new Quota(taps.framesPerSecond);
+  }
 
   /** Gives back the stream without those frames. For a tenant that has no packet settings, that is the stream itself. */
   sift(octets: Buffer): Buffer {
@@ -74,13 +77,11 @@ export class PacketTap {
 
   private pass(octets: Buffer, frames: number): void {
     const { state, early } = this;
-    const nowMs = Date.now();
-    if (nowMs >= this.second.endsMs) this.second = { endsMs: nowMs + 1000, frames: 0 };
     const isFull =
       typeof state === "object"
         ? state.unsent > MAX_UNSENT_OCTETS
         : early.reduce((sum, { length }) => sum + length, octets.length) > MAX_EARLY_OCTETS;
-    if (isFull || (this.second.frames += frames) > this.taps.framesPerSecond) this.taps.dropped += frames;
+    if (isFull || !this.quota.take(frames, Date.now())) this.taps.dropped += frames;
     else if (typeof state === "object") state.write(octets);
     else early.push(copyOf(octets));
   }

@@ -2,6 +2,7 @@
 import type { Directory } from "../../../lib/platform/directory/directory.ts";
 import { mayBeEmergency } from "../../../lib/platform/directory/emergency.ts";
 import { trustOf, type IsdnLink, type IsdnTransport } from "../../../lib/platform/directory/model.ts";
+import { Quota } from "../../../lib/platform/rate-limit.ts";
 import { readInPlace, readToKeep, type Reading } from "../../../lib/platform/reads.ts";
 import { listenError, type Settings } from "../../../lib/platform/settings.ts";
 import { formatAddress, type Address } from "../../../lib/protocols/leg/media.ts";
@@ -122,7 +123,7 @@ export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
     const isLapd = linkOfKey(this.edge.directory(), key).link?.transport === "lapd";
     const tap = isLapd ? this.packetTaps?.open(connection, tenant, name) : undefined;
     let checked: { directory: Directory; link: IsdnLink | undefined } | undefined;
-    let window = { endsMs: 0, frames: 0 };
+    const quota = new Quota(MAX_FRAMES_PER_SECOND);
     return {
       closed: () => {
         this.held.delete(id);
@@ -142,11 +143,9 @@ export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
         if (!payloads.every((payload) => this.pass(connection, payload, tenant, link))) cutOff("the queue is full");
         else if (problem) cutOff(problem);
         const nowMs = this.edge.clock.nowMs();
-        if (nowMs >= window.endsMs) window = { endsMs: nowMs + 1000, frames: 0 };
-        window.frames += payloads.length;
-        if (window.frames > MAX_FRAMES_PER_SECOND) {
+        if (!quota.take(payloads.length, nowMs)) {
           socket.pause();
-          this.edge.clock.after(window.endsMs - nowMs, () => socket.resume());
+          this.edge.clock.after(quota.endsMs - nowMs, () => socket.resume());
         }
         return rest;
       },

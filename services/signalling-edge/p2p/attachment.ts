@@ -3,7 +3,7 @@ import { randomInt } from "node:crypto";
 import { every } from "../../../lib/platform/clock.ts";
 import type { Directory } from "../../../lib/platform/directory/directory.ts";
 import { exposedPorts } from "../../../lib/platform/directory/p2p.ts";
-import { isWildcard } from "../../../lib/platform/settings.ts";
+import { mediaHostOf } from "../../../lib/platform/settings.ts";
 import { linkOwnerKey } from "../../../lib/protocols/leg/messages.ts";
 import type { Attachment, Surroundings } from "../attachment.ts";
 import type { Owner, Protocol } from "../edge.ts";
@@ -32,7 +32,7 @@ function linksOf(directory: Directory): Links {
 }
 
 export function attachP2p({ context, edge }: Surroundings): Attachment {
-  const { host, innerHost, advertisedHost, p2pPorts, p2pBalanced } = context.settings;
+  const { host, advertisedHost, p2pPorts, p2pBalanced } = context.settings;
   const all = new Map<string, LinkSockets>();
   const size = p2pPorts.last - p2pPorts.first + 1;
   let links = linksOf(edge.directory());
@@ -80,7 +80,7 @@ export function attachP2p({ context, edge }: Surroundings): Attachment {
     machine: linkMachine({
       directory: () => edge.directory(),
       advertisedHost,
-      mediaHost: isWildcard(host) ? innerHost : host,
+      mediaHost: mediaHostOf(context.settings),
       stationOf: (key) => socketsOf(key).id,
     }),
     describe: (input) => (input.kind === "request" ? input.message.method : input.kind),

@@ -1,5 +1,5 @@
 /** `x31` links on this edge: calls between call control and the packet handler, and the B-channels of those. */
-import { isWildcard } from "../../../lib/platform/settings.ts";
+import { mediaHostOf } from "../../../lib/platform/settings.ts";
 import type { Attachment, Surroundings } from "../attachment.ts";
 import type { Protocol } from "../edge.ts";
 import { watchStates } from "../state-watch.ts";
@@ -8,7 +8,6 @@ import { accessLegMachine, type AccessEffect, type AccessInput, type AccessLeg }
 
 export function attachX31({ context, edge, otherEdges, packetOwners: owners }: Surroundings): Attachment {
   const { instance, meter, members, settings } = context;
-  const { host, innerHost } = settings;
   const dropped = meter.createCounter("centralka.packet.b_channel_dropped", {
     description: "Frames on a B-channel that were damaged, or had no room",
   });
@@ -16,7 +15,7 @@ export function attachX31({ context, edge, otherEdges, packetOwners: owners }: S
   for (const reason of DROP_REASONS) dropped.add(0, { reason });
   const channels = new Map<string, Channel>();
   const ground: Ground = {
-    ...{ edge, owners, instance, channels, host, mediaHost: isWildcard(host) ? innerHost : host },
+    ...{ edge, owners, instance, channels, host: settings.host, mediaHost: mediaHostOf(settings) },
     drop: (reason) => dropped.add(1, { reason }),
   };
   const protocol: Protocol<AccessLeg, AccessInput, AccessEffect> = {

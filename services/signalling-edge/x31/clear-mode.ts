@@ -2,6 +2,7 @@
 import { randomInt } from "node:crypto";
 import type { Socket } from "node:dgram";
 import { onBeat } from "../../../lib/platform/beat.ts";
+import { Quota } from "../../../lib/platform/rate-limit.ts";
 import { plainHost, sendUdp } from "../../../lib/platform/udp.ts";
 import { encodePacket, headerOf, isLate, isRtp, payloadOf, type Header } from "../../../lib/protocols/rtp/packet.ts";
 import { MAX_TPKT_OCTETS, TPKT_HEADER } from "../../../lib/protocols/tpkt.ts";
@@ -23,7 +24,7 @@ export class ClearMode {
   private latest: Header | undefined;
   /** Until the far end is heard, the way is not through. Only the latest frame waits for that, since LAPB repeats it. */
   private early: Buffer | undefined;
-  private second = { endsMs: 0, octets: 0 };
+  private readonly quota = new Quota(MAX_OCTETS_PER_SECOND);
   private stop = (): void => undefined;
 
   constructor(
@@ -65,9 +66,8 @@ export class ClearMode {
   private receive(packet: Buffer): void {
     const header = isRtp(packet) ? headerOf(packet) : undefined;
     if (!header || header.payloadType !== this.line?.payloadType || isLate(header, this.latest)) return;
-    const [nowMs, payload] = [performance.now(), payloadOf(packet)];
-    if (nowMs >= this.second.endsMs) this.second = { endsMs: nowMs + 1000, octets: 0 };
-    if ((this.second.octets += payload.length) > MAX_OCTETS_PER_SECOND) return;
+    const payload = payloadOf(packet);
+    if (!this.quota.take(payload.length, performance.now())) return;
     if (!this.latest && this.early) this.sender.send(this.early);
     this.latest = header;
     this.receiver.read(payload);

@@ -5,19 +5,19 @@ import * as ie from "../../../lib/protocols/q931/elements.ts";
 import { carriedMessage } from "../../../lib/protocols/q931/interworking.ts";
 import type { Body, Element } from "../../../lib/protocols/q931/message.ts";
 import { digitsIn, isVouchedFor, numberOf } from "../../../lib/protocols/q931/numbers.ts";
+import { isX121 } from "../../../lib/protocols/x25/packet.ts";
 import { accessIn, endToEnd } from "../../../lib/protocols/x31/setup.ts";
-
-const isAddress = (number: string | undefined): number is string => /^\d{1,15}$/.test(number ?? "");
 
 /** A caller that is not ISDN has clear mode, which is case A. ETS 300 099, 10.3.2: case B cannot withhold its number. */
 export function setupOf({ carried, called, calling }: CommandOf<"offer">): Element[] {
   const received: Body = carriedMessage(carried) ?? { type: "setup", elements: [] };
+  const { number = "" } = calling;
   const isWithheld = calling.restricted && accessIn(received) !== "case-b";
   return [
     ...(ie.BearerCapability.in(received) ? [] : [Bearer.circuit]),
     ...endToEnd(received).filter((element) => !isWithheld || !ie.CallingSubaddress.matches(element)),
-    ...(calling.verified && !isWithheld && isAddress(calling.number) ? [callingNumber(calling.number)] : []),
-    ...(isAddress(called) ? [calledNumber(called)] : []),
+    ...(calling.verified && !isWithheld && isX121(number) ? [callingNumber(number)] : []),
+    ...(isX121(called) ? [calledNumber(called)] : []),
   ];
 }
 

@@ -1,7 +1,7 @@
 /** A call's leg on an `x31` link, whose far end is the packet handler. Its channel may be on any edge, and may move. */
 import { accept, audit, callIdOf, disown, incomingBinding, isFresh } from "../../../lib/protocols/leg/binding.ts";
 import { outgoingBinding, report, type Binding } from "../../../lib/protocols/leg/binding.ts";
-import { CauseValue, Location, ownCause, type CauseName } from "../../../lib/protocols/leg/cause.ts";
+import { CauseValue, ownCause, ownCauseOf, type CauseName } from "../../../lib/protocols/leg/cause.ts";
 import { CLEARMODE, DEFAULT_PACKET_MS, sameCodec } from "../../../lib/protocols/leg/media.ts";
 import type { Address, Media, PeerMedia } from "../../../lib/protocols/leg/media.ts";
 import type { CommandEnvelope, CommandOf, EventEnvelope, LegEvent } from "../../../lib/protocols/leg/messages.ts";
@@ -153,7 +153,7 @@ class LegTurn {
   }
 
   private end(value: number): void {
-    if (isKnown(this.leg)) this.tell({ kind: "released", cause: { value, location: Location.privateLocal } });
+    if (isKnown(this.leg)) this.tell({ kind: "released", cause: ownCauseOf(value) });
     this.leg.binding.over = true;
     this.say(release(value));
   }
