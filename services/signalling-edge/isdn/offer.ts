@@ -30,8 +30,8 @@ function hasRoom(turn: LinkTurn): boolean {
 }
 
 /** ETS 300 099, 10.5.3 c */
-const isPacketOffer = ({ signallingOnly, far }: CommandOf<"offer">): true | undefined =>
-  (signallingOnly && far?.protocol === "x31") || undefined;
+const isPacketOffer = ({ signallingOnly, far }: CommandOf<"offer">): boolean =>
+  signallingOnly === true && far?.protocol === "x31";
 
 /** The connections of ECMA-106 and of QSIG mean nothing to each other, and QSIG's cannot be offered on a bus. */
 function takesConnection({ link, profile }: LinkTurn, command: CommandOf<"offer">): boolean {

@@ -106,12 +106,21 @@ class LegTurn {
     const { command } = envelope;
     this.effects.push(...accept(leg.binding, envelope));
     if ("media" in command) leg.line = lineOf(command.media) ?? leg.line;
-    if (command.kind === "answer") leg.isConnected = true;
-    if (command.kind === "answer") this.say({ kind: "connect" });
-    else if (command.kind === "release") this.say(release(command.cause.value, command.cause.carried?.x31 as Award));
-    else if (command.kind === "renegotiate" || command.kind === "check") this.say();
-    else if (command.kind === "testLoop") this.tell({ kind: "loopTested", result: "unknown" });
-    else if (command.kind === "reroute") this.tell({ kind: "rerouted", isAccepted: false });
+    switch (command.kind) {
+      case "answer":
+        leg.isConnected = true;
+        return this.say({ kind: "connect" });
+      case "release":
+        return this.say(release(command.cause.value, command.cause.carried?.x31 as Award));
+      case "renegotiate":
+      case "check":
+        return this.say();
+      case "testLoop":
+        return this.tell({ kind: "loopTested", result: "unknown" });
+      case "reroute":
+        return this.tell({ kind: "rerouted", isAccepted: false });
+      default:
+    }
   }
 
   hear({ word, holder, address, whyBusy }: Heard): void {
