@@ -34,7 +34,11 @@ async function backup(file: string, options: Json): Promise<void> {
     rmSync(partial, { force: true });
     throw error instanceof Failure ? error : fileFailure(file, error);
   }
-  report(options, { file, entries: count }, `${file} has ${count} entries. It has secrets too, so keep it safe.`);
+  report(
+    options,
+    { file, entries: count },
+    `${file} has ${count} entries. Keep it safe, and keep PBX_SECRET_KEY too: its carriers' passwords need that.`,
+  );
 }
 
 async function* linesOf(file: string): AsyncGenerator<string> {
@@ -67,7 +71,8 @@ async function restore(file: string, options: Json): Promise<void> {
   const { count, sha256: backupId } = await verify(file);
   let [offset, entries, length]: [number, string[], number] = [0, [], 0];
   async function send(): Promise<void> {
-    await api().call(SystemServiceService.restore, { backupId, offset, entries });
+    const { warnings } = await api().call(SystemServiceService.restore, { backupId, offset, entries });
+    for (const warning of warnings) process.stderr.write(`warning: ${warning}\n`);
     [offset, entries, length] = [offset + entries.length, [], 0];
   }
   await withProgress(

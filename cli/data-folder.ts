@@ -9,7 +9,7 @@ export interface ProcessStatus {
   pid: number | null;
   ready: boolean;
   metricsAddress?: string;
-  /** For Redis and NATS. */
+  /** For Redis and NATS, with the password. */
   url?: string;
 }
 
@@ -41,6 +41,10 @@ export class DataFolder {
     return join(this.path, "operator.key");
   }
 
+  get secretKeyFile(): string {
+    return join(this.path, "secret.key");
+  }
+
   get demoFile(): string {
     return join(this.path, "demo.yaml");
   }
@@ -56,7 +60,7 @@ export class DataFolder {
   }
 
   publish(running: Running): void {
-    writeFileSync(`${this.runningFile}.new`, JSON.stringify(running, undefined, 2));
+    writeFileSync(`${this.runningFile}.new`, JSON.stringify(running, undefined, 2), { mode: 0o600 });
     renameSync(`${this.runningFile}.new`, this.runningFile);
   }
 }

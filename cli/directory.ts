@@ -1,7 +1,7 @@
 /** The commands that read and change a tenant a piece at a time, and those that move it in and out whole. */
 import type { MethodDefinition } from "@grpc/grpc-js";
 import { Argument, type Command } from "commander";
-import { parse, stringify } from "yaml";
+import { dump, FAILSAFE_SCHEMA, load } from "js-yaml";
 import { DirectoryServiceService, type ImportExtensionsResponse } from "../lib/platform/gen/centralka/v1/directory.ts";
 import { api } from "./api-client.ts";
 import { Failure } from "./failure.ts";
@@ -92,7 +92,7 @@ function valueOf(key: string, text: string, isSetting: boolean): unknown {
   if (FLAGS.includes(key) && !/^(true|false)$/.test(text)) throw new Failure(`${key} must be true or false`);
   if (FLAGS.includes(key)) return text === "true";
   try {
-    return isSetting && /^[[{]/.test(text) ? parse(text, { schema: "failsafe" }) : text;
+    return isSetting && /^[[{]/.test(text) ? load(text, { schema: FAILSAFE_SCHEMA }) : text;
   } catch (error) {
     throw new Failure(`${key} is not YAML: ${(error as Error).message.split("\n", 1).join("")}`);
   }
@@ -100,7 +100,7 @@ function valueOf(key: string, text: string, isSetting: boolean): unknown {
 
 function show({ field }: Target, response: Fields, { json }: Json): void {
   if (json) printJson(response[field]);
-  else print(...stringify(response[field]).trimEnd().split("\n").map(printable));
+  else print(...dump(response[field], { quotingType: '"', skipInvalid: true }).trimEnd().split("\n").map(printable));
 }
 
 async function list(word: string, args: string[], { json }: Json): Promise<void> {
@@ -205,7 +205,7 @@ export function addDirectoryCommands(pbx: Command): void {
   withJson(pbx, "export <tenant>", "print a tenant as a file that apply takes").action(
     async (tenant: string, options: Json) => {
       const { yaml } = await api().call(DirectoryServiceService.exportTenant, { name: `tenants/${tenant}` });
-      report(options, parse(yaml) as object, yaml.trimEnd());
+      report(options, load(yaml) as object, yaml.trimEnd());
     },
   );
   withJson(pbx, "import <tenant> <file>", "add or update extensions from a spreadsheet saved as CSV, all or nothing")

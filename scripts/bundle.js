@@ -18,7 +18,7 @@ const programs = ["cli", ...readdirSync("services").map((name) => `services/${na
 );
 
 buildSync({
-  entryPoints: programs,
+  entryPoints: [...programs, "dist/services/api/directory/job-process.js"],
   ...{ outdir: "dist", outbase: "dist", allowOverwrite: true, logLevel: "warning" },
   ...{ bundle: true, platform: "node", format: "esm", external: LEFT_OUT, legalComments: "eof" },
   banner: { js: 'const require = (await import("node:module")).createRequire(import.meta.url);' },

@@ -1,6 +1,6 @@
 import { randomBytes } from "node:crypto";
 import { existsSync, readFileSync, writeFileSync } from "node:fs";
-import { parse } from "yaml";
+import { FAILSAFE_SCHEMA, load } from "js-yaml";
 import { TenantServiceService } from "../../lib/platform/gen/centralka/v1/tenants.ts";
 import { packagePath } from "../../lib/platform/package-path.ts";
 import type { DataFolder } from "../data-folder.ts";
@@ -28,7 +28,7 @@ export async function ensureDemoTenant({ folder, api }: Instance): Promise<void>
 /** `undefined` if the file is gone, or was edited into something else. */
 export function readDemoTenant(folder: DataFolder): DemoTenant | undefined {
   try {
-    const tenant = parse(readFileSync(folder.demoFile, "utf8"), { schema: "failsafe" }) as DemoTenant;
+    const tenant = load(readFileSync(folder.demoFile, "utf8"), { schema: FAILSAFE_SCHEMA }) as DemoTenant;
     return Array.isArray(tenant.extensions) ? tenant : undefined;
   } catch {
     return undefined;

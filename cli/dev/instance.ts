@@ -29,6 +29,12 @@ const NODE_FLAGS = [
 
 const reachable = (host: string, port: number): Address => ({ host: isWildcard(host) ? "127.0.0.1" : host, port });
 
+/** It is made at the first start. */
+function keyIn(file: string): string {
+  if (!existsSync(file)) writeFileSync(file, `${randomBytes(32).toString("base64url")}\n`, { mode: 0o600 });
+  return readFileSync(file, "utf8").trim();
+}
+
 function serviceSpec(
   service: ServiceName,
   replica: number,
@@ -102,10 +108,10 @@ export class Instance {
       : {};
     const settings = (this.settings = readSettings({ ...own, ...given }));
     mkdirSync(folder.path, { recursive: true, mode: 0o700 });
-    if (!existsSync(folder.keyFile))
-      writeFileSync(folder.keyFile, `${randomBytes(24).toString("base64url")}\n`, { mode: 0o600 });
-    const key = settings.operatorKey || readFileSync(folder.keyFile, "utf8").trim();
-    this.environment = { ...own, ...given, PBX_OPERATOR_KEY: key };
+    const storedKey = keyIn(folder.keyFile);
+    const key = settings.operatorKey || storedKey;
+    const secretKey = settings.secretKeys.join() || keyIn(folder.secretKeyFile);
+    this.environment = { ...own, ...given, PBX_OPERATOR_KEY: key, PBX_SECRET_KEY: secretKey };
     this.sip = reachable(settings.host, settings.sipPort);
     this.qsig = reachable(settings.host, settings.qsigPort);
     this.consoleUrl = `http${settings.tlsDir && "s"}://${formatAddress(reachable(settings.apiHost, settings.consolePort))}`;

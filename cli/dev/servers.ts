@@ -1,13 +1,14 @@
-/** A private Redis and NATS on loopback, with their files in the data folder. */
-import { randomInt } from "node:crypto";
+/** A private Redis and NATS on loopback, with their files in the data folder and a new password at each start. */
+import { randomBytes, randomInt } from "node:crypto";
 import { once } from "node:events";
-import { mkdirSync, openSync } from "node:fs";
+import { mkdirSync, openSync, writeFileSync } from "node:fs";
 import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import type { ChildSpec } from "./child.ts";
 import { findServer } from "./server-programs.ts";
 
 const HOST = "127.0.0.1";
+const NATS_USER = "centralka";
 
 /** Above the RTP range, and below the one from which the kernel picks source ports: a restart needs the port again. */
 export async function freePort(): Promise<number> {
@@ -28,42 +29,59 @@ export async function answers(port: number, greeting: string, expected: string):
   return reply?.toString().startsWith(expected) ?? false;
 }
 
-async function server(
-  service: "redis" | "nats",
-  dataFolder: string,
-  args: (port: string, folder: string) => string[],
-  probe: [string, string],
-): Promise<ChildSpec> {
+interface Recipe {
+  user: string;
+  /** The password goes into a file, since anybody on the machine can read a command line. */
+  configuration(password: string): string;
+  args(configurationFile: string, port: string, folder: string): string[];
+  probe(password: string): [greeting: string, expected: string];
+}
+
+async function server(service: "redis" | "nats", dataFolder: string, recipe: Recipe): Promise<ChildSpec> {
   const { path, environment } = await findServer(`${service}-server`);
   const port = await freePort();
+  const password = randomBytes(24).toString("hex");
   const folder = join(dataFolder, service);
   mkdirSync(folder, { recursive: true });
+  const configurationFile = join(dataFolder, `${service}.conf`);
+  writeFileSync(configurationFile, `${recipe.configuration(password)}\n`, { mode: 0o600 });
   const logFile = join(dataFolder, `${service}.log`);
   const log = openSync(logFile, "w");
   return {
-    ...{ service, name: service, command: path, args: args(String(port), folder), environment, logFile },
+    ...{ service, name: service, command: path, environment, logFile },
+    args: recipe.args(configurationFile, String(port), folder),
     stdio: ["ignore", log, log],
-    url: `${service}://${HOST}:${port}`,
-    probe: () => answers(port, ...probe),
+    url: `${service}://${recipe.user}:${password}@${HOST}:${port}`,
+    probe: () => answers(port, ...recipe.probe(password)),
   };
 }
 
 export function redisServer(dataFolder: string): Promise<ChildSpec> {
-  return server(
-    "redis",
-    dataFolder,
-    (port, folder) => ["--port", port, "--bind", HOST, "--dir", folder, "--appendonly", "yes", "--save", ""],
-    ["PING\r\n", "+PONG"],
-  );
+  return server("redis", dataFolder, {
+    user: "",
+    configuration: (password) => `requirepass ${password}\nappendonly yes\nsave ""`,
+    args: (file, port, folder) => [file, "--port", port, "--bind", HOST, "--dir", folder],
+    probe: (password) => [`AUTH ${password}\r\nPING\r\n`, "+OK\r\n+PONG"],
+  });
 }
 
 export async function natsServer(dataFolder: string): Promise<ChildSpec> {
-  const spec = await server(
-    "nats",
-    dataFolder,
-    (port, folder) => ["--port", port, "--addr", HOST, "--jetstream", "--store_dir", folder],
-    ["", "INFO"],
-  );
+  const spec = await server("nats", dataFolder, {
+    user: NATS_USER,
+    configuration: (password) => `authorization { user: "${NATS_USER}", password: "${password}" }`,
+    args: (file, port, folder) => [
+      "--config",
+      file,
+      "--port",
+      port,
+      "--addr",
+      HOST,
+      "--jetstream",
+      "--store_dir",
+      folder,
+    ],
+    probe: () => ["", "INFO"],
+  });
   // One thread carries more than the services can send, and several spend a third of their time waking each other.
   return { ...spec, environment: { GOMAXPROCS: process.env.GOMAXPROCS ?? "1", ...spec.environment } };
 }

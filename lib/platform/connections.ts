@@ -2,6 +2,7 @@
 import { once } from "node:events";
 import { connect, createServer, type Server, type Socket } from "node:net";
 import { TLSSocket } from "node:tls";
+import { isOwnPort } from "./own-ports.ts";
 import { readToKeep, type Read, type Reading } from "./reads.ts";
 import type { ServiceContext } from "./service.ts";
 import { acceptTls, beginsWithTls, connectTls, fingerprintOf } from "./tls-sockets.ts";
@@ -20,7 +21,7 @@ export interface Connection extends Address {
 /** Whether a peer at this address will speak TLS. */
 export type Expecting = (host: string) => "plain" | "tls" | "either";
 
-export type Precautions = Pick<ServiceContext, "certificates" | "isForbidden" | "log"> & {
+export type Precautions = Pick<ServiceContext, "certificates" | "isForbidden" | "ownPorts" | "log"> & {
   settings: { connectionsPerAddress: number };
 };
 
@@ -80,6 +81,8 @@ export class Connections {
       this.precautions?.log.warn({}, `no connection was made to ${formatAddress({ host, port })}: ${why}`);
     };
     if (this.precautions?.isForbidden(host)) return refuse("the operator has forbidden this address");
+    if (this.precautions && isOwnPort(this.precautions.ownPorts(), { host, port }))
+      return refuse("it is one of the exchange's own ports");
     const socket = connect({
       host,
       port,

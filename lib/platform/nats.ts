@@ -25,6 +25,7 @@ export const Stream = {
   audit: "AUDIT",
   callEvents: "CALL_EVENTS",
   ladders: "LADDERS",
+  ladderExcess: "LADDER_EXCESS",
   alarms: "ALARMS",
 } as const;
 
@@ -35,6 +36,12 @@ const EVENT_DAYS = 7;
 const AUDIT_DAYS = 400;
 /** For each tenant, so that none can push another's out. */
 const MAX_AUDIT_ENTRIES = 100_000;
+const MAX_EVENTS = 100_000;
+/** Of a tenant's list of refused calls. A call's own budget gives its ladder fewer entries than this. */
+const MAX_REFUSALS = 2000;
+
+/** The room of each of the two streams of ladders. */
+export const ladderOctets = ({ ladderMegabytes }: Settings): number => Math.max(1, ladderMegabytes) * 2 ** 19;
 
 export const recordSubject = (tenant: string): string => `records.${tenant || "_"}`;
 
@@ -61,14 +68,22 @@ async function ensureStreams(manager: JetStreamManager, settings: Settings): Pro
   const streams = [
     { ...inputs, name: Stream.calls, subjects: ["calls.*"] },
     { ...inputs, name: Stream.legs, subjects: ["legs.*"] },
-    { ...events, name: Stream.events, subjects: ["events.*"], max_bytes: GIB },
-    { ...events, name: Stream.callEvents, subjects: ["call-events.*"], max_bytes: GIB / 2 },
+    { ...events, name: Stream.events, subjects: ["events.*"], max_bytes: GIB, max_msgs_per_subject: MAX_EVENTS },
+    {
+      ...events,
+      name: Stream.callEvents,
+      subjects: ["call-events.*"],
+      max_bytes: GIB / 2,
+      max_msgs_per_subject: MAX_EVENTS,
+    },
     {
       ...events,
       name: Stream.ladders,
       subjects: ["ladders.*", "refusals.*"],
-      max_bytes: Math.max(1, settings.ladderMegabytes) * 2 ** 20,
+      max_bytes: ladderOctets(settings),
+      max_msgs_per_subject: MAX_REFUSALS,
     },
+    { ...events, name: Stream.ladderExcess, subjects: ["ladder-excess.*"], max_bytes: ladderOctets(settings) },
     {
       ...common,
       name: Stream.audit,
@@ -93,25 +108,30 @@ async function ensureStreams(manager: JetStreamManager, settings: Settings): Pro
   ];
   const found = await Promise.all(streams.map(({ name }) => manager.streams.info(name).catch(() => undefined)));
   for (const [at, config] of streams.entries()) {
-    const { max_age, max_bytes, allow_direct } = { max_bytes: -1, allow_direct: false, ...config };
+    const wanted = { max_bytes: -1, max_msgs_per_subject: -1, allow_direct: false, ...config };
+    const { max_age, max_bytes, max_msgs_per_subject, allow_direct } = wanted;
     const existing = found[at]?.config;
     if (!existing) await manager.streams.add(config);
     else if (
       existing.max_age !== max_age ||
       existing.max_bytes !== max_bytes ||
+      existing.max_msgs_per_subject !== max_msgs_per_subject ||
       (allow_direct && !existing.allow_direct)
     )
-      await manager.streams.update(config.name, { max_age, max_bytes, allow_direct });
+      await manager.streams.update(config.name, { max_age, max_bytes, max_msgs_per_subject, allow_direct });
   }
 }
 
 /** Waits for as long as it takes, and makes the streams that are missing. */
 export async function connectNats(settings: Settings, log: Log): Promise<Nats> {
   if (settings.natsUrl === "") throw new SettingError("PBX_NATS_URL is not set");
+  // The client library takes no user from a URL.
+  const [, user = settings.natsUser, pass = settings.natsPassword] =
+    /\/\/([^:@/]+):([^@]+)@/.exec(settings.natsUrl) ?? [];
   const connection = await connect({
-    servers: settings.natsUrl.split(","),
+    servers: settings.natsUrl.split(",").map((url) => url.replace(/\/\/.*@/, "//")),
     name: settings.name,
-    ...(settings.natsUser !== "" && { user: settings.natsUser, pass: settings.natsPassword }),
+    ...(user !== "" && { user, pass }),
     waitOnFirstConnect: true,
     maxReconnectAttempts: -1,
     reconnectTimeWait: 100,

@@ -11,7 +11,9 @@ import { listen, CHANNEL_OPTIONS } from "./grpc/server.ts";
 import { listenWithSideDoor } from "./grpc/side-door.ts";
 import { createLog, type Log } from "./log.ts";
 import { Membership, redisBoard, type ServiceName } from "./members.ts";
+import { watchOwnPorts, type OwnPorts } from "./own-ports.ts";
 import { connectRedis, type RedisClient } from "./redis.ts";
+import { Secrets } from "./secrets.ts";
 import { BAD_SETTING_EXIT, readSettings, SettingError, type Settings } from "./settings.ts";
 import { startTelemetry } from "./telemetry.ts";
 
@@ -29,6 +31,8 @@ export interface ServiceContext {
   /** What peers and the API's clients are shown, if the operator has set TLS up. */
   certificates: Certificates | undefined;
   isForbidden: IsForbidden;
+  ownPorts: () => OwnPorts;
+  secrets: Secrets;
   isReady(): boolean;
   /** Runs once the others can see this process, and before it says that it is ready. */
   onJoin(action: () => Promise<unknown>): void;
@@ -105,6 +109,8 @@ async function run(service: ServiceName, start: (context: ServiceContext) => Pro
     openSideDoor: (accept) => void (door.accept = accept),
     ...{ settings, instance, log, meter: telemetry.meter, redis, members, grpc, isReady },
     ...{ certificates: outer, isForbidden: forbidding(settings.forbidden) },
+    ownPorts: watchOwnPorts(settings, members),
+    secrets: new Secrets(settings.secretKeys),
     onJoin: (action) => void joins.push(action),
     onStop: (action) => void stops.unshift(action),
   });

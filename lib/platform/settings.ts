@@ -61,6 +61,16 @@ const ranges = (variable: string, fallback: string[]): Setting<string[]> => ({
   },
 });
 
+const secretKeys = (variable: string): Setting<string[]> => ({
+  variable,
+  fallback: [],
+  expected: "a key of at least 32 characters, or several with commas between them",
+  parse(value) {
+    const keys = value.trim().split(/[\s,]+/);
+    return keys.every((key) => key.length >= 32) ? keys : undefined;
+  },
+});
+
 export const settingTable = {
   host: address("PBX_HOST", "127.0.0.1"),
   advertisedHost: address("PBX_ADVERTISED_HOST", ""),
@@ -95,6 +105,7 @@ export const settingTable = {
   natsReplicas: whole("PBX_NATS_REPLICAS", 1, 1, 5),
   name: text("PBX_NAME", hostname(), "letters, digits, dots and hyphens", (value) => /^[\w.-]+$/.test(value)),
   operatorKey: text("PBX_OPERATOR_KEY", "", "at least 16 characters", (value) => value.length >= 16),
+  secretKeys: secretKeys("PBX_SECRET_KEY"),
   tlsDir: text("PBX_TLS_DIR", ""),
   innerTlsDir: text("PBX_INNER_TLS_DIR", ""),
   forbidden: ranges("PBX_FORBIDDEN", ["169.254.0.0/16", "fe80::/10"]),

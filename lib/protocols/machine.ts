@@ -25,6 +25,8 @@ export interface Step<State, Effect> {
 export interface Sighting {
   callId: string;
   legId: string;
+  /** Whose budget it counts against. */
+  tenant?: string;
   isSent: boolean;
   protocol: "sip" | "qsig" | "dss1" | "ecma-106" | "h323" | "p2p";
   /** An ISDN link's. */

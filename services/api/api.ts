@@ -1,13 +1,12 @@
 import { status } from "@grpc/grpc-js";
 import { sleep, systemClock } from "../../lib/platform/clock.ts";
 import type { DirectoryCache } from "../../lib/platform/directory/cache.ts";
-import type { Directory } from "../../lib/platform/directory/directory.ts";
 import type { Tenant } from "../../lib/platform/directory/model.ts";
 import type { Answer, Ask, Question } from "../../lib/platform/grpc/questions.ts";
 import type { Nats } from "../../lib/platform/nats.ts";
 import type { ServiceContext } from "../../lib/platform/service.ts";
 import type { Guards } from "./guards.ts";
-import { invalid, requireAccess, RpcError, unavailable, type Caller } from "./rpc.ts";
+import { invalid, requireAccess, RpcError, tenantIn, unavailable, type Caller } from "./rpc.ts";
 
 /** What each group of RPCs is built from. */
 export interface Api extends ServiceContext, Guards {
@@ -20,12 +19,6 @@ export const SERVICE_WAIT_MS = 5000;
 export function tenantFor({ directory }: Api, caller: Caller, name: string): Tenant {
   requireAccess(caller, name);
   return tenantIn(directory.current, name);
-}
-
-export function tenantIn(directory: Directory, name: string): Tenant {
-  const tenant = directory.tenant(name);
-  if (!tenant) throw new RpcError(status.NOT_FOUND, `there is no tenant ${JSON.stringify(name.slice(0, 64))}`);
-  return tenant;
 }
 
 export function checkCallId(callId: string): string {

@@ -4,6 +4,7 @@ import { status } from "@grpc/grpc-js";
 import { sleep, systemClock } from "../../lib/platform/clock.ts";
 import { analyse } from "../../lib/platform/directory/dial-plan.ts";
 import { extensionOf } from "../../lib/platform/directory/directory.ts";
+import { mayCallEmergency } from "../../lib/platform/directory/emergency.ts";
 import type { Extension, Link, Tenant } from "../../lib/platform/directory/model.ts";
 import { whyBarred } from "../../lib/platform/directory/rights.ts";
 import type { OwnedCallsResponse } from "../../lib/platform/gen/centralka/internal/v1/call_control.ts";
@@ -50,6 +51,7 @@ export function actionRpcs(api: Api, lookUp: LookUp): Pick<CallServiceServer, Ac
   }
 
   function checkNumber(tenant: Tenant, holder: Extension | Link | undefined, to: string): void {
+    if (mayCallEmergency(tenant, holder, to)) return;
     const analysis = isNumber(to) ? analyse(api.directory.current, tenant, to, true) : undefined;
     if (analysis?.kind !== "routed") throw invalid("to", "is no number in the tenant's dial plan");
     const why = whyBarred(tenant, holder, analysis);

@@ -3,21 +3,32 @@ import { status } from "@grpc/grpc-js";
 import { DeliverPolicy } from "nats";
 import { fromStored } from "../../lib/platform/stored.ts";
 import type { Api } from "./api.ts";
-import type { Span } from "./pages.ts";
+import { scan, type Span } from "./pages.ts";
 import { RpcError } from "./rpc.ts";
 
 const BATCH = 100;
 
+async function firstOf(api: Api, span: Span): Promise<number> {
+  for await (const { sequence } of scan(api, span, 0, 1)) return sequence;
+  return 0;
+}
+
 /** The first has the cursor from which it starts, and no event. */
 export async function* followEvents(
-  { nats }: Api,
-  { stream, subject }: Span,
+  api: Api,
+  span: Span,
   cursor: string,
   signal: AbortSignal,
 ): AsyncGenerator<{ cursor: string; event?: unknown }> {
+  const { nats } = api;
+  const { stream, subject } = span;
   if (!/^\d{0,15}$/.test(cursor))
     throw new RpcError(status.INVALID_ARGUMENT, "the cursor is not one that this API gave");
-  const { first_seq: oldest, last_seq: latest } = (await nats.manager.streams.info(stream)).state;
+  const { state, config } = await nats.manager.streams.info(stream, { subjects_filter: subject });
+  const latest = state.last_seq;
+  // A tenant that has as many events as it may have has lost its oldest, whatever the stream has of others.
+  const isFull = cursor !== "" && state.subjects?.[subject] === config.max_msgs_per_subject;
+  const oldest = isFull ? await firstOf(api, span) : state.first_seq;
   const after = cursor === "" ? latest : Number(cursor);
   if (after > latest || (after > 0 && after + 1 < oldest))
     throw new RpcError(

@@ -3,16 +3,22 @@ import { once } from "node:events";
 import { status, type ServerWritableStream } from "@grpc/grpc-js";
 import type { handleServerStreamingCall, handleUnaryCall } from "@grpc/grpc-js";
 import { methodOf } from "../../lib/platform/api/catalogue.ts";
+import type { Directory } from "../../lib/platform/directory/directory.ts";
+import { isEmergency } from "../../lib/platform/directory/emergency.ts";
+import { SUSPENDED } from "../../lib/platform/directory/rights.ts";
 import type { Log } from "../../lib/platform/log.ts";
 import type { RateLimit } from "../../lib/platform/rate-limit.ts";
 import type { Deed } from "./audit.ts";
 import { errorDetails } from "./error-details.ts";
+import { FairTime } from "./fair-time.ts";
 import type { Once } from "./request-ids.ts";
+import { checkSize, decodeRequest, sizeOfRequest } from "./requests.ts";
 import { RpcError, type AnyCall, type Caller, type Direct, type Handler, type StreamHandler } from "./rpc.ts";
 
 export interface Watchmen {
   identify(secret: string): Promise<Caller | undefined>;
   audit(deed: Deed): Promise<void>;
+  directory(): Directory;
   once: Once;
   rate: RateLimit;
   log: Log;
@@ -30,7 +36,8 @@ export interface Guards {
   endStreams: () => void;
 }
 
-type WithRequest<Request> = AnyCall & { request: Request };
+/** Its request may still be octets. */
+type WithRequest = AnyCall & { request: unknown };
 
 const MAX_STREAMS = { tenant: 100, all: 10_000 };
 
@@ -40,6 +47,7 @@ const onlyReads = (method: string): boolean => /^(Get|List|Watch|Explain|Export|
 export function guards(watchmen: Watchmen): Guards {
   const { rate, log } = watchmen;
   const streams = new Map<AbortController, Caller>();
+  const time = new FairTime();
 
   async function identify(call: AnyCall): Promise<Caller> {
     const [, secret = ""] = /^Bearer +(\S+)$/i.exec(String(call.metadata.get("authorization")[0] ?? "")) ?? [];
@@ -49,47 +57,61 @@ export function guards(watchmen: Watchmen): Guards {
     throw new RpcError(status.UNAUTHENTICATED, 'send a valid key as the metadata "authorization: Bearer KEY"');
   }
 
-  async function admit(call: WithRequest<unknown>): Promise<Caller> {
-    const [caller, method] = [await identify(call), methodOf(call.getPath())];
+  function checkRights(method: string, request: unknown, { keyId, tenant: name = "", readOnly }: Caller): void {
+    const asked = request as { keyId?: string; to?: string };
+    if (onlyReads(method) || (method === "RotateKey" && asked.keyId === keyId)) return;
+    if (readOnly) throw new RpcError(status.PERMISSION_DENIED, "this key is read-only");
+    const tenant = watchmen.directory().tenant(name);
+    if (tenant?.suspended && !(method === "OriginateCall" && isEmergency(tenant, asked.to)))
+      throw new RpcError(status.PERMISSION_DENIED, `${SUSPENDED}, so its keys can only read`);
+  }
+
+  /** Runs `work` in the tenant's turn. */
+  async function admit<Result>(
+    call: WithRequest,
+    work: (request: unknown, caller: Caller) => Promise<Result>,
+  ): Promise<Result> {
+    const path = call.getPath();
+    const caller = { ...(await identify(call)), octets: sizeOfRequest(call.request) };
     if (caller.tenant !== undefined && !rate.allows(caller.tenant, Date.now()))
       throw new RpcError(
         status.RESOURCE_EXHAUSTED,
         `the tenant is past its limit of ${rate.perSecond} requests a second`,
       );
-    const rotatesItself = method === "RotateKey" && (call.request as { keyId?: string }).keyId === caller.keyId;
-    if (caller.readOnly && !onlyReads(method) && !rotatesItself)
-      throw new RpcError(status.PERMISSION_DENIED, "this key is read-only");
-    return caller;
+    checkSize(path, caller, caller.octets);
+    return time.run(caller.tenant, caller.octets, () => {
+      const request = decodeRequest(path, call.request);
+      checkRights(methodOf(path), request, caller);
+      return work(request, caller);
+    });
   }
 
-  async function audit(call: WithRequest<unknown>, caller: Caller): Promise<void> {
-    const [method, { request }] = [methodOf(call.getPath()), call];
+  async function audit(call: AnyCall, request: unknown, caller: Caller): Promise<void> {
+    const method = methodOf(call.getPath());
     if (!onlyReads(method) && !(request as { dryRun?: boolean }).dryRun)
       await watchmen.audit({ caller, peer: call.getPeer(), method, request });
   }
 
-  async function unary<Request, Response>(
-    call: WithRequest<Request>,
-    handler: Handler<Request, Response>,
-  ): Promise<Response> {
-    const caller = await admit(call);
-    return watchmen.once(call.getPath(), call.request, caller, async () => {
-      // A change may be stored, and its request fail after that.
-      const response = await handler(call.request, caller).catch(async (error: unknown) => {
-        if (caller.changes) await audit(call, caller);
-        throw error;
-      });
-      await audit(call, caller);
-      return response;
-    });
+  function unary<Request, Response>(call: WithRequest, handler: Handler<Request, Response>): Promise<Response> {
+    return admit(call, (request, caller) =>
+      watchmen.once(call.getPath(), request, caller, async () => {
+        // A change may be stored, and its request fail after that.
+        const response = await handler(request as Request, caller).catch(async (error: unknown) => {
+          if (caller.changes) await audit(call, request, caller);
+          throw error;
+        });
+        await audit(call, request, caller);
+        return response;
+      }),
+    );
   }
 
   async function open<Request, Response>(
-    call: WithRequest<Request>,
+    call: WithRequest,
     handler: StreamHandler<Request, Response>,
     end: AbortController,
   ): Promise<AsyncIterable<Response>> {
-    const caller = await admit(call);
+    const [request, caller] = await admit(call, (...admitted) => Promise.resolve(admitted));
     const own = [...streams.values()].filter(({ tenant }) => tenant !== undefined && tenant === caller.tenant);
     if (own.length >= MAX_STREAMS.tenant || streams.size >= MAX_STREAMS.all)
       throw new RpcError(
@@ -99,9 +121,9 @@ export function guards(watchmen: Watchmen): Guards {
     streams.set(end, caller);
     return (async function* (): AsyncGenerator<Response> {
       try {
-        for await (const response of handler(call.request, caller, end.signal)) {
+        for await (const response of handler(request as Request, caller, end.signal)) {
           // A key that has been revoked gets nothing more.
-          await identify(call);
+          await time.run(caller.tenant, 0, () => identify(call));
           yield response;
         }
       } finally {
@@ -109,7 +131,7 @@ export function guards(watchmen: Watchmen): Guards {
       }
       if (end.signal.aborted || methodOf(call.getPath()).startsWith("Watch"))
         throw new RpcError(status.UNAVAILABLE, "the stream has ended; open it again from the last cursor");
-      if (methodOf(call.getPath()) === "Backup") await audit(call, caller);
+      if (methodOf(call.getPath()) === "Backup") await audit(call, request, caller);
     })();
   }
 
@@ -138,7 +160,7 @@ export function guards(watchmen: Watchmen): Guards {
   return {
     ...{ identify, failure },
     guarded<Request, Response>(handler: Handler<Request, Response>) {
-      const direct: Direct = (call) => unary(call as WithRequest<Request>, handler);
+      const direct: Direct = (call) => unary(call, handler);
       const serve: handleUnaryCall<Request, Response> = (call, respond) =>
         void unary(call, handler).then(
           (response) => respond(null, response),
@@ -147,7 +169,7 @@ export function guards(watchmen: Watchmen): Guards {
       return Object.assign(serve, { direct });
     },
     guardedStream<Request, Response>(handler: StreamHandler<Request, Response>) {
-      const direct: Direct = (call, end) => ({ opened: open(call as WithRequest<Request>, handler, end) });
+      const direct: Direct = (call, end) => ({ opened: open(call, handler, end) });
       const serve: handleServerStreamingCall<Request, Response> = (call) =>
         void pour(call, handler).catch(
           (error: unknown) => call.cancelled || call.emit("error", grpcFailure(call, error)),

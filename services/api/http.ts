@@ -4,11 +4,11 @@ import { createServer, type IncomingMessage, type Server, type ServerResponse } 
 import { createServer as createSecureServer } from "node:https";
 import { Metadata, status, type ServiceDefinition } from "@grpc/grpc-js";
 import { messageOf } from "../../lib/platform/api/catalogue.ts";
-import { MAX_GRPC_MESSAGE_OCTETS } from "../../lib/platform/grpc/server.ts";
 import { listenError } from "../../lib/platform/settings.ts";
 import type { Api } from "./api.ts";
 import { serveConsole } from "./console-files.ts";
-import { RpcError, type AnyCall, type Direct } from "./rpc.ts";
+import { checkSize } from "./requests.ts";
+import { RpcError, type AnyCall, type Caller, type Direct } from "./rpc.ts";
 
 const PREFIX = "/api";
 const MAX_CONNECTIONS = 10_000;
@@ -28,15 +28,26 @@ const httpStatuses: Partial<Record<status, number>> = {
   [status.RESOURCE_EXHAUSTED]: 429,
 };
 
-async function readRequest(incoming: IncomingMessage, path: string): Promise<unknown> {
+/** JSON cannot be read a piece at a time, so a body with more than this many values is not begun. */
+const MAX_VALUES = 100_000;
+
+function hasTooManyValues(body: Buffer): boolean {
+  let left = MAX_VALUES;
+  for (const mark of "[{,") for (let at = body.indexOf(mark); at >= 0 && --left >= 0;) at = body.indexOf(mark, at + 1);
+  return left < 0;
+}
+
+async function readRequest(incoming: IncomingMessage, path: string, caller: Caller): Promise<unknown> {
   const chunks: Buffer[] = [];
   let length = 0;
   for await (const chunk of incoming.iterator({ destroyOnReturn: false }) as AsyncIterable<Buffer>) {
-    if ((length += chunk.length) > MAX_GRPC_MESSAGE_OCTETS)
-      throw new RpcError(status.RESOURCE_EXHAUSTED, `a request may have at most ${MAX_GRPC_MESSAGE_OCTETS} octets`);
+    checkSize(path, caller, (length += chunk.length));
     chunks.push(chunk);
   }
-  return messageOf(path, "Request").fromJSON(JSON.parse(Buffer.concat(chunks).toString() || "{}"));
+  const body = Buffer.concat(chunks);
+  if (caller.tenant !== undefined && hasTooManyValues(body))
+    throw new RpcError(status.RESOURCE_EXHAUSTED, `a request in JSON may have at most ${MAX_VALUES} values`);
+  return messageOf(path, "Request").fromJSON(JSON.parse(body.toString() || "{}"));
 }
 
 export class HttpApi {
@@ -84,8 +95,8 @@ export class HttpApi {
       if (!route) throw new RpcError(status.UNIMPLEMENTED, "send POST to /api/centralka.v1.SERVICE/METHOD");
       metadata.set("authorization", incoming.headers.authorization?.replace(/[^ -~]/g, "") ?? "");
       // Before the body is read, so that a stranger cannot make us hold one.
-      await this.api.identify(call);
-      const request = await this.parse(incoming, path, route.definition);
+      const caller = await this.api.identify(call);
+      const request = await this.parse(incoming, path, caller, route.definition);
       const end = new AbortController();
       response.on("close", () => end.abort());
       const outcome = route.direct({ ...call, request }, end);
@@ -104,10 +115,11 @@ export class HttpApi {
   private async parse(
     incoming: IncomingMessage,
     path: string,
+    caller: Caller,
     definition: ServiceDefinition[string],
-  ): Promise<unknown> {
+  ): Promise<Buffer> {
     try {
-      return definition.requestDeserialize(definition.requestSerialize(await readRequest(incoming, path))) as unknown;
+      return definition.requestSerialize(await readRequest(incoming, path, caller));
     } catch (error) {
       throw error instanceof RpcError
         ? error

@@ -54,9 +54,12 @@ export function keyRpcs(api: Api, keys: Keys): Pick<TenantServiceServer, KeyRpcs
       requireAccess(caller, request.tenant);
       if (!/^[\w-]{0,63}$/.test(request.tenant)) throw new RpcError(status.NOT_FOUND, "there is no such tenant");
       const subject = request.tenant === "" ? "audit.*" : auditSubject(request.tenant);
-      const { items, nextPageToken } = await readPage(api, { stream: Stream.audit, subject }, request, (stored) =>
-        AuditEntry.fromJSON(stored),
-      );
+      // What is older than the tenant is an earlier tenant's of that name.
+      const { createdMs = 0 } = caller.tenant === undefined ? {} : tenantFor(api, caller, caller.tenant);
+      const { items, nextPageToken } = await readPage(api, { stream: Stream.audit, subject }, request, (stored) => {
+        const entry = AuditEntry.fromJSON(stored);
+        return Number(entry.time) >= createdMs ? entry : undefined;
+      });
       return { entries: items, nextPageToken };
     }),
   };

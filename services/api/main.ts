@@ -11,6 +11,7 @@ import { alarmService } from "./alarms.ts";
 import type { Api } from "./api.ts";
 import { auditor } from "./audit.ts";
 import { callService } from "./calls.ts";
+import { encryptStored } from "./directory/encrypt-stored.ts";
 import { directoryService } from "./directory/service.ts";
 import { DirectoryWriter } from "./directory/writer.ts";
 import { addDiscovery } from "./discovery.ts";
@@ -22,6 +23,7 @@ import { lineService } from "./lines.ts";
 import { linkService } from "./links.ts";
 import { PacketHandlers, packetService } from "./packets.ts";
 import { rememberRequests } from "./request-ids.ts";
+import { undecoded } from "./requests.ts";
 import { systemService } from "./system.ts";
 import { tenantService } from "./tenants.ts";
 
@@ -33,12 +35,14 @@ runService("api", async (context) => {
   if (settings.operatorKey === "") throw new SettingError("PBX_OPERATOR_KEY is not set");
   const nats = await connectNats(settings, log);
   const keys = new Keys(redis, settings.operatorKey);
+  const directory = await watchDirectory(context, nats);
   const api: Api = {
     ...context,
     nats,
-    directory: await watchDirectory(context, nats),
+    directory,
     ...guards({
       identify: (secret) => keys.identify(secret),
+      directory: () => directory.current,
       once: rememberRequests(redis),
       audit: auditor(nats, log),
       rate: new RateLimit(settings.apiRequestsPerSecond),
@@ -48,6 +52,7 @@ runService("api", async (context) => {
 
   const server = new Server({ ...CHANNEL_OPTIONS, ...PUBLIC_OPTIONS });
   const [http, writer, packetHandlers] = [new HttpApi(api), new DirectoryWriter(api), new PacketHandlers(api)];
+  await encryptStored(api, writer);
   const handlers: Record<keyof typeof publicServices, UntypedServiceImplementation> = {
     alarms: alarmService(api, packetHandlers),
     calls: callService(api),
@@ -60,7 +65,7 @@ runService("api", async (context) => {
     tenants: tenantService(api, writer, keys),
   };
   for (const name of Object.keys(handlers) as (keyof typeof handlers)[]) {
-    server.addService(publicServices[name], handlers[name]);
+    server.addService(undecoded(publicServices[name]), handlers[name]);
     http.add(publicServices[name], handlers[name]);
   }
   const health = addDiscovery(server);

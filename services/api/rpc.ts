@@ -1,5 +1,7 @@
 /** What a handler is given, and how it refuses. */
 import { status, type ServerUnaryCall } from "@grpc/grpc-js";
+import type { Directory } from "../../lib/platform/directory/directory.ts";
+import type { Tenant } from "../../lib/platform/directory/model.ts";
 import type { Violation } from "./error-details.ts";
 
 export class RpcError extends Error {
@@ -23,6 +25,8 @@ export interface Caller {
   readOnly?: boolean;
   /** The secret is one that a rotation has replaced. */
   isFormer?: boolean;
+  /** The size of its request. */
+  octets?: number;
   /** For the audit trail: the tenant that the request turned out to be about, and what it changed in the directory. */
   subject?: string;
   changes?: string[];
@@ -36,6 +40,12 @@ export function requireAccess(caller: Caller, tenant: string): void {
   if ((caller.tenant ?? tenant) !== tenant)
     throw new RpcError(status.PERMISSION_DENIED, "this key is another tenant's");
   caller.subject = tenant;
+}
+
+export function tenantIn(directory: Directory, name: string): Tenant {
+  const tenant = directory.tenant(name);
+  if (!tenant) throw new RpcError(status.NOT_FOUND, `there is no tenant ${JSON.stringify(name.slice(0, 64))}`);
+  return tenant;
 }
 
 export function unavailable(service: string): never {

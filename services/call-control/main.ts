@@ -13,12 +13,14 @@ import { createObserver, hostWorker } from "../../lib/platform/partitions/start.
 import { tellPressure } from "../../lib/platform/pressure.ts";
 import { runService } from "../../lib/platform/service.ts";
 import { toStored } from "../../lib/platform/stored.ts";
+import { tenantOf } from "./call/legs.ts";
 import { viewOf } from "./call/record.ts";
 import type { CallOptions } from "./call/state.ts";
 import { callMetrics } from "./metrics.ts";
 import { redisQuotas } from "./quotas.ts";
 import { recordKeeper } from "./records.ts";
 import { watchRelays } from "./relay-watch.ts";
+import { watchTenants } from "./tenant-watch.ts";
 import { callWorker } from "./worker.ts";
 
 const AUDITS_PER_CLAIM = 3;
@@ -55,11 +57,14 @@ runService("call-control", async (context) => {
   const host = await hostWorker(context, nats, "calls", delays, worker);
 
   metrics.reportLive(() => host.states());
+  watchTenants(host, () => directory.current, clock);
   watchRelays(host, members, clock, 1000 * settings.relayAwaySeconds);
 
   answerQuestions(context.grpc, CallControlServiceService.ownedCalls, ({ tenant, callId }) => {
     const asked = callId === undefined ? [...host.states()].map(([, call]) => call) : [host.stateOf(callId)];
-    const calls = asked.flatMap((call) => (call?.tenant === tenant && call.phase !== "ending" ? call : []));
+    const calls = asked.flatMap((call) =>
+      call?.tenant === tenant && call.phase !== "ending" && tenantOf(call, directory.current) ? call : [],
+    );
     const outcomes = callId === undefined ? [] : (calls[0]?.outcomes ?? []);
     return { calls: calls.map(viewOf), outcomes, partitions: host.partitions };
   });

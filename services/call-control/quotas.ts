@@ -1,5 +1,6 @@
 /** Each tenant's and each extension's limits on calls and on the call rate, counted in Redis across all replicas. */
 import { defineScript, LUA_NOW, type RedisClient } from "../../lib/platform/redis.ts";
+import { toStored } from "../../lib/platform/stored.ts";
 import type { Limits, Quota } from "./call/state.ts";
 
 export interface Quotas {
@@ -7,7 +8,13 @@ export interface Quotas {
   admit(tenant: string, callId: string, limits: Limits): Promise<Quota>;
   keep(tenant: string, callId: string): Promise<unknown>;
   free(tenant: string, callId: string): Promise<unknown>;
+  expectCallback(tenant: string): Promise<unknown>;
+  /** For a call from a public network to a suspended tenant. */
+  admitCallback(tenant: string): Promise<Quota>;
 }
+
+/** The emergency services call back from any number or none, so for this long everybody is let in. */
+const CALLBACK_SECONDS = 3600;
 
 const HOLD = `redis.call('ZADD', KEYS[1], now + ARGV[2], ARGV[1]) redis.call('PEXPIRE', KEYS[1], ARGV[2])`;
 
@@ -26,7 +33,7 @@ return 'granted'`;
 export function redisQuotas(redis: RedisClient, claimSeconds: number): Quotas {
   const admit = defineScript<Quota>(redis, "admitCall", ADMIT);
   const keep = defineScript(redis, "keepCall", `${LUA_NOW} ${HOLD}`);
-  const key = (tenant: string, what: "calls" | "rate"): string => `{quota:${tenant}}:${what}`;
+  const key = (tenant: string, what: "calls" | "rate" | "callback"): string => `{quota:${tenant}}:${what}`;
   return {
     admit: (tenant, callId, { calls, callsPerSecond, callsPerMinute }) =>
       admit(
@@ -42,5 +49,7 @@ export function redisQuotas(redis: RedisClient, claimSeconds: number): Quotas {
       ),
     keep: (tenant, callId) => keep([key(tenant, "calls")], [callId, 1000 * claimSeconds]),
     free: (tenant, callId) => redis.zrem(key(tenant, "calls"), callId),
+    expectCallback: (tenant) => redis.set(key(tenant, "callback"), toStored(true), "EX", CALLBACK_SECONDS),
+    admitCallback: async (tenant) => ((await redis.exists(key(tenant, "callback"))) ? "granted" : "suspended"),
   };
 }

@@ -16,7 +16,7 @@ export function recordKeeper(
 ): Collaborators["storeRecord"] {
   return async (tenant, callId, record) => {
     // First, so that whoever sees the record finds it in the ladder too.
-    ladders?.end(callId, record);
+    ladders?.end(callId, tenant, record);
     const { duplicate } = await nats.append(recordSubject(tenant), callId, toStored(record));
     if (duplicate) return;
     const ended = CallRecord.fromJSON(record);

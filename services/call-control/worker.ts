@@ -95,6 +95,15 @@ async function perform(
         kind: "admitted",
         quota: await persist(clock, isWanted, () => quotas.admit(effect.tenant, callId, effect.limits)),
       };
+    case "admitCallback":
+      return {
+        ...caused,
+        kind: "admitted",
+        quota: await persist(clock, isWanted, () => quotas.admitCallback(effect.tenant)),
+      };
+    case "expectCallback":
+      await persist(clock, isWanted, () => quotas.expectCallback(effect.tenant));
+      return undefined;
     case "engage":
       await others.askRegistry(effect.question, { withinMs: CLAIM_MS, traceparent });
       return undefined;
@@ -126,6 +135,8 @@ export function callWorker(options: CallOptions, others: Collaborators): Worker<
     decide: "routing",
     locate: "routing",
     admit: "quota",
+    admitCallback: "quota",
+    expectCallback: "quota",
     keepQuota: "quota",
     freeQuota: "quota",
     // Their streams have leaders of their own, whose elections must not hold up the call.

@@ -44,8 +44,6 @@ const MAX_WATCHERS = 200;
 /** A line with several calls shows the first of these that any of them is in. */
 const PRECEDENCE = [LineState.BUSY, LineState.HELD, LineState.RINGING];
 
-export const lineKey = ({ tenant, number }: { tenant: string; number: string }): string => `line:${tenant}:${number}`;
-
 const touches = ({ removeAll, bindings }: Registration, device: Device): boolean =>
   removeAll || bindings.some(({ uri }) => uri === device.uri);
 

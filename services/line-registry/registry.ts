@@ -3,8 +3,9 @@ import { within, type Clock } from "../../lib/platform/clock.ts";
 import type { Documents } from "../../lib/platform/documents.ts";
 import type { LineRequest, LineResponse } from "../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
 import type { Answer, Question } from "../../lib/platform/grpc/questions.ts";
+import { lineKey } from "../../lib/platform/line-keys.ts";
 import type { Post } from "../../lib/platform/partitions/post.ts";
-import { lineKey, stepLine, type Line } from "./line.ts";
+import { stepLine, type Line } from "./line.ts";
 
 /** A watcher that is not told by then catches up when it renews its watch. */
 const POKE_MS = 30_000;
@@ -21,7 +22,7 @@ export function registry(
 ): (question: Question<LineRequest>) => Promise<Answer<LineResponse>> {
   let poking = 0;
   return async (question) => {
-    const { pokes, ...answer } = await lines.change(lineKey(question), (line) =>
+    const { pokes, ...answer } = await lines.change(lineKey(question.tenant, question.number), (line) =>
       stepLine(line, question, clock.nowMs()),
     );
     if (question.seizure) tellOfGroup?.(question.tenant, question.number);

@@ -21,6 +21,10 @@ export class Ports {
     for (let port = first + (first % 2); port < last; port += 2) this.free.add(port);
   }
 
+  get available(): number {
+    return this.free.size;
+  }
+
   async take(): Promise<PortPair | undefined> {
     let failures = 0;
     for (const port of this.free) {

@@ -9,6 +9,7 @@ import type { Answer, Question } from "../../lib/platform/grpc/questions.ts";
 import { inTurn } from "../../lib/platform/in-turn.ts";
 import { Endpoint } from "./endpoint.ts";
 import type { PortPair, Ports } from "./ports.ts";
+import { Shares, type Holder } from "./shares.ts";
 
 /** What a restarted relay needs to open an endpoint again. */
 export interface Saved {
@@ -16,12 +17,14 @@ export interface Saved {
   revision: number;
   port: number;
   description: Description;
+  holder?: Holder;
 }
 
 interface Entry {
   callId: string;
   revision: number;
   endpoint: Endpoint;
+  holder: Holder;
   /** The packet count at the last look, and for how many seconds it has stood. */
   received: number;
   quietSeconds: number;
@@ -40,6 +43,7 @@ export class Relay {
   private readonly entries = new Map<string, Entry>();
   private readonly byCall = new Map<string, Set<Endpoint>>();
   private readonly inTurn = inTurn();
+  private readonly shares: Shares;
   /** Of endpoints that have closed. */
   private readonly past = { received: 0, lost: 0, dropped: 0 };
 
@@ -48,7 +52,9 @@ export class Relay {
     private readonly hosts: { host: string; innerHost: string },
     private readonly report: (doubts: Doubt[]) => void,
     private readonly isForbidden: IsForbidden = () => false,
-  ) {}
+  ) {
+    this.shares = new Shares(ports.available);
+  }
 
   get size(): number {
     return this.entries.size;
@@ -68,6 +74,7 @@ export class Relay {
         revision: entry.revision,
         port: entry.endpoint.port,
         description: entry.endpoint.description,
+        holder: entry.holder,
       }
     );
   }
@@ -84,10 +91,10 @@ export class Relay {
   /** Gives the endpoints that are open again. Their calls may have ended meanwhile. */
   async restore(all: readonly Saved[]): Promise<Doubt[]> {
     const doubts: Doubt[] = [];
-    for (const { callId, revision, port, description } of all) {
+    for (const { callId, revision, port, description, holder = {} } of all) {
       const pair = await this.ports.takeExactly(port);
       if (!pair) continue;
-      this.open(callId, description.id, pair, revision).endpoint.describe(description);
+      this.open(callId, description.id, pair, revision, holder).endpoint.describe(description);
       this.join(callId);
       doubts.push({ callId, endpointId: description.id, fellSilent: false });
     }
@@ -115,26 +122,33 @@ export class Relay {
     set,
     close,
     press,
+    tenant,
+    isEmergency,
   }: Question<UpdateRequest>): Promise<Answer<UpdateResponse>> {
     const closed = close.flatMap((id) => {
       const entry = this.entries.get(id);
       return entry?.callId === callId && entry.revision <= revision ? this.close(id) : [];
     });
     const opened: string[] = [];
-    for (const { id } of set.filter((description) => !this.entries.has(description.id))) {
-      const pair = await this.ports.take();
+    const holder = { tenant, isEmergency };
+    const wanted = set.filter((description) => !this.entries.has(description.id));
+    const isAllowed = this.shares.allows(holder, wanted.length, this.ports.available);
+    for (const { id } of wanted) {
+      const pair = isAllowed ? await this.ports.take() : undefined;
       if (!pair) {
         for (const other of opened) this.close(other);
         this.join(callId);
         return { ports: [], closed, full: true };
       }
-      this.open(callId, id, pair, revision);
+      this.open(callId, id, pair, revision, holder);
       opened.push(id);
     }
     const ports = set.flatMap((description) => {
       const entry = this.entries.get(description.id);
       if (entry && entry.revision <= revision) {
         entry.revision = revision;
+        this.shares.count(entry.holder, -1);
+        this.shares.count((entry.holder = holder), 1);
         if (entry.callId !== callId) this.move(entry, callId);
         entry.endpoint.describe(description);
       }
@@ -149,11 +163,12 @@ export class Relay {
     return { ports, closed, full: false };
   }
 
-  private open(callId: string, id: string, { port, rtp, rtcp }: PortPair, revision: number): Entry {
+  private open(callId: string, id: string, { port, rtp, rtcp }: PortPair, revision: number, holder: Holder): Entry {
     const reportKey = (key: string): void =>
       this.report([{ callId: entry.callId, endpointId: id, fellSilent: false, key }]);
     const endpoint = new Endpoint(id, port, rtp, rtcp, reportKey, this.isForbidden);
-    const entry: Entry = { callId, revision, endpoint, received: 0, quietSeconds: 0 };
+    const entry: Entry = { callId, revision, endpoint, holder, received: 0, quietSeconds: 0 };
+    this.shares.count(holder, 1);
     this.entries.set(id, entry);
     this.enlist(entry);
     return entry;
@@ -183,6 +198,7 @@ export class Relay {
     endpoint.close();
     addPackets(this.past, endpoint);
     this.ports.giveBack(endpoint.port);
+    this.shares.count(entry.holder, -1);
     this.entries.delete(id);
     this.delist(entry);
     return [endpoint.quality];

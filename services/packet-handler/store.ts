@@ -1,10 +1,10 @@
-/** A tenant's lease in Redis, and what its owner stores under it: alarms and registrations. */
+/** A tenant's lease in Redis, and what its owner stores under it: alarms, reports for providers, and registrations. */
 import { persist, systemClock } from "../../lib/platform/clock.ts";
 import { alarmSubject, type Nats } from "../../lib/platform/nats.ts";
 import { packetKeys, standingKey, type AlarmEvent } from "../../lib/platform/packet/stored.ts";
 import { defineScript, LUA_NOW, type RedisClient, type Script } from "../../lib/platform/redis.ts";
 import { fromStored, toStored } from "../../lib/platform/stored.ts";
-import type { Memory, Registration } from "./plant/site.ts";
+import type { Memory, QueuedReport, Registration } from "./plant/site.ts";
 
 /** A process that has restarted under its old name need not wait for its old lease. */
 const ACQUIRE = `${LUA_NOW}
@@ -12,7 +12,8 @@ local owner, expires = unpack(redis.call('HMGET', KEYS[1], 'owner', 'expires'))
 if tonumber(expires or 0) > now and owner:match('^[^~]*') ~= ARGV[1]:match('^[^~]*') then return {} end
 local epoch = redis.call('HINCRBY', KEYS[1], 'epoch', 1)
 redis.call('HSET', KEYS[1], 'format', 1, 'owner', ARGV[1], 'expires', now + ARGV[2])
-return { epoch, redis.call('HGETALL', KEYS[2]), redis.call('HGETALL', KEYS[3]), redis.call('HGETALL', KEYS[4]) }`;
+local function all(n) return redis.call('HGETALL', KEYS[n]) end
+return { epoch, all(2), all(3), all(4), all(5) }`;
 
 /** After the owner, its epoch and the lease's life come threes: a key's index, a field, and a value or none. */
 const WRITE = `${LUA_NOW}
@@ -26,7 +27,7 @@ for at = 4, #ARGV, 3 do
 end
 return 1`;
 
-const Key = { standing: 2, registrations: 3, outbox: 4 } as const;
+const Key = { standing: 2, registrations: 3, outbox: 4, reports: 5 } as const;
 const MAX_UNPUBLISHED = 10_000;
 const MAX_WRITE = 1000;
 
@@ -38,7 +39,7 @@ export interface Servers {
   instance: string;
   leaseMs: number;
   waitReplicas: number;
-  acquire: Script<[] | [number, string[], string[], string[]]>;
+  acquire: Script<[] | [number, string[], string[], string[], string[]]>;
   write: Script<number>;
   stored(tenant: string, event: AlarmEvent): void;
 }
@@ -66,6 +67,8 @@ export class Store implements Memory {
   private writing: Promise<void> | undefined;
   private isPublishing = false;
   private count = 0;
+  private lastPlace: number;
+  readonly reports: Map<number, QueuedReport>;
 
   private constructor(
     private readonly servers: Servers,
@@ -74,7 +77,11 @@ export class Store implements Memory {
     readonly standing: Map<string, AlarmEvent>,
     readonly registrations: Map<string, Registration>,
     outbox: Map<string, AlarmEvent>,
+    reports: Map<string, QueuedReport>,
   ) {
+    const queued = [...reports.values()].sort((a, b) => a.place - b.place);
+    this.reports = new Map(queued.map((report) => [report.place, report]));
+    this.lastPlace = queued.at(-1)?.place ?? 0;
     this.unpublished = [...outbox].sort(([a], [b]) => (a < b ? -1 : 1));
     void this.publish();
   }
@@ -83,7 +90,7 @@ export class Store implements Memory {
     const reply = await servers.acquire(Object.values(packetKeys(tenant)), [servers.instance, servers.leaseMs]);
     return reply.length === 0
       ? undefined
-      : new Store(servers, tenant, reply[0], mapOf(reply[1]), mapOf(reply[2]), mapOf(reply[3]));
+      : new Store(servers, tenant, reply[0], mapOf(reply[1]), mapOf(reply[2]), mapOf(reply[3]), mapOf(reply[4]));
   }
 
   get isBehind(): boolean {
@@ -106,6 +113,17 @@ export class Store implements Memory {
     if (registration) this.registrations.set(key, registration);
     else this.registrations.delete(key);
     this.change([Key.registrations, key, registration ? toStored(registration) : ""]);
+  }
+
+  enqueue(facts: Omit<QueuedReport, "place">): QueuedReport {
+    const report = { ...facts, place: ++this.lastPlace };
+    this.reports.set(report.place, report);
+    this.change([Key.reports, String(report.place), toStored(report)]);
+    return report;
+  }
+
+  dequeue({ place }: QueuedReport): void {
+    if (this.reports.delete(place)) this.change([Key.reports, String(place), ""]);
   }
 
   /** Writes what waits, which renews the lease. */

@@ -31,7 +31,7 @@ function fingerprintOf(tenant: Tenant): string {
   });
   const x31 = accessUnitOf(tenant);
   const unit = x31 && [x31.name, x31.via, x31.channels, x31.n200, x31.timers, numberOfUnit(x31)];
-  return JSON.stringify([packet, teleaction, links.filter(isPacketLink), unit, lines]);
+  return JSON.stringify([packet, teleaction, links.filter(isPacketLink), unit, lines, tenant.suspended === true]);
 }
 
 export class Tenants {

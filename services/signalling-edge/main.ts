@@ -38,7 +38,7 @@ import { Registrations } from "./sip/registrations.ts";
 import { sipProtocol } from "./sip/protocol.ts";
 import { Reception } from "./sip/reception.ts";
 import { SipSockets } from "./sip/sockets.ts";
-import { subscriptionProtocol } from "./sip/subscriptions.ts";
+import { subscriptionProtocol, watchSubscriptions } from "./sip/subscriptions.ts";
 import { edgeWorker } from "./worker.ts";
 import { attachX31 } from "./x31/attachment.ts";
 
@@ -50,7 +50,7 @@ async function sharedNonceSecret(redis: RedisClient): Promise<string> {
 }
 
 runService("signalling-edge", async (context) => {
-  const { settings, members, instance, grpc } = context;
+  const { settings, members, instance, grpc, secrets } = context;
   const clock = systemClock;
   const nats = await connectNats(settings, context.log);
   const directory = await watchDirectory(context, nats);
@@ -75,7 +75,7 @@ runService("signalling-edge", async (context) => {
   const connections = new Connections(instance, settings.host, context);
   const sipSockets = new SipSockets(settings, connections, context.isForbidden);
   const locals = { local: sipSockets.local, tlsLocal: sipSockets.tlsLocal };
-  const registrations = new Registrations(edge, locals);
+  const registrations = new Registrations(edge, locals, secrets);
   const mgcpSocket = await bindUdp(settings.host, settings.mgcpPort).catch((error: unknown) => {
     throw listenError(error, "MGCP", settings.mgcpPort, "mgcpPort");
   });
@@ -93,7 +93,11 @@ runService("signalling-edge", async (context) => {
   const attachments = [attachH323(surroundings), attachP2p(surroundings), attachX31(surroundings)];
   const protocols: Protocol[] = [
     ...attachments.flatMap((attachment) => attachment.protocols),
-    sipProtocol(edge, { ...locals, t1Ms: settings.sipT1Ms, sessionSeconds: settings.sessionSeconds }, sipSockets),
+    sipProtocol(
+      edge,
+      { ...locals, secrets, t1Ms: settings.sipT1Ms, sessionSeconds: settings.sessionSeconds },
+      sipSockets,
+    ),
     registrations.protocol(settings.sipT1Ms, sipSockets),
     subscriptionProtocol(edge, settings.sipT1Ms, sipSockets),
     ...isdnProtocols(edge, isdnSockets, askSettings, remoteRequests),
@@ -119,6 +123,7 @@ runService("signalling-edge", async (context) => {
   });
   watchLinks({ edge, roster: members, sockets: isdnSockets, otherEdges, host });
   registrations.watch(host);
+  watchSubscriptions(edge, host);
   reportLinks(context, edge, host, () => registrations.owned(host));
   mgcpSocket.on("message", (octets, { address, port }) => mgcp.receive(octets, { host: plainHost(address), port }));
 

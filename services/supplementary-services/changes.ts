@@ -72,7 +72,7 @@ async function change(engine: Engine, line: LoadedLine, request: Request): Promi
 }
 
 /** Notes whether a number within a range has settings of its own. False if there is no room for another. */
-function singleOut({ store }: Engine, { tenant, number }: Line, hasOwn: boolean): Promise<boolean> {
+export function singleOut({ store }: Engine, { tenant, number }: Line, hasOwn: boolean): Promise<boolean> {
   return store.change(keyOf(tenant), (value) => {
     const numbers = value?.singledOut ?? [];
     const isFull = hasOwn && numbers.length >= MAX_SINGLED_OUT && !numbers.includes(number);

@@ -5,6 +5,7 @@ import { isIsdn, type Extension, type IsdnLink, type Link, type Tenant } from ".
 import { optionsOf, type ServiceOptions } from "../../lib/platform/directory/services.ts";
 import type { Documents } from "../../lib/platform/documents.ts";
 import type { Requester } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
+import { featuresKey } from "../../lib/platform/line-keys.ts";
 import type { WaitingMessages } from "../../lib/protocols/leg/line-status.ts";
 import type { BasicService } from "../../lib/protocols/leg/services.ts";
 import { bySpecificity, isLiteral, matches } from "../../lib/protocols/numbering/pattern.ts";
@@ -46,7 +47,7 @@ export interface LoadedLine extends Line {
   inherited: LineSettings;
 }
 
-export const keyOf = ({ name }: Tenant, number = ""): string => `features:${name}:${number}`;
+export const keyOf = ({ name }: Tenant, number = ""): string => featuresKey(name, number);
 
 export const linkOf = ({ holder }: Pick<Line, "holder">): Link | undefined =>
   holder && "protocol" in holder ? holder : undefined;

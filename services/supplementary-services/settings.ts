@@ -1,5 +1,6 @@
 /** Reads and changes lines' settings, for every route by which a request can come, and makes each change known. */
 import { numberToward } from "../../lib/platform/directory/dial-plan.ts";
+import { isEmergency } from "../../lib/platform/directory/emergency.ts";
 import { MAX_NO_REPLY_SECONDS } from "../../lib/platform/directory/services.ts";
 import type { Rule } from "../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import { messagesOf, neutralMessages } from "../../lib/platform/line-settings.ts";
@@ -13,8 +14,9 @@ import { relocate } from "./features/cordless.ts";
 import { undisturbedServices } from "./features/do-not-disturb.ts";
 import { listsFor, listsOf, noReplySecondsOf, rulesOf } from "./features/forwarding-rules.ts";
 import { checkMessages } from "./features/message-waiting.ts";
-import { linkOf, load, type Line, type LoadedLine } from "./line.ts";
+import { lineOf, linkOf, load, type Line, type LoadedLine } from "./line.ts";
 import { askBeyond, checkTargetBeyond, isKeptBeyond, passCheckOn, tellExchangeOfMessages } from "./other-exchanges.ts";
+import { resetLine } from "./reset.ts";
 import { rangeIdentifier, scopeOf, type Scope } from "./scope.ts";
 
 const isChange = ({ change, noReplySeconds, list, doNotDisturb, messages }: Request): boolean =>
@@ -41,6 +43,8 @@ function check(line: LoadedLine, request: Request): Refusal | undefined {
   const lists = listsFor(line, change);
   if ("refusal" in lists) return lists;
   if (change.to === "") return undefined;
+  if (isEmergency(line.tenant, number))
+    return refuse("notAvailable", `${number} is an emergency number, and cannot be forwarded`);
   return options.forwarding ? checkTarget(line, change.to) : refuse("notSubscribed", `${number} may not forward calls`);
 }
 
@@ -131,6 +135,7 @@ export async function configure(engine: Engine, given: Request, { isRewritten = 
   const directory = engine.directory();
   const tenant = directory.tenant(given.tenant);
   if (!tenant) return refused(refuse("notAvailable", "the tenant is unknown"));
+  if (given.reset) return refused(await resetLine(engine, lineOf({ directory, tenant }, given.number)));
   if (given.relocation)
     return { ...EMPTY_REPORT, ...(await relocate(engine, { directory, tenant }, given, given.relocation)) };
   const scope = scopeOf({ directory, tenant }, given, isRewritten);

@@ -203,7 +203,7 @@ test("--dry-run shows the difference and changes nothing, and without it the cha
     office.tenant({
       extensions: [
         { number: "0250", echo: true },
-        { number: "201", name: "Reception", password: "new" },
+        { number: "201", name: "Reception", password: "a-new-secret" },
       ],
     }),
   ).replace('"0250"', "0250");

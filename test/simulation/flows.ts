@@ -1,5 +1,6 @@
 /** The tenants, and the calls that a seed places. A plain flow is a line in FLOWS; transfers.ts has the others. */
-import { lineKey, stepLine } from "../../services/line-registry/line.ts";
+import { lineKey } from "../../lib/platform/line-keys.ts";
+import { stepLine } from "../../services/line-registry/line.ts";
 import { directoryOf } from "../support/directory.ts";
 import { SIP_ADDRESS } from "./network.ts";
 import { Dss1Peer, QsigPeer, SipPeer } from "./peers.ts";
@@ -58,9 +59,7 @@ export function populate(world) {
       ];
       return { uri, protocol: "sip", contact: JSON.stringify({ uri, flow }), expiresInSeconds: 3600 };
     });
-    redis.change(lineKey({ tenant, number: "201" }), (line) =>
-      stepLine(line, { registration: { bindings } }, redis.nowMs()),
-    );
+    redis.change(lineKey(tenant, "201"), (line) => stepLine(line, { registration: { bindings } }, redis.nowMs()));
     for (const [number, forwarding] of Object.entries(FORWARDINGS))
       redis.documents.set(`features:${tenant}:${number}`, { forwarding, noReplySeconds: NO_REPLY_MS / 1000 });
   }

@@ -114,6 +114,7 @@ export class Connections {
 /** A relay's ports, with the interface of the real ones. */
 export class RelayPorts {
   next = 10_000;
+  available = 5000;
 
   constructor(network, host) {
     Object.assign(this, { network, host });

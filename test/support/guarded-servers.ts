@@ -1,25 +1,22 @@
-/** A Redis and a NATS that ask for passwords. */
+/** A Redis and a NATS whose passwords are given apart from their URLs. */
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { rmSync } from "node:fs";
 import { natsServer, redisServer } from "../../cli/dev/servers.ts";
-import { token } from "./sip-dialog.ts";
 import { scratchFolder } from "./stack.ts";
 
 export async function guardedServers() {
-  const [folder, secrets] = [scratchFolder(), [token(), token()]];
-  const [redis, nats] = [await redisServer(folder), await natsServer(folder)];
-  const children = [
-    [redis, ["--requirepass", secrets[0]]],
-    [nats, ["--user", "pbx", "--pass", secrets[1]]],
-  ].map(([{ command, args, environment }, more]) =>
-    spawn(command, [...args, ...more], { env: { ...process.env, ...environment }, stdio: "ignore" }),
+  const folder = scratchFolder();
+  const specs = [await redisServer(folder), await natsServer(folder)];
+  const children = specs.map(({ command, args, environment }) =>
+    spawn(command, args, { env: { ...process.env, ...environment }, stdio: "ignore" }),
   );
+  const [redis, nats] = specs.map(({ url }) => new URL(url));
   return {
-    secrets,
+    secrets: [redis.password, nats.password],
     env: {
-      ...{ PBX_REDIS_URL: redis.url, PBX_REDIS_PASSWORD: secrets[0] },
-      ...{ PBX_NATS_URL: nats.url, PBX_NATS_USER: "pbx", PBX_NATS_PASSWORD: secrets[1] },
+      ...{ PBX_REDIS_URL: `redis://${redis.host}`, PBX_REDIS_PASSWORD: redis.password },
+      ...{ PBX_NATS_URL: `nats://${nats.host}`, PBX_NATS_USER: nats.username, PBX_NATS_PASSWORD: nats.password },
     },
     async close() {
       await Promise.all(children.map((child) => child.kill() && once(child, "exit")));

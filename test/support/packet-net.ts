@@ -79,7 +79,13 @@ export function alarmTerminalOn(lane, parameters = {}) {
 }
 
 export function memoryOf(before) {
-  const memory = { standing: new Map(before?.standing), registrations: new Map(before?.registrations), events: [] };
+  const memory = {
+    standing: new Map(before?.standing),
+    registrations: new Map(before?.registrations),
+    reports: new Map(before?.reports),
+    events: [],
+  };
+  let lastPlace = Math.max(0, ...memory.reports.keys());
   return Object.assign(memory, {
     isBehind: false,
     record(event) {
@@ -87,6 +93,8 @@ export function memoryOf(before) {
       if (event.kind === "alarm" || event.kind === "silent") memory.standing.set(standingKey(event), event);
       else memory.standing.delete(standingKey(event));
     },
+    enqueue: (facts) => memory.reports.set(++lastPlace, { ...facts, place: lastPlace }).get(lastPlace),
+    dequeue: ({ place }) => memory.reports.delete(place),
     register: (key, value) => (value ? memory.registrations.set(key, value) : memory.registrations.delete(key)),
   });
 }

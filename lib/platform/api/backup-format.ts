@@ -10,7 +10,8 @@ export type BackupEntry =
   | { document: string; value: string }
   | { count: number; sha256: string };
 
-export const BACKUP_VERSION = 1;
+/** Version 1 has carriers' passwords in clear, and is read too. */
+export const BACKUP_VERSION = 2;
 
 /** Of the lines before the trailer. */
 export class Checksum {

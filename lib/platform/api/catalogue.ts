@@ -22,6 +22,7 @@ export const publicServices = {
 } as const;
 
 export interface MessageType {
+  decode(octets: Uint8Array): unknown;
   fromJSON(json: unknown): unknown;
   toJSON(message: unknown): unknown;
   fromPartial(fields: unknown): unknown;

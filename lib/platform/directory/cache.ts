@@ -4,13 +4,15 @@ import { inTurn } from "../in-turn.ts";
 import type { Nats } from "../nats.ts";
 import type { RedisClient } from "../redis.ts";
 import type { ServiceContext } from "../service.ts";
-import { fromStored } from "../stored.ts";
 import { Directory } from "./directory.ts";
+import { readDocument, type Document } from "./documents.ts";
 import { OPERATOR, type OperatorDocument, type Tenant } from "./model.ts";
 
 export const DirectoryKey = {
   /** Changes with every write. */
   version: "{directory}:version",
+  /** Changes with every write of the operator's, since only those can make two tenants clash. */
+  operatorVersion: "{directory}:operator-version",
   /** By document name, the version that wrote it last. */
   versions: "{directory}:versions",
   documents: "{directory}:documents",
@@ -21,10 +23,17 @@ export const refreshSubject = (instance: string): string => `directory.refresh.$
 
 const POLL_MS = 2000;
 
+export interface Cached {
+  version: string;
+  /** Of its stored text. */
+  length: number;
+  value: Document;
+}
+
 export class DirectoryCache {
   current = new Directory([], []);
-  version = "";
-  private documents = new Map<string, { version: string; value: unknown }>();
+  documents: ReadonlyMap<string, Cached> = new Map();
+  private version = "";
   private readonly inTurn = inTurn();
 
   constructor(private readonly redis: RedisClient) {}
@@ -38,15 +47,13 @@ export class DirectoryCache {
     const version = (await this.redis.get(DirectoryKey.version)) ?? "";
     if (version === this.version) return;
     const versions = Object.entries(await this.redis.hgetall(DirectoryKey.versions));
-    const loaded = versions.map(async ([name, wanted]): Promise<[string, { version: string; value: unknown }]> => {
+    const loaded = versions.map(async ([name, wanted]): Promise<[string, Cached][]> => {
       const known = this.documents.get(name);
-      if (known?.version === wanted) return [name, known];
-      return [
-        name,
-        { version: wanted, value: fromStored((await this.redis.hget(DirectoryKey.documents, name)) ?? "") },
-      ];
+      if (known?.version === wanted) return [[name, known]];
+      const text = await this.redis.hget(DirectoryKey.documents, name);
+      return text === null ? [] : [[name, { version: wanted, length: text.length, value: readDocument(text) }]];
     });
-    this.documents = new Map(await Promise.all(loaded));
+    this.documents = new Map((await Promise.all(loaded)).flat());
     const tenants = [...this.documents].flatMap(([name, { value }]) => (name === OPERATOR ? [] : (value as Tenant)));
     const operator = this.documents.get(OPERATOR)?.value as OperatorDocument | undefined;
     this.current = new Directory(tenants, operator?.trunks ?? []);

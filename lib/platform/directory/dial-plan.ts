@@ -1,14 +1,13 @@
 /** Where a number leads within one tenant, and how numbers change on their way in and out. */
 import { extensionOf, type Directory } from "./directory.ts";
 import type { Extension, Link, Rewrites, Tenant } from "./model.ts";
+import { perTenant } from "./per-tenant.ts";
 import type { Party } from "../../protocols/leg/messages.ts";
 import {
   applyRewrite,
   bySpecificity,
   compare,
-  isLiteral,
   isOpen,
-  isWellFormed,
   matches,
   rewrite,
   type Rewrite,
@@ -19,11 +18,16 @@ export type Target =
   | { kind: "link"; link: Link }
   | { kind: "trunk"; link: Link; rewrite: Rewrites };
 
+export type Outbound = Exclude<Target, { kind: "extension" }>;
+
 export type Analysis =
   /** `open`: more digits could follow, and would lead to the same place. */
   { kind: "routed"; number: string; target: Target; open: boolean } | { kind: "incomplete" | "unallocated" };
 
-type Route = { pattern: string } & ({ link: Link } | { trunk: Tenant["trunks"][number] } | { inward: Rewrite });
+/** A way out of the tenant. */
+export type Way = { link: Link } | { trunk: Tenant["trunks"][number] };
+
+type Route = { pattern: string } & (Way | { inward: Rewrite });
 
 interface Plan {
   /** The most specific first. */
@@ -32,22 +36,23 @@ interface Plan {
   prefixes: Set<string>;
 }
 
-const plans = new WeakMap<Tenant, Plan>();
+export const planOf = perTenant((tenant): Plan => {
+  const routes: Route[] = [
+    ...tenant.inward.map((inward) => ({ pattern: inward.from, inward })),
+    ...tenant.links.flatMap((link) => link.numbers.map((pattern) => ({ pattern, link }))),
+    ...tenant.trunks.flatMap((trunk) => trunk.numbers.map((pattern) => ({ pattern, trunk }))),
+  ];
+  const prefixes = new Set(
+    tenant.extensions.flatMap(({ number }) => Array.from(number, (_, length) => number.slice(0, length))),
+  );
+  return { routes: routes.sort((a, b) => bySpecificity(a.pattern, b.pattern)), prefixes };
+});
 
-function planOf(tenant: Tenant): Plan {
-  let plan = plans.get(tenant);
-  if (!plan) {
-    const routes: Route[] = [
-      ...tenant.inward.map((inward) => ({ pattern: inward.from, inward })),
-      ...tenant.links.flatMap((link) => link.numbers.map((pattern) => ({ pattern, link }))),
-      ...tenant.trunks.flatMap((trunk) => trunk.numbers.map((pattern) => ({ pattern, trunk }))),
-    ];
-    const prefixes = new Set(
-      tenant.extensions.flatMap(({ number }) => Array.from(number, (_, length) => number.slice(0, length))),
-    );
-    plans.set(tenant, (plan = { routes: routes.sort((a, b) => bySpecificity(a.pattern, b.pattern)), prefixes }));
-  }
-  return plan;
+/** `undefined` for a shared trunk that the operator no longer has. */
+export function targetOf(directory: Directory, way: Way): Outbound | undefined {
+  if ("link" in way) return { kind: "link", link: way.link };
+  const link = directory.trunk(way.trunk.name);
+  return link && { kind: "trunk", link, rewrite: way.trunk.rewrite };
 }
 
 /** `complete`: no more digits will come. An extension beats any pattern. */
@@ -69,11 +74,8 @@ export function analyse(
   const open = !complete && isOpen(route.pattern);
   if ("inward" in route)
     return open ? { kind: "incomplete" } : analyse(directory, tenant, applyRewrite(route.inward, number), true, false);
-  if ("link" in route) return { kind: "routed", number, target: { kind: "link", link: route.link }, open };
-  const link = directory.trunk(route.trunk.name);
-  return link
-    ? { kind: "routed", number, target: { kind: "trunk", link, rewrite: route.trunk.rewrite }, open }
-    : { kind: "unallocated" };
+  const target = targetOf(directory, route);
+  return target ? { kind: "routed", number, target, open } : { kind: "unallocated" };
 }
 
 export const holderOf = (target: Target): Extension | Link =>
@@ -94,27 +96,7 @@ export function partyFrom(link: Link, party: Party): Party {
   return { ...party, number, verified: (party.verified && isOwn) ?? undefined };
 }
 
-/**
- * Toward a public network, a line goes by its direct inward number, if it has one. On a shared trunk a tenant may show
- * only its own numbers, or that of a party in a public network: any other becomes the tenant's first.
- */
-export function partyToward(
-  tenant: Tenant,
-  target: Exclude<Target, { kind: "extension" }>,
-  party: Party,
-  isPublicParty = false,
-): Party {
-  if (party.number === undefined) return party;
-  const trunk = target.kind === "trunk" ? target.link.name : undefined;
-  const inward = target.link.public ? tenant.inward.filter((entry) => entry.trunk === trunk) : [];
-  const outward = inward.map(({ from, to }) => ({ from: to, to: from })).filter(isWellFormed);
-  const own = rewrite(target.kind === "trunk" ? target.rewrite.calling : [], rewrite(outward, party.number));
-  const mayShow = trunk === undefined || isPublicParty || inward.some(({ from }) => matches(from, own));
-  const shown = mayShow ? own : inward.find(({ from }) => isLiteral(from))?.from;
-  return { ...party, number: shown && rewrite(target.link.rewrite.outgoing.calling, shown) };
-}
-
-export function numberToward(target: Exclude<Target, { kind: "extension" }>, number: string): string {
+export function numberToward(target: Outbound, number: string): string {
   return rewrite(
     target.link.rewrite.outgoing.called,
     rewrite(target.kind === "trunk" ? target.rewrite.called : [], number),

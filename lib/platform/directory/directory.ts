@@ -11,6 +11,7 @@ import {
   type SipLink,
   type Tenant,
 } from "./model.ts";
+import { perTenant } from "./per-tenant.ts";
 
 /** A link with no tenant is a shared trunk. */
 export interface Admitted {
@@ -37,17 +38,11 @@ export function rangesOverlap([a, aBits]: Range, [b, bBits]: Range): boolean {
   return a.kind() === b.kind() && a.match(b, Math.min(aBits, bBits));
 }
 
-const extensionIndexes = new WeakMap<Tenant, Map<string, Extension>>();
+export const rangeCovers = (outer: Range, inner: Range): boolean => outer[1] <= inner[1] && rangesOverlap(outer, inner);
 
-export function extensionOf(tenant: Tenant, number: string): Extension | undefined {
-  let index = extensionIndexes.get(tenant);
-  if (!index)
-    extensionIndexes.set(
-      tenant,
-      (index = new Map(tenant.extensions.map((extension) => [extension.number, extension]))),
-    );
-  return index.get(number);
-}
+const extensionsOf = perTenant(({ extensions }) => new Map(extensions.map((one) => [one.number, one])));
+
+export const extensionOf = (tenant: Tenant, number: string): Extension | undefined => extensionsOf(tenant).get(number);
 
 export class Directory {
   readonly isdnLinks: TenantsLink[] = [];

@@ -1,8 +1,10 @@
-/** Tenants and shared trunks as they are stored: checked, with defaults filled in, and with no password. */
+/** Tenants and shared trunks as they are stored: checked, with defaults filled in, and with no password in clear. */
 import type { Address, Trust } from "../../protocols/leg/media.ts";
 import type { Rewrite } from "../../protocols/numbering/pattern.ts";
+import type { Prefixes } from "../../protocols/numbering/type-of-number.ts";
 import type { TimerName } from "../../protocols/q931/dialect.ts";
 import type { KeyMap } from "./feature-keys.ts";
+import type { Grant } from "./grant.ts";
 import type { Group } from "./groups.ts";
 import type { H323Link } from "./h323.ts";
 import type { P2pLink } from "./p2p.ts";
@@ -20,6 +22,14 @@ export interface Rights {
   barred?: string[];
   /** The kinds of public number that it may call. Without this, its tenant's. */
   allow?: Costly[];
+  /** Where its phones are. */
+  site?: string;
+}
+
+export interface Site {
+  name: string;
+  callerId?: string;
+  address?: string;
 }
 
 export interface Extension extends Rights {
@@ -30,6 +40,8 @@ export interface Extension extends Rights {
   /** Answers by itself, and plays the caller's audio back. */
   echo?: boolean;
   srtp?: "optional" | "required";
+  /** What a public network is shown of it. */
+  callerId?: string;
   group?: Group;
 }
 
@@ -55,14 +67,26 @@ export interface LinkBase extends Rights, Trust {
   /** It leads to a public network. */
   public: boolean;
   rewrite: { incoming: Rewrites; outgoing: Rewrites };
+  /** Where the protocol has types of number. */
+  prefixes?: Prefixes;
+}
+
+/** Our account with a carrier. */
+export interface Login {
+  user: string;
+  /** Only as a file gives it, and as format 1 has it until the API has started. */
+  password?: string;
+  encryptedPassword?: string;
+  domain?: string;
+  register: boolean;
+  seconds: number;
 }
 
 export interface SipLink extends LinkBase {
   protocol: "sip";
   transport: "udp" | "tcp" | "tls";
   srtp?: "optional" | "required";
-  /** Our account with a carrier. */
-  login?: { user: string; password: string; domain?: string; register: boolean; seconds: number };
+  login?: Login;
   trusted: boolean;
   ringback: boolean;
 }
@@ -162,22 +186,34 @@ export interface Inward extends Rewrite {
   trunk?: string;
 }
 
+export interface Limits {
+  calls?: number;
+  callsPerSecond?: number;
+  public?: { callsPerLine?: number; callsPerLineMinute?: number; callSeconds?: number };
+  /** The most that any `allow` may have. */
+  allow?: Costly[];
+}
+
 export interface Tenant {
   name: string;
+  /** Tells it from an earlier tenant of its name. Format 1 has none. */
+  createdMs?: number;
+  /** Format 1 has none. */
+  granted?: Grant;
   domain: string;
+  suspended?: boolean;
+  callerId?: string;
+  sites?: Site[];
   extensions: Extension[];
   links: Link[];
   inward: Inward[];
   /** What goes out over the operator's shared trunks. */
   trunks: { name: string; numbers: string[]; rewrite: Rewrites }[];
-  limits: {
-    calls?: number;
-    callsPerSecond?: number;
-    public?: { callsPerLine?: number; callsPerLineMinute?: number; callSeconds?: number };
-  };
+  limits: Limits;
   /** ISO 3166-1, alpha-2. */
   country?: string;
   allow?: Costly[];
+  /** Without this, its country's. */
   emergency?: string[];
   services?: Partial<ServiceOptions>;
   /** `exchange` is the number by which others know us, and `directory` that of the one to ask about a handset. */

@@ -3,6 +3,7 @@ import type { Technique } from "../../protocols/frames/bridge.ts";
 import { isLiteral } from "../../protocols/numbering/pattern.ts";
 import type { Modulo } from "../../protocols/x25/packet.ts";
 import type { IsdnLink, Link, LinkBase, Tenant } from "./model.ts";
+import { perTenant } from "./per-tenant.ts";
 
 export const PHI_PORT = 4032;
 
@@ -145,11 +146,8 @@ export const accessUnitOf = (tenant: Tenant | undefined): X31Link | undefined =>
 
 export const numberOfUnit = ({ numbers }: X31Link): string | undefined => numbers.find(isLiteral);
 
-const served = new WeakMap<Tenant, boolean>();
+const needsHandler = (link: Link): boolean => isPacketLink(link) || link.protocol === "x31";
 
-export function usesPackets(tenant: Tenant): boolean {
-  const needsHandler = (link: Link): boolean => isPacketLink(link) || link.protocol === "x31";
-  const uses = served.get(tenant) ?? Boolean(tenant.packet ?? tenant.teleaction ?? tenant.links.some(needsHandler));
-  served.set(tenant, uses);
-  return uses;
-}
+export const usesPackets = perTenant(({ packet, teleaction, links }) =>
+  Boolean(packet ?? teleaction ?? links.some(needsHandler)),
+);

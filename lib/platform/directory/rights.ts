@@ -1,8 +1,8 @@
-/** Who may call which numbers: the guard against toll fraud, and the emergency numbers that pass it. */
+/** Who may call which numbers: the guard against toll fraud. An emergency call is never put to it. */
 import { parsePhoneNumberFromString, type CountryCode } from "libphonenumber-js/max";
 import { matches } from "../../protocols/numbering/pattern.ts";
+import { countryOf } from "./country.ts";
 import { numberToward, type Target } from "./dial-plan.ts";
-import { isEmergency } from "./emergency.ts";
 import type { Costly, Extension, Link, Tenant } from "./model.ts";
 
 export interface Routed {
@@ -13,17 +13,7 @@ export interface Routed {
 /** docs/security.md gives the meanings. */
 export const publicLimits = { callsPerLine: 10, callsPerLineMinute: 30, callSeconds: 14_400 } as const;
 
-const countries = new WeakMap<Tenant, CountryCode | undefined>();
-
-/** Without `country`, that of the first inward number in international form. */
-export function countryOf(tenant: Tenant): CountryCode | undefined {
-  if (!countries.has(tenant)) {
-    const inward = tenant.inward.find(({ from }) => from.startsWith("+"))?.from;
-    const found = inward && parsePhoneNumberFromString(inward.replace(/[x.]/g, "0"))?.country;
-    countries.set(tenant, (tenant.country as CountryCode | undefined) ?? (found || undefined));
-  }
-  return countries.get(tenant);
-}
+export const SUSPENDED = "the operator has suspended the tenant";
 
 /** What may cost much about a number, as the carrier gets it. One that cannot be a national number counts as foreign. */
 export function costsOf(number: string, country: CountryCode | undefined): Costly[] {
@@ -53,7 +43,7 @@ export function publicNumberOf({ number, target }: Routed): string | undefined {
 }
 
 const allowedTo = (tenant: Tenant, holder: Extension | Link | undefined): Costly[] =>
-  holder?.allow ?? tenant.allow ?? [];
+  (holder?.allow ?? tenant.allow ?? []).filter((cost) => tenant.limits.allow?.includes(cost) ?? true);
 
 /** The verdict could change with further digits. */
 export function needsWholeNumber(tenant: Tenant, holder: Extension | Link | undefined, routed: Routed): boolean {
@@ -65,12 +55,15 @@ export function whyBarred(tenant: Tenant, holder: Extension | Link | undefined, 
   const { number, target } = routed;
   if (holder && "public" in holder && holder.public && target.kind !== "extension" && target.link.public)
     return "a call from a public network may not go out to one";
-  if (isEmergency(tenant, number)) return undefined;
   const who = !holder ? "the caller" : "protocol" in holder ? `link ${holder.name}` : `extension ${holder.number}`;
   if (holder?.barred?.some((pattern) => matches(pattern, number))) return `${who} is barred from ${number}`;
   const leaving = publicNumberOf(routed);
+  if (leaving !== undefined && tenant.suspended) return SUSPENDED;
   const lacking = (leaving === undefined ? [] : costsOf(leaving, countryOf(tenant))).find(
     (cost) => !allowedTo(tenant, holder).includes(cost),
   );
-  return lacking && `${who} is barred from ${lacking} numbers such as ${number}: add ${lacking} to its allow`;
+  if (!lacking) return undefined;
+  const cure =
+    tenant.limits.allow?.includes(lacking) === false ? "limits.allow leaves them out" : `add ${lacking} to its allow`;
+  return `${who} is barred from ${lacking} numbers such as ${number}: ${cure}`;
 }

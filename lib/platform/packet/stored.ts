@@ -1,11 +1,14 @@
 /** What the packet handler keeps in Redis and in the ALARMS stream, which the API reads too. */
 
 /** They share a hash tag, so that one script can fence a write. */
-export const packetKeys = (tenant: string): Record<"lease" | "standing" | "registrations" | "outbox", string> => ({
+export const packetKeys = (
+  tenant: string,
+): Record<"lease" | "standing" | "registrations" | "outbox" | "reports", string> => ({
   lease: `{packet:${tenant}}:lease`,
   standing: `{packet:${tenant}}:standing`,
   registrations: `{packet:${tenant}}:registrations`,
   outbox: `{packet:${tenant}}:outbox`,
+  reports: `{packet:${tenant}}:reports`,
 });
 
 export interface AlarmEvent {

@@ -19,7 +19,8 @@ export function createObserver(context: ServiceContext, nats?: Nats): Observer {
   const counter = meter.createCounter("centralka.notes", {
     description: "Refusals, protocol errors and sequence gaps, by kind",
   });
-  counter.add(0, { kind: "out_of_order" });
+  // One of these raises an alert, which needs a value to rise from.
+  for (const kind of ["out_of_order", "emergency_failed"]) counter.add(0, { kind });
   return { log, count: (kind) => counter.add(1, { kind }), ladders: nats && keepLadders(context, nats) };
 }
 

@@ -1,11 +1,15 @@
 /** Describes an ASN.1 type once, and derives its TypeScript type, encoder and decoder. */
+import type { Numbering } from "../numbering/type-of-number.ts";
 import { BerError, contextTag, decodeTlvs, encodeTlvs, type Tlv } from "./tlv.ts";
+
+/** What a value means may depend on the link that carries it. */
+export type Context = Numbering | undefined;
 
 export interface Asn1<Value> {
   accepts(tag: number): boolean;
   /** Throws `BerError`. */
-  decode(tlv: Tlv): Value;
-  encode(value: Value): Tlv;
+  decode(tlv: Tlv, context?: Context): Value;
+  encode(value: Value, context?: Context): Tlv;
 }
 
 export type ValueOf<Type> = Type extends Asn1<infer Value> ? Value : never;
@@ -126,21 +130,21 @@ export const bitString = (maxBits: number): Asn1<number[]> =>
 /** The same encoding, for a value in other terms. */
 export function mapped<Wire, Value>(
   type: Asn1<Wire>,
-  read: (wire: Wire) => Value,
-  write: (value: Value) => Wire,
+  read: (wire: Wire, context: Context) => Value,
+  write: (value: Value, context: Context) => Wire,
 ): Asn1<Value> {
   return {
     accepts: (tag) => type.accepts(tag),
-    decode: (tlv) => read(type.decode(tlv)),
-    encode: (value) => type.encode(write(value)),
+    decode: (tlv, context) => read(type.decode(tlv, context), context),
+    encode: (value, context) => type.encode(write(value, context), context),
   };
 }
 
 export function retagged<Value>(tag: number, type: Asn1<Value>): Asn1<Value> {
   return {
     accepts: (found) => found === tag,
-    decode: (tlv) => type.decode(tlv),
-    encode: (value) => ({ ...type.encode(value), tag }),
+    decode: (tlv, context) => type.decode(tlv, context),
+    encode: (value, context) => ({ ...type.encode(value, context), tag }),
   };
 }
 
@@ -189,34 +193,38 @@ export const verbatim = (maxOctets: number): Asn1<string> =>
 
 export const implicit = <Value>(number: number, type: Asn1<Value>): Asn1<Value> => retagged(contextTag(number), type);
 
-function checked<Value>(type: Asn1<Value>, tlv: Tlv | undefined): Value {
+function checked<Value>(type: Asn1<Value>, tlv: Tlv | undefined, context: Context): Value {
   if (!tlv || !type.accepts(tlv.tag)) throw new BerError("a value is missing, or has the wrong tag");
-  return type.decode(tlv);
+  return type.decode(tlv, context);
 }
 
-function constructed<Value>(tag: number, read: (inner: Tlv[]) => Value, write: (value: Value) => Tlv[]): Asn1<Value> {
+function constructed<Value>(
+  tag: number,
+  read: (inner: Tlv[], context: Context) => Value,
+  write: (value: Value, context: Context) => Tlv[],
+): Asn1<Value> {
   return {
     accepts: (found) => found === tag,
-    decode({ contents }) {
+    decode({ contents }, context) {
       if (!Array.isArray(contents)) throw new BerError("a constructed value is primitive");
-      return read(contents);
+      return read(contents, context);
     },
-    encode: (value) => ({ tag, contents: write(value) }),
+    encode: (value, context) => ({ tag, contents: write(value, context) }),
   };
 }
 
 export const explicit = <Value>(number: number, type: Asn1<Value>): Asn1<Value> =>
   constructed(
     contextTag(number),
-    ([inner]) => checked(type, inner),
-    (value) => [type.encode(value)],
+    ([inner], context) => checked(type, inner, context),
+    (value, context) => [type.encode(value, context)],
   );
 
 export const setOf = <Value>(type: Asn1<Value>): Asn1<Value[]> =>
   constructed(
     0x11,
-    (inner) => inner.map((tlv) => checked(type, tlv)),
-    (values) => values.map((value) => type.encode(value)),
+    (inner, context) => inner.map((tlv) => checked(type, tlv, context)),
+    (values, context) => values.map((value) => type.encode(value, context)),
   );
 
 export const sequenceOf = <Value>(type: Asn1<Value>): Asn1<Value[]> => retagged(0x10, setOf(type));
@@ -224,8 +232,8 @@ export const sequenceOf = <Value>(type: Asn1<Value>): Asn1<Value[]> => retagged(
 /** Sends the first, and takes either. */
 export const either = <Value>(first: Asn1<Value>, second: Asn1<Value>): Asn1<Value> => ({
   accepts: (tag) => first.accepts(tag) || second.accepts(tag),
-  decode: (tlv) => ifWellFormed(() => checked(first, tlv)) ?? checked(second, tlv),
-  encode: (value) => first.encode(value),
+  decode: (tlv, context) => ifWellFormed(() => checked(first, tlv, context)) ?? checked(second, tlv, context),
+  encode: (value, context) => first.encode(value, context),
 });
 
 interface Optional<Value> extends Asn1<Value> {
@@ -244,7 +252,7 @@ const SEQUENCE = 0x10;
 /** ETS 300 196-1, 8.4.2: a value that no member still to come would take is unknown, and is passed over. */
 export function sequence<M extends Members>(members: M): Asn1<SequenceValue<M>> {
   const entries = Object.entries(members);
-  function read(inner: Tlv[]): SequenceValue<M> {
+  function read(inner: Tlv[], context: Context): SequenceValue<M> {
     const value: Record<string, unknown> = {};
     let at = 0;
     entries.forEach(([name, type], n) => {
@@ -252,7 +260,7 @@ export function sequence<M extends Members>(members: M): Asn1<SequenceValue<M>> 
       let next = inner[at];
       while (next && !isKnown(next)) next = inner[++at];
       if (next && type.accepts(next.tag)) {
-        value[name] = type.decode(next);
+        value[name] = type.decode(next, context);
         at++;
       } else if (!("optional" in type)) {
         throw new BerError(`${name} is missing`);
@@ -260,8 +268,8 @@ export function sequence<M extends Members>(members: M): Asn1<SequenceValue<M>> 
     });
     return value as SequenceValue<M>;
   }
-  return constructed(SEQUENCE, read, (value: Record<string, unknown>) =>
-    entries.flatMap(([name, type]) => (value[name] === undefined ? [] : type.encode(value[name]))),
+  return constructed<SequenceValue<M>>(SEQUENCE, read, (value: Record<string, unknown>, context) =>
+    entries.flatMap(([name, type]) => (value[name] === undefined ? [] : type.encode(value[name], context))),
   );
 }
 
@@ -271,12 +279,12 @@ export function choice<M extends Members>(alternatives: M): Asn1<ChoiceValue<M>>
   const entries = Object.entries(alternatives);
   return {
     accepts: (tag) => entries.some(([, type]) => type.accepts(tag)),
-    decode(tlv) {
+    decode(tlv, context) {
       const found = entries.find(([, type]) => type.accepts(tlv.tag));
       if (!found) throw new BerError(`tag 0x${tlv.tag.toString(16)} is none of the alternatives`);
-      return { choice: found[0], value: found[1].decode(tlv) } as ChoiceValue<M>;
+      return { choice: found[0], value: found[1].decode(tlv, context) } as ChoiceValue<M>;
     },
-    encode: ({ choice: name, value }) => (alternatives[name] as Asn1<unknown>).encode(value),
+    encode: ({ choice: name, value }, context) => (alternatives[name] as Asn1<unknown>).encode(value, context),
   };
 }
 

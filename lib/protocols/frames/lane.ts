@@ -155,11 +155,12 @@ export class Lane {
     batch.set(information, at + size);
   }
 
-  /** False if there is no way to the peer. */
+  /** False if there is no way to the peer, or no room on it. */
   sendUnnumbered(information: Buffer): boolean {
     this.route();
+    const hasRoom = this.wire?.isOpen === true && !this.wire.port.isFull;
     this.send(true, { type: "UI", poll: false, information });
-    return this.wire?.isOpen === true;
+    return hasRoom;
   }
 
   /** Sends a frame of another lane under this one's address. */

@@ -1,5 +1,6 @@
 /** H.225.0's addresses and aliases, and the numbers and names in them. */
 import { cleanName, isNumber } from "../leg/messages.ts";
+import { TypeOfNumber, withPrefix, type Numbering, type NumberRole } from "../numbering/type-of-number.ts";
 import {
   bmpString,
   choice,
@@ -79,15 +80,26 @@ export const ScreeningIndicator = enumerated(
   "networkProvided",
 );
 
-function digitsOf({ dialledDigits, partyNumber }: Alias): string | undefined {
+function digitsOf({ dialledDigits, partyNumber }: Alias, numbering: Numbering, role: NumberRole): string | undefined {
   const { e164Number, privateNumber } = partyNumber ?? {};
-  return e164Number?.type === "international"
-    ? `+${e164Number.digits}`
-    : (dialledDigits ?? (e164Number ?? privateNumber)?.digits);
+  if (!e164Number) return dialledDigits ?? privateNumber?.digits;
+  const types: Partial<Record<string, number>> = TypeOfNumber;
+  return withPrefix(
+    { type: types[e164Number.type] ?? TypeOfNumber.unknown, digits: e164Number.digits },
+    numbering,
+    role,
+  );
 }
 
-export const numberAmong = (aliases: readonly Alias[] = []): string | undefined =>
-  aliases.map(digitsOf).find((number) => number !== undefined && isNumber(number));
+export function numberAmong(
+  aliases: readonly Alias[] | undefined,
+  numbering: Numbering,
+  role: NumberRole,
+): string | undefined {
+  return aliases
+    ?.map((alias) => digitsOf(alias, numbering, role))
+    .find((number) => number !== undefined && isNumber(number));
+}
 
 export const nameAmong = (aliases: readonly Alias[] = []): string | undefined =>
   cleanName(aliases.find(({ h323Id }) => h323Id)?.h323Id);

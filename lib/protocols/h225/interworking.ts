@@ -1,6 +1,7 @@
 /** Between H.225.0's fields and the neutral leg messages: parties and causes. */
 import { CauseValue, Location, type Cause } from "../leg/cause.ts";
 import { cleanName, isNumber, type Party } from "../leg/messages.ts";
+import { NO_NUMBERING, type Numbering } from "../numbering/type-of-number.ts";
 import { causeOf } from "../q931/call.ts";
 import { CauseElement, Display, Presentation, Screening, type CallingNumber } from "../q931/elements.ts";
 import type { Element } from "../q931/message.ts";
@@ -20,18 +21,18 @@ const inIa5 = (name: string): string =>
     .slice(0, MAX_DISPLAY_OCTETS);
 
 /** 7.8: the element's number and presentation come before those of the aliases. */
-export function partyIn(message: H225Message, type: typeof CallingNumber): Party {
+export function partyIn(message: H225Message, type: typeof CallingNumber, numbering: Numbering): Party {
   const aliases =
     fieldOf(message, "sourceAddress") ?? fieldOf(message, "connectedAddress") ?? fieldOf(message, "alertingAddress");
   const fields = type.in(message);
-  const number = fields && numberOf(fields);
+  const number = fields && numberOf(fields, numbering, "calling");
   const [shown, alias] = [cleanName(Display.in(message)?.text), nameAmong(aliases)];
   const isRestricted =
     fields?.presentation === undefined
       ? fieldOf(message, "presentationIndicator") === "presentationRestricted"
       : fields.presentation === Presentation.restricted;
   return {
-    number: number && isNumber(number) ? number : numberAmong(aliases),
+    number: number && isNumber(number) ? number : numberAmong(aliases, numbering, "calling"),
     name: alias && (!shown || shown === inIa5(alias)) ? alias : shown,
     restricted: isRestricted || undefined,
     nameRestricted: isRestricted || undefined,
@@ -40,8 +41,8 @@ export function partyIn(message: H225Message, type: typeof CallingNumber): Party
 }
 
 /** Of a SETUP: the element's number, or else one among the aliases. */
-export const calledIn = (message: H225Message): string =>
-  digitsIn(message, true) || (numberAmong(message.pdu?.body.setup?.destinationAddress) ?? "");
+export const calledIn = (message: H225Message, numbering: Numbering): string =>
+  digitsIn(message, numbering) || (numberAmong(message.pdu?.body.setup?.destinationAddress, numbering, "called") ?? "");
 
 export const shownName = (party: Party | undefined): string | undefined =>
   party?.restricted || party?.nameRestricted ? undefined : party?.name;
@@ -53,7 +54,7 @@ interface Presented {
 }
 
 /** A restricted number goes only in the element, which marks it: a terminal shows any alias that it is given. */
-export function present(party: Party = {}, type?: typeof CallingNumber): Presented {
+export function present(party: Party = {}, type?: typeof CallingNumber, numbering = NO_NUMBERING): Presented {
   const { number, restricted, verified } = party;
   const name = shownName(party);
   const aliases = aliasesFor(restricted ? undefined : number, name);
@@ -62,7 +63,9 @@ export function present(party: Party = {}, type?: typeof CallingNumber): Present
   return {
     elements: [
       ...(name ? [Display.of({ text: inIa5(name) })] : []),
-      ...(type && (number || restricted) ? [type.of({ ...numberFields(number ?? ""), presentation, screening })] : []),
+      ...(type && (number || restricted)
+        ? [type.of({ ...numberFields(number ?? "", numbering), presentation, screening })]
+        : []),
     ],
     aliases: aliases.length > 0 ? aliases : undefined,
     presentationIndicator: restricted ? "presentationRestricted" : undefined,

@@ -9,6 +9,7 @@ import {
 } from "../h225/addresses.ts";
 import type { Party } from "../leg/messages.ts";
 import { callerNotices, conditions } from "../leg/services.ts";
+import { NO_NUMBERING } from "../numbering/type-of-number.ts";
 import {
   bmpString,
   boolean,
@@ -32,7 +33,7 @@ export const MAX_RESULTS = 29;
 const Address: Per<Party> = mapped(
   sequence({ aliases: Aliases, remoteExtension: optional(AliasAddress) }, { presentation: PresentationIndicator }),
   ({ aliases, presentation }): Party => ({
-    number: numberAmong(aliases),
+    number: numberAmong(aliases, NO_NUMBERING, "called"),
     restricted: presentation === "presentationRestricted" || undefined,
   }),
   ({ number, restricted }) => {

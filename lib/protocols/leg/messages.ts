@@ -50,6 +50,11 @@ export interface Traits {
   needsDialTone?: boolean;
 }
 
+/** Where a caller is: as its device says, by reference and by a PIDF-LO document (RFC 6442), or by its site. */
+export type CallerLocation =
+  | { kind: "reported"; uris: string[]; pidf?: string; mayRoute: boolean }
+  | { kind: "site"; address: string; country?: string };
+
 export interface SetupDetails {
   called: string;
   /** No more digits will follow. */
@@ -69,6 +74,8 @@ export interface SetupDetails {
   wishes?: Wishes;
   /** In an offer, only to a link whose protocol has them. */
   ids?: CallIds;
+  /** In an offer, only of an emergency call. */
+  location?: CallerLocation;
   carried?: Carried;
 }
 
@@ -118,6 +125,7 @@ export type LegCommand =
       media: Media;
       far?: FarEnd;
       isWaiting?: boolean;
+      isEmergency?: boolean;
     } & SetupDetails)
   | { kind: "collectDigits"; media: Media; inBand?: boolean }
   /** `reminder`: the caller's own line is forwarded. `far` is absent here if the call has no callee yet. */

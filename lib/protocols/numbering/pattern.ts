@@ -32,15 +32,35 @@ export function overlap(a: string, b: string): boolean {
   return a.length === b.length;
 }
 
+/** Whether each number that matches `inner` matches `outer` too. */
+export function covers(outer: string, inner: string): boolean {
+  for (let at = 0; at < inner.length; at++) {
+    if (outer[at] === ".") return true;
+    if (!fits(outer[at], inner.charAt(at))) return false;
+  }
+  return outer.length === inner.length;
+}
+
+/** `covers` for a long list, most of which is single numbers. */
+export function coveredBy(patterns: readonly string[]): (pattern: string) => boolean {
+  const exact = new Set(patterns);
+  const ranges = patterns.filter((pattern) => !isLiteral(pattern));
+  return (pattern) => exact.has(pattern) || ranges.some((range) => covers(range, pattern));
+}
+
+const breadthOf = (symbol: string | undefined): number => (symbol === "." ? 2 : Number(symbol === "x"));
+
+function countFixed(pattern: string): number {
+  let count = 0;
+  for (const symbol of pattern) if (breadthOf(symbol) === 0) count++;
+  return count;
+}
+
 /** Sorts the most specific first: more fixed characters, then a fixed length, then fixed characters further left. */
 export function bySpecificity(a: string, b: string): number {
-  const fixed = (pattern: string): number => pattern.replace(/[x.]/g, "").length;
-  const shape = (pattern: string): string => pattern.replace(/[^x.]/g, "a").replace(".", "z");
-  return (
-    fixed(b) - fixed(a) ||
-    Number(isOpen(a)) - Number(isOpen(b)) ||
-    (shape(a) < shape(b) ? -1 : Number(shape(a) > shape(b)))
-  );
+  let order = countFixed(b) - countFixed(a) || Number(isOpen(a)) - Number(isOpen(b));
+  for (let at = 0; order === 0 && at < Math.min(a.length, b.length); at++) order = breadthOf(a[at]) - breadthOf(b[at]);
+  return order || a.length - b.length;
 }
 
 export interface Rewrite {

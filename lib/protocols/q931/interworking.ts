@@ -5,6 +5,7 @@
 import { Location, type CauseName } from "../leg/cause.ts";
 import { CLEARMODE, sameCodec, type Codec } from "../leg/media.ts";
 import { isNumber, type Carried, type CommandOf, type Party, type SetupDetails } from "../leg/messages.ts";
+import type { Numbering } from "../numbering/type-of-number.ts";
 import { accessIn } from "../x31/setup.ts";
 import { CALL_INDEPENDENT, CIRCUIT } from "./bearers.ts";
 import { causeElement } from "./call.ts";
@@ -25,6 +26,7 @@ export interface Manners {
   servesUsers: boolean;
   isPublic: boolean;
   transit: TransitRules;
+  numbering: Numbering;
   /** The message that takes a name by itself. */
   laterNames: "facility" | "information";
   nameIn(message: Body): Pick<Party, "name" | "nameRestricted"> | undefined;
@@ -100,7 +102,7 @@ type PartyNumber = typeof ie.CallingNumber;
 
 function partyIn(message: Body, type: PartyNumber, manners: Manners): Party {
   const fields = type.in(message);
-  const number = fields && numberOf(fields);
+  const number = fields && numberOf(fields, manners.numbering, "calling");
   const restricted = fields?.presentation === ie.Presentation.restricted || undefined;
   const named = manners.nameIn(message);
   return {
@@ -117,7 +119,7 @@ function partyNumber(
   type: PartyNumber,
   party: Party | undefined,
   carried: Body | undefined,
-  { servesUsers }: Manners,
+  { servesUsers, numbering }: Manners,
 ): Element[] {
   if (!party?.number && !party?.restricted) return [];
   if (party.restricted && servesUsers)
@@ -134,7 +136,7 @@ function partyNumber(
   const vouched = received?.screening === ie.Screening.verified ? ie.Screening.verified : ie.Screening.network;
   return [
     type.of({
-      ...numberFields(party.number ?? "", received),
+      ...numberFields(party.number ?? "", numbering, received),
       presentation: party.restricted ? ie.Presentation.restricted : ie.Presentation.allowed,
       screening: party.verified ? vouched : ie.Screening.notScreened,
     }),
@@ -165,7 +167,7 @@ export function readSetup(
   const needsCircuit = isDigital(message) && !ie.ChannelIdentification.in(message)?.dChannel;
   const handler = needsCircuit && accessIn(message) === "case-b" ? packetNumber : undefined;
   if (needsCircuit && !handler && (mode !== 0 || rate !== ie.RATE_64_KBIT)) return { refusal: "bearerNotImplemented" };
-  const called = handler ?? digitsIn(message, true);
+  const called = handler ?? digitsIn(message, manners.numbering);
   if (called !== "" && !isNumber(called)) return { refusal: "invalidNumberFormat" };
   return {
     called,
@@ -210,7 +212,7 @@ export function setupElements(offer: CommandOf<"offer">, codec: Codec, invokeId:
     ...(carried || isPrivateNetwork ? [] : [progressElement(ie.Progress.originNotIsdn)]),
     ...manners.nameElements("callingName", offer.calling, invokeId),
     ...partyNumber(ie.CallingNumber, offer.calling, carried, manners),
-    ...digitElements(offer.called, offer.complete, carried && ie.CalledNumber.in(carried)),
+    ...digitElements(offer.called, offer.complete, manners.numbering, carried && ie.CalledNumber.in(carried)),
     ...counterElements(offer, carried, manners.transit),
   ]);
 }
@@ -220,7 +222,7 @@ export function connectionElements(called: string, calling: string | undefined, 
   return listed(manners, "setup", [
     CALL_INDEPENDENT,
     ...partyNumber(ie.CallingNumber, { number: calling, verified: true }, undefined, manners),
-    ...digitElements(called, true),
+    ...digitElements(called, true, manners.numbering),
     ...counterElements({}, undefined, manners.transit),
   ]);
 }

@@ -1,5 +1,5 @@
 /** QSIG's two forms of operation, and the envelope of ECMA-165 in which we send them. */
-import { any, mapped, nullValue, optional, type Asn1 } from "../ber/types.ts";
+import { any, mapped, nullValue, optional, type Asn1, type Context } from "../ber/types.ts";
 import type { Element } from "../q931/message.ts";
 import type { Code } from "../rose/components.ts";
 import { facilityElement, Profile } from "../rose/facility.ts";
@@ -38,11 +38,12 @@ export function invokeElement<Argument>(
   value: Argument,
   invokeId: number,
   form: Form,
+  context?: Context,
 ): Element {
   const { isOlder, profile } = invoked.isLocalOnly ? LOCAL_FORM : form;
   const [operation, argument] = [
     isOlder ? olderCode(invoked.code) : invoked.code,
-    writeValue(argumentType(invoked, isOlder), value),
+    writeValue(argumentType(invoked, isOlder), value, context),
   ];
   return facilityElement([{ kind: "invoke", invokeId, operation, argument }], {
     ...{ profile, route: { source: "end", destination: invoked.isForAny ? "any" : "end" } as const },

@@ -3,11 +3,11 @@ import { choice, enumerated, enumeratedCode, explicit, implicit, mapped, nullVal
 import { numericString, octetString, retagged, sequence, verbatim, type Asn1 } from "../ber/types.ts";
 import { isNumber, type Party } from "../leg/messages.ts";
 import { basicServiceCodes, callerNotices, conditions } from "../leg/services.ts";
+import { NO_NUMBERING, TypeOfNumber, withoutPrefix, withPrefix, type NumberRole } from "../numbering/type-of-number.ts";
 import { Screening } from "../q931/elements.ts";
 import { decodeElements, encodeElements, type Element } from "../q931/message.ts";
 import { isVouchedFor } from "../q931/numbers.ts";
 
-const INTERNATIONAL = 1;
 /** Stands for digits that cannot be dialled, so that a service can refuse them with its own error. */
 const INVALID = "?";
 
@@ -15,25 +15,34 @@ export const isEncodable = (number: string | undefined): number is string => /^\
 
 const Typed = sequence({ type: enumeratedCode, digits: numericString });
 
-export const PartyNumber: Asn1<string> = mapped(
-  choice({
-    unknown: implicit(0, numericString),
-    public: implicit(1, Typed),
-    data: implicit(3, numericString),
-    telex: implicit(4, numericString),
-    private: implicit(5, Typed),
-    national: implicit(8, numericString),
-  }),
-  ({ choice: plan, value }) => {
-    const number =
-      typeof value === "string" ? value : (plan === "public" && value.type === INTERNATIONAL ? "+" : "") + value.digits;
-    return isNumber(number) ? number : INVALID;
-  },
-  (number) =>
-    number.startsWith("+")
-      ? { choice: "public" as const, value: { type: INTERNATIONAL, digits: number.slice(1) } }
-      : { choice: "unknown" as const, value: number },
-);
+const WireNumber = choice({
+  unknown: implicit(0, numericString),
+  public: implicit(1, Typed),
+  data: implicit(3, numericString),
+  telex: implicit(4, numericString),
+  private: implicit(5, Typed),
+  national: implicit(8, numericString),
+});
+
+const partyNumber = (role: NumberRole): Asn1<string> =>
+  mapped(
+    WireNumber,
+    ({ choice: plan, value }, numbering = NO_NUMBERING) => {
+      const number =
+        typeof value === "string" ? value : plan === "public" ? withPrefix(value, numbering, role) : value.digits;
+      return isNumber(number) ? number : INVALID;
+    },
+    (number, numbering = NO_NUMBERING) => {
+      const value = withoutPrefix(number, numbering);
+      return value.type === TypeOfNumber.unknown
+        ? { choice: "unknown" as const, value: number }
+        : { choice: "public" as const, value };
+    },
+  );
+
+export const PartyNumber = partyNumber("called");
+/** One that is only shown, or compared with a caller's. */
+export const CallerNumber = partyNumber("calling");
 
 /** A subaddress after the number is passed over. */
 export const Address: Asn1<string> = mapped(
@@ -65,12 +74,12 @@ function presented(tagged: (number: number) => Asn1<Party>): Asn1<Party> {
 }
 
 const Unscreened = mapped(
-  PartyNumber,
+  CallerNumber,
   (number): Party => ({ number }),
   ({ number = "" }) => number,
 );
 const Screened = mapped(
-  sequence({ number: PartyNumber, screening: enumeratedCode }),
+  sequence({ number: CallerNumber, screening: enumeratedCode }),
   ({ number, screening }): Party => ({
     number,
     verified: isVouchedFor(screening),

@@ -1,6 +1,6 @@
 /** Describes a remote operation once. Its argument and result are read into plain values, which a machine can store. */
 import type { Tlv } from "../ber/tlv.ts";
-import { ifWellFormed, type Asn1 } from "../ber/types.ts";
+import { ifWellFormed, type Asn1, type Context } from "../ber/types.ts";
 import type { Code } from "./components.ts";
 
 /** ETS 300 196-1, table D.2, and the services' own. QSIG shares the values below 1000. */
@@ -44,13 +44,17 @@ export const operation = <Argument = undefined, Result = undefined>(
 ): Operation<Argument, Result> => description;
 
 /** `undefined` if the value is mistyped. One that stands where none should is passed over. */
-export function readValue<Value>(type: Asn1<Value> | undefined, tlv: Tlv | undefined): { value: Value } | undefined {
+export function readValue<Value>(
+  type: Asn1<Value> | undefined,
+  tlv: Tlv | undefined,
+  context?: Context,
+): { value: Value } | undefined {
   if (!type || (!tlv && "optional" in type)) return { value: undefined as Value };
-  return tlv && type.accepts(tlv.tag) ? ifWellFormed(() => ({ value: type.decode(tlv) })) : undefined;
+  return tlv && type.accepts(tlv.tag) ? ifWellFormed(() => ({ value: type.decode(tlv, context) })) : undefined;
 }
 
-export const writeValue = <Value>(type: Asn1<Value> | undefined, value: Value): Tlv | undefined =>
-  value === undefined ? undefined : type?.encode(value);
+export const writeValue = <Value>(type: Asn1<Value> | undefined, value: Value, context?: Context): Tlv | undefined =>
+  value === undefined ? undefined : type?.encode(value, context);
 
 export const argumentType = <Argument>(of: Operation<Argument>, isOlder: boolean): Asn1<Argument> | undefined =>
   (isOlder ? of.olderArgument : undefined) ?? of.argument;

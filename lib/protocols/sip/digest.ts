@@ -1,9 +1,9 @@
-/** RFC 2617 and RFC 3261, 22: digest authentication, with nonces that need no stored state. */
+/** RFC 2617 and RFC 3261, 22: digest authentication, with nonces that any edge can check. */
 import { createHmac, hash, timingSafeEqual } from "node:crypto";
 import { parseParameters, quote, type Parameters } from "./grammar.ts";
 import type { Request, Response } from "./message.ts";
 
-const NONCE_LIFE_MS = 60_000;
+export const NONCE_LIFE_MS = 60_000;
 
 const md5 = (...parts: (string | undefined)[]): string => hash("md5", parts.join(":"));
 
@@ -18,15 +18,15 @@ export interface NonceScope {
   nowMs: number;
 }
 
-function nonceAt(issuedMs: number, { secret, source, request }: NonceScope): string {
-  const mac = createHmac("sha256", secret)
-    .update(`${issuedMs} ${source} ${request.method} ${request.uri}`)
-    .digest("hex");
-  return `${issuedMs.toString(16)}.${mac.slice(0, 32)}`;
+/** `stamp` is the time of issue in hex, and a salt. */
+function nonceFor(stamp: string, { secret, source, request }: NonceScope): string {
+  const mac = createHmac("sha256", secret).update(`${stamp} ${source} ${request.method} ${request.uri}`).digest("hex");
+  return `${stamp}.${mac.slice(0, 32)}`;
 }
 
-export function challenge(realm: string, scope: NonceScope, stale: boolean): string {
-  const nonce = nonceAt(Math.floor(scope.nowMs), scope);
+/** The salt keeps two challenges in one millisecond from having the same answer, which would look like a replay. */
+export function challenge(realm: string, scope: NonceScope, stale: boolean, salt: string): string {
+  const nonce = nonceFor(`${Math.floor(scope.nowMs).toString(16)}-${salt.slice(0, 8)}`, scope);
   return `Digest realm=${quote(realm)}, nonce="${nonce}", algorithm=MD5, qop="auth"${stale ? ", stale=true" : ""}`;
 }
 
@@ -60,7 +60,8 @@ function same(a: string, b: string): boolean {
 export function verify(credentials: Parameters, storedHash: string, scope: NonceScope): "valid" | "stale" | "wrong" {
   const { nonce = "", response = "" } = credentials;
   const issuedMs = parseInt(nonce, 16);
-  if (!(Math.abs(scope.nowMs - issuedMs) <= NONCE_LIFE_MS && same(nonce, nonceAt(issuedMs, scope)))) return "stale";
+  const [stamp = ""] = nonce.split(".");
+  if (!(Math.abs(scope.nowMs - issuedMs) <= NONCE_LIFE_MS && same(nonce, nonceFor(stamp, scope)))) return "stale";
   return same(response.toLowerCase(), digestResponse(storedHash, scope.request.method, credentials))
     ? "valid"
     : "wrong";

@@ -1,5 +1,6 @@
 /** RFC 3261, 8.2.1 to 8.2.3: what any request must pass before it is processed. */
 import { BAD_EVENT, eventIn, isPackage } from "./events/packages.ts";
+import { locationIn } from "./geolocation.ts";
 import { parseUri } from "./grammar.ts";
 import { header, headerList, type Request } from "./message.ts";
 import { ACCEPT, ALLOW, EXTENSIONS, METHODS, NO_SUBSCRIPTION, type Refusal } from "./response.ts";
@@ -40,7 +41,7 @@ export function inspect(request: Request, isSecure = false): Refusal | undefined
   if (fault || request.body === "" || method === "BYE") return fault;
   const isEncoded = (header(request, "content-encoding") ?? "identity").toLowerCase() !== "identity";
   const isOptional = /handling\s*=\s*optional/i.test(header(request, "content-disposition") ?? "");
-  if ((isEncoded || sdpIn(request) === undefined) && !isOptional) {
+  if ((isEncoded || (sdpIn(request) ?? locationIn(request)) === undefined) && !isOptional) {
     return { status: 415, why: "the body is not SDP", lines: [ACCEPT, "Accept-Encoding: identity"] };
   }
   return undefined;

@@ -3,8 +3,8 @@ import ipaddr from "ipaddr.js";
 import { parse, type MediaDescription, type SessionDescription } from "sdp-transform";
 import { DEFAULT_PACKET_MS, type Codec, type Media } from "../leg/media.ts";
 import { srtpSuites } from "../rtp/srtp.ts";
-import { parseParameters } from "./grammar.ts";
-import { header, type Message } from "./message.ts";
+import type { Message } from "./message.ts";
+import { partsOf } from "./multipart.ts";
 
 export type Direction = "sendrecv" | "sendonly" | "recvonly" | "inactive";
 
@@ -43,20 +43,8 @@ const staticTypes: Readonly<Record<number, string>> = {
 const AUXILIARY: readonly string[] = ["TELEPHONE-EVENT", "CN", "RED", "RTX", "ULPFEC"];
 
 /** The SDP of a message, also from inside a multipart body. */
-export function sdpIn(message: Message): string | undefined {
-  const type = header(message, "content-type") ?? "";
-  if (message.body === "") return undefined;
-  if (/^application\/sdp\b/i.test(type)) return message.body;
-  const { boundary } = parseParameters(type);
-  if (!/^multipart\//i.test(type) || !boundary) return undefined;
-  for (const part of message.body.split(`--${boundary}`)) {
-    const blank = /\r?\n\r?\n/.exec(part);
-    if (blank && /^content-type\s*:\s*application\/sdp\b/im.test(part.slice(0, blank.index))) {
-      return part.slice(blank.index + blank[0].length);
-    }
-  }
-  return undefined;
-}
+export const sdpIn = (message: Message): string | undefined =>
+  partsOf(message).find(({ type }) => /^application\/sdp\b/i.test(type))?.body;
 
 const isPort = (port: unknown): port is number => Number.isInteger(port) && Number(port) > 0 && Number(port) < 65536;
 

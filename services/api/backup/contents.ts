@@ -1,9 +1,10 @@
 /** What outlasts a call, and so belongs in a backup. */
+import { featuresKey, lineKey } from "../../../lib/platform/line-keys.ts";
 import { Stream } from "../../../lib/platform/nats.ts";
 import { packetKeys } from "../../../lib/platform/packet/stored.ts";
 
 /** The Redis keys in a backup, but for those of them that lapse. */
-export const LASTING_KEY = /^(keys$|features:|line:|\{packet:[\w-]+\}:(standing|registrations)$)/;
+export const LASTING_KEY = /^(keys$|features:|line:|\{packet:[\w-]+\}:(standing|registrations|reports)$)/;
 
 /** Each with what its subjects start with. They go on with a tenant's name. */
 export const LASTING_STREAMS: Readonly<Record<string, string>> = {
@@ -16,6 +17,9 @@ export const LASTING_STREAMS: Readonly<Record<string, string>> = {
 
 /** Patterns for all the Redis keys that are one tenant's. */
 export const keysOf = (tenant: string): string[] => [
-  ...[`features:${tenant}:*`, `line:${tenant}:*`],
-  ...[`request:${tenant}:*`, packetKeys(tenant).standing, packetKeys(tenant).registrations, packetKeys(tenant).outbox],
+  featuresKey(tenant, "*"),
+  lineKey(tenant, "*"),
+  `request:${tenant}:*`,
+  `{quota:${tenant}[}/]*`,
+  ...Object.values(packetKeys(tenant)).filter((key) => key !== packetKeys(tenant).lease),
 ];

@@ -2,9 +2,15 @@
 import { status } from "@grpc/grpc-js";
 import { z } from "zod";
 import { BACKUP_VERSION } from "../../../lib/platform/api/backup-format.ts";
+import {
+  hasClearPassword,
+  readDocument,
+  withPasswordsEncrypted,
+  writeDocument,
+} from "../../../lib/platform/directory/documents.ts";
 import type { RestoreRequest, RestoreResponse } from "../../../lib/platform/gen/centralka/v1/system.ts";
-import { fromStored } from "../../../lib/platform/stored.ts";
 import type { Api } from "../api.ts";
+import { unreadableLogins } from "../directory/encrypt-stored.ts";
 import type { DirectoryWriter } from "../directory/writer.ts";
 import { invalid, RpcError, type Caller } from "../rpc.ts";
 import { LASTING_KEY, LASTING_STREAMS } from "./contents.ts";
@@ -20,7 +26,7 @@ const entry = z.union([
   z.object({ format: z.literal("centralka-backup"), version: z.number().max(BACKUP_VERSION) }),
   z.object({ key: z.string().regex(LASTING_KEY), field: z.string().optional(), value }),
   z.object({ subject: z.string().regex(SUBJECT), value }),
-  z.object({ document: z.string().regex(/^@?[\w-]+$/), value: value.regex(/^1:\{/) }),
+  z.object({ document: z.string().regex(/^@?[\w-]+$/), value: value.regex(/^[12]:\{/) }),
   z.object({ count: z.number(), sha256: z.string() }),
 ]);
 
@@ -33,7 +39,7 @@ function parse(line: string, index: number): z.infer<typeof entry> {
 }
 
 export async function restore(
-  { redis, nats, directory }: Api,
+  { redis, nats, directory, secrets }: Api,
   writer: DirectoryWriter,
   { backupId, offset, entries: lines }: RestoreRequest,
   caller: Caller,
@@ -57,10 +63,22 @@ export async function restore(
       else if ("key" in item) await redis.set(item.key, item.value);
     }),
   );
-  const documents = entries.filter((item) => "document" in item);
-  for (const { document: name, value: text } of documents)
-    await writer.write(caller, () => ({ name, document: fromStored(text) as object, changes: [] }));
-  caller.changes = documents.map(({ document }) => `+ ${document}`);
+  const documents = entries
+    .filter((item) => "document" in item)
+    .map(({ document: name, value: text }) => ({
+      name,
+      document: withPasswordsEncrypted(readDocument(text), name, secrets),
+    }));
+  if (documents.some(({ document }) => hasClearPassword(document)))
+    throw new RpcError(
+      status.FAILED_PRECONDITION,
+      "the backup has carriers' passwords: set PBX_SECRET_KEY, and restore again",
+    );
+  for (const { name, document } of documents)
+    await writer.store(name, caller, () => ({ text: writeDocument(document), changes: [] }));
+  if (documents.length > 0) await writer.spread();
+  caller.changes = documents.map(({ name }) => `+ ${name}`);
   await redis.set(progressKey, restored + entries.length, "PX", PROGRESS_MS);
-  return { restored: restored + entries.length };
+  const warnings = documents.flatMap(({ name, document }) => unreadableLogins(name, document, secrets));
+  return { restored: restored + entries.length, warnings };
 }

@@ -6,9 +6,18 @@ import { requireOperator, type Caller } from "../rpc.ts";
 import { keysOf, LASTING_STREAMS } from "../backup/contents.ts";
 import type { DirectoryWriter } from "./writer.ts";
 
+async function wipe({ redis, nats }: Api, keys: Keys, name: string): Promise<void> {
+  for (const { keyId, tenant } of await keys.list()) if (tenant === name) await keys.revoke(keyId);
+  for (const pattern of keysOf(name))
+    for await (const found of scanKeys(redis, pattern)) await Promise.all(found.map((key) => redis.del(key)));
+  for (const [stream, prefix] of Object.entries({ ...LASTING_STREAMS, [Stream.ladders]: "refusals" }))
+    if (stream !== Stream.audit) await nats.manager.streams.purge(stream, { filter: `${prefix}.${name}` });
+}
+
 /**
- * Nothing may be left for a later tenant of the same name. The directory's entry goes last, so that a request which
- * fails on the way can be made again.
+ * Nothing may be left for a later tenant of the same name. It is wiped before its entry goes, so that a request which
+ * fails on the way can be made again, and afterwards for what has come meanwhile. Its audit trail and ladders stay for
+ * the operator, and are hidden from a later tenant by its `createdMs`.
  */
 export async function eraseTenant(
   api: Api,
@@ -18,12 +27,9 @@ export async function eraseTenant(
   name: string,
 ): Promise<void> {
   requireOperator(caller);
-  const { redis, nats } = api;
   tenantFor(api, caller, name);
-  for (const { keyId, tenant } of await keys.list()) if (tenant === name) await keys.revoke(keyId);
-  for (const pattern of keysOf(name))
-    for await (const found of scanKeys(redis, pattern)) await Promise.all(found.map((key) => redis.del(key)));
-  for (const [stream, prefix] of Object.entries({ ...LASTING_STREAMS, [Stream.ladders]: "refusals" }))
-    if (stream !== Stream.audit) await nats.manager.streams.purge(stream, { filter: `${prefix}.${name}` });
-  await writer.write(caller, () => ({ name, document: undefined, changes: [`- tenant ${name}`] }));
+  await wipe(api, keys, name);
+  await writer.store(name, caller, () => ({ text: "", changes: [`- tenant ${name}`] }));
+  await writer.spread();
+  if (!api.directory.current.tenant(name)) await wipe(api, keys, name);
 }

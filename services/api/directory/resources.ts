@@ -1,6 +1,8 @@
 /** The API's resources, each as a view of one entry of a tenant file. */
-import { invalid } from "../rpc.ts";
-import { isMap, type Written } from "../tenant-file/written.ts";
+import { status } from "@grpc/grpc-js";
+import type { Tenant } from "../../../lib/platform/directory/model.ts";
+import { invalid, RpcError } from "../rpc.ts";
+import { fileOf, isMap, type Written } from "../tenant-file/written.ts";
 
 export interface Kind {
   /** As in the RPCs' names. */
@@ -56,10 +58,42 @@ const without = (entry: Written, keys: readonly string[]): Written =>
 export const nameOf = (kind: Kind, tenant: string, id: string): string =>
   kind === TENANT ? `tenants/${tenant}` : `tenants/${tenant}/${kind.collection}/${id}`;
 
+export function noSuchResource(kind: Kind, tenant: string, id: string): never {
+  throw new RpcError(status.NOT_FOUND, `there is no ${nameOf(kind, tenant, id.slice(0, 64))}`);
+}
+
+/** One resource, as stored. */
+export interface Item {
+  id: string;
+  /** The part of the tenant that has only it, so that reading one does not write out the whole file. */
+  part: () => Partial<Tenant>;
+}
+
+export function itemsOf({ list }: Kind, { name, extensions, links, inward, trunks }: Tenant): Item[] {
+  if (list === "links") return links.map((link) => ({ id: link.name, part: () => ({ links: [link] }) }));
+  if (list === "inward") return inward.map((route) => ({ id: route.from, part: () => ({ inward: [route] }) }));
+  if (list === "trunks") return trunks.map((trunk) => ({ id: trunk.name, part: () => ({ trunks: [trunk] }) }));
+  if (list === undefined) return [{ id: name, part: () => ({}) }];
+  return extensions
+    .filter(({ group }) => (group ? "groups" : "extensions") === list)
+    .map((line) => ({ id: line.number, part: () => ({ extensions: [line] }) }));
+}
+
+export function entryFor({ list }: Kind, tenant: Tenant, { part }: Item): Written {
+  const own = list === undefined ? tenant : { name: tenant.name, domain: tenant.domain, limits: {} };
+  const file = fileOf({ ...own, extensions: [], links: [], inward: [], trunks: [], ...part() });
+  return list === undefined ? file : ((file[list] as Written[])[0] ?? {});
+}
+
+export function entryOf(kind: Kind, tenant: Tenant, id: string): Written {
+  const item = itemsOf(kind, tenant).find((other) => other.id === id);
+  return item ? entryFor(kind, tenant, item) : noSuchResource(kind, tenant.name, id);
+}
+
 /** Fields that the entry lacks are left for the message's defaults. */
 export function resourceOf(kind: Kind, tenant: string, entry: Written): Written {
   const settings = without(entry, keptApart(kind));
-  if (isMap(settings.login)) settings.login = without(settings.login, ["password"]);
+  if (isMap(settings.login)) settings.login = without(settings.login, ["password", "encryptedPassword"]);
   return {
     ...Object.fromEntries(Object.entries(kind.fields).map(([field, key]) => [field, entry[key]])),
     ...{ name: nameOf(kind, tenant, String(entry[kind.id])), settings, hasPassword: entry.passwordHash !== undefined },
@@ -77,6 +111,8 @@ function graft(into: unknown, from: unknown, [key, ...deeper]: readonly string[]
   const result = value === undefined ? others : { ...others, [key]: value };
   return Object.keys(result).length > 0 ? result : undefined;
 }
+
+const passwordsOf = ({ password, encryptedPassword }: Written): Written => ({ password, encryptedPassword });
 
 /** The entry as a request's resource leaves it. */
 export function updated(kind: Kind, entry: Written, resource: Written, mask: readonly string[] = []): Written {
@@ -102,6 +138,6 @@ export function updated(kind: Kind, entry: Written, resource: Written, mask: rea
   if (stray !== undefined)
     throw invalid(`settings.${stray}`, "is not among the settings, but a field or a resource of its own");
   const login =
-    isMap(rest.login) && isMap(entry.login) ? { login: { password: entry.login.password, ...rest.login } } : {};
+    isMap(rest.login) && isMap(entry.login) ? { login: { ...passwordsOf(entry.login), ...rest.login } } : {};
   return { ...own, ...rest, ...login };
 }

@@ -2,28 +2,35 @@
 import { status } from "@grpc/grpc-js";
 import { persist, systemClock } from "../../../lib/platform/clock.ts";
 import { DirectoryKey, refreshSubject } from "../../../lib/platform/directory/cache.ts";
-import type { Directory } from "../../../lib/platform/directory/directory.ts";
-import type { Tenant } from "../../../lib/platform/directory/model.ts";
+import { OPERATOR } from "../../../lib/platform/directory/model.ts";
 import { inTurn } from "../../../lib/platform/in-turn.ts";
 import type { Member, ServiceName } from "../../../lib/platform/members.ts";
 import { defineScript, type Script } from "../../../lib/platform/redis.ts";
-import { toStored } from "../../../lib/platform/stored.ts";
 import { SERVICE_WAIT_MS, type Api } from "../api.ts";
 import { RpcError, type Caller } from "../rpc.ts";
-import { changesBetween, tenantItems } from "../tenant-file/changes.ts";
-import { tenantProblems } from "../tenant-file/conflicts.ts";
-import { forbiddenProblems } from "../tenant-file/security.ts";
-import type { Readable } from "../tenant-file/source.ts";
+import { JobRunner } from "./job-runner.ts";
+import type { InputOf, JobName, OutputOf } from "./jobs.ts";
+import { Leavers } from "./leavers.ts";
+import type { Proposal } from "./review.ts";
 
-/** The checks ran against the version in ARGV[1], so the write holds only if that is still the latest. */
+/**
+ * The write holds only if the document is still the one that was checked. The operator's was also checked against what
+ * the others have been given, which only another write of the operator's can change.
+ */
 const WRITE = `
-if (redis.call('GET', KEYS[1]) or '') ~= ARGV[1] then return 0 end
-redis.call('SET', KEYS[1], ARGV[2])
-if ARGV[4] == '' then redis.call('HDEL', KEYS[2], ARGV[3]) redis.call('HDEL', KEYS[3], ARGV[3]) return 1 end
-redis.call('HSET', KEYS[2], ARGV[3], ARGV[2])
-redis.call('HSET', KEYS[3], ARGV[3], ARGV[4])
+local name, checked, operatorVersion, version, text = unpack(ARGV)
+if (redis.call('HGET', KEYS[2], name) or '') ~= checked then return 0 end
+if operatorVersion ~= 'any' then
+  if (redis.call('GET', KEYS[4]) or '') ~= operatorVersion then return 0 end
+  redis.call('SET', KEYS[4], version)
+end
+redis.call('SET', KEYS[1], version)
+if text == '' then redis.call('HDEL', KEYS[2], name) redis.call('HDEL', KEYS[3], name) return 1 end
+redis.call('HSET', KEYS[2], name, version)
+redis.call('HSET', KEYS[3], name, text)
 return 1`;
 
+const KEYS = [DirectoryKey.version, DirectoryKey.versions, DirectoryKey.documents, DirectoryKey.operatorVersion];
 const MAX_ATTEMPTS = 20;
 const READERS: readonly ServiceName[] = [
   "signalling-edge",
@@ -33,44 +40,66 @@ const READERS: readonly ServiceName[] = [
   "api",
 ];
 
-export interface Proposal {
-  name: string;
-  /** `undefined` deletes. */
-  document: object | undefined;
-  changes: string[];
-}
+type ChangingJob = "applyFile" | "editTenant" | "importExtensions";
 
 export class DirectoryWriter {
   private readonly script: Script<number>;
-  private readonly inTurn = inTurn();
+  private readonly runner: JobRunner;
+  private readonly leavers: Leavers;
+  /** A tenant's requests wait for each other, and so do the operator's. So each has at most one job before another's. */
+  private readonly turns = new Map<string, ReturnType<typeof inTurn>>();
 
   constructor(private readonly api: Api) {
     this.script = defineScript<number>(api.redis, "writeDirectory", WRITE);
+    this.runner = new JobRunner(api);
+    this.leavers = new Leavers(api);
+    api.onStop(() => this.runner.stop());
   }
 
-  /** Throws the source's refusal if the tenant clashes with itself, with another or with the operator's list. */
-  review(source: Readable, tenant: Tenant, directory: Directory): Proposal {
-    const problems = [
-      ...tenantProblems(tenant, directory),
-      ...forbiddenProblems("links", tenant.links, this.api.isForbidden),
-    ];
-    if (problems.length > 0) throw source.refuse(problems);
-    const changes = changesBetween(tenantItems(directory.tenant(tenant.name)), tenantItems(tenant));
-    return { name: tenant.name, document: tenant, changes };
+  read<Name extends JobName>(job: Name, input: InputOf<Name>, name: string, caller: Caller): Promise<OutputOf<Name>> {
+    return this.inTurnOf(caller, () => this.runner.run(job, input, name, caller));
   }
 
-  /** `propose` runs again if another replica got in between. */
-  async write<Made extends Proposal>(
+  /** Stores what a job proposes, if it proposes anything, and waits until that is in force. */
+  async change<Name extends ChangingJob>(
+    job: Name,
+    input: InputOf<Name>,
+    name: string,
     caller: Caller,
-    propose: (directory: Directory) => Made,
     dryRun = false,
-  ): Promise<Made> {
-    // In turn, so that this replica's own requests do not spoil each other's attempts.
-    const proposal = await this.inTurn(() => this.store(propose, dryRun));
-    if (dryRun) return proposal;
-    caller.changes = proposal.changes;
-    await this.spread();
-    return proposal;
+  ): Promise<OutputOf<Name>> {
+    let output: OutputOf<Name> | undefined;
+    const proposal = await this.store(name, caller, async () => {
+      output = await this.runner.run(job, input, name, caller);
+      return dryRun ? undefined : output.proposal;
+    });
+    if (proposal)
+      await this.spread().finally(() => proposal.turnover && this.leavers.afterWrite(name, proposal.turnover));
+    return output as OutputOf<Name>;
+  }
+
+  /** `propose` sees the latest directory, and runs again if another replica got in between. An empty text deletes. */
+  store<Made extends Omit<Proposal, "warnings">>(
+    name: string,
+    caller: Caller,
+    propose: () => Promise<Made | undefined> | Made | undefined,
+  ): Promise<Made | undefined> {
+    const { directory, redis } = this.api;
+    return this.inTurnOf(caller, async () => {
+      for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
+        const operatorVersion = caller.tenant === undefined ? await redis.get(DirectoryKey.operatorVersion) : "any";
+        await directory.refresh();
+        const checked = directory.documents.get(name)?.version ?? "";
+        const proposal = await propose();
+        if (!proposal) return undefined;
+        if (proposal.turnover) await this.leavers.beforeWrite(name, proposal.turnover);
+        if (!(await this.script(KEYS, [name, checked, operatorVersion ?? "", systemClock.newId(), proposal.text])))
+          continue;
+        caller.changes = proposal.changes;
+        return proposal;
+      }
+      throw new RpcError(status.ABORTED, "the directory kept changing; try again");
+    });
   }
 
   /** Waits until each process that reads the directory has the new one, or has died. */
@@ -92,17 +121,9 @@ export class DirectoryWriter {
     await Promise.all(confirmations);
   }
 
-  private async store<Made extends Proposal>(propose: (directory: Directory) => Made, dryRun: boolean): Promise<Made> {
-    const { directory } = this.api;
-    for (let attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-      await directory.refresh();
-      const proposal = propose(directory.current);
-      if (dryRun) return proposal;
-      const { name, document } = proposal;
-      const args = [directory.version, systemClock.newId(), name, document ? toStored(document) : ""];
-      if (await this.script([DirectoryKey.version, DirectoryKey.versions, DirectoryKey.documents], args))
-        return proposal;
-    }
-    throw new RpcError(status.ABORTED, "the directory kept changing; try again");
+  private inTurnOf<Result>({ tenant = OPERATOR }: Caller, work: () => Promise<Result>): Promise<Result> {
+    const turn = this.turns.get(tenant) ?? inTurn();
+    this.turns.set(tenant, turn);
+    return turn(work);
   }
 }

@@ -1,14 +1,12 @@
 /** Adds a staff list to a tenant's file, which is then read and checked as any other. */
-import type { Directory } from "../../../lib/platform/directory/directory.ts";
 import type { Tenant } from "../../../lib/platform/directory/model.ts";
 import type {
   ImportExtensionsRequest,
   ImportExtensionsResponse,
   ImportProblem,
 } from "../../../lib/platform/gen/centralka/v1/directory.ts";
-import type { DirectoryWriter, Proposal } from "../directory/writer.ts";
-import type { Caller } from "../rpc.ts";
-import { readTenant } from "../tenant-file/schema.ts";
+import { reviewTenant, type Proposal, type Scene } from "../directory/review.ts";
+import { tenantIn } from "../rpc.ts";
 import { MAX_FILE_OCTETS, type Problem } from "../tenant-file/source.ts";
 import { asText, fileOf, type Written } from "../tenant-file/written.ts";
 import { decodeSheet } from "./encoding.ts";
@@ -34,8 +32,8 @@ function merged({ number, name, password, allow, barred, pickupGroup }: Row, old
   };
 }
 
-function propose(writer: DirectoryWriter, tenant: Tenant, rows: readonly Row[], directory: Directory): Proposal {
-  const file = fileOf(directory.tenant(tenant.name) ?? tenant);
+function propose(tenant: Tenant, rows: readonly Row[], scene: Scene): Proposal | Refused {
+  const file = fileOf(tenant);
   const entries = new Map(((file.extensions ?? []) as Written[]).map((entry) => [String(entry.number), entry]));
   for (const row of rows) entries.set(row.number, merged(row, entries.get(row.number)));
   const edited: Written = { ...file, extensions: [...entries.values()] };
@@ -48,7 +46,13 @@ function propose(writer: DirectoryWriter, tenant: Tenant, rows: readonly Row[], 
       return new Refused(problems.map(({ path, text }) => ({ row: rowOf.get(numberAt(path)) ?? 0, cause: text })));
     },
   };
-  return writer.review(source, readTenant(source), directory);
+  try {
+    const { text, changes, warnings, turnover } = reviewTenant(source, scene, "edit");
+    return { text, changes, warnings, turnover };
+  } catch (error) {
+    if (error instanceof Refused) return error;
+    throw error;
+  }
 }
 
 /** A spreadsheet drops the zeros of a column that is not formatted as text. */
@@ -63,34 +67,33 @@ function lostZeros(tenant: Tenant, rows: readonly Row[]): string[] {
     .map(({ row, number }) => `row ${row} adds ${number} beside ${padded.get(number)}: has it lost a zero?`);
 }
 
-export async function importExtensions(
-  writer: DirectoryWriter,
-  caller: Caller,
-  tenant: Tenant,
+export function importExtensions(
   { contents, encoding: given, dryRun }: ImportExtensionsRequest,
-): Promise<ImportExtensionsResponse> {
+  scene: Scene,
+): { proposal?: Proposal; report: ImportExtensionsResponse } {
+  const tenant = tenantIn(scene.directory, scene.name);
   const decoded =
     contents.length > MAX_FILE_OCTETS
       ? { row: 0, problem: `the file is larger than ${MAX_FILE_OCTETS / 2 ** 20} MiB` }
       : decodeSheet(Buffer.from(contents), given, tenant.country);
   if ("problem" in decoded) {
     const problems = [{ row: decoded.row, cause: decoded.problem }];
-    return { applied: false, encoding: "", delimiter: "", ignoredColumns: [], rows: [], problems, warnings: [] };
+    return {
+      report: { applied: false, encoding: "", delimiter: "", ignoredColumns: [], rows: [], problems, warnings: [] },
+    };
   }
   const { rows, problems, warnings, ...layout } = readSheet(decoded.text);
-  const { changes = [] } = await writer
-    .write(caller, (directory) => propose(writer, tenant, rows, directory), dryRun || problems.length > 0)
-    .catch((error: unknown): Partial<Proposal> => {
-      if (!(error instanceof Refused)) throw error;
-      for (const problem of error.problems) problems.push(problem);
-      return { changes: rows.map(({ number }) => `~ extension ${number}`) };
-    });
+  const outcome = propose(tenant, rows, scene);
+  for (const problem of outcome instanceof Refused ? outcome.problems : []) problems.push(problem);
+  const changes = outcome instanceof Refused ? rows.map(({ number }) => `~ extension ${number}`) : outcome.changes;
   const [known, changed] = [
     new Set(tenant.extensions.map(({ number }) => number)),
     new Set(changes.map((line) => line.split(/[ :]/)[2])),
   ];
-  return {
-    ...{ ...layout, encoding: decoded.encoding, applied: !dryRun && problems.length === 0 },
+  const report = {
+    ...layout,
+    encoding: decoded.encoding,
+    applied: !dryRun && problems.length === 0,
     rows: rows.map(({ row, number, name = "", password, ...settings }) => ({
       ...{ row, number, name, hasPassword: password !== undefined, settings: defined(settings) },
       action: !known.has(number) ? "add" : changed.has(number) ? "update" : "keep",
@@ -98,4 +101,5 @@ export async function importExtensions(
     problems: problems.sort((a, b) => a.row - b.row).slice(0, MAX_PROBLEMS),
     warnings: [...(decoded.warning ? [decoded.warning] : []), ...warnings, ...lostZeros(tenant, rows)],
   };
+  return { proposal: outcome instanceof Refused || problems.length > 0 ? undefined : outcome, report };
 }

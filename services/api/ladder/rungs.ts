@@ -1,7 +1,7 @@
 /** Gathers what the processes have stored of a call. */
 import { status } from "@grpc/grpc-js";
 import { CallRecord } from "../../../lib/platform/gen/centralka/v1/calls.ts";
-import { ladderFlushSubject, ladderSubject, type Rung } from "../../../lib/platform/ladders.ts";
+import { excessSubject, ladderFlushSubject, ladderSubject, type Rung } from "../../../lib/platform/ladders.ts";
 import { Stream } from "../../../lib/platform/nats.ts";
 import { fromStored } from "../../../lib/platform/stored.ts";
 import { checkCallId, type Api } from "../api.ts";
@@ -27,8 +27,11 @@ async function rungsOf(api: Api, callId: string): Promise<Rung[]> {
     ),
   );
   const rungs: Rung[] = [];
-  for await (const { text } of scan(api, { stream: Stream.ladders, subject: ladderSubject(callId) }))
-    if (rungs.push(...(fromStored(text) as Rung[])) > MAX_RUNGS) break;
+  for (const span of [
+    { stream: Stream.ladders, subject: ladderSubject(callId) },
+    { stream: Stream.ladderExcess, subject: excessSubject(callId) },
+  ])
+    for await (const { text } of scan(api, span)) if (rungs.push(...(fromStored(text) as Rung[])) > MAX_RUNGS) break;
   return rungs;
 }
 
@@ -37,7 +40,9 @@ export async function gather(api: Api, request: { tenant: string; callId: string
   if (wanted !== undefined) requireAccess(caller, wanted);
   const own = await rungsOf(api, checkCallId(request.callId));
   const tenant = own.flatMap((rung) => ("text" in rung && rung.tenant) || [])[0] ?? "";
-  if (own.length === 0 || (wanted ?? tenant) !== tenant)
+  // One that is older than the tenant is an earlier tenant's of that name.
+  const { createdMs = 0 } = (wanted === undefined ? undefined : api.directory.current.tenant(wanted)) ?? {};
+  if (own.length === 0 || (wanted ?? tenant) !== tenant || own.some(({ atMs }) => atMs < createdMs))
     throw new RpcError(status.NOT_FOUND, `there is no ladder of call ${request.callId}, or it is no longer kept`);
   const [record] = own.flatMap((rung) => ("record" in rung ? CallRecord.fromJSON(rung.record) : []));
   // A leg that came by a transfer began in another call.
@@ -46,5 +51,10 @@ export async function gather(api: Api, request: { tenant: string; callId: string
     .flat()
     .filter((rung) => !("record" in rung));
   const rungs = [...own, ...others].sort((a, b) => a.atMs - b.atMs);
-  return { tenant, record, rungs: rungs.slice(0, MAX_RUNGS), truncated: rungs.length > MAX_RUNGS };
+  return {
+    tenant,
+    record,
+    rungs: rungs.slice(0, MAX_RUNGS),
+    truncated: rungs.length > MAX_RUNGS || rungs.some((rung) => "isCut" in rung),
+  };
 }

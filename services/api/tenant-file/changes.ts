@@ -5,16 +5,16 @@ type Items = Map<string, object>;
 
 export function tenantItems(tenant: Tenant | undefined): Items {
   if (!tenant) return new Map();
-  const { name, domain, limits, services, cordless, country, allow, emergency, packet, teleaction } = tenant;
+  const { name, extensions, links, inward, trunks, ...own } = tenant;
   return new Map<string, object>([
-    [`tenant ${name}`, { domain, limits, services, cordless, country, allow, emergency, packet, teleaction }],
-    ...tenant.extensions.map(
+    [`tenant ${name}`, { ...own, createdMs: undefined, granted: undefined }],
+    ...extensions.map(
       ({ passwordHash, group, ...rest }) =>
         [`${group ? "group" : "extension"} ${rest.number}`, { ...rest, ...group, password: passwordHash }] as const,
     ),
-    ...tenant.links.map((link) => [`link ${link.name}`, link] as const),
-    ...tenant.inward.map((inward) => [`inward number ${inward.from}`, inward] as const),
-    ...tenant.trunks.map((trunk) => [`route over trunk ${trunk.name}`, trunk] as const),
+    ...links.map((link) => [`link ${link.name}`, link] as const),
+    ...inward.map((route) => [`inward number ${route.from}`, route] as const),
+    ...trunks.map((trunk) => [`route over trunk ${trunk.name}`, trunk] as const),
   ]);
 }
 

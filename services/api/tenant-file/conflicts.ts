@@ -1,13 +1,19 @@
 /** What can be wrong with a file whose every value is right: two things that claim the same, here or in another tenant. */
-import { admissionOf, rangeOf, rangesOverlap, type Directory } from "../../../lib/platform/directory/directory.ts";
+import { rangeOf, rangesOverlap, type Directory } from "../../../lib/platform/directory/directory.ts";
+import { accessOf, grantOf, type Access } from "../../../lib/platform/directory/grant.ts";
 import { isIsdn, type Link, type OperatorDocument, type Tenant } from "../../../lib/platform/directory/model.ts";
 import { isLiteral, overlap } from "../../../lib/protocols/numbering/pattern.ts";
+import { emergencyProblems, emergencyWarnings } from "./emergency.ts";
 import { groupProblems, pathsOf } from "./groups.ts";
 import { endpointsOf, isdnWarnings } from "./isdn-link.ts";
 import { p2pProblems } from "./p2p-link.ts";
-import { emergencyProblems, fraudWarnings } from "./security.ts";
 import { packetProblems, packetWarnings } from "./packet-conflicts.ts";
+import { fraudWarnings } from "./security.ts";
+import { siteProblems, siteWarnings } from "./sites.ts";
 import type { Path, Problem } from "./source.ts";
+
+/** Every call looks through them. */
+const MAX_PATTERNS = 5000;
 
 interface Claim {
   what: string;
@@ -25,83 +31,94 @@ function repeats(claims: readonly Claim[], describe: (first: Claim, second: Clai
 }
 
 /** Other links are selected by a certificate, or by the port that is called, so several may admit one address. */
-const isByAddress = (link: Link): boolean => link.protocol !== "p2p" && link.peer !== "" && !link.certificates;
+const isByAddress = ({ admission, peer, certificates }: Access): boolean =>
+  admission !== "p2p" && peer !== "" && !certificates;
 
-const sharesPeers = (a: Link, b: Link): boolean =>
-  isByAddress(a) &&
-  isByAddress(b) &&
-  admissionOf(a) === admissionOf(b) &&
-  rangesOverlap(rangeOf(a.peer), rangeOf(b.peer));
+const sharesPeers = (a: Access, b: Access): boolean =>
+  a.admission === b.admission && isByAddress(a) && isByAddress(b) && rangesOverlap(rangeOf(a.peer), rangeOf(b.peer));
 
-const sharesCertificate = (a: Link, b: Link): boolean =>
-  admissionOf(a) === admissionOf(b) && !!a.certificates?.some((own) => b.certificates?.includes(own));
+const sharesCertificate = (a: Access, b: Access): boolean =>
+  a.admission === b.admission && !!a.certificates?.some((own) => b.certificates?.includes(own));
 
-/** `others` belong to somebody else, whom the message does not name. */
-function linkProblems(key: string, links: readonly Link[], others: readonly Link[]): Problem[] {
+/** `holder` names a tenant or a shared trunk. */
+type Held<Item> = Item & { holder: string };
+
+const accessesGivenTo = (tenants: readonly Tenant[]): Held<Access>[] =>
+  tenants.flatMap((tenant) => grantOf(tenant).links.map((access) => ({ ...access, holder: tenant.name })));
+
+function linkProblems(key: string, links: readonly Link[], others: readonly Held<Access>[]): Problem[] {
+  const accesses = links.map(accessOf);
   const claims = (field: string, what: (link: Link) => string): Claim[] =>
     links.map((link, i) => ({ what: what(link), by: link.name, path: [key, i, field] }));
+  const admitted = (link: Link): string =>
+    `${link.peer} for ${isByAddress(accessOf(link)) ? accessOf(link).admission : link.name}`;
   return [
     ...repeats(
       claims("name", ({ name }) => name),
       ({ what }) => `two links are named "${what}"`,
     ),
-    ...repeats(
-      claims("peer", (link) => `${link.peer} for ${isByAddress(link) ? admissionOf(link) : link.name}`),
-      (a, b) => `links "${a.by}" and "${b.by}" both admit ${a.what}`,
-    ),
-    ...links.flatMap((link, i) =>
-      [...others, ...links.slice(0, i)].some((other) => sharesCertificate(link, other))
+    ...repeats(claims("peer", admitted), (a, b) => `links "${a.by}" and "${b.by}" both admit ${a.what}`),
+    ...accesses.flatMap((access, i) =>
+      access.certificates && [...others, ...accesses.slice(0, i)].some((other) => sharesCertificate(access, other))
         ? { path: [key, i, "certificates"], text: "another link is admitted by this certificate already" }
         : [],
     ),
-    ...links.flatMap((link, i) =>
-      others.some((other) => sharesPeers(link, other))
-        ? { path: [key, i, "peer"], text: `${link.peer} is admitted to another tenant or to a shared trunk already` }
-        : [],
-    ),
+    ...accesses.flatMap((access, i) => {
+      const rival = others.find((other) => sharesPeers(access, other));
+      const text = `${access.peer} is admitted to another tenant or to a shared trunk already: ${rival?.holder}`;
+      return rival ? { path: [key, i, "peer"], text } : [];
+    }),
   ];
 }
 
 /** A gateway is admitted by its address, so it serves one tenant. */
-function gatewayProblems(tenant: Tenant, directory: Directory): Problem[] {
+function gatewayProblems(tenant: Tenant, others: readonly Held<Access>[]): Problem[] {
+  const users = new Map<string, string>();
   return tenant.links.flatMap((link, i) => {
     if (!isIsdn(link) || !link.gateway) return [];
     const { host } = link.gateway.address;
     const path = ["links", i, "gateway"];
-    if (directory.linksOfGateway(host).some((other) => other.tenant.name !== tenant.name))
-      return { path, text: `${host} is another tenant's gateway already` };
-    const own = new Set(endpointsOf(link));
-    const rival = tenant.links
-      .slice(0, i)
-      .find(
-        (other) =>
-          isIsdn(other) && other.gateway?.address.host === host && endpointsOf(other).some((name) => own.has(name)),
-      );
+    const holder = others.find(({ gateway }) => gateway?.host === host)?.holder;
+    if (holder) return { path, text: `${host} is another tenant's gateway already: ${holder}` };
+    const endpoints = endpointsOf(link);
+    const rival = endpoints.map((endpoint) => users.get(endpoint)).find(Boolean);
+    for (const endpoint of endpoints) users.set(endpoint, link.name);
     return rival
-      ? { path, text: `links "${rival.name}" and "${link.name}" use the same endpoints of the gateway ${host}` }
+      ? { path, text: `links "${rival}" and "${link.name}" use the same endpoints of the gateway ${host}` }
       : [];
   });
 }
 
 function inwardProblems(tenant: Tenant, others: readonly Tenant[], directory: Directory): Problem[] {
-  const theirs = others.flatMap(({ inward }) => inward);
-  const literals = new Set(theirs.map(({ trunk, from }) => `${trunk} ${from}`));
-  const patterns = theirs.filter(({ from }) => !isLiteral(from));
+  const theirs = others.flatMap((other) => grantOf(other).inward.map((given) => ({ ...given, holder: other.name })));
+  const exact = new Map(theirs.map((given) => [`${given.trunk} ${given.pattern}`, given]));
+  const ranges = theirs.filter(({ pattern }) => !isLiteral(pattern));
   return tenant.inward.flatMap(({ trunk, from }, i) => {
     if (trunk === undefined) return [];
     if (!directory.trunk(trunk))
       return { path: ["inward", i, "trunk"], text: `the operator has no shared trunk "${trunk}"` };
-    const isTaken =
-      literals.has(`${trunk} ${from}`) ||
-      (isLiteral(from) ? patterns : theirs).some((other) => other.trunk === trunk && overlap(other.from, from));
-    return isTaken
-      ? { path: ["inward", i, "number"], text: `another tenant has ${from}, or part of it, on trunk "${trunk}"` }
-      : [];
+    const rival =
+      exact.get(`${trunk} ${from}`) ??
+      (isLiteral(from) ? ranges : theirs).find((other) => other.trunk === trunk && overlap(other.pattern, from));
+    const text = `another tenant has ${from}, or part of it, on trunk "${trunk}": ${rival?.holder}`;
+    return rival ? { path: ["inward", i, "number"], text } : [];
   });
 }
 
+const countPatterns = ({ links, trunks }: Tenant): number =>
+  [...links, ...trunks].reduce((sum, { numbers }) => sum + numbers.length, 0);
+
+/** Others are judged by what they have been given, whether they use it or not. */
 export function tenantProblems(tenant: Tenant, directory: Directory): Problem[] {
+  const before = directory.tenant(tenant.name);
+  const patterns = countPatterns(tenant);
+  if (patterns > Math.max(MAX_PATTERNS, before ? countPatterns(before) : 0))
+    return [
+      { path: ["links"], text: `links and trunks have ${patterns} patterns, and may have ${MAX_PATTERNS} in all` },
+    ];
   const others = directory.tenants.filter(({ name }) => name !== tenant.name);
+  const theirLinks = accessesGivenTo(others);
+  const sharedTrunks = directory.trunks.map((trunk) => ({ ...accessOf(trunk), holder: trunk.name }));
   const routes = (key: "links" | "trunks"): Claim[] =>
     tenant[key].flatMap(({ name, numbers }, i) =>
       numbers.map((what, n) => ({ what, by: name, path: [key, i, "numbers", n] })),
@@ -124,9 +141,10 @@ export function tenantProblems(tenant: Tenant, directory: Directory): Problem[] 
       [...routes("links"), ...routes("trunks")],
       (a, b) => `links "${a.by}" and "${b.by}" both claim ${a.what}`,
     ),
-    ...linkProblems("links", tenant.links, [...directory.trunks, ...others.flatMap(({ links }) => links)]),
-    ...gatewayProblems(tenant, directory),
+    ...linkProblems("links", tenant.links, [...sharedTrunks, ...theirLinks]),
+    ...gatewayProblems(tenant, theirLinks),
     ...emergencyProblems(tenant, directory),
+    ...siteProblems(tenant),
     ...groupProblems(tenant, directory),
     ...p2pProblems(tenant, directory),
     ...packetProblems(tenant),
@@ -148,17 +166,13 @@ export function operatorProblems({ trunks }: OperatorDocument, directory: Direct
       .map((name) => `tenant ${tenant.name} still uses the trunk "${name}"`);
   });
   return [
-    ...linkProblems(
-      "sharedTrunks",
-      trunks,
-      directory.tenants.flatMap(({ links }) => links),
-    ),
+    ...linkProblems("sharedTrunks", trunks, accessesGivenTo(directory.tenants)),
     ...stranded.map((text) => ({ path: ["sharedTrunks"], text })),
   ];
 }
 
 /** What is allowed, but seldom meant. */
-export function tenantWarnings(tenant: Tenant): string[] {
+export function tenantWarnings(tenant: Tenant, directory: Directory): string[] {
   const ofLinks = tenant.links.flatMap((link) => {
     const isUnreachable =
       link.numbers.length > 0 &&
@@ -169,5 +183,11 @@ export function tenantWarnings(tenant: Tenant): string[] {
       ...(isIsdn(link) ? isdnWarnings(link) : []),
     ];
   });
-  return [...ofLinks, ...packetWarnings(tenant), ...fraudWarnings(tenant)];
+  return [
+    ...ofLinks,
+    ...packetWarnings(tenant),
+    ...fraudWarnings(tenant),
+    ...emergencyWarnings(tenant, directory),
+    ...siteWarnings(tenant),
+  ];
 }

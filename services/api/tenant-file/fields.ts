@@ -6,6 +6,7 @@ import type { Address } from "../../../lib/protocols/leg/media.ts";
 import { isNumber, MAX_NAME_LENGTH, MAX_NUMBER_LENGTH } from "../../../lib/protocols/leg/messages.ts";
 import { PATTERN_SYNTAX } from "../../../lib/protocols/numbering/pattern.ts";
 import { parseHostPort } from "../../../lib/protocols/sip/grammar.ts";
+import { MAX_PROBLEMS } from "./source.ts";
 
 type Field<Value> = z.ZodType<Value>;
 
@@ -80,8 +81,26 @@ export function socketAddress(defaultPort: number): Field<Address> {
   });
 }
 
+/** What each list is a list of. */
+export const listItems = z.registry<{ item: unknown }>();
+
 export function optionalListOf<Item>(item: Field<Item>, max: number): z.ZodOptional<Field<Item[]>> {
-  return z.array(item, expecting("a list")).max(max, `must have at most ${max} entries`).optional();
+  // Its length is checked first, and it is read only up to a screenful of faults: a bad file must cost little.
+  return z
+    .array(z.unknown(), expecting("a list"))
+    .max(max, { error: `must have at most ${max} entries`, abort: true })
+    .transform((entries, context) => {
+      const items: Item[] = [];
+      for (const [at, entry] of entries.entries()) {
+        if (context.issues.length > MAX_PROBLEMS) break;
+        const { success, data, error } = item.safeParse(entry);
+        if (success) items.push(data);
+        for (const issue of error?.issues ?? []) context.addIssue({ ...issue, path: [at, ...issue.path] });
+      }
+      return items;
+    })
+    .register(listItems, { item })
+    .optional();
 }
 
 export const listOf = <Item>(item: Field<Item>, max: number): Field<Item[]> => optionalListOf(item, max).default([]);
@@ -92,7 +111,7 @@ export function mapOf<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Sh
   return z.strictObject(shape, {
     error(issue) {
       if (issue.code !== "unrecognized_keys") return expecting("a set of keys and values").error(issue);
-      const [key = ""] = issue.keys;
+      const key = issue.keys[0]?.slice(0, 60) ?? "";
       const likely = known.find((candidate) => distance(candidate.toLowerCase(), key.toLowerCase()) <= 2);
       return `is not a known key; ${likely ? `did you mean ${likely}?` : `the keys here are ${known.join(", ")}`}`;
     },

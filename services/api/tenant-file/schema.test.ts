@@ -42,10 +42,13 @@ test.each([
 test.each([
   ["", "acme.yaml:1: tenant is missing"],
   ["- a\n", "acme.yaml:1: the file must be a set of keys and values"],
-  [`${HEAD}extensions:\n\t- a`, "acme.yaml:4: Tabs are not allowed"],
-  [`${HEAD}domain: x`, "acme.yaml:3: Map keys must be unique"],
-  [`${HEAD}---\n${HEAD}`, "acme.yaml:3: a file holds one tenant"],
-  [`${HEAD}extensions:\n  - number: *21`, "acme.yaml:4: Unresolved alias"],
+  [`${HEAD}extensions:\n\t- a`, "acme.yaml:4: tab characters must not be used in indentation"],
+  [`${HEAD}domain: x`, "acme.yaml:3: duplicated mapping key"],
+  [`${HEAD}---\n${HEAD}`, "acme.yaml:4: a file holds one tenant, and this is a second document"],
+  [
+    `${HEAD}extensions:\n  - number: *21`,
+    'acme.yaml:4: unidentified alias "21"; put a number that starts with * in quotes',
+  ],
   [Buffer.from(FILE.replace("Ż", "\xaf"), "latin1"), "acme.yaml:4: this line is not UTF-8"],
   [FILE.replace("numbers:", "nubmers:"), "acme.yaml:9: nubmers is not a known key; did you mean numbers?"],
   [FILE.replace("0210", "21a"), 'acme.yaml:4: number must be up to 32 digits, * or #, not "21a"'],

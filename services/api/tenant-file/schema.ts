@@ -11,20 +11,30 @@ import { isWellFormed } from "../../../lib/protocols/numbering/pattern.ts";
 import { passwordHash } from "../../../lib/protocols/sip/digest.ts";
 import { usualPort } from "../../../lib/protocols/sip/flow.ts";
 import * as field from "./fields.ts";
-import { flag, listOf, mapOf, oneOf, pattern, whole } from "./fields.ts";
+import { flag, listOf, mapOf, oneOf, pattern } from "./fields.ts";
 import { groups } from "./groups.ts";
 import { h323Keys } from "./h323-link.ts";
 import { isdnKeys, misfits, withDefaults } from "./isdn-link.ts";
 import { p2pKeys } from "./p2p-link.ts";
-import { fraudKeys, login, publicLimitKeys, srtp, trustKeys, trustMisfits } from "./security.ts";
+import { fraudKeys, login, srtp, trustKeys, trustMisfits } from "./security.ts";
 import { asPacketLink, packet, phiLink, teleaction, x31Keys, xotLink } from "./packet.ts";
 import { cordless, lineKeys, tenantServices } from "./services.ts";
-import type { Readable } from "./source.ts";
+import { callerId, sites } from "./sites.ts";
+import { MAX_ENTRIES, type Readable } from "./source.ts";
 
 const UNFILLED_WILDCARD = { path: ["to"], error: "has an x or a . that the number on its left cannot fill" };
 
 const rule = mapOf({ from: pattern, to: pattern }).refine(isWellFormed, UNFILLED_WILDCARD);
 const rewrites = mapOf({ called: listOf(rule, 100), calling: listOf(rule, 100) }).default({ called: [], calling: [] });
+
+const site = field.identifier.optional();
+
+const prefix = field
+  .scalar("up to 10 digits, which may start with +, or none", (text) =>
+    text === "none" ? "" : /^(\+\d{0,10}|\d{1,10})$/.test(text) ? text : undefined,
+  )
+  .optional();
+const prefixes = mapOf({ international: prefix, national: prefix, subscriber: prefix }).optional();
 
 const link = {
   name: field.identifier,
@@ -35,6 +45,7 @@ const link = {
   lineStates: flag.optional(),
   ranges: field.optionalListOf(pattern, 100),
   ...lineKeys,
+  site,
   public: flag.default(false),
   rewrite: mapOf({ incoming: rewrites, outgoing: rewrites }).prefault({ incoming: undefined, outgoing: undefined }),
 };
@@ -55,7 +66,7 @@ function withPort<Written extends Pick<SipLink, "connect" | "transport">>(writte
   return { ...written, connect: connect && { host: connect.host, port: connect.port || usualPort(transport) } };
 }
 
-const isdn = { ...link, protocol: z.literal(isdnProtocolNames), ...isdnKeys };
+const isdn = { ...link, protocol: z.literal(isdnProtocolNames), ...isdnKeys, prefixes };
 
 const x31 = { name: link.name, numbers: link.numbers, rewrite: link.rewrite, barred: link.barred, allow: link.allow };
 
@@ -65,7 +76,7 @@ const anyLink = z
     [
       mapOf(sip),
       mapOf(isdn),
-      mapOf({ ...link, ...h323Keys }),
+      mapOf({ ...link, ...h323Keys, prefixes }),
       mapOf({ ...link, ...p2pKeys }),
       phiLink,
       xotLink,
@@ -93,9 +104,11 @@ export const hashKeyOf = (number: string, domain: string): string => `${number}@
 
 const storedHash = z.string().regex(/^\S+@\S+:[0-9a-f]{32}$/, "must be as an export has it");
 
-const tenantFile = mapOf({
+export const tenantFile = mapOf({
   tenant: field.identifier,
   domain: field.domain,
+  callerId,
+  sites,
   extensions: listOf(
     mapOf({
       number: field.number,
@@ -104,9 +117,11 @@ const tenantFile = mapOf({
       passwordHash: storedHash.optional(),
       echo: flag.optional(),
       srtp,
+      callerId,
+      site,
       ...lineKeys,
     }),
-    100_000,
+    MAX_ENTRIES,
   ),
   groups,
   links: listOf(anyLink, 1000),
@@ -117,11 +132,6 @@ const tenantFile = mapOf({
     10_000,
   ),
   trunks: listOf(mapOf({ name: field.identifier, numbers: link.numbers, rewrite: rewrites }), 100),
-  limits: mapOf({
-    calls: whole(0, 1e6).optional(),
-    callsPerSecond: whole(0, 1e5).optional(),
-    public: publicLimitKeys,
-  }).prefault({}),
   ...fraudKeys,
   services: tenantServices,
   cordless,

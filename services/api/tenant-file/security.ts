@@ -1,10 +1,10 @@
 /** The keys for TLS, a carrier's login and toll fraud, and what a file may not ask for. */
 import { isSupportedCountry } from "libphonenumber-js/max";
-import { analyse } from "../../../lib/platform/directory/dial-plan.ts";
-import type { Directory } from "../../../lib/platform/directory/directory.ts";
+import { countryOf } from "../../../lib/platform/directory/country.ts";
 import { costlyKinds, isIsdn, usesTls, type Link, type Tenant } from "../../../lib/platform/directory/model.ts";
-import { countryOf } from "../../../lib/platform/directory/rights.ts";
 import type { IsForbidden } from "../../../lib/platform/forbidden.ts";
+import { isOwnPort, type OwnPorts } from "../../../lib/platform/own-ports.ts";
+import { formatAddress, type Address } from "../../../lib/protocols/leg/media.ts";
 import * as field from "./fields.ts";
 import { flag, mapOf, oneOf, optionalListOf, scalar, whole } from "./fields.ts";
 import type { Path, Problem } from "./source.ts";
@@ -23,15 +23,23 @@ export const srtp = oneOf("optional", "required").optional();
 
 export const login = mapOf({
   user: scalar("up to 64 letters, digits and + . _ -", (text) => (/^[\w+.-]{1,64}$/.test(text) ? text : undefined)),
-  password: field.password,
+  password: field.password.optional(),
   domain: field.domain.optional(),
   register: flag.default(true),
   seconds: whole(2, 86_400).default(300),
-}).optional();
+  encryptedPassword: scalar("as an export has it", (text) =>
+    /^[\w-]{38,1500}$/.test(text) ? text : undefined,
+  ).optional(),
+})
+  .refine(({ password, encryptedPassword }) => (password ?? encryptedPassword) !== undefined, {
+    path: ["password"],
+    error: "is missing",
+  })
+  .optional();
 
 export const allow = optionalListOf(oneOf(...costlyKinds), 10).transform((list) => list && [...new Set(list)]);
 
-export const publicLimitKeys = mapOf({
+const publicLimitKeys = mapOf({
   callsPerLine: whole(0, 1e5),
   callsPerLineMinute: whole(0, 1e5),
   callSeconds: whole(1, 1e7),
@@ -40,6 +48,13 @@ export const publicLimitKeys = mapOf({
   .optional();
 
 export const fraudKeys = {
+  limits: mapOf({
+    calls: whole(0, 1e6).optional(),
+    callsPerSecond: whole(0, 1e5).optional(),
+    public: publicLimitKeys,
+    allow,
+  }).prefault({}),
+  suspended: flag.optional(),
   country: scalar("a country's two letters, such as PL", (text) =>
     isSupportedCountry(text.toUpperCase()) ? text.toUpperCase() : undefined,
   ).optional(),
@@ -73,17 +88,26 @@ export function forbiddenProblems(key: string, links: readonly Link[], isForbidd
   );
 }
 
-export function emergencyProblems(tenant: Tenant, directory: Directory): Problem[] {
-  return (tenant.emergency ?? []).flatMap((number, i) =>
-    analyse(directory, tenant, number, true).kind === "routed"
-      ? []
-      : { path: ["emergency", i], text: `the emergency number ${number} leads nowhere: add it to a link's numbers` },
-  );
+export function ownPortProblems(key: string, links: readonly Link[], ownPorts: OwnPorts): Problem[] {
+  return links.flatMap((link, i) => {
+    const members = link.protocol === "p2p" ? (link.group?.members ?? []) : [];
+    const named: [Address | undefined, Path][] = [
+      [link.connect, ["connect"]],
+      ...members.map((member, n): [Address, Path] => [member, ["group", "members", n]]),
+    ];
+    return named.flatMap(([address, path]) =>
+      address && isOwnPort(ownPorts, address)
+        ? { path: [key, i, ...path], text: `${formatAddress(address)} is one of the exchange's own ports` }
+        : [],
+    );
+  });
 }
 
 export function fraudWarnings(tenant: Tenant): string[] {
   const callsOut = tenant.trunks.length > 0 || tenant.links.some((link) => link.public && link.numbers.length > 0);
   return callsOut && !countryOf(tenant)
-    ? ["there is no country, so every public number that starts with +, 00 or 011 counts as international"]
+    ? [
+        "there is no country, so every public number that starts with +, 00 or 011 counts as international, and there are no emergency numbers unless emergency lists them",
+      ]
     : [];
 }

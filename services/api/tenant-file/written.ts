@@ -18,11 +18,12 @@ function writeKey(key: FeatureKey): string {
 }
 
 /** An empty one of these is not the same as its default. */
-const MEANT_EMPTY = ["allow", "specialNumbers", "ranges"];
+const MEANT_EMPTY = ["allow", "specialNumbers", "ranges", "emergency"];
 
 /** Undoes what the schema does to a value, and leaves out what is empty. */
 function write(value: unknown, key = ""): unknown {
   if (key === "notifyCaller" && typeof value === "string") return value === "none" ? "no" : hyphenated(value);
+  if (value === "" && ["international", "national", "subscriber"].includes(key)) return "none";
   if (Array.isArray(value))
     return value.length > 0 || MEANT_EMPTY.includes(key) ? value.map((item) => write(item) ?? {}) : undefined;
   if (!isMap(value)) return value;
@@ -53,6 +54,8 @@ export function fileOf({ name, domain, extensions, links, inward, ...rest }: Ten
     links: links.map(linkOf),
     inward: inward.map(({ from, ...route }) => ({ number: from, ...route })),
     ...rest,
+    createdMs: undefined,
+    granted: undefined,
   }) as Written;
 }
 

@@ -1,6 +1,6 @@
 /** What a call takes of its tenant's limits, and of those of the extension that pays for it. */
 import { mayBeEmergency } from "../../../lib/platform/directory/emergency.ts";
-import { publicLimits } from "../../../lib/platform/directory/rights.ts";
+import { publicLimits, SUSPENDED } from "../../../lib/platform/directory/rights.ts";
 import { legsOf } from "./legs.ts";
 import type { Call, CallEffect, Leg, Quota } from "./state.ts";
 import type { Turn } from "./turn.ts";
@@ -16,9 +16,14 @@ export const scopesOf = (call: Call): string[] => [
 export const quotaEffects = (call: Call, kind: "keepQuota" | "freeQuota"): CallEffect[] =>
   scopesOf(call).map((tenant) => ({ kind, callId: call.id, tenant }));
 
-/** False if the tenant has no limits to ask about. */
+/** False if there is no answer to wait for. */
 export function askTenantQuota(turn: Turn): boolean {
   const { call, tenant } = turn;
+  if (tenant?.suspended) {
+    if (turn.originLink?.public) turn.effects.push({ kind: "admitCallback", callId: call.id, tenant: tenant.name });
+    else call.overQuota = "suspended";
+    return call.overQuota === undefined;
+  }
   if (!tenant || (tenant.limits.calls ?? tenant.limits.callsPerSecond) === undefined) return false;
   const { calls, callsPerSecond } = tenant.limits;
   call.counted = true;
@@ -30,8 +35,7 @@ export function askTenantQuota(turn: Turn): boolean {
 export function askLineQuota(turn: Turn): boolean {
   const { call } = turn;
   const payer = call.payer?.origin ?? call.origin;
-  if (payer.kind !== "extension" || call.isEmergency || (call.meter?.line === payer.number && call.meter.isGranted))
-    return false;
+  if (payer.kind !== "extension" || (call.meter?.line === payer.number && call.meter.isGranted)) return false;
   const { callsPerLine, callsPerLineMinute } = { ...publicLimits, ...turn.tenant?.limits.public };
   if (call.meter) turn.effects.push({ kind: "freeQuota", callId: call.id, tenant: lineScope(call, call.meter.line) });
   Object.assign(call, { phase: "admitting", meter: { line: payer.number } });
@@ -46,11 +50,16 @@ export function refuseOverQuota(turn: Turn): boolean {
   const { overQuota, meter, dialled, complete } = call;
   if (!overQuota || (!meter && !call.payer && mayBeEmergency(turn.tenant, turn.originLink, dialled, complete)))
     return false;
+  call.overQuota = undefined;
+  if (overQuota === "suspended") {
+    turn.count("barred", SUSPENDED);
+    turn.refuse("callRejected", SUSPENDED);
+    return true;
+  }
   const names: Partial<Record<Quota, string>> = { calls: "callsPerLine", callsPerMinute: "callsPerLineMinute" };
   const reason = meter
     ? `extension ${meter.line} is at its limit of ${names[overQuota]}`
     : `the tenant is at its limit of ${overQuota}`;
-  call.overQuota = undefined;
   turn.count("limit", reason);
   turn.refuse(overQuota === "calls" ? "noChannelAvailable" : "congestion", reason);
   return true;
@@ -58,7 +67,7 @@ export function refuseOverQuota(turn: Turn): boolean {
 
 /** The limit belongs to the leg, and so follows it through a transfer. */
 export function limitDuration(turn: Turn, leg: Leg): void {
-  if (turn.call.isEmergency || !turn.linkOf(leg.shared?.origin ?? turn.call.reached)?.public) return;
+  if (turn.call.emergency || !turn.linkOf(leg.shared?.origin ?? turn.call.reached)?.public) return;
   leg.endsAtMs ??= turn.nowMs + 1000 * (turn.tenant?.limits.public?.callSeconds ?? publicLimits.callSeconds);
 }
 

@@ -30,7 +30,7 @@ export function failed(turn: Turn, reason?: string): void {
   const { failure = ownCause("normalUnspecified") } = call;
   const isUnanswered = call.noReply !== undefined && NO_REPLY.includes(failure.value);
   call.noReply = undefined;
-  if (BUSY.includes(failure.value) && !call.signallingOnly && !call.ringsFirst)
+  if (BUSY.includes(failure.value) && !call.signallingOnly && !call.ringsFirst && !call.emergency)
     ask(turn, { point: DecisionPoint.BUSY }, { cause: failure.value });
   else if (isUnanswered) ask(turn, { point: DecisionPoint.NO_REPLY });
   else turn.end(failure, reason === undefined ? "callee" : "exchange", reason);

@@ -8,7 +8,7 @@ import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import { linkOwnerKey, type EventOf, type Party } from "../../../lib/protocols/leg/messages.ts";
 import { callerNotices, type CallerNotice, type DiversionReason } from "../../../lib/protocols/leg/services.ts";
 import { ATTEMPT, currentCallees, save } from "./legs.ts";
-import { calleeParty, concealed, diversionToward, numberFor, toward } from "./parties.ts";
+import { calleeParty, callerIdentity, concealed, diversionToward, numberFor, toward } from "./parties.ts";
 import { route } from "./routing.ts";
 import type { Asking, Plan } from "./state.ts";
 import type { Turn } from "./turn.ts";
@@ -110,7 +110,7 @@ export function beginDiversion(turn: Turn, asking: Asking, decided: Decided): vo
     ...{ kind: "reroute", to: numberFor(turn, call.origin, plan.to), notice: plan.notice },
     ...{
       diversion: diversionToward(turn, call.origin, plan.diversion),
-      calling: toward(turn, call.origin, call.calling),
+      calling: callerIdentity(turn, call.origin),
     },
   });
 }
@@ -142,7 +142,7 @@ export function tellServed(turn: Turn, asking: Asking, isRefused: boolean): void
     id: `${callId}/${call.round}/served`,
     notice: {
       ...{ kind: "lineNotice", callId, about: "diversion", number: numberFor(turn, reached, target), service, carried },
-      ...{ reason: reasonOf(asking), calling: concealed(toward(turn, reached, call.calling)), isRefused },
+      ...{ reason: reasonOf(asking), calling: concealed(callerIdentity(turn)), isRefused },
       earlier: diversion && diversionToward(turn, reached, diversion),
       wasOffered: asking.point !== DecisionPoint.BEFORE_OFFER && call.failure?.isLocal !== true,
     },

@@ -5,10 +5,10 @@ import type { Member } from "../../../lib/platform/gen/centralka/internal/v1/sup
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import type { LegEvent } from "../../../lib/protocols/leg/messages.ts";
 import { failed, unanswered } from "./decisions.ts";
-import { currentCallees, describeOrigin } from "./legs.ts";
+import { currentCallees, describeOrigin, originFor } from "./legs.ts";
 import { offerToDevices, offerToLink } from "./offer.ts";
 import { extensionParty } from "./parties.ts";
-import { originFor, route } from "./routing.ts";
+import { route } from "./routing.ts";
 import { seize } from "./shared-lines.ts";
 import type { CallInput, Leg, Share } from "./state.ts";
 import type { Turn } from "./turn.ts";

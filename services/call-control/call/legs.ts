@@ -1,4 +1,7 @@
 /** Which legs a call has, and the parts of its state that a diversion or a transfer may have to put back. */
+import type { Target } from "../../../lib/platform/directory/dial-plan.ts";
+import type { Directory } from "../../../lib/platform/directory/directory.ts";
+import type { Tenant } from "../../../lib/platform/directory/model.ts";
 import type { CommandEnvelope, LegCommand, Origin } from "../../../lib/protocols/leg/messages.ts";
 import type { Call, Leg } from "./state.ts";
 
@@ -9,6 +12,12 @@ export function newCall(id: string, caller: Leg, startedMs: number, details: Beg
     ...{ id, phase: "admitting", target: "", forwardedBy: [], caller, callees: [], legsMade: 1, said: {}, round: 0 },
     ...{ endpoints: {}, mediaRevision: 0, quality: [], lines: {}, startedMs, ...details },
   };
+}
+
+/** `undefined` once it has been removed, even if there is a new tenant of its name. */
+export function tenantOf({ tenant: name, tenantCreatedMs }: Call, directory: Directory): Tenant | undefined {
+  const tenant = directory.tenant(name);
+  return tenant?.createdMs === tenantCreatedMs ? tenant : undefined;
 }
 
 /** The leg of a user who has transferred the call stays until the new callee answers. */
@@ -28,6 +37,13 @@ export const otherLeg = ({ caller, callees }: Call, leg: Leg): Leg | undefined =
 export const originOf = (call: Call, leg: Leg): Origin | undefined =>
   leg.shared?.origin ?? (leg === call.caller ? call.origin : call.reached);
 
+export function originFor({ tenant }: Call, target: Target): Origin {
+  if (target.kind === "extension") return { kind: "extension", tenant, number: target.extension.number };
+  return target.kind === "link"
+    ? { kind: "link", tenant, link: target.link.name }
+    : { kind: "trunk", trunk: target.link.name };
+}
+
 /** Such as "link plant". */
 export const describeOrigin = (origin: Origin): string => `${origin.kind} ${nameOfOrigin(origin)}`;
 
@@ -38,7 +54,7 @@ export function nameOfOrigin(origin: Origin): string {
 /** What says where the call is going. */
 export const ATTEMPT = [
   ...(["target", "reached", "destination", "forwardedBy", "diversion", "notice", "payer", "ringUntilMs"] as const),
-  ...(["via", "isWaiting"] as const),
+  ...(["via", "isWaiting", "emergency"] as const),
 ];
 /** With that, all that a transfer to a number changes. */
 export const SIDES = [

@@ -21,8 +21,9 @@ import { pickUp } from "./pickup.ts";
 import { fromCallee, fromCaller, fromEither } from "./progress.ts";
 import { newsOf, recordOf } from "./record.ts";
 import { obeyRequest } from "./requests.ts";
-import { admitted, begin } from "./routing.ts";
+import { admitted, begin, receiveDigits } from "./routing.ts";
 import { settleSharedLines } from "./shared-lines.ts";
+import { whyStopped } from "./suspension.ts";
 import type { Call, CallInput, CallOptions, CallOutput, Leg } from "./state.ts";
 import { refuseTransfer, transferDecided } from "./transfer.ts";
 import { Turn } from "./turn.ts";
@@ -40,7 +41,14 @@ export function callMachine(options: CallOptions): Machine<Call, CallInput, Call
 function deadlineOf(call: Call): number | undefined {
   if (call.handOver) return call.handOver.untilMs;
   return earliest([
-    ...[call.ringUntilMs, call.mediaRetryAtMs, call.noReply?.atMs, call.renewAtMs, ...durationDeadlines(call)],
+    ...[
+      call.ringUntilMs,
+      call.mediaRetryAtMs,
+      call.noReply?.atMs,
+      call.renewAtMs,
+      call.digitsUntilMs,
+      ...durationDeadlines(call),
+    ],
     ...[call.hunt, call.rerouting, call.announcement, call.transfer, ...legsOf(call).map((leg) => leg.arriving)].map(
       (wait) => wait?.untilMs,
     ),
@@ -111,12 +119,15 @@ function step(
   if (input.kind === "lineChanged") return unchanged(watchOf(before, options));
   if (input.kind === "lineSeen" && !isFreed(before, input)) return unchanged();
   if (input.kind === "audit") return unchanged(audit(before, options));
+  const stopped = input.kind === "tenantStopped" ? whyStopped(before, options.directory()) : undefined;
+  if (input.kind === "tenantStopped" && !stopped) return unchanged();
   // The relay watch asks again each second.
   if (input.kind === "relayLost" && before.handOver) return unchanged();
   if (input.kind === "relayLeaving" && !canLeave(before, input.relay, options)) return unchanged();
 
   const turn = new Turn(draftOf(before), nowMs, options);
   if (input.kind === "event") receiveEvent(turn, input);
+  else if (stopped) turn.hangUp("callRejected", stopped);
   else if (input.kind === "request") obeyRequest(turn, input);
   else if (input.kind === "admitted") admitted(turn, input.quota);
   else if (input.kind === "decided") (before.transfer ? transferDecided : decided)(turn, input.answer);
@@ -176,6 +187,7 @@ function expire(turn: Turn): void {
   if (isDue(call.transfer?.untilMs, nowMs)) refuseTransfer(turn, "notAvailable", "it took too long to prepare");
   if (isDue(call.announcement?.untilMs, nowMs))
     turn.end(call.announcement?.failure ?? ownCause("normalClearing"), "exchange", call.connected?.name);
+  if (isDue(call.digitsUntilMs, nowMs)) receiveDigits(turn, { kind: "digits", digits: "", complete: true });
   if (isDue(call.rerouting?.untilMs, nowMs)) rerouted(turn, false);
   if (isDue(call.hunt?.untilMs, nowMs)) expireHunt(turn);
   if (isDue(call.noReply?.atMs, nowMs)) noReply(turn);
@@ -200,14 +212,16 @@ function finish(turn: Turn): Step<Call, CallOutput> {
   if (!call.handOver?.held) settleSharedLines(turn);
   settleWatch(turn);
   effects.push(...turn.commands);
-  const { id: callId, tenant, end } = call;
+  const { id: callId, end } = call;
+  // A tenant that has been removed leaves nothing to the next of its name.
+  const tenant = turn.tenant?.name ?? "";
   if (end) {
     effects.push(...quotaEffects(call, "freeQuota"));
     call.counted = call.meter = undefined;
   }
-  if (!end) effects.push(...newsOf(call, turn.nowMs));
+  if (!end) effects.push(...newsOf(call, tenant, turn.nowMs));
   if (!end || call.handOver || Object.keys(call.endpoints).length > 0) return { state: call, effects };
   // The last event follows the record, which whoever gets the event may then read.
-  effects.push({ kind: "record", callId, tenant, record: recordOf(call, end) }, ...newsOf(call, end.atMs));
+  effects.push({ kind: "record", callId, tenant, record: recordOf(call, end) }, ...newsOf(call, tenant, end.atMs));
   return { state: undefined, effects };
 }

@@ -2,6 +2,7 @@
 import type { Endpoint } from "../../../lib/platform/gen/centralka/internal/v1/media_relay.ts";
 import { hashOf } from "../../../lib/platform/partitions/ports.ts";
 import { describeMedia, type RelayAddress } from "./codecs.ts";
+import { isUrgent } from "./emergency.ts";
 import { legsOf } from "./legs.ts";
 import { endpointKey, planMedia } from "./media-plan.ts";
 import type { Call, CallInput, Deferred, Leg } from "./state.ts";
@@ -73,7 +74,13 @@ function updateRelays(turn: Turn): void {
       kind: "updateMedia",
       callId: call.id,
       relay,
-      question: { callId: call.id, revision: turn.nextRevision(), ...update },
+      question: {
+        callId: call.id,
+        revision: turn.nextRevision(),
+        tenant: call.tenant,
+        isEmergency: isUrgent(turn) || undefined,
+        ...update,
+      },
     });
   }
 }
@@ -147,7 +154,8 @@ export function mediaUpdated(turn: Turn, { relay, set, close, answer }: MediaUpd
   else call.mediaRetryAtMs = turn.nowMs + RETRY_MS;
   const hasAlternative =
     portless.length > 0 && turn.options.relays().some((other) => !call.shunned?.relays.includes(other));
-  if (answer?.full && !hasAlternative) turn.refuse("noChannelAvailable", "the media relays have no free port");
+  if (answer?.full && !hasAlternative)
+    turn.refuse("noChannelAvailable", "the media relays have no free port within the tenant's share");
 }
 
 /** Each leg there gets a port elsewhere. A leg that cannot tell its peer so is released by its edge. */

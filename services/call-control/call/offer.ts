@@ -1,9 +1,9 @@
 /** Makes a callee's leg for the link, or for each of the devices, that a call is routed to. */
-import type { Target } from "../../../lib/platform/directory/dial-plan.ts";
+import type { Outbound } from "../../../lib/platform/directory/dial-plan.ts";
 import { linkTraits, type Extension } from "../../../lib/platform/directory/model.ts";
 import type { Binding } from "../../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
-import { legOwnerKey, linkOwnerKey, type Destination } from "../../../lib/protocols/leg/messages.ts";
+import { legOwnerKey, linkOwnerKey, type CommandOf, type Destination } from "../../../lib/protocols/leg/messages.ts";
 import { echo } from "./announcement.ts";
 import { failed } from "./decisions.ts";
 import { idsForOffer } from "./identifiers.ts";
@@ -11,12 +11,15 @@ import { calleeParty, callerIdentity, diversionToward, farEndOf, numberFor } fro
 import type { CallInput } from "./state.ts";
 import { Turn } from "./turn.ts";
 
-export function offerToLink(turn: Turn, { kind, link }: Exclude<Target, { kind: "extension" }>, number: string): void {
+/** What an emergency call's offer has in place of the usual. */
+type Overrides = Partial<Pick<CommandOf<"offer">, "called" | "isEmergency" | "location">>;
+
+export function offerToLink(turn: Turn, { kind, link }: Outbound, number: string, overrides?: Overrides): void {
   const destination: Destination = kind === "link" ? { kind, link: link.name } : { kind, trunk: link.name };
   const shared = linkTraits(link).sharesSignalling
     ? linkOwnerKey(link.protocol, turn.call.tenant, link.name)
     : undefined;
-  addCallee(turn, link.protocol, destination, number, shared);
+  addCallee(turn, link.protocol, destination, number, shared, overrides);
 }
 
 export function offerToDevices(turn: Turn, number: string, bindings: readonly Binding[]): void {
@@ -47,7 +50,14 @@ export function located(turn: Turn, { round, answer }: Extract<CallInput, { kind
   offerToDevices(turn, call.via ?? call.target, answer?.bindings ?? []);
 }
 
-function addCallee(turn: Turn, protocol: string, destination: Destination, number: string, sharedOwner?: string): void {
+function addCallee(
+  turn: Turn,
+  protocol: string,
+  destination: Destination,
+  number: string,
+  sharedOwner?: string,
+  overrides?: Overrides,
+): void {
   const { call } = turn;
   const id = `${call.id}.${call.legsMade++}`;
   const { tenant, complete, carried, signallingOnly, service, reached, diversion } = call;
@@ -72,6 +82,7 @@ function addCallee(turn: Turn, protocol: string, destination: Destination, numbe
     carried,
     signallingOnly,
     fromPublic: turn.originLink?.public,
+    ...overrides,
   };
   const label =
     destination.kind === "extension"

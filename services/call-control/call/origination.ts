@@ -1,4 +1,5 @@
 /** Click to call. Until the first party answers, the caller's place is kept by a leg that no edge holds. */
+import { isEmergency } from "../../../lib/platform/directory/emergency.ts";
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import type { Origination } from "../../../lib/protocols/leg/requests.ts";
 import { askTenantQuota } from "./allowance.ts";
@@ -19,8 +20,9 @@ export function originate(
   const traits = { acknowledges: false, needsRingback: false };
   const details = { tenant, origin, traits, calling: { number: to, name: SHOWN_NAME }, dialled: to, complete: true };
   const turn = new Turn({ ...newCall(callId, caller, nowMs, details), ringsFirst: from }, nowMs, options);
+  turn.call.tenantCreatedMs = options.directory().tenant(tenant)?.createdMs;
   turn.note(`the API has ${from} call ${to}, so ${from} is rung first`);
-  if (turn.tenant?.emergency?.includes(to) || !askTenantQuota(turn)) route(turn);
+  if (isEmergency(turn.tenant, to) || !askTenantQuota(turn)) route(turn);
   return turn;
 }
 

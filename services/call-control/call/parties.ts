@@ -1,5 +1,6 @@
 /** Who each end of a call is, as the other end may know it. */
-import { numberToward, partyFrom, partyToward, type Target } from "../../../lib/platform/directory/dial-plan.ts";
+import { partyToward, type Provenance } from "../../../lib/platform/directory/caller-id.ts";
+import { numberToward, partyFrom, type Outbound } from "../../../lib/platform/directory/dial-plan.ts";
 import { extensionOf } from "../../../lib/platform/directory/directory.ts";
 import { isIsdn, type Tenant } from "../../../lib/platform/directory/model.ts";
 import type { Origin, Party } from "../../../lib/protocols/leg/messages.ts";
@@ -30,7 +31,7 @@ export function concealed(party: Party): Party {
 export const partyOf = (call: Call, leg: Leg): Party =>
   leg === call.caller ? call.calling : { ...call.connected, number: call.connected?.number ?? call.target };
 
-function wayTo(turn: Turn, origin: Origin | undefined): Exclude<Target, { kind: "extension" }> | undefined {
+function wayTo(turn: Turn, origin: Origin | undefined): Outbound | undefined {
   const link = turn.linkOf(origin);
   if (!link || origin?.kind !== "trunk") return link && { kind: "link", link };
   const rewrite = turn.tenant?.trunks.find(({ name }) => name === link.name)?.rewrite ?? { called: [], calling: [] };
@@ -38,10 +39,15 @@ function wayTo(turn: Turn, origin: Origin | undefined): Exclude<Target, { kind: 
 }
 
 /** A party in the terms of the link, if any, that `origin` names. */
-export function toward(turn: Turn, origin: Origin | undefined, party: Party, isPublicParty = false): Party {
+export function toward(turn: Turn, origin: Origin | undefined, party: Party, from?: Provenance): Party {
   const [{ tenant }, way] = [turn, wayTo(turn, origin)];
-  return tenant && way ? partyToward(tenant, way, party, isPublicParty) : party;
+  return tenant && way ? partyToward(tenant, way, party, from) : party;
 }
+
+const provenanceOf = (turn: Turn, origin: Origin | undefined): Provenance => ({
+  holder: origin && turn.holderOf(origin),
+  isFromSharedTrunk: origin?.kind === "trunk",
+});
 
 /** The same for a number that is to be called. */
 export function numberFor(turn: Turn, origin: Origin | undefined, number: string): string {
@@ -61,8 +67,13 @@ export function farEndOf(turn: Turn, origin: Origin | undefined): FarEnd {
   return { protocol: link.vpn ? "qsig" : link.protocol, isUser };
 }
 
-export const callerIdentity = (turn: Turn): Party =>
-  toward(turn, turn.call.reached, turn.call.calling, turn.originLink?.public);
+/** The emergency services know who calls, whatever the caller has asked for. */
+export function callerIdentity(turn: Turn, to = turn.call.reached): Party {
+  const { origin, calling, emergency } = turn.call;
+  const from = { ...provenanceOf(turn, origin), isCaller: true, isEmergency: emergency !== undefined };
+  const party = toward(turn, to, calling, from);
+  return emergency ? { ...party, restricted: undefined, nameRestricted: undefined } : party;
+}
 
 /** What the callee has said of itself, in the tenant's terms. */
 export function calleeParty(turn: Turn, reported: Party = {}): Party {
@@ -78,7 +89,7 @@ export function calleeIdentity(turn: Turn, own = turn.call.connected ?? {}): { p
   // Some protocols can show a name only beside a number. The one that was dialled gives nothing away.
   if (party.name !== undefined && !party.nameRestricted && !party.restricted)
     party.number ??= call.forwardedBy[0] ?? call.target;
-  return { party: toward(turn, call.origin, party, toPublic), toPublic };
+  return { party: toward(turn, call.origin, party, provenanceOf(turn, call.reached)), toPublic };
 }
 
 /**

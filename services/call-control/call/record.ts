@@ -13,6 +13,9 @@ import { describeOrigin } from "./legs.ts";
 import type { Call, CallEffect } from "./state.ts";
 import type { Turn } from "./turn.ts";
 
+/** So that no call can fill the stream. An event weighs 1, and 1 more for each transfer that it tells of. */
+const MAX_EVENT_WEIGHT = 500;
+
 const heldOf = ({ caller, callees, phase }: Call): Party =>
   phase !== "answered"
     ? Party.UNSPECIFIED
@@ -39,6 +42,7 @@ export function viewOf(call: Call): CallView {
     from: call.ringsFirst ?? calling.number ?? "",
     fromName: (call.ringsFirst ? undefined : calling.name) ?? "",
     held: heldOf(call),
+    emergency: call.emergency,
     fromRestricted: calling.restricted ?? false,
     to: call.dialled,
     target: call.target,
@@ -77,12 +81,15 @@ export function recordOf(call: Call, { atMs, cause, by, reason }: NonNullable<Ca
 }
 
 /** The event for a step that has changed what the API shows. A call has none while its first callee is being found. */
-export function newsOf(call: Call, nowMs: number): CallEffect[] {
-  const { id: callId, tenant, target, calling, end, news } = call;
+export function newsOf(call: Call, tenant: string, nowMs: number): CallEffect[] {
+  const { id: callId, target, calling, end, news, transfers = [] } = call;
   const state = stateOf(call);
   const gist = [state, target, calling.number, heldOf(call)].join();
   if (tenant === "" || gist === news?.gist || (state === CallState.ROUTING && call.callees.length === 0)) return [];
-  call.news = { count: (news?.count ?? 0) + 1, gist };
+  const weight = (news?.weight ?? 0) + 1 + transfers.length;
+  const isNewEmergency = call.emergency !== undefined && state === CallState.ROUTING;
+  if (weight > MAX_EVENT_WEIGHT && !end && !isNewEmergency) return [];
+  call.news = { count: (news?.count ?? 0) + 1, weight, gist };
   const event = {
     cursor: "",
     time: new Date(nowMs),

@@ -1,5 +1,6 @@
 /** What the API has a call do. The call keeps the outcomes of its latest requests, for the API to read. */
 import { analyse } from "../../../lib/platform/directory/dial-plan.ts";
+import { mayCallEmergency } from "../../../lib/platform/directory/emergency.ts";
 import { whyBarred } from "../../../lib/platform/directory/rights.ts";
 import { optionsOf } from "../../../lib/platform/directory/services.ts";
 import type { Action, ApiRequest } from "../../../lib/protocols/leg/requests.ts";
@@ -17,10 +18,9 @@ function transfer(turn: Turn, by: Leg, to: string): string | undefined {
   const origin = originOf(call, by);
   if (!origin || !tenant || !isSettled(call) || !hasRoomForTransfer(call)) return "the call cannot be transferred now";
   const [holder, analysis] = [turn.holderOf(origin), analyse(turn.options.directory(), tenant, to, true)];
-  if (analysis.kind !== "routed") return `nothing has the number ${to}`;
-  const why = optionsOf(tenant, holder).transfer
-    ? whyBarred(tenant, holder, analysis)
-    : "the other party may not transfer calls";
+  const barring = analysis.kind === "routed" ? whyBarred(tenant, holder, analysis) : `nothing has the number ${to}`;
+  if (!optionsOf(tenant, holder).transfer) return "the other party may not transfer calls";
+  const why = mayCallEmergency(tenant, holder, to) ? undefined : barring;
   if (why === undefined) beginTransfer(turn, by, origin, { to });
   return why;
 }
@@ -30,8 +30,7 @@ function perform(turn: Turn, action: Action): string | undefined {
   const { call } = turn;
   if (call.handOver) return "a party is moving to another call; try again";
   if (action.verb === "hangUp") {
-    // An attempt that ends may give the call back to whoever sent it on.
-    while (call.phase !== "ending") turn.refuse("normalClearing", "hung up through the API");
+    turn.hangUp("normalClearing", "hung up through the API");
     return undefined;
   }
   const leg = action.party === "caller" ? call.caller : call.callees[0];

@@ -1,18 +1,19 @@
 /** From the first digit to the destination: quota, dial plan and rights. */
 import { analyse, numberFrom, partyFrom } from "../../../lib/platform/directory/dial-plan.ts";
 import type { Analysis, Target } from "../../../lib/platform/directory/dial-plan.ts";
-import { isEmergency } from "../../../lib/platform/directory/emergency.ts";
+import { mayBeEmergency, mayCallEmergency, numberDialled } from "../../../lib/platform/directory/emergency.ts";
 import { needsWholeNumber, publicNumberOf, whyBarred } from "../../../lib/platform/directory/rights.ts";
 import { isSharedLine } from "../../../lib/platform/directory/groups.ts";
 import { linkTraits, speaksQsig } from "../../../lib/platform/directory/model.ts";
 import { DecisionPoint } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import { isNumber } from "../../../lib/protocols/leg/messages.ts";
-import type { EventEnvelope, EventOf, Origin } from "../../../lib/protocols/leg/messages.ts";
+import type { EventEnvelope, EventOf } from "../../../lib/protocols/leg/messages.ts";
 import { askLineQuota, askTenantQuota, refuseOverQuota } from "./allowance.ts";
 import { callerCodecs } from "./codecs.ts";
+import { awaitsNextDigit, callEmergency } from "./emergency.ts";
 import { assigned } from "./identifiers.ts";
 import { takeWishes } from "./insistence.ts";
-import { describeOrigin, newCall } from "./legs.ts";
+import { describeOrigin, newCall, originFor } from "./legs.ts";
 import { offerToLink, seekExtension } from "./offer.ts";
 import { extensionParty } from "./parties.ts";
 import { ask } from "./questions.ts";
@@ -38,7 +39,10 @@ export function begin(
     origin.kind === "trunk"
       ? (options.directory().tenantOfInward(origin.trunk, numberFrom(link, called, true) ?? "")?.name ?? "")
       : origin.tenant;
+  call.tenantCreatedMs = options.directory().tenant(call.tenant)?.createdMs;
   const { tenant } = turn;
+  const isEmergency = mayBeEmergency(tenant, link, called, true);
+  if (isEmergency) call.location = setup.location;
   if (link) call.calling = partyFrom(link, calling);
   else if (origin.kind === "extension") call.calling = extensionParty(tenant, origin.number, calling);
 
@@ -54,7 +58,7 @@ export function begin(
     beginReplacing(turn, setup.replaces);
   } else if (!tenant) {
     turn.refuse("unallocatedNumber", `no tenant has the number ${called}`);
-  } else if (isEmergency(tenant, numberFrom(link, called, true)) || !askTenantQuota(turn)) {
+  } else if ((isEmergency && complete) || !askTenantQuota(turn)) {
     route(turn);
   }
   return turn;
@@ -64,6 +68,7 @@ export function admitted(turn: Turn, quota: Quota | undefined): void {
   const { call } = turn;
   if (call.phase !== "admitting") return;
   call.overQuota = quota === "granted" ? undefined : quota;
+  call.isCallback ||= (quota === "granted" && turn.tenant?.suspended && turn.originLink?.public) || undefined;
   if (!quota) {
     turn.refuse("temporaryFailure", "the quota could not be checked");
   } else if (!call.meter) {
@@ -76,6 +81,7 @@ export function admitted(turn: Turn, quota: Quota | undefined): void {
 
 export function receiveDigits(turn: Turn, { digits, complete }: EventOf<"digits">): void {
   const { call } = turn;
+  call.digitsUntilMs = undefined;
   if (call.complete || call.said.alert === true || call.phase === "answered") return;
   call.dialled += digits;
   call.complete = complete;
@@ -117,13 +123,6 @@ function analysed(turn: Turn, number: string | undefined): Analysis {
   return tenant ? analyse(options.directory(), tenant, number, call.complete) : { kind: "unallocated" };
 }
 
-export function originFor({ tenant }: Call, target: Target): Origin {
-  if (target.kind === "extension") return { kind: "extension", tenant, number: target.extension.number };
-  return target.kind === "link"
-    ? { kind: "link", tenant, link: target.link.name }
-    : { kind: "trunk", trunk: target.link.name };
-}
-
 /** A code that the dial plan has no use for is the services engine's. It ends with a # that follows a digit. */
 function dialCode(turn: Turn, code: string): void {
   const { call } = turn;
@@ -144,14 +143,24 @@ function bar(turn: Turn, why: string): void {
 /** Routes what was dialled, or else the number to which the call is sent on. */
 export function route(
   turn: Turn,
-  number = turn.call.ringsFirst ?? numberFrom(turn.originLink, turn.call.dialled, turn.call.complete),
+  number = turn.call.ringsFirst ?? numberDialled(turn.tenant, turn.originLink, turn.call.dialled, turn.call.complete),
 ): void {
   const { call, tenant } = turn;
-  call.isEmergency = (!call.payer && !turn.originLink?.public && isEmergency(tenant, number)) || undefined;
-  if (call.isEmergency) Object.assign(call, { complete: true, overQuota: undefined });
-  if (refuseOverQuota(turn)) return;
-  const analysis = call.overQuota ? ({ kind: "incomplete" } as const) : analysed(turn, number);
   const holder = turn.holderOf(call.payer?.origin ?? call.origin);
+  call.emergency = undefined;
+  if (
+    number !== undefined &&
+    !call.ringsFirst &&
+    mayCallEmergency(tenant, holder, number) &&
+    !awaitsNextDigit(turn, number)
+  ) {
+    callEmergency(turn, number);
+    return;
+  }
+  if (refuseOverQuota(turn)) return;
+  // Digits that may be the start of an emergency number ring no shorter number, and go to no link, until it is known.
+  const mustWait = call.overQuota ?? (!call.complete && mayBeEmergency(tenant, turn.originLink, call.dialled, false));
+  const analysis = mustWait ? ({ kind: "incomplete" } as const) : analysed(turn, number);
   const barring =
     tenant && !call.ringsFirst && analysis.kind === "routed" ? whyBarred(tenant, holder, analysis) : undefined;
   const mayBeCode =
@@ -182,8 +191,7 @@ export function route(
     call.reached = originFor(call, analysis.target);
     call.divertedTo = call.isRedirectionRestricted = call.via = call.isWaiting = call.hunt = undefined;
     if (analysis.open) collectDigits(turn);
-    if (call.signallingOnly || call.ringsFirst || (call.isEmergency && analysis.target.kind !== "extension"))
-      seek(turn);
+    if (call.signallingOnly || call.ringsFirst) seek(turn);
     else ask(turn, { point: DecisionPoint.BEFORE_OFFER });
   }
 }

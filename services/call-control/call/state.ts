@@ -12,13 +12,14 @@ import type {
   DecisionPoint,
   Member,
 } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
-import type { LegQuality } from "../../../lib/platform/gen/centralka/v1/calls.ts";
+import type { Emergency, LegQuality } from "../../../lib/platform/gen/centralka/v1/calls.ts";
 import type { LineState } from "../../../lib/platform/gen/centralka/v1/lines.ts";
 import type { Answer, Question } from "../../../lib/platform/grpc/questions.ts";
 import type { CallId, CallIds } from "../../../lib/protocols/leg/call-ids.ts";
 import type { Cause } from "../../../lib/protocols/leg/cause.ts";
 import type { Address, Codec, PeerMedia } from "../../../lib/protocols/leg/media.ts";
 import type {
+  CallerLocation,
   Carried,
   CommandEnvelope,
   CommandOf,
@@ -133,6 +134,8 @@ export interface Call {
   id: string;
   /** Empty for a call on a shared trunk to a number that no tenant has. */
   tenant: string;
+  /** Tells its tenant from a later one of that name. */
+  tenantCreatedMs?: number;
   phase:
     | "admitting"
     | "collecting"
@@ -256,14 +259,20 @@ export interface Call {
   /** The extension in whose quota for public calls it may hold one. */
   meter?: { line: string; isGranted?: boolean };
   overQuota?: Quota;
-  isEmergency?: boolean;
+  emergency?: Emergency;
+  /** What the caller's device says, in a call to an emergency number. */
+  location?: CallerLocation;
+  /** The digits so far are an emergency number, and count as that unless more have come by then. */
+  digitsUntilMs?: number;
+  /** It has been let in to a suspended tenant, since it may be from the emergency services. */
+  isCallback?: boolean;
   /** From the setup to the first offer, unless the caller dialled digit by digit. */
   setupMs?: number;
   /** The line that the API has had us ring, until it answers. */
   ringsFirst?: string;
   outcomes?: Outcome[];
-  /** How many events the call has had, and what the last one said. */
-  news?: { count: number; gist: string };
+  /** How many events the call has had, what they weigh, and what the last one said. */
+  news?: { count: number; weight?: number; gist: string };
   startedMs: number;
   answeredMs?: number;
   end?: { atMs: number; cause: Cause; by: "caller" | "callee" | "exchange"; reason: string };
@@ -276,7 +285,7 @@ export interface Limits {
   callsPerMinute?: number;
 }
 
-export type Quota = "granted" | keyof Limits;
+export type Quota = "granted" | "suspended" | keyof Limits;
 
 /** From one call to another: `leg` is to take the place of `replaces`, which must be a leg of the same user, `by`. */
 export interface HandOver {
@@ -329,6 +338,8 @@ export type CallInput =
   | { kind: "relayLost" | "relayLeaving"; callId: string; relay: string }
   | { kind: "lineChanged"; number: string }
   | { kind: "lineSeen"; callId: string; number: string; answer: Answer<LineResponse> | undefined }
+  /** Its tenant has been suspended or removed. */
+  | { kind: "tenantStopped"; callId: string }
   | { kind: "audit" };
 
 export type CallEffect =
@@ -339,6 +350,8 @@ export type CallEffect =
   /** In these three, `tenant` may go on with a slash and an extension. */
   | { kind: "admit"; callId: string; tenant: string; limits: Limits }
   | { kind: "keepQuota" | "freeQuota"; callId: string; tenant: string }
+  /** After an emergency call, the tenant can be called for a while even if it is suspended. */
+  | { kind: "expectCallback" | "admitCallback"; callId: string; tenant: string }
   | { kind: "decide"; callId: string; round: number; question: Question<DecideRequest> }
   | { kind: "locate" | "seize"; callId: string; round: number; question: Question<LineRequest> }
   | { kind: "engage" | "watch"; callId: string; question: Question<LineRequest> }

@@ -1,5 +1,5 @@
 /** A party's request to transfer an answered call: from the services engine's say to the new call, or to a hand-over. */
-import { numberFrom } from "../../../lib/platform/directory/dial-plan.ts";
+import { numberDialled } from "../../../lib/platform/directory/emergency.ts";
 import { isIsdn } from "../../../lib/platform/directory/model.ts";
 import { DecisionPoint, type DecideResponse } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import type { Answer } from "../../../lib/platform/grpc/questions.ts";
@@ -36,7 +36,7 @@ export function requestTransfer(turn: Turn, leg: Leg, { to: dialled, other }: Ev
     turn.command(leg, { kind: "outcome", status: "refused", error: isPossible ? "notAvailable" : "invalidCallState" });
     return;
   }
-  const to = other ? undefined : (numberFrom(turn.linkOf(by), dialled ?? "", true) ?? "");
+  const to = other ? undefined : (numberDialled(turn.tenant, turn.linkOf(by), dialled ?? "", true) ?? "");
   beginTransfer(turn, leg, by, { to, other });
 }
 
@@ -145,7 +145,7 @@ function refer(turn: Turn, to: string): void {
   Object.assign(call, { caller: party, callees: [], origin, calling, payer, dialled: to, forwardedBy: [] });
   Object.assign(call, { traits: { acknowledges: false, needsRingback: true }, said: {} });
   call.transfer = call.heard = call.connected = call.diversion = call.notice = call.carried = call.hopsLeft = undefined;
-  call.wishes = undefined;
+  call.wishes = call.location = undefined;
   renameCall(turn, undefined, [party]);
   route(turn, to);
 }

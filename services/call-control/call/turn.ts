@@ -4,7 +4,7 @@ import { describeCause, ownCause, type Cause, type CauseName } from "../../../li
 import type { CommandEnvelope, LegCommand, Origin } from "../../../lib/protocols/leg/messages.ts";
 import type { Transferred } from "../../../lib/protocols/leg/services.ts";
 import { fallBack } from "./fallback.ts";
-import { uncounted } from "./legs.ts";
+import { tenantOf, uncounted } from "./legs.ts";
 import { calleeIdentity, callerIdentity, concealed, farEndOf } from "./parties.ts";
 import type { Call, CallOptions, CallOutput, Leg, Reply } from "./state.ts";
 
@@ -21,7 +21,7 @@ export class Turn {
   ) {}
 
   get tenant(): Tenant | undefined {
-    return this.options.directory().tenant(this.call.tenant);
+    return tenantOf(this.call, this.options.directory());
   }
 
   /** The link or shared trunk on which the call came in. */
@@ -57,8 +57,8 @@ export class Turn {
     });
   }
 
-  /** A refusal that an operator may want an alert on. */
-  count(count: "barred" | "limit", text: string): void {
+  /** What an operator may want an alert on. */
+  count(count: "barred" | "limit" | "emergency" | "emergency_failed", text: string): void {
     this.effects.push({ kind: "note", level: "warn", text, count, callId: this.call.id, tenant: this.call.tenant });
   }
 
@@ -136,8 +136,15 @@ export class Turn {
     call.caller.deferred = [];
     call.phase = "ending";
     call.mediaRetryAtMs = call.noReply = call.rerouting = call.announcement = call.transfer = call.referral = undefined;
-    call.hunt = undefined;
+    call.hunt = call.digitsUntilMs = undefined;
+    if (call.emergency && by !== "caller" && call.answeredMs === undefined)
+      this.count("emergency_failed", `the emergency call to ${call.target} has failed: ${reason}`);
     call.end = { atMs: this.nowMs, cause, by, reason };
+  }
+
+  /** Ends the whole call. An attempt that ends may give it back to whoever sent it on. */
+  hangUp(cause: CauseName, reason: string): void {
+    while (this.call.phase !== "ending") this.refuse(cause, reason);
   }
 
   refuse(cause: CauseName, reason: string): void {

@@ -54,7 +54,7 @@ export class Plant {
     private readonly tenant: Tenant,
   ) {
     const { packet, teleaction, links } = tenant;
-    const router = (this.router = new Router(site));
+    const router = (this.router = new Router(site, tenant.suspended));
     const terminals = packet?.terminals ?? [];
     this.surroundings = { engine: site.engine, router, idleMs: 1000 * (packet?.idleSeconds ?? IDLE_SECONDS) };
     for (const link of links.filter(hasPacketAccess)) this.addLine(new AccessLine(site.engine, link));
@@ -241,6 +241,6 @@ export class Plant {
       if (terminal.via === undefined) tmf.addTerminal(terminal, sideOf(terminal));
       else this.passOn(terminal, Sapi.teleaction, "");
     }
-    tmf.tidy();
+    tmf.resume();
   }
 }

@@ -20,7 +20,10 @@ export class Router {
   private readonly quota = new Quota(MAX_CALLS_PER_SECOND);
   private isSorted = true;
 
-  constructor(private readonly site: Site) {}
+  constructor(
+    private readonly site: Site,
+    private readonly isSuspended = false,
+  ) {}
 
   get calls(): number {
     return this.open.size;
@@ -38,6 +41,10 @@ export class Router {
 
   /** A call is never sent back to its `origin`, where it would go round for ever. */
   route(call: CallFacts, caller: Party, origin?: Target): void {
+    if (this.isSuspended) {
+      caller.refuse(ClearCause.barred);
+      return;
+    }
     if (!this.quota.take(1, this.site.engine.nowMs) || this.calls >= MAX_CALLS) {
       caller.refuse(ClearCause.congestion);
       return;

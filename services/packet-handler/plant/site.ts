@@ -19,15 +19,30 @@ export interface Registration {
   tei?: number;
 }
 
+/** A terminal's report that its provider is not yet known to have. */
+export interface QueuedReport {
+  /** Rises with each of the tenant's. */
+  place: number;
+  terminal: string;
+  reportType: number;
+  diagnostic?: number;
+  /** Hex. */
+  data?: string;
+}
+
 /** What outlives the process. */
 export interface Memory {
   /** By `standingKey`. */
   readonly standing: ReadonlyMap<string, AlarmEvent>;
   readonly registrations: ReadonlyMap<string, Registration>;
+  /** Oldest first. */
+  readonly reports: ReadonlyMap<number, QueuedReport>;
   /** Too much waits to be stored. */
   readonly isBehind: boolean;
   record(event: Omit<AlarmEvent, "id" | "atMs">): void;
   register(key: string, registration: Registration | undefined): void;
+  enqueue(report: Omit<QueuedReport, "place">): QueuedReport;
+  dequeue(report: QueuedReport): void;
 }
 
 export interface Site {

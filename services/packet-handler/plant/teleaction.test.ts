@@ -230,6 +230,7 @@ describe.each(["switching", "relaying"])("frame %s", (technique) => {
     net.run(1);
     expect(net.log.map(({ frame }) => frame.toString("hex"))).toContain("30000013" + "03" + "110077");
     line.pipe.cut();
+    net.run(0.1);
     expect(loop()).toEqual({ diagnostic: 2, responder: 0x80 });
   });
 });

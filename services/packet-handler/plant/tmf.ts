@@ -13,7 +13,8 @@ import {
   type Maintenance,
 } from "../../../lib/protocols/teleaction/message.ts";
 import type { PhiPort } from "./phi-port.ts";
-import type { Site } from "./site.ts";
+import { ReportQueue } from "./report-queue.ts";
+import type { QueuedReport, Site } from "./site.ts";
 import { Station, type Watcher } from "./station.ts";
 import { routeToBundle, sendOn, SharedRoute, terminate } from "./teleaction-routes.ts";
 
@@ -25,18 +26,16 @@ interface Service {
   terminals: Station[];
   byLic: Map<number, Station>;
   route?: SharedRoute | PhiPort;
-  /** 13.2.3.1: by terminal and kind, the latest report that could not be sent. */
-  stored: Map<string, () => boolean>;
+  queue?: ReportQueue;
   broadcasts: Set<number>;
 }
 
 /** A report for all terminals goes to this many at a time, so that it fills no queue. */
 const [FAN_OUT, FAN_OUT_MS] = [500, 20];
-const RETRY_MS = 1000;
 const MAX_WAITING_DATA = 64;
 
 const newService = (provider?: Station): Service => ({
-  ...{ provider, terminals: [], byLic: new Map(), stored: new Map(), broadcasts: new Set() },
+  ...{ provider, terminals: [], byLic: new Map(), broadcasts: new Set() },
 });
 
 export class Tmf implements Watcher {
@@ -60,13 +59,12 @@ export class Tmf implements Watcher {
 
   addProvider(settings: Provider, side: Side, port: PhiPort | undefined): void {
     const provider = this.addStation(settings, "provider", side);
-    const service = { ...newService(provider), route: port ?? new SharedRoute(provider) };
-    const retry = this.site.engine.timer(() => {
-      for (const [key, send] of service.stored) if (send()) service.stored.delete(key);
-      retry.start(RETRY_MS);
+    const queue = new ReportQueue(this.site, provider, ({ terminal: name, reportType, diagnostic, data }) => {
+      const terminal = this.stations.get(name);
+      const terminalData = data === undefined ? undefined : Buffer.from(data, "hex");
+      return terminal !== undefined && this.sendFor(terminal, { reportType, diagnostic, terminalData });
     });
-    retry.start(RETRY_MS);
-    this.services.set(provider, service);
+    this.services.set(provider, { ...newService(provider), queue, route: port ?? new SharedRoute(provider) });
   }
 
   addTerminal(settings: AlarmTerminal, side: Side): void {
@@ -75,7 +73,7 @@ export class Tmf implements Watcher {
     const service = (provider && this.services.get(provider)) ?? this.application;
     const { route } = service;
     // 9.1.2
-    const unreachable = (): void => this.tell(terminal, this.statusOf(terminal), "status");
+    const unreachable = (): void => void this.sendFor(terminal, this.statusOf(terminal));
     this.services.set(terminal, service);
     service.terminals.push(terminal);
     service.byLic.set(settings.lic ?? 0, terminal);
@@ -88,19 +86,29 @@ export class Tmf implements Watcher {
     } else {
       this.serve(terminal);
     }
-    // The last owner may have died between storing one of these and sending it.
-    for (const kind of ["alarm", "silent"] as const) {
-      const event = this.site.memory.standing.get(standingKey({ source: "terminal", name: settings.name, kind }));
-      if (event) terminal.diagnostic = event.diagnostic ?? terminal.diagnostic;
-      if (event) this.tell(terminal, reportOf(event), kind);
-    }
   }
 
-  /** Clears what stands for stations that the tenant file no longer has. */
-  tidy(): void {
-    for (const { source, name, kind } of [...this.site.memory.standing.values()])
-      if (name !== "" && !this.stations.has(name))
-        this.site.memory.record({ source, name, kind: kind === "alarm" ? "cleared" : "restored" });
+  /** Takes up what the last owner left, once every station is there. */
+  resume(): void {
+    const { memory } = this.site;
+    const queueOf = (name: string): ReportQueue | undefined => {
+      const station = this.stations.get(name);
+      return station?.source === "terminal" ? this.serviceOf(station).queue : undefined;
+    };
+    for (const report of [...memory.reports.values()]) {
+      const queue = queueOf(report.terminal);
+      if (queue) queue.resume(report);
+      else memory.dequeue(report);
+    }
+    const standing = [...memory.standing.values()].filter(({ name }) => name !== "");
+    // A terminal may have a new provider, which must learn what stands.
+    const untold = standing.filter(({ name }) => queueOf(name)?.has(name) === false);
+    for (const event of untold) queueOf(event.name)?.add(reportOf(event));
+    for (const { source, name, kind, diagnostic } of standing) {
+      const station = this.stations.get(name);
+      if (!station) memory.record({ source, name, kind: kind === "alarm" ? "cleared" : "restored" });
+      else if (source === "terminal") station.diagnostic = diagnostic ?? station.diagnostic;
+    }
   }
 
   isBehind(): boolean {
@@ -154,9 +162,10 @@ export class Tmf implements Watcher {
     if (reportType === ReportType.alarm || reportType === ReportType.cleared) {
       const kind = reportType === ReportType.alarm ? "alarm" : "cleared";
       const { source, settings } = station;
-      this.site.memory.record({ source, name: settings.name, kind, diagnostic, data: terminalData?.toString("hex") });
+      const data = terminalData?.toString("hex");
+      this.site.memory.record({ source, name: settings.name, kind, diagnostic, data });
       station.diagnostic = diagnostic ?? (kind === "cleared" ? Diagnosis.success : station.diagnostic);
-      if (source === "terminal") this.tell(station, { reportType, diagnostic, terminalData }, "alarm");
+      if (source === "terminal") service.queue?.add({ terminal: settings.name, reportType, diagnostic, data });
       else this.fanOut(service.terminals, { reportType, diagnostic, terminalData });
     } else if (station.source === "provider" && (reportType & ~BROADCAST_NUMBER) === ReportType.broadcast) {
       this.broadcast(station, reportType & BROADCAST_NUMBER, { reportType, diagnostic, terminalData });
@@ -176,7 +185,7 @@ export class Tmf implements Watcher {
       return;
     const event = { source, name: settings.name, kind: isSilent ? "silent" : "restored", diagnostic } as const;
     this.site.memory.record(event);
-    if (source === "terminal") this.tell(station, reportOf(event), "silent");
+    if (source === "terminal") this.serviceOf(station).queue?.add(reportOf(event));
   }
 
   private addStation(settings: Provider, source: Station["source"], side: Side): Station {
@@ -210,14 +219,9 @@ export class Tmf implements Watcher {
   }
 
   /** 13.2.3.1: to the terminal's provider, with the terminal's true DLCI. */
-  private tell(terminal: Station, report: Report, kind: string): void {
-    const { provider, stored } = this.serviceOf(terminal);
-    if (!provider) return;
-    const { name, lic = 0 } = terminal.settings;
-    const send = (): boolean =>
-      provider.send({ ...report, dlci: { sapi: Sapi.teleaction, lic } }, this.farLanes.get(terminal));
-    stored.delete(`${name} ${kind}`);
-    if (!send()) stored.set(`${name} ${kind}`, send);
+  private sendFor(terminal: Station, report: Report): boolean {
+    const dlci = { sapi: Sapi.teleaction, lic: terminal.settings.lic ?? 0 };
+    return this.serviceOf(terminal).provider?.send({ ...report, dlci }, this.farLanes.get(terminal)) ?? false;
   }
 
   /** 13.3. `number` is in its place in the octet. */
@@ -250,7 +254,7 @@ export class Tmf implements Watcher {
   }
 }
 
-function reportOf({ kind, diagnostic, data }: Pick<AlarmEvent, "kind" | "diagnostic" | "data">): Report {
+function reportOf({ name, kind, diagnostic, data }: Omit<AlarmEvent, "id" | "atMs">): Omit<QueuedReport, "place"> {
   const reportType = kind === "alarm" || kind === "silent" ? ReportType.alarm : ReportType.cleared;
-  return { reportType, diagnostic, terminalData: data ? Buffer.from(data, "hex") : undefined };
+  return { terminal: name, reportType, diagnostic, data };
 }

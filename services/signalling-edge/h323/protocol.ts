@@ -1,6 +1,8 @@
 import { addressOf } from "../../../lib/platform/directory/h323.ts";
+import { numberingOf } from "../../../lib/platform/directory/numbering.ts";
 import { h323LegMachine } from "../../../lib/protocols/h225/leg/machine.ts";
 import type { H323Effect, H323Input, H323Leg } from "../../../lib/protocols/h225/leg/state.ts";
+import { withUserInputMasked } from "../../../lib/protocols/h225/masking.ts";
 import { legOwnerKey, readLinkKey } from "../../../lib/protocols/leg/messages.ts";
 import type { RemoteInput } from "../../../lib/protocols/leg/remote.ts";
 import type { Sighting, Tick } from "../../../lib/protocols/machine.ts";
@@ -15,12 +17,14 @@ type Request = Extract<H323Input, { kind: "ask" }>;
 function see(
   input: H323Input | Tick,
   effects: H323Effect[],
-  { binding: { callId, legId }, host }: H323Leg,
+  { binding: { callId, legId }, tenant, host }: H323Leg,
 ): Sighting[] {
-  const leg = { callId, legId, protocol: "h323", peer: host } as const;
+  const leg = { callId, legId, tenant, protocol: "h323", peer: host } as const;
   return [
-    ...(input.kind === "frame" ? [{ ...leg, isSent: false, data: input.payload }] : []),
-    ...effects.flatMap((effect) => (effect.kind === "frame" ? { ...leg, isSent: true, data: effect.octets } : [])),
+    ...(input.kind === "frame" ? [{ ...leg, isSent: false, data: withUserInputMasked(input.payload) }] : []),
+    ...effects.flatMap((effect) =>
+      effect.kind === "frame" ? { ...leg, isSent: true, data: withUserInputMasked(effect.octets) } : [],
+    ),
   ];
 }
 
@@ -33,7 +37,9 @@ export function h323Protocol(
   const machine = h323LegMachine({
     linkOf(tenant, name) {
       const link = edge.directory().link(tenant, name);
-      return link?.protocol === "h323" ? { address: addressOf(link), fastStart: link.fastStart ?? true } : undefined;
+      if (link?.protocol !== "h323") return undefined;
+      const numbering = numberingOf(edge.directory(), tenant, link);
+      return { address: addressOf(link), fastStart: link.fastStart ?? true, numbering };
     },
   });
   const legs = sighted(machine, see);

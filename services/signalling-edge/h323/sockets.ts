@@ -1,5 +1,6 @@
 /** H.225.0's connections on this edge: admits peers, and takes each connection's messages to the machine of its call. */
 import { mayBeEmergency } from "../../../lib/platform/directory/emergency.ts";
+import { numberingOf } from "../../../lib/platform/directory/numbering.ts";
 import { listenError } from "../../../lib/platform/settings.ts";
 import { calledIn } from "../../../lib/protocols/h225/interworking.ts";
 import type { Admission, H323Effect, H323Input } from "../../../lib/protocols/h225/leg/state.ts";
@@ -104,9 +105,9 @@ export class H323Sockets {
     const whyBusy = this.edge.whyBusy(tenant);
     if (whyBusy === undefined) return false;
     const [message, directory] = [decodeH225(payload), this.edge.directory()];
-    const dialled = "problem" in message ? undefined : calledIn(message);
-    if (dialled !== undefined && mayBeEmergency(directory.tenant(tenant), directory.link(tenant, link), dialled, false))
-      return false;
+    const from = directory.link(tenant, link);
+    const dialled = "problem" in message || !from ? undefined : calledIn(message, numberingOf(directory, tenant, from));
+    if (dialled !== undefined && mayBeEmergency(directory.tenant(tenant), from, dialled, false)) return false;
     noteRefusal(this.edge, "overload", `SETUP from ${connection.host} was refused with cause 42: ${whyBusy}`, tenant);
     if (!("problem" in message))
       this.connections.write(

@@ -7,6 +7,7 @@ import { causeElement } from "../../../lib/protocols/q931/call.ts";
 import { Progress } from "../../../lib/protocols/q931/elements.ts";
 import * as interworking from "../../../lib/protocols/q931/interworking.ts";
 import type { Element } from "../../../lib/protocols/q931/message.ts";
+import { NO_NUMBERING } from "../../../lib/protocols/numbering/type-of-number.ts";
 import { digitElements } from "../../../lib/protocols/q931/numbers.ts";
 import { ourMedia } from "./bearer.ts";
 import { nextInvokeId, type IsdnLeg } from "./link-state.ts";
@@ -27,7 +28,7 @@ export function sendHeld(turn: LinkTurn, legId: string): void {
   if (heldName) leg.heldName = undefined;
   const operation = call.outgoing ? "callingName" : call.state === "callReceived" ? "calledName" : "connectedName";
   const elements = manners.nameElements(operation, heldName, nextInvokeId(leg));
-  if (held) turn.request(legId, "sendDigits", { elements: digitElements(held.digits, held.complete) });
+  if (held) turn.request(legId, "sendDigits", { elements: digitElements(held.digits, held.complete, NO_NUMBERING) });
   if (elements.length > 0) turn.sendAside(legId, { type: manners.laterNames, elements });
 }
 

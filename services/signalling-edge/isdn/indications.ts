@@ -107,7 +107,7 @@ export function indicate(turn: LinkTurn, dChannel: DChannel, legId: string, indi
       break;
     case "information": {
       const { message } = indication;
-      const digits = dialled?.digits ?? digitsIn(message, leg.awaitsDigits ?? false);
+      const digits = dialled?.digits ?? digitsIn(message, leg.awaitsDigits ? turn.numbering : undefined);
       const complete = dialled?.complete ?? ie.SendingComplete.in(message) !== undefined;
       turn.tell(legId, { kind: "digits", ...takeDigits(turn, leg, digits, complete) });
       break;

@@ -1,11 +1,13 @@
 import type { Directory } from "../../../lib/platform/directory/directory.ts";
 import type { IsdnLink } from "../../../lib/platform/directory/model.ts";
+import { numberingOf } from "../../../lib/platform/directory/numbering.ts";
 import { optionsOf } from "../../../lib/platform/directory/services.ts";
 import { report } from "../../../lib/protocols/leg/binding.ts";
 import type { Cause } from "../../../lib/protocols/leg/cause.ts";
 import type { LegEvent } from "../../../lib/protocols/leg/messages.ts";
 import type { RemoteAnswer } from "../../../lib/protocols/leg/remote.ts";
 import type { Sighting, World } from "../../../lib/protocols/machine.ts";
+import type { Numbering } from "../../../lib/protocols/numbering/type-of-number.ts";
 import {
   causeElement,
   type Call,
@@ -17,6 +19,7 @@ import { channelsInUse } from "../../../lib/protocols/q931/channels.ts";
 import { stepInterface, type EngineInput } from "../../../lib/protocols/q931/engine.ts";
 import { callKeyOf, idleInterface } from "../../../lib/protocols/q931/interface.ts";
 import type { Manners } from "../../../lib/protocols/q931/interworking.ts";
+import { withDigitsMasked } from "../../../lib/protocols/q931/masking.ts";
 import { encodeMessage, type Body, type Element, type Message } from "../../../lib/protocols/q931/message.ts";
 import { TPKT_HEADER } from "../../../lib/protocols/tpkt.ts";
 import { sendOnDataLink } from "./data-links.ts";
@@ -72,6 +75,10 @@ export class LinkTurn {
     return Object.values(this.state.dChannels);
   }
 
+  get numbering(): Numbering {
+    return numberingOf(this.directory, this.tenant, this.link);
+  }
+
   /** Over all the link's connections. */
   get spareChannels(): number {
     return this.link.channels - this.dChannels.flatMap(({ q931 }) => channelsInUse(q931)).length;
@@ -115,7 +122,7 @@ export class LinkTurn {
   }
 
   mannersOf({ isVpn }: Pick<IsdnLeg, "isVpn">): Manners {
-    return isVpn ? this.profile.vpnManners : this.profile.manners;
+    return { ...(isVpn ? this.profile.vpnManners : this.profile.manners), numbering: this.numbering };
   }
 
   request(tag: string, request: RequestName, content: Content = { elements: [] }): void {
@@ -184,8 +191,8 @@ export class LinkTurn {
       context,
     );
     if (message && octets) {
-      const key = callKeyOf(message);
-      this.see(dChannel, (dChannel.q931.calls[key] ?? state.calls[key])?.tag, false, octets);
+      const call = dChannel.q931.calls[callKeyOf(message)] ?? state.calls[callKeyOf(message)];
+      this.see(dChannel, call?.tag, false, withDigitsMasked(octets, message, call?.state));
     }
     dChannel.q931 = state;
     this.state.lastReference = state.lastReference;
@@ -202,7 +209,17 @@ export class LinkTurn {
   transmit(dChannel: DChannel, message: Message, legId?: string): void {
     const { transport } = this.profile;
     const framed = "write" in transport ? transport.write(message, this.link) : undefined;
-    this.see(dChannel, legId, true, framed?.subarray(TPKT_HEADER) ?? encodeMessage(message));
+    const octets = framed?.subarray(TPKT_HEADER) ?? encodeMessage(message);
+    this.see(
+      dChannel,
+      legId,
+      true,
+      withDigitsMasked(
+        octets,
+        message,
+        dChannel.q931.calls[callKeyOf({ ...message, toOriginator: !message.toOriginator })]?.state,
+      ),
+    );
     if (framed) this.send(dChannel, framed.toString("hex"), legId);
     else sendOnDataLink(this, dChannel, message, legId);
   }
@@ -211,7 +228,16 @@ export class LinkTurn {
     const { protocol, transport } = this.link;
     const callId = this.state.legs[legId ?? ""]?.binding.callId ?? callIdOf(legId);
     if (callId && legId)
-      this.sightings.push({ callId, legId, isSent, protocol, transport, peer, data: octets.toString("hex") });
+      this.sightings.push({
+        callId,
+        legId,
+        tenant: this.tenant,
+        isSent,
+        protocol,
+        transport,
+        peer,
+        data: octets.toString("hex"),
+      });
   }
 
   send(dChannel: DChannel, octets: string, legId?: string): void {

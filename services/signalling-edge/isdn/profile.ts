@@ -11,12 +11,15 @@ import { nameElements, nameIn } from "../../../lib/protocols/qsig/names.ts";
 import { Profile as Profiles } from "../../../lib/protocols/rose/facility.ts";
 import { transports, type Transport } from "./transports.ts";
 
+/** The numbering depends on the tenant too. */
+type LinkManners = Omit<Manners, "numbering">;
+
 export interface Profile {
   transport: Transport;
   q931: LinkProfile;
-  manners: Manners;
+  manners: LinkManners;
   /** For a DSS1 call in the VPN context. */
-  vpnManners: Manners;
+  vpnManners: LinkManners;
   form: Form;
   layer2: Omit<Layer2Context, "nowMs" | "random">;
   /** The settings that a connection's state is only good for. */
@@ -34,7 +37,7 @@ function transitOf({ transitCounter: given, transitLimit, operations }: IsdnLink
 }
 
 /** With a `form`, names go in QSIG's operations. */
-function mannersOf(link: IsdnLink, form: Form | undefined): Manners {
+function mannersOf(link: IsdnLink, form: Form | undefined): LinkManners {
   const common = {
     dialect: dialectOf(link),
     servesUsers: servesUsers(link),

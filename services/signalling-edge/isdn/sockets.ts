@@ -1,6 +1,7 @@
 /** The ISDN transports on this edge: admits peers, and takes their frames to the edge that owns the link. */
 import type { Directory } from "../../../lib/platform/directory/directory.ts";
 import { mayBeEmergency } from "../../../lib/platform/directory/emergency.ts";
+import { numberingOf } from "../../../lib/platform/directory/numbering.ts";
 import { trustOf, type IsdnLink, type IsdnTransport } from "../../../lib/platform/directory/model.ts";
 import { Quota } from "../../../lib/platform/rate-limit.ts";
 import { readInPlace, readToKeep, type Reading } from "../../../lib/platform/reads.ts";
@@ -159,7 +160,12 @@ export class IsdnSockets implements Wire<LinkInput, LinkEffect> {
     const mayRefuse =
       message?.type === "setup" &&
       !message.toOriginator &&
-      !mayBeEmergency(this.edge.directory().tenant(tenant), link, digitsIn(message, true), false);
+      !mayBeEmergency(
+        this.edge.directory().tenant(tenant),
+        link,
+        digitsIn(message, numberingOf(this.edge.directory(), tenant, link)),
+        false,
+      );
     const whyBusy = mayRefuse ? this.edge.whyBusy(tenant) : undefined;
     // This needs neither Redis nor NATS, so it is prompt when they are the trouble. A numbered frame needs its link's state.
     if (message && whyBusy !== undefined && "write" in transport) {

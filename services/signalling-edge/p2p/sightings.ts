@@ -10,7 +10,12 @@ export function seeP2p(input: LinkInput | Tick, effects: LinkEffect[], { legs }:
         ? input
         : effects.find((effect) => effect.kind === "event");
   if (!about) return [];
-  const leg = { callId: about.callId, legId: about.legId, protocol: "p2p" } as const;
+  const leg = {
+    callId: about.callId,
+    legId: about.legId,
+    tenant: Object.values(legs)[0]?.binding.tenant,
+    protocol: "p2p",
+  } as const;
   return [
     ...(input.kind === "request" ? [{ ...leg, isSent: false, peer: "", data: JSON.stringify(input.message) }] : []),
     ...effects.flatMap((effect) =>

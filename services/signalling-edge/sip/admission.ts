@@ -5,10 +5,10 @@ import { isEmergency } from "../../../lib/platform/directory/emergency.ts";
 import type { Extension, SipLink, Tenant } from "../../../lib/platform/directory/model.ts";
 import { challenge, credentialsIn, verify } from "../../../lib/protocols/sip/digest.ts";
 import type { Flow } from "../../../lib/protocols/sip/flow.ts";
-import { parseUri } from "../../../lib/protocols/sip/grammar.ts";
+import { parseNameAddress, parseUri } from "../../../lib/protocols/sip/grammar.ts";
 import { numberIn } from "../../../lib/protocols/sip/identity.ts";
 import type { Admission, Peer } from "../../../lib/protocols/sip/leg/state.ts";
-import type { Request } from "../../../lib/protocols/sip/message.ts";
+import { headerList, type Request } from "../../../lib/protocols/sip/message.ts";
 import type { Refusal } from "../../../lib/protocols/sip/response.ts";
 import { accountOf, type Lockout } from "./lockout.ts";
 
@@ -17,6 +17,7 @@ export interface Gate {
   /** Shared by all edges, so that any of them can check another's nonce. */
   secret: string;
   nowMs: number;
+  newId: () => string;
   lockout?: Lockout;
 }
 
@@ -42,18 +43,47 @@ export function linkPeer(link: SipLink, tenant: string | undefined, domain: stri
   };
 }
 
-/** The tenant whose domain the sender claims. An anonymous From (RFC 3323) leaves only the Request-URI to go by. */
-export function tenantNamedBy({ method, from, to, uri }: Request, directory: Directory): Tenant | undefined {
-  const host = parseUri(method === "REGISTER" ? to.uri : from.uri)?.host ?? "";
-  return directory.tenantOfDomain(host === "anonymous.invalid" ? (parseUri(uri)?.host ?? "") : host);
+/** Who the sender says that it is. An anonymous From (RFC 3323) leaves P-Preferred-Identity or the Request-URI to go by. */
+function claimIn(request: Request, directory: Directory): { tenant?: Tenant; user?: string } {
+  const named = (uri = ""): { tenant?: Tenant; user?: string } => {
+    const { host = "", user } = parseUri(uri) ?? {};
+    return { tenant: directory.tenantOfDomain(host), user };
+  };
+  const { uri } = request.method === "REGISTER" ? request.to : request.from;
+  if (parseUri(uri)?.host !== "anonymous.invalid") return named(uri);
+  const preferred = named(parseNameAddress(headerList(request, "p-preferred-identity")[0] ?? "")?.uri);
+  return preferred.tenant ? preferred : { tenant: named(request.uri).tenant };
+}
+
+/** The tenant whose domain the sender claims. */
+export const tenantNamedBy = (request: Request, directory: Directory): Tenant | undefined =>
+  claimIn(request, directory).tenant;
+
+/** Stands for a line's present password, without giving its hash away. */
+export function credentialOf(directory: Directory, line: { tenant: string; number: string }): string | undefined {
+  const tenant = directory.tenant(line.tenant);
+  const passwordHash = tenant && extensionOf(tenant, line.number)?.passwordHash;
+  return passwordHash && accountOf(passwordHash);
+}
+
+/** RFC 6665, 4.2.1.3: a notifier challenges as a registrar does, and never as a proxy. */
+export function challengeFor(request: Request, source: Flow, gate: Gate, domain: string, isStale: boolean): Denied {
+  const { secret, nowMs, newId } = gate;
+  const [status, name] = request.method !== "INVITE" ? [401, "WWW-Authenticate"] : [407, "Proxy-Authenticate"];
+  const text = challenge(domain, { secret, source: source.host, request, nowMs }, isStale, newId());
+  return { status, why: "credentials are needed", lines: [`${name}: ${text}`] };
+}
+
+export interface Authenticated {
+  tenant: Tenant;
+  extension: Extension;
+  /** What it has answered the challenge with. It is good for one request. */
+  digest: string;
 }
 
 /** A number that does not exist is challenged and refused like one that does, so that nobody can list extensions. */
-export function authenticate(
-  request: Request,
-  source: Flow,
-  { directory, secret, nowMs, lockout }: Gate,
-): { tenant: Tenant; extension: Extension } | Denied {
+export function authenticate(request: Request, source: Flow, gate: Gate): Authenticated | Denied {
+  const { directory, secret, nowMs, lockout } = gate;
   const tenant = tenantNamedBy(request, directory);
   if (!tenant) return UNKNOWN_SOURCE;
   const scope = { secret, source: source.host, request, nowMs };
@@ -71,39 +101,58 @@ export function authenticate(
     const wrong = verdict === "wrong" ? accountOf(credentials.response ?? "") : undefined;
     lockout.report({ ...attempt, wrong }, nowMs);
   }
-  if (verdict === "valid" && extension?.passwordHash) return { tenant, extension };
+  if (verdict === "valid" && extension?.passwordHash)
+    return { tenant, extension, digest: credentials?.response?.toLowerCase() ?? "" };
   if (verdict === "wrong")
     return { status: 403, why: "the number or the password is wrong", count: "failed_login", tenant: tenant.name };
-  // RFC 6665, 4.2.1.3: a notifier challenges as a registrar does, and never as a proxy.
-  const [status, name] = request.method !== "INVITE" ? [401, "WWW-Authenticate"] : [407, "Proxy-Authenticate"];
-  return {
-    status,
-    why: "credentials are needed",
-    lines: [`${name}: ${challenge(tenant.domain, scope, verdict === "stale")}`],
-  };
+  return challengeFor(request, source, gate, tenant.domain, verdict === "stale");
 }
 
-/** A tenant that claims an address must not get the calls of another's phones behind it. */
-function isAnothersPhone(invite: Request, claimant: Tenant | undefined, directory: Directory): boolean {
-  const named = claimant && tenantNamedBy(invite, directory);
+/** A request that names a line is that line's, whatever link has its address. So is one within another tenant's domain. */
+function isFromPhone(invite: Request, claimant: Tenant | undefined, directory: Directory): boolean {
+  const { tenant, user } = claimIn(invite, directory);
+  if (!tenant) return false;
+  const users = [
+    user,
+    ...credentialsIn(invite).flatMap(({ realm, username }) => (realm === tenant.domain ? username : [])),
+  ];
+  if (users.some((number) => extensionOf(tenant, number ?? "")?.passwordHash)) return true;
   return (
-    named !== undefined && named !== claimant && parseUri(invite.uri)?.host === named.domain && !isIP(named.domain)
+    claimant !== undefined &&
+    tenant !== claimant &&
+    parseUri(invite.uri)?.host === tenant.domain &&
+    !isIP(tenant.domain)
   );
 }
 
-export function admitInvite(invite: Request, source: Flow, gate: Gate): Pick<Admission, "origin" | "peer"> | Denied {
-  const admitted = gate.directory.admit("sip", source.host, source.tls);
-  if (admitted?.link.protocol === "sip" && !isAnothersPhone(invite, admitted.tenant, gate.directory)) {
+/** The link or shared trunk that an INVITE has come by, if it has come by one. */
+export function linkOfInvite(
+  invite: Request,
+  source: Flow,
+  directory: Directory,
+): { tenant?: Tenant; link: SipLink } | undefined {
+  const { tenant, link } = directory.admit("sip", source.host, source.tls) ?? {};
+  return link?.protocol === "sip" && !isFromPhone(invite, tenant, directory) ? { tenant, link } : undefined;
+}
+
+export function admitInvite(
+  invite: Request,
+  source: Flow,
+  gate: Gate,
+  admitted: ReturnType<typeof linkOfInvite>,
+): (Pick<Admission, "origin" | "peer"> & { phone?: Authenticated }) | Denied {
+  if (admitted) {
     const { tenant, link } = admitted;
     const origin = tenant
       ? { kind: "link" as const, tenant: tenant.name, link: link.name }
       : { kind: "trunk" as const, trunk: link.name };
     return { origin, peer: linkPeer(link, tenant?.name, tenant?.domain ?? source.local) };
   }
-  const caller = authenticate(invite, source, gate);
-  if ("status" in caller) return caller;
+  const phone = authenticate(invite, source, gate);
+  if ("status" in phone) return phone;
   return {
-    origin: { kind: "extension", tenant: caller.tenant.name, number: caller.extension.number },
-    peer: phonePeer(caller.tenant, caller.extension),
+    origin: { kind: "extension", tenant: phone.tenant.name, number: phone.extension.number },
+    peer: phonePeer(phone.tenant, phone.extension),
+    phone,
   };
 }

@@ -4,17 +4,22 @@ import type { Nats } from "../../../lib/platform/nats.ts";
 import { RateLimit } from "../../../lib/platform/rate-limit.ts";
 import type { ServiceContext } from "../../../lib/platform/service.ts";
 import { Lockout, type Attempt } from "./lockout.ts";
+import { replayChecker, type CheckReplay } from "./replays.ts";
 
 export interface Defences {
   lockout: Lockout;
   /** For requests from an address that no link admits. */
   rate: RateLimit;
   isForbidden: IsForbidden;
+  checkReplay: CheckReplay;
 }
 
 const LOGINS = "logins";
 
-export function raiseDefences({ settings, instance, isForbidden }: ServiceContext, { connection }: Nats): Defences {
+export function raiseDefences(
+  { settings, instance, isForbidden, redis }: ServiceContext,
+  { connection }: Nats,
+): Defences {
   const lockout = new Lockout({
     attempts: settings.loginAttempts,
     lockMs: 1000 * settings.lockoutSeconds,
@@ -26,5 +31,10 @@ export function raiseDefences({ settings, instance, isForbidden }: ServiceContex
       if (told && told.instance !== instance) lockout.note(told.attempt, Date.now());
     },
   });
-  return { lockout, rate: new RateLimit(settings.sipRequestsPerSecond), isForbidden };
+  return {
+    lockout,
+    rate: new RateLimit(settings.sipRequestsPerSecond),
+    isForbidden,
+    checkReplay: replayChecker(redis),
+  };
 }

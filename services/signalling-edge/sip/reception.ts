@@ -1,4 +1,5 @@
 /** Where each SIP message first lands. What needs no dialog is answered here; the rest goes to its leg's owner. */
+import { numberFrom } from "../../../lib/platform/directory/dial-plan.ts";
 import { mayBeEmergency } from "../../../lib/platform/directory/emergency.ts";
 import { trustOf } from "../../../lib/platform/directory/model.ts";
 import type { LineRequest, LineResponse } from "../../../lib/platform/gen/centralka/internal/v1/line_registry.ts";
@@ -12,7 +13,7 @@ import { numberIn } from "../../../lib/protocols/sip/identity.ts";
 import { inspect } from "../../../lib/protocols/sip/inspection.ts";
 import { examineInvite } from "../../../lib/protocols/sip/leg/incoming.ts";
 import { ownerKeyOf } from "../../../lib/protocols/sip/leg/machine.ts";
-import type { SipInput } from "../../../lib/protocols/sip/leg/state.ts";
+import type { Admission, SipInput } from "../../../lib/protocols/sip/leg/state.ts";
 import {
   isRequest,
   parseMessage,
@@ -32,13 +33,28 @@ import {
   type Transmission,
 } from "../../../lib/protocols/sip/response.ts";
 import { noteRefusal, type Edge } from "../edge.ts";
-import { admitInvite, authenticate, tenantNamedBy, UNKNOWN_SOURCE, type Denied, type Gate } from "./admission.ts";
+import {
+  admitInvite,
+  authenticate,
+  challengeFor,
+  credentialOf,
+  linkOfInvite,
+  tenantNamedBy,
+  UNKNOWN_SOURCE,
+} from "./admission.ts";
+import type { Authenticated, Denied, Gate } from "./admission.ts";
 import type { Defences } from "./defences.ts";
 import { register } from "./registrar.ts";
 
 /** Longer than a caller repeats an INVITE that has had no answer. */
 const REMEMBER_MS = 32_000;
 const MAX_REGISTERING = 2000;
+
+interface Phone {
+  line: { tenant: string; number: string };
+  /** Stands for the password that it has shown. */
+  credential: string | undefined;
+}
 
 export class Reception {
   /** The INVITEs admitted lately, in two generations. A repeat of one must not be refused for overload. */
@@ -85,7 +101,42 @@ export class Reception {
 
   private get gate(): Gate {
     const { edge, secret, defences } = this;
-    return { directory: edge.directory(), secret, nowMs: edge.clock.nowMs(), lockout: defences?.lockout };
+    const newId = (): string => edge.clock.newId();
+    return { directory: edge.directory(), secret, nowMs: edge.clock.nowMs(), newId, lockout: defences?.lockout };
+  }
+
+  /** A digest that has been used before gets a new challenge. An emergency call does not wait on knowing that. */
+  private async checkReplay(
+    request: Request,
+    source: Flow,
+    octets: Buffer,
+    phone: Authenticated,
+    isEmergency = false,
+  ): Promise<Denied | undefined> {
+    const verdict = await this.defences?.checkReplay(phone, octets, source);
+    if (verdict === "replayed") return challengeFor(request, source, this.gate, phone.tenant.domain, true);
+    if (verdict !== "unknown" || isEmergency) return undefined;
+    return {
+      status: 503,
+      why: "Redis is out of reach",
+      lines: ["Retry-After: 5"],
+      count: "overload",
+      tenant: phone.tenant.name,
+    };
+  }
+
+  /** Refuses the request, unless it comes from a phone that has answered a challenge for it. */
+  private async admitPhone(request: Request, source: Flow, octets: Buffer): Promise<Phone | undefined> {
+    const phone = authenticate(request, source, this.gate);
+    if ("status" in phone) {
+      this.refuse(request, source, phone);
+      return undefined;
+    }
+    const line = { tenant: phone.tenant.name, number: phone.extension.number };
+    const credential = credentialOf(this.edge.directory(), line);
+    const denied = await this.checkReplay(request, source, octets, phone);
+    if (denied) this.refuse(request, source, denied);
+    return denied ? undefined : { line, credential };
   }
 
   private pass(message: Message, source: Flow, octets: Buffer): void {
@@ -105,8 +156,9 @@ export class Reception {
     const { tag } = request.to.parameters;
     const fault = inspect(request, source.transport === "tls") ?? this.checkRate(request, source);
     if (fault) this.refuse(request, source, fault, octets);
-    else if (request.method === "REGISTER") void this.receiveRegister(request, source);
-    else if (request.method === "SUBSCRIBE" && isPackage(eventIn(request).name)) this.receiveSubscribe(request, source);
+    else if (request.method === "REGISTER") void this.receiveRegister(request, source, octets);
+    else if (request.method === "SUBSCRIBE" && isPackage(eventIn(request).name))
+      void this.receiveSubscribe(request, source, octets);
     else if (tag === undefined && request.method === "INVITE") this.receiveInvite(request, source, octets);
     else if (tag === undefined && request.method === "OPTIONS") this.receiveOptions(request, source);
     else this.pass(request, source, octets);
@@ -140,37 +192,48 @@ export class Reception {
 
   private receiveInvite(received: Request, from: Flow, octets: Buffer): void {
     const directory = this.edge.directory();
-    const { link } = directory.admit("sip", from.host, from.tls) ?? {};
+    const admitted = linkOfInvite(received, from, directory);
+    const link = admitted?.link;
     const source = link && from.tls ? { ...from, trust: trustOf(link) } : from;
     // A carrier calls the contact that we registered, and has the number in To.
-    const isToAccount =
-      link?.protocol === "sip" && link.login?.register && parseUri(received.uri)?.user === link.login.user;
+    const isToAccount = link?.login?.register && parseUri(received.uri)?.user === link.login.user;
     const invite = isToAccount && numberIn(received.to.uri) ? { ...received, uri: received.to.uri } : received;
-    const caller = admitInvite(invite, source, this.gate);
+    const caller = admitInvite(invite, source, this.gate, admitted);
     if ("status" in caller) {
       this.refuse(invite, source, caller, octets);
       return;
     }
-    const { origin } = caller;
+    const { origin, peer, phone } = caller;
     const called = numberIn(invite.uri) ?? "";
-    const tenant = origin.kind === "trunk" ? directory.tenantOfInward(origin.trunk, called)?.name : origin.tenant;
+    const tenant =
+      origin.kind === "trunk"
+        ? directory.tenantOfInward(origin.trunk, numberFrom(link, called, true) ?? "")?.name
+        : origin.tenant;
     const key = ownerKeyOf(invite);
     const isRepeat = this.admitted.now.has(key) || this.admitted.before.has(key);
     const overloaded = (why: string): Denied => ({ status: 503, why, count: "overload" });
+    const isEmergency = mayBeEmergency(directory.tenant(tenant ?? ""), link, called, true);
+    const enter = (admission: Admission, denied?: Denied): void => {
+      const input: SipInput = { kind: "received", message: invite, source, admission, text: octets.toString() };
+      if (!denied && this.edge.deliver(key, input)) this.remember(key);
+      // The leg that has the first copy answers it.
+      else if (!isRepeat || denied?.status === 407)
+        this.refuse(invite, source, denied ?? { ...overloaded("the queue is full"), tenant }, octets);
+    };
     const decide = (busy: string | undefined): void => {
       this.waiting.delete(key);
       // Before the SDP is read, so that a refusal costs little.
-      const verdict = busy === undefined ? examineInvite(invite, caller.peer.needsSrtp) : overloaded(busy);
+      const verdict = busy === undefined ? examineInvite(invite, peer.needsSrtp) : overloaded(busy);
       if ("status" in verdict) {
         this.refuse(invite, source, { count: "bad_invite", ...verdict, tenant }, octets);
         return;
       }
-      const admission = { ...caller, ...verdict };
-      const input: SipInput = { kind: "received", message: invite, source, admission, text: octets.toString() };
-      if (this.edge.deliver(key, input)) this.remember(key);
-      else if (!isRepeat) this.refuse(invite, source, { ...overloaded("the queue is full"), tenant }, octets);
+      const admission = { origin, peer, tenant, ...verdict };
+      if (phone)
+        void this.checkReplay(invite, source, octets, phone, isEmergency).then((denied) => enter(admission, denied));
+      else enter(admission);
     };
-    if (isRepeat || mayBeEmergency(directory.tenant(tenant ?? ""), link, called, true)) {
+    if (isRepeat || isEmergency) {
       decide(undefined);
     } else if (!this.waiting.has(key)) {
       this.waiting.add(key);
@@ -197,35 +260,27 @@ export class Reception {
   }
 
   /** A refresh is challenged too, since it says where the NOTIFYs go, and the password may have changed. */
-  private receiveSubscribe(request: Request, source: Flow): void {
-    const caller = authenticate(request, source, this.gate);
-    if ("status" in caller) {
-      this.refuse(request, source, caller);
-      return;
-    }
-    const subscriber = { tenant: caller.tenant.name, number: caller.extension.number };
-    const input: NotifierInput = { kind: "subscribe", request, source, subscriber };
-    if (!this.edge.deliver(notifierKey(subscriber), input))
-      this.refuse(request, source, {
-        status: 503,
-        why: "the queue is full",
-        count: "overload",
-        tenant: subscriber.tenant,
-      });
+  private async receiveSubscribe(request: Request, source: Flow, octets: Buffer): Promise<void> {
+    const { line, credential } = (await this.admitPhone(request, source, octets)) ?? {};
+    if (!line) return;
+    const input: NotifierInput = { kind: "subscribe", request, source, subscriber: line, credential };
+    if (!this.edge.deliver(notifierKey(line), input))
+      this.refuse(request, source, { status: 503, why: "the queue is full", count: "overload", tenant: line.tenant });
   }
 
-  private async receiveRegister(request: Request, source: Flow): Promise<void> {
-    const caller = authenticate(request, source, this.gate);
-    if ("status" in caller || this.registering >= MAX_REGISTERING) {
-      const full = { status: 503, why: `more than ${MAX_REGISTERING} registrations are waiting`, count: "overload" };
-      this.refuse(request, source, "status" in caller ? caller : full);
+  private async receiveRegister(request: Request, source: Flow, octets: Buffer): Promise<void> {
+    const { line, credential } = (await this.admitPhone(request, source, octets)) ?? {};
+    if (!line) return;
+    if (this.registering >= MAX_REGISTERING) {
+      const why = `more than ${MAX_REGISTERING} registrations are waiting`;
+      this.refuse(request, source, { status: 503, why, count: "overload" });
       return;
     }
-    const tenant = caller.tenant.name;
+    const isCurrent = (): boolean => credentialOf(this.edge.directory(), line) === credential;
     this.registering++;
-    const outcome = await register(request, source, { tenant, number: caller.extension.number }, this.askRegistry);
+    const outcome = await register(request, source, line, this.askRegistry, isCurrent);
     this.registering--;
-    if ("status" in outcome) this.refuse(request, source, { ...outcome, count: "bad_register", tenant });
+    if ("status" in outcome) this.refuse(request, source, { ...outcome, count: "bad_register", tenant: line.tenant });
     else this.send(statelessResponse(request, source, 200, outcome.lines));
   }
 }

@@ -41,11 +41,13 @@ function bindingsIn(request: Request, source: Flow): Binding[] | Refusal {
   return bindings;
 }
 
+/** `isCurrent`: the password that the request has shown is still the line's. */
 export async function register(
   request: Request,
   source: Flow,
   line: { tenant: string; number: string },
   askRegistry: Ask<LineRequest, LineResponse>,
+  isCurrent: () => boolean,
 ): Promise<Refusal | { lines: Line[] }> {
   if (parseUri(request.to.uri)?.user !== line.number)
     return { status: 403, why: "these credentials are another extension's" };
@@ -58,6 +60,12 @@ export async function register(
   if ("status" in bindings) return bindings;
   const registration = { bindings, removeAll, series: request.callId, sequence: request.cseq };
   const answer = await askRegistry({ ...line, registration }, { withinMs: REGISTRY_WAIT_MS });
+  if (!isCurrent()) {
+    // The line's bindings may have been ended before this one got there.
+    const undone = bindings.map((binding) => ({ ...binding, expiresInSeconds: 0 }));
+    await askRegistry({ ...line, registration: { ...registration, bindings: undone } }, { withinMs: REGISTRY_WAIT_MS });
+    return { status: 403, why: "the password has changed" };
+  }
   if (!answer) return { status: 503, why: "the line registry is out of reach", lines: ["Retry-After: 5"] };
   if (answer.outOfOrder) return { status: 500, why: "CSeq is below that of an earlier REGISTER" };
   return { lines: answer.bindings.map(({ uri, expiresInSeconds }) => `Contact: <${uri}>;expires=${expiresInSeconds}`) };

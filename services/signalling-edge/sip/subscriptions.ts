@@ -1,4 +1,5 @@
 /** Lamps on SIP phones: the notifier machine, with what it needs from the directory and the sockets. */
+import { every } from "../../../lib/platform/clock.ts";
 import { analyse } from "../../../lib/platform/directory/dial-plan.ts";
 import { extensionOf, type Directory } from "../../../lib/platform/directory/directory.ts";
 import { isSharedLine } from "../../../lib/platform/directory/groups.ts";
@@ -7,7 +8,10 @@ import { notifierMachine } from "../../../lib/protocols/sip/events/machine.ts";
 import { NOTIFIER } from "../../../lib/protocols/sip/events/state.ts";
 import type { Notifier, NotifierEffect, NotifierInput } from "../../../lib/protocols/sip/events/state.ts";
 import type { SipEffect, SipInput } from "../../../lib/protocols/sip/leg/state.ts";
-import type { Edge, Protocol, Wire } from "../edge.ts";
+import type { Edge, Owner, Protocol, Wire } from "../edge.ts";
+import { credentialOf } from "./admission.ts";
+
+const WATCH_MS = 250;
 
 function hasLine(directory: Directory, tenantName: string, number: string): boolean {
   const tenant = directory.tenant(tenantName);
@@ -29,6 +33,7 @@ export function subscriptionProtocol(
       const tenant = edge.directory().tenant(name);
       return tenant && extensionOf(tenant, number)?.passwordHash ? tenant.domain : undefined;
     },
+    credentialOf: (subscriber) => credentialOf(edge.directory(), subscriber),
     isTenantDomain: (host) => edge.directory().tenantOfDomain(host) !== undefined,
     hasLine: (tenant, number) => hasLine(edge.directory(), tenant, number),
   });
@@ -45,4 +50,17 @@ export function subscriptionProtocol(
       },
     },
   };
+}
+
+/** Ends subscriptions as soon as the directory no longer allows them, and not at their next audit. */
+export function watchSubscriptions(edge: Edge, host: Owner): void {
+  let seen = edge.directory();
+  every(edge.clock, WATCH_MS, () => {
+    const directory = edge.directory();
+    for (const [key, state] of directory === seen ? [] : host.states()) {
+      const tenant = key.startsWith(`${NOTIFIER}/`) ? (state as Notifier).subscriber.tenant : "";
+      if (directory.tenant(tenant) !== seen.tenant(tenant)) edge.deliver(key, { kind: "audit" });
+    }
+    seen = directory;
+  });
 }

@@ -1,6 +1,9 @@
 import { extensionOf, type Directory } from "../../../lib/platform/directory/directory.ts";
-import { trustOf, type SipLink } from "../../../lib/platform/directory/model.ts";
+import { passwordOf } from "../../../lib/platform/directory/documents.ts";
+import { OPERATOR, trustOf, type SipLink } from "../../../lib/platform/directory/model.ts";
+import type { Secrets } from "../../../lib/platform/secrets.ts";
 import { formatAddress } from "../../../lib/protocols/leg/media.ts";
+import type { Login } from "../../../lib/protocols/sip/digest.ts";
 import { usualPort, type Flow } from "../../../lib/protocols/sip/flow.ts";
 import { uriFor } from "../../../lib/protocols/sip/identity.ts";
 import type { Peer, SipOptions } from "../../../lib/protocols/sip/leg/state.ts";
@@ -29,6 +32,12 @@ export const hostNameOf = (link: SipLink, flow: Flow): string => link.login?.dom
 export function sipLinkOf(directory: Directory, { tenant, link }: NonNullable<Peer["account"]>): SipLink | undefined {
   const found = tenant === undefined ? directory.trunk(link) : directory.link(tenant, link);
   return found?.protocol === "sip" ? found : undefined;
+}
+
+/** `undefined` if the link has none, or its password was encrypted with a key that we lack. */
+export function loginAt(link: SipLink | undefined, tenant: string | undefined, secrets: Secrets): Login | undefined {
+  const password = link?.login && passwordOf(link.login, tenant ?? OPERATOR, secrets);
+  return link?.login && password !== undefined ? { user: link.login.user, password } : undefined;
 }
 
 /** Where an offered call goes. */

@@ -4,6 +4,7 @@ import { Bearer, calledNumber, callingNumber } from "../../../lib/protocols/phi/
 import * as ie from "../../../lib/protocols/q931/elements.ts";
 import { carriedMessage } from "../../../lib/protocols/q931/interworking.ts";
 import type { Body, Element } from "../../../lib/protocols/q931/message.ts";
+import { NO_NUMBERING } from "../../../lib/protocols/numbering/type-of-number.ts";
 import { digitsIn, isVouchedFor, numberOf } from "../../../lib/protocols/q931/numbers.ts";
 import { isX121 } from "../../../lib/protocols/x25/packet.ts";
 import { accessIn, endToEnd } from "../../../lib/protocols/x31/setup.ts";
@@ -24,8 +25,8 @@ export function setupOf({ carried, called, calling }: CommandOf<"offer">): Eleme
 /** `undefined` unless it calls a plain number. The packet handler may be somebody else's, so it dials no feature code. */
 export function detailsOf(elements: Element[]): SetupDetails | undefined {
   const setup: Body = { type: "setup", elements };
-  const [called, fields] = [digitsIn(setup, true), ie.CallingNumber.in(setup)];
-  const number = fields && numberOf(fields);
+  const [called, fields] = [digitsIn(setup, NO_NUMBERING), ie.CallingNumber.in(setup)];
+  const number = fields && numberOf(fields, NO_NUMBERING, "calling");
   const calling = {
     number: number && isNumber(number) ? number : undefined,
     restricted: fields?.presentation === ie.Presentation.restricted || undefined,

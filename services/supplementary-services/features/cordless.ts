@@ -28,10 +28,10 @@ const isAway = (line: Line): boolean => speaksQsig(linkOf(line));
 const handsetLine = (handset: string): string => `handset-${handset}`;
 
 /** Whoever is put out of a location by this is told, but need not answer (6.5.4.2). */
-async function record(
+export async function record(
   engine: Engine,
   line: Line,
-  change: Pick<LineRequest, "locate" | "unlocate">,
+  change: Pick<LineRequest, "locate" | "unlocate" | "registration" | "poke">,
 ): Promise<Presence | undefined> {
   const { tenant, number } = line;
   const { locate } = change;

@@ -1,4 +1,5 @@
 /** Whether a line may put its party through to a number, or join it with another of its calls. */
+import { mayCallEmergency } from "../../../lib/platform/directory/emergency.ts";
 import { DecisionPoint } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import { checkTarget, refuse, type Feature } from "../feature.ts";
 
@@ -8,5 +9,9 @@ export const transfer: Feature = ({ point, to }, line) => {
   // Unlike a diversion, it may lead to the line itself, whose other devices then ring, and to a special number.
   const asCaller = { ...line, number: "", options: { ...line.options, specialNumbers: [] } };
   const why = `${line.number} transfers the call${to === undefined ? "" : ` to ${to}`}`;
-  return (to === undefined ? undefined : checkTarget(asCaller, to)) ?? { why };
+  return (
+    (to === undefined || mayCallEmergency(line.tenant, line.holder, to) ? undefined : checkTarget(asCaller, to)) ?? {
+      why,
+    }
+  );
 };

@@ -1,6 +1,6 @@
 /** EN 300 207-1, table 3a. */
 import { choice, enumerated, explicit, integer, optional, sequence, setOf } from "../../ber/types.ts";
-import { Address, PartyNumber, Procedure } from "../../rose/addressing.ts";
+import { Address, CallerNumber, PartyNumber, Procedure } from "../../rose/addressing.ts";
 import { operation } from "../../rose/operation.ts";
 import { activated, activationErrors, deactivated, lineErrors } from "./diversion.ts";
 
@@ -33,7 +33,7 @@ export const interrogateScfList = operation({
   ...{ name: "interrogateSCFList", code: `${ROOT}.4`, errors: [...lineErrors, ...listErrors] },
   argument: sequence({ list, number: PartyNumber }),
   result: sequence({
-    screeningList: sequence({ id: integer, callers: setOf(PartyNumber) }),
+    screeningList: sequence({ id: integer, callers: setOf(CallerNumber) }),
     ...{ kind: enumerated(["implicit", "explicit"]), ...inUse },
   }),
 });

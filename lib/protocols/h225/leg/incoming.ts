@@ -23,6 +23,7 @@ export function turnForSetup(
   { tenant, link, callId }: Admission,
   source: { connection: string; host: string },
   world: World,
+  options: H323Options,
 ): Turn {
   const setup = message.pdu?.body.setup;
   const leg = newLeg({
@@ -35,7 +36,11 @@ export function turnForSetup(
   });
   // Call control knows nothing of it yet.
   leg.binding.over = true;
-  return new Turn({ ...leg, connection: source.connection, tunnels: message.pdu?.h245Tunnelling === true }, world);
+  return new Turn(
+    { ...leg, connection: source.connection, tunnels: message.pdu?.h245Tunnelling === true },
+    world,
+    options,
+  );
 }
 
 export function receiveSetup(turn: Turn, message: H225Message, options: H323Options): void {
@@ -58,7 +63,7 @@ export function receiveSetup(turn: Turn, message: H225Message, options: H323Opti
     return;
   }
   if (setup.fastStart && (options.linkOf(tenant, link)?.fastStart || !leg.tunnels)) takeProposal(leg, setup.fastStart);
-  const called = calledIn(message);
+  const called = calledIn(message, turn.numbering);
   if (called !== "" && !isNumber(called))
     turn.fail("invalidNumberFormat", "SETUP has no number that can be dialled", "bad_setup");
   else if (!session.proposal && !leg.tunnels)
@@ -70,7 +75,11 @@ export function receiveSetup(turn: Turn, message: H225Message, options: H323Opti
   turn.tell({
     ...{ kind: "setup", origin: { kind: "link", tenant, link }, traits: { acknowledges: true, needsRingback: false } },
     ...{ called, complete: !setup.canOverlapSend || ie.SendingComplete.in(message) !== undefined },
-    ...{ calling: partyIn(message, ie.CallingNumber), media: (session.told = peerMedia(leg)), diversion },
+    ...{
+      calling: partyIn(message, ie.CallingNumber, turn.numbering),
+      media: (session.told = peerMedia(leg)),
+      diversion,
+    },
     hopsLeft: setup.hopCount === undefined ? undefined : setup.hopCount - 1,
     ids: guid === NO_ID ? undefined : { global: { value: guid }, thread: { value: thread ?? guid } },
   });
@@ -110,6 +119,7 @@ export function reply(turn: Turn, command: CommandOf<"progress" | "alert" | "ans
   const { elements, aliases, presentationIndicator } = present(
     party,
     kind === "answer" ? ie.ConnectedNumber : undefined,
+    turn.numbering,
   );
   if (command.kind === "answer") {
     leg.state = "active";

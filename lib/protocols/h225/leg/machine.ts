@@ -22,7 +22,7 @@ const MAX_UNSENT = 96;
 
 export function h323LegMachine(options: H323Options): Machine<H323Leg, H323Input, H323Effect> {
   return {
-    step: (state, input, world) => (state ? step(state, input, world) : begin(input, world, options)),
+    step: (state, input, world) => (state ? step(state, input, world, options) : begin(input, world, options)),
     deadlineOf: ({ deadlines }) => earliest(Object.values(deadlines)),
   };
 }
@@ -36,7 +36,7 @@ function begin(input: H323Input | Tick, world: World, options: H323Options): Leg
   if (input.kind === "frame" && input.admission) {
     const message = decodeH225(Buffer.from(input.payload, "hex"));
     if (!("problem" in message)) {
-      const turn = turnForSetup(message, input.admission, input, world);
+      const turn = turnForSetup(message, input.admission, input, world, options);
       if (message.type === "setup" && !message.toOriginator) receiveSetup(turn, message, options);
       else if (message.type === "releaseComplete") turn.end(causeIn(message));
       else turn.fail("invalidCallReference", "a connection does not start with SETUP", "bad_setup");
@@ -47,7 +47,7 @@ function begin(input: H323Input | Tick, world: World, options: H323Options): Leg
   return { state: undefined, effects: isOpen ? [{ kind: "close", connection: input.connection }] : [] };
 }
 
-function step(state: H323Leg, input: H323Input | Tick, world: World): LegStep {
+function step(state: H323Leg, input: H323Input | Tick, world: World, options: H323Options): LegStep {
   const unchanged = (effects: H323Effect[] = []): LegStep => ({ state, effects });
   if (input.kind === "audit") return unchanged(audit(state.binding, world.key));
   if (input.kind === "command" && !(input.legId === state.binding.legId && isFresh(state.binding, input)))
@@ -60,7 +60,7 @@ function step(state: H323Leg, input: H323Input | Tick, world: World): LegStep {
     return unchanged(input.kind === "disconnected" ? [] : [{ kind: "close", connection: input.connection }]);
   if (input.kind === "ask" || input.kind === "stillConnected" || (input.kind === "dialFailed" && state.connection))
     return unchanged();
-  const turn = new Turn(draftOf(state), world);
+  const turn = new Turn(draftOf(state), world, options);
   const { leg } = turn;
   if (input.kind === "command") obey(turn, input);
   else if (input.kind === "tick") expire(turn);

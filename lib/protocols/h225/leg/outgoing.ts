@@ -29,11 +29,19 @@ const MAX_HOP_COUNT = 31;
 const guidOf = (id: CallId | undefined): string | undefined =>
   id?.value.length === 32 && !id.isLocal ? id.value : undefined;
 
-function newTurn(binding: Binding, tenant: string, link: string, world: World, guid = world.newId()): Turn {
+function newTurn(
+  binding: Binding,
+  tenant: string,
+  link: string,
+  world: World,
+  options: H323Options,
+  guid = world.newId(),
+): Turn {
   const reference = 1 + randomBelow(world, 0x7fff);
   return new Turn(
     newLeg({ binding, tenant, link, isOutgoing: true, reference, guid, conference: world.newId(), host: "" }),
     world,
+    options,
   );
 }
 
@@ -52,13 +60,13 @@ function originate(turn: Turn, options: H323Options, { called, calling, bearer, 
     turn.end({ ...ownCause("destinationOutOfOrder"), isLocal: true });
     return;
   }
-  const { elements, aliases, presentationIndicator } = present(calling, ie.CallingNumber);
+  const { elements, aliases, presentationIndicator } = present(calling, ie.CallingNumber, turn.numbering);
   const setup: Body["setup"] = {
     ...{ ...turn.head, ...ONE_CALL, sourceInfo: GATEWAY, sourceAddress: aliases, presentationIndicator },
     ...{ destinationAddress: aliasesFor(called), activeMC: false, conferenceID: conference, conferenceGoal: "create" },
     ...{ callType: "pointToPoint", mediaWaitForConnect: false, canOverlapSend: false, ...fields },
   };
-  turn.send("setup", { setup }, [bearer, ...elements, ...digitElements(called, true)], {
+  turn.send("setup", { setup }, [bearer, ...elements, ...digitElements(called, true, turn.numbering)], {
     callLinkage: threadId ? { threadId } : undefined,
   });
   turn.effects.push({ kind: "dial", address, tenant, link });
@@ -73,7 +81,7 @@ export function beginOutgoing(
 ): Turn {
   const { tenant, destination, media, called, calling, ids, diversion, hopsLeft } = offer;
   const link = destination.kind === "link" ? destination.link : "";
-  const turn = newTurn(outgoingBinding(envelope, tenant), tenant, link, world, guidOf(ids?.global));
+  const turn = newTurn(outgoingBinding(envelope, tenant), tenant, link, world, options, guidOf(ids?.global));
   const [law] = lawsOf(media);
   if (!law || offer.signallingOnly) {
     turn.end({ ...ownCause("bearerNotImplemented"), isLocal: true });
@@ -91,7 +99,7 @@ export function beginOutgoing(
 
 export function beginRequest(input: Extract<H323Input, { kind: "ask" }>, world: World, options: H323Options): Turn {
   const { callId, tenant, link, waiter, task, called, calling } = input;
-  const turn = newTurn({ ...incomingBinding(callId, tenant), over: true }, tenant, link, world);
+  const turn = newTurn({ ...incomingBinding(callId, tenant), over: true }, tenant, link, world, options);
   const error = invokeTask(turn, task);
   if (error) {
     turn.leg.state = "null";
@@ -126,7 +134,7 @@ export function receiveReply(turn: Turn, message: H225Message, redirection: Redi
   if (!leg.isOutgoing || leg.state === "active") return false;
   const media = peerMedia(leg);
   const inBand = media !== undefined && announcesInBand(message);
-  const party = partyIn(message, ie.ConnectedNumber);
+  const party = partyIn(message, ie.ConnectedNumber, turn.numbering);
   if (type === "callProceeding" || type === "setupAcknowledge") {
     if (leg.state !== "callInitiated") return true;
     leg.state = "outgoingCallProceeding";

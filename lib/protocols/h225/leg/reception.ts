@@ -60,7 +60,7 @@ function receiveAside(turn: Turn, message: H225Message): void {
     if (ie.CallState.in(message)?.state === ie.stateCodes.null) turn.end(ownCause("wrongCallState"));
   } else if (pdu?.body.facility?.reason === "callForwarded") {
     // H.323, 8.1.8. Only a number is followed, and that by the dial plan.
-    const to = numberAmong(pdu.body.facility.alternativeAliasAddress);
+    const to = numberAmong(pdu.body.facility.alternativeAliasAddress, turn.numbering, "called");
     const reason = turn.leg.state === "callDelivered" ? "deflection" : "immediateDeflection";
     if (to) requestDiversion(turn, { kind: "divert", to, reason, stays: false });
   }
@@ -68,9 +68,9 @@ function receiveAside(turn: Turn, message: H225Message): void {
 
 function receiveInformation(turn: Turn, message: H225Message): void {
   const { state } = turn.leg;
-  const digits = digitsIn(message, false);
+  const digits = digitsIn(message);
   const complete = ie.SendingComplete.in(message) !== undefined;
-  const party = partyIn(message, ie.ConnectedNumber);
+  const party = partyIn(message, ie.ConnectedNumber, turn.numbering);
   const notification = ie.NotificationIndicator.in(message)?.notification;
   const { remoteHold, remoteRetrieval, transferredActive, transferredAlerting } = ie.Notification;
   if ((state === "overlapReceiving" || state === "callPresent") && (digits || complete)) {

@@ -4,6 +4,7 @@ import type { Binding } from "../../leg/binding.ts";
 import type { Address, Media } from "../../leg/media.ts";
 import type { CommandEnvelope, EventEnvelope, EventOf } from "../../leg/messages.ts";
 import type { RemoteAnswer, RemoteEffect, RemoteInput, RemoteTask, Waiter } from "../../leg/remote.ts";
+import type { Numbering } from "../../numbering/type-of-number.ts";
 import type { Note } from "../../machine.ts";
 
 /** In seconds. */
@@ -138,5 +139,5 @@ export type H323Effect =
 
 export interface H323Options {
   /** No `address` means that the link cannot be called. */
-  linkOf(tenant: string, name: string): { address?: Address; fastStart: boolean } | undefined;
+  linkOf(tenant: string, name: string): { address?: Address; fastStart: boolean; numbering?: Numbering } | undefined;
 }

@@ -4,13 +4,14 @@ import { report } from "../../leg/binding.ts";
 import { ownCause, type Cause, type CauseName } from "../../leg/cause.ts";
 import type { LegEvent } from "../../leg/messages.ts";
 import type { World } from "../../machine.ts";
+import { NO_NUMBERING, type Numbering } from "../../numbering/type-of-number.ts";
 import { encode } from "../../per/types.ts";
 import { causeElement } from "../../q931/call.ts";
 import { Facility } from "../../q931/elements.ts";
 import type { Element, MessageType } from "../../q931/message.ts";
 import { encodeH225 } from "../message.ts";
 import { H225_VERSION, type Body, type Pdu } from "../user-information.ts";
-import { timers, type H323Effect, type H323Leg, type TimerName } from "./state.ts";
+import { timers, type H323Effect, type H323Leg, type H323Options, type TimerName } from "./state.ts";
 
 export const GATEWAY = { gateway: { protocol: [{ voice: {} }] }, mc: false, undefinedNode: false };
 export const ONE_CALL = { multipleCalls: false, maintainConnection: false };
@@ -45,7 +46,12 @@ export class Turn {
   constructor(
     readonly leg: H323Leg,
     readonly world: World,
+    private readonly options: H323Options,
   ) {}
+
+  get numbering(): Numbering {
+    return this.options.linkOf(this.leg.tenant, this.leg.link)?.numbering ?? NO_NUMBERING;
+  }
 
   get isOver(): boolean {
     return this.leg.state === "null";

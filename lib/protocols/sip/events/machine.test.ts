@@ -23,7 +23,7 @@ class Desk extends Driver {
   constructor() {
     const directory = { domain: "acme.test", gone: [] };
     const machine = notifierMachine({
-      ...{ t1Ms: 500, t2Ms: 4000, domainOf: () => directory.domain },
+      ...{ t1Ms: 500, t2Ms: 4000, domainOf: () => directory.domain, credentialOf: () => directory.credential },
       isTenantDomain: (host) => host.endsWith(".test"),
       hasLine: (_tenant, number) => number.length === 3 && !directory.gone.includes(number),
     });

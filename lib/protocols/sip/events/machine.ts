@@ -69,7 +69,7 @@ function take(turn: Turn, input: NotifierInput | Tick): boolean {
     turn.subscriptions.filter(isAffected).map((subscription) => turn.edit(subscription));
   switch (input.kind) {
     case "subscribe":
-      return receiveSubscribe(turn, input.request, input.source);
+      return receiveSubscribe(turn, input);
     case "response": {
       const [answered] = edit(({ notifying }) => notifying !== undefined && answers(input.response, notifying));
       if (answered) receiveResponse(turn, answered, input.response);

@@ -36,9 +36,11 @@ export function expire(turn: Turn, subscription: Subscription): void {
 /** Why the directory no longer allows it, if so. */
 export function whyRevoked(
   { notifier: { subscriber }, options }: Turn,
-  { number }: Subscription,
+  { number, credential }: Subscription,
 ): Subscription["ending"] {
   if (options.domainOf(subscriber) === undefined) return "rejected";
+  // 4.1.3: after "deactivated" a phone subscribes again at once, which with an old password would only lock it out.
+  if (credential !== options.credentialOf(subscriber)) return credential === undefined ? "deactivated" : "rejected";
   return options.hasLine(subscriber.tenant, number) ? undefined : "noresource";
 }
 

@@ -15,6 +15,8 @@ export interface Subscriber {
 }
 
 export interface Subscription {
+  /** Stands for the password that it was made with. Format 1 has none. */
+  credential?: string;
   event: PackageName;
   /** RFC 6665, 8.2.1 */
   id?: string;
@@ -35,7 +37,7 @@ export interface Subscription {
   /** No change is told before this time. Absent once it has passed. */
   quietUntilMs?: number;
   /** Why it is over. */
-  ending?: "timeout" | "noresource" | "rejected";
+  ending?: "timeout" | "noresource" | "rejected" | "deactivated";
   /** No other NOTIFY will be sent. */
   isClosed?: boolean;
 }
@@ -63,8 +65,8 @@ export interface Notifier {
 }
 
 export type NotifierInput =
-  /** The edge has checked the subscriber's password. */
-  | { kind: "subscribe"; request: Request; source: Flow; subscriber: Subscriber }
+  /** The edge has checked the subscriber's password, which `credential` stands for. */
+  | { kind: "subscribe"; request: Request; source: Flow; subscriber: Subscriber; credential?: string }
   | { kind: "response"; response: Response }
   | { kind: "audit" }
   | StatusInput;
@@ -75,6 +77,8 @@ export type NotifierEffect = Transmission | AskStatus | Note;
 export interface NotifierOptions extends TimerValues {
   /** The domain of the subscriber's tenant, for as long as the extension can log in. */
   domainOf(subscriber: Subscriber): string | undefined;
+  /** Changes with the extension's password. */
+  credentialOf(subscriber: Subscriber): string | undefined;
   isTenantDomain(host: string): boolean;
   /** Whether the tenant has such a line, and its state is kept. */
   hasLine(tenant: string, number: string): boolean;

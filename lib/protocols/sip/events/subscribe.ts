@@ -9,7 +9,7 @@ import { contactLine } from "../request.ts";
 import { formatResponse, refusalLines, responseHead, statelessResponse, type Refusal } from "../response.ts";
 import { branchOf, timeoutMs } from "../transactions.ts";
 import { ALLOW_EVENTS, BAD_EVENT, eventIn, isPackage, packages, type PackageName } from "./packages.ts";
-import { tagFor, type Subscription } from "./state.ts";
+import { tagFor, type NotifierInput, type Subscription } from "./state.ts";
 import type { Turn } from "./turn.ts";
 
 /** A refresh is what tells us of the new port that a NAT has given a phone, or of its new connection. */
@@ -17,6 +17,8 @@ const Seconds = { min: 60, max: 3600, behindNatOrTcp: 300 };
 export const MAX_SUBSCRIPTIONS = 250;
 /** Enough for a console to end and start all of its lamps at once. */
 export const Rate = { burst: 2 * MAX_SUBSCRIPTIONS, intervalMs: 100 };
+
+type Subscribe = Extract<NotifierInput, { kind: "subscribe" }>;
 
 const NO_SUCH: Refusal = { status: 481, why: "there is no such subscription" };
 
@@ -118,7 +120,11 @@ function takeAllowance({ notifier, nowMs }: Turn): Refusal | undefined {
   return undefined;
 }
 
-function decide(turn: Turn, request: Request, source: Flow, known: Subscription | undefined): Refusal | undefined {
+function decide(
+  turn: Turn,
+  { request, source, credential }: Subscribe,
+  known: Subscription | undefined,
+): Refusal | undefined {
   const { nowMs } = turn;
   const isInitial = request.to.parameters.tag === undefined;
   // RFC 3261, 8.2.2.2 and 12.2.2
@@ -137,6 +143,7 @@ function decide(turn: Turn, request: Request, source: Flow, known: Subscription 
     ...[contactLine(flow), `Expires: ${seconds}`, ALLOW_EVENTS],
   ]);
   const untilMs = nowMs + (flow.transport === "udp" ? timeoutMs(turn.options) : 0);
+  subscription.credential = credential;
   subscription.accepted = { branch: branchOf(request), text, untilMs };
   subscription.expiresAtMs = nowMs + 1000 * seconds;
   turn.transmit(flow, text);
@@ -144,7 +151,8 @@ function decide(turn: Turn, request: Request, source: Flow, known: Subscription 
 }
 
 /** False if nothing has changed. */
-export function receiveSubscribe(turn: Turn, request: Request, source: Flow): boolean {
+export function receiveSubscribe(turn: Turn, input: Subscribe): boolean {
+  const { request, source } = input;
   const { callId, from, to, cseq } = request;
   const known = turn.subscriptions.find(
     ({ dialog }) =>
@@ -156,7 +164,7 @@ export function receiveSubscribe(turn: Turn, request: Request, source: Flow): bo
     turn.transmit(responseFlow(request.via, source), known.accepted.text);
     return false;
   }
-  const refusal = decide(turn, request, source, known);
+  const refusal = decide(turn, input, known);
   if (!refusal) return true;
   const { tenant, number } = turn.notifier.subscriber;
   const text = `SUBSCRIBE from ${number} was refused with ${refusal.status}: ${refusal.why}`;

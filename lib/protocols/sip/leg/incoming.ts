@@ -10,6 +10,7 @@ import { reasonLine, statusFor } from "../causes.ts";
 import { diversionIn, diversionLines } from "../diversion.ts";
 import { ALLOW_EVENTS } from "../events/packages.ts";
 import { responseFlow, type Flow } from "../flow.ts";
+import { locationIn } from "../geolocation.ts";
 import { parseCount } from "../grammar.ts";
 import { identityLines, numberIn, partyIn, uriFor } from "../identity.ts";
 import { contactOf, hasToken, header, headerList, type Request } from "../message.ts";
@@ -64,7 +65,7 @@ export function beginIncoming(
   const { origin, peer, called, offer, replaces } = admission;
   const calling = partyIn(invite, peer.trusted);
   const leg: SipLeg = {
-    binding: incomingBinding(world.newId(), origin.kind === "trunk" ? undefined : origin.tenant),
+    binding: incomingBinding(world.newId(), origin.kind === "trunk" ? admission.tenant : origin.tenant),
     peer,
     flow: { ...responseFlow(invite.via, source) },
     phase: "inviting",
@@ -98,6 +99,7 @@ export function beginIncoming(
     complete: true,
     calling,
     replaces,
+    location: locationIn(invite),
     diversion: diversionIn(invite),
     service: offer?.codecs.every((codec) => sameCodec(codec, CLEARMODE)) ? "digital" : undefined,
     hopsLeft: Math.min(parseCount(header(invite, "max-forwards")) ?? 70, 70),

@@ -7,9 +7,11 @@ import { saysWaiting, waitingLine } from "../call-waiting.ts";
 import { reasonLine } from "../causes.ts";
 import { diversionLines, historyLine } from "../diversion.ts";
 import { ALLOW_EVENTS } from "../events/packages.ts";
+import { geolocationFor } from "../geolocation.ts";
 import { parseCount } from "../grammar.ts";
 import { fromFor, identityLines, partyIn } from "../identity.ts";
 import { hasToken, header, type Response } from "../message.ts";
+import { multipart } from "../multipart.ts";
 import { ALLOW, SUPPORTED } from "../response.ts";
 import { timeoutMs, type ClientTransaction } from "../transactions.ts";
 import { takeChallenge } from "./challenge.ts";
@@ -40,9 +42,11 @@ export function beginOutgoing(
     SUPPORTED,
     ALLOW_EVENTS,
     waitingLine(offer.isWaiting),
+    offer.isEmergency && "Priority: emergency",
     ...identityLines(offer.calling, peer.domain, peer.trusted),
   ];
   const attempt: Attempt = { uri, to, lines, forks: [] };
+  if (offer.location) attempt.geolocation = geolocationFor(offer.location, envelope.legId, peer.domain, world.nowMs);
   if (offer.diversion) {
     lines.push(...diversionLines(offer.diversion, peer.domain), historyLine(offer.diversion, uri, peer.domain));
     attempt.isDiverted = true;
@@ -90,8 +94,11 @@ function outsideDialog({ dialog }: SipLeg, { uri, to }: Attempt): Dialog {
 
 function sendInvite(turn: Turn, attempt: Attempt): void {
   const { leg } = turn;
-  const lines = [turn.contact, ...attempt.lines, ...timerRequestLines(leg)];
-  attempt.cseq = turn.request("INVITE", { lines, sdp: makeOffer(leg.session), dialog: outsideDialog(leg, attempt) });
+  const { lines: located = [], part } = attempt.geolocation ?? {};
+  const lines = [turn.contact, ...attempt.lines, ...located, ...timerRequestLines(leg)];
+  const sdp = makeOffer(leg.session);
+  const content = part && multipart([{ type: "application/sdp", body: sdp ?? "" }, part], leg.binding.callId);
+  attempt.cseq = turn.request("INVITE", { lines, sdp, content, dialog: outsideDialog(leg, attempt) });
 }
 
 /** 9.1: CANCEL waits for a provisional response. */
@@ -185,6 +192,13 @@ function giveUpSrtp({ session }: SipLeg, { status }: Response): boolean {
   return true;
 }
 
+/** An emergency call matters more than its location, so a carrier that cannot take that gets the call without it. */
+function giveUpLocation(attempt: Attempt, { status }: Response): boolean {
+  if (!attempt.geolocation || ![400, 413, 415, 420, 424, 488, 500, 513, 606].includes(status)) return false;
+  attempt.geolocation = undefined;
+  return true;
+}
+
 export function receiveInviteResponse(
   turn: Turn,
   attempt: Attempt,
@@ -202,7 +216,10 @@ export function receiveInviteResponse(
   } else {
     transaction.text = acknowledge(turn, transaction, response, outsideDialog(leg, attempt));
     const isCured = (): boolean =>
-      raiseInterval(leg, response) || takeChallenge(leg, response) || giveUpSrtp(leg, response);
+      raiseInterval(leg, response) ||
+      takeChallenge(leg, response) ||
+      giveUpSrtp(leg, response) ||
+      giveUpLocation(attempt, response);
     if (!leg.farewell && isCured()) sendInvite(turn, attempt);
     else turn.end(receiveFailure(turn, attempt, response));
   }

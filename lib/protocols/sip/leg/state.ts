@@ -7,6 +7,7 @@ import type { LegReference } from "../../leg/services.ts";
 import type { Note } from "../../machine.ts";
 import type { Challenge, Login } from "../digest.ts";
 import type { Flow } from "../flow.ts";
+import type { Geolocation } from "../geolocation.ts";
 import type { Line, Message } from "../message.ts";
 import type { Transmission } from "../response.ts";
 import type { Description, Direction } from "../sdp.ts";
@@ -92,6 +93,7 @@ export interface Attempt {
   uri: string;
   to: string;
   lines: Line[];
+  geolocation?: Geolocation;
   /** Early dialogs. */
   forks: { tag: string; rseq?: number; remote?: Description }[];
   cancelled?: boolean;
@@ -158,6 +160,8 @@ export interface SipLeg {
 /** The edge's verdict on an INVITE that starts a call. */
 export interface Admission {
   origin: Origin;
+  /** On a shared trunk, the one that has the called number. */
+  tenant?: string;
   peer: Peer;
   called: string;
   offer?: Description;

@@ -85,7 +85,7 @@ export function notifyIfNeeded(turn: Turn): void {
   const state = ending ? `terminated;reason=${ending}` : `active;expires=${Math.ceil((expiresAtMs - nowMs) / 1000)}`;
   subscription.notifying = turn.request("NOTIFY", {
     lines: [turn.contact, `Event: refer;id=${id}`, `Subscription-State: ${state}`],
-    sipfrag: `${statusLine(status)}\r\n`,
+    content: { type: "message/sipfrag;version=2.0", body: `${statusLine(status)}\r\n` },
   });
   Object.assign(subscription, { told: status, isClosed: ending && true });
 }

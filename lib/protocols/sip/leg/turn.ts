@@ -6,6 +6,7 @@ import { reasonLine } from "../causes.ts";
 import { authorization } from "../digest.ts";
 import { responseFlow, type Flow } from "../flow.ts";
 import { formatMessage, type Line, type Request } from "../message.ts";
+import type { Part } from "../multipart.ts";
 import { contactLine, requestLines } from "../request.ts";
 import { formatResponse, refusalLines, responseHead, type Refusal } from "../response.ts";
 import { branchOf, isPending, noteSent, startClient, type ServerTransaction } from "../transactions.ts";
@@ -17,8 +18,8 @@ export const MAX_TRANSACTIONS = 16;
 export interface Outgoing {
   lines?: Line[];
   sdp?: string;
-  /** A body that is part of a SIP message, in place of SDP. */
-  sipfrag?: string;
+  /** In place of SDP alone. */
+  content?: Part;
   /** Another dialog than the leg's own: an early one, or a fork that lost. */
   dialog?: Dialog;
 }
@@ -93,15 +94,15 @@ export class Turn {
     method: string,
     cseq: number,
     branch: string,
-    { lines = [], sdp, sipfrag, dialog = this.leg.dialog }: Outgoing,
+    { lines = [], sdp, content, dialog = this.leg.dialog }: Outgoing,
   ): string {
     return formatMessage(
       requestLines(dialog, { method, cseq, branch, flow: this.leg.flow }, [
         ...lines,
         this.credentials(method, dialog.target),
       ]),
-      sipfrag ?? sdp,
-      sipfrag && "message/sipfrag;version=2.0",
+      content?.body ?? sdp,
+      content?.type,
     );
   }
 

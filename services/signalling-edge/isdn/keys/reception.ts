@@ -49,7 +49,7 @@ export function readKeys(turn: LinkTurn, message: Body, legId?: string): Dialled
   }
   if (type === "releaseComplete" && legId === undefined) cancelPrompt(turn, tei);
   initialise(turn, message);
-  const digits = type === "information" || type === "setup" ? digitsIn(message, false) : "";
+  const digits = type === "information" || type === "setup" ? digitsIn(message) : "";
   let mayDial =
     legId !== undefined &&
     turn.state.legs[legId]?.awaitsDigits &&

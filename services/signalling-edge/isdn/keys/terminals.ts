@@ -53,7 +53,9 @@ export function mapFor(turn: LinkTurn, message: Body): number {
     CallingNumber.in(message),
   ];
   const named = calling
-    ? maps.findIndex(({ number }) => number === numberFrom(turn.link, numberOf(calling), true))
+    ? maps.findIndex(
+        ({ number }) => number === numberFrom(turn.link, numberOf(calling, turn.numbering, "calling"), true),
+      )
     : -1;
   if (known && (known.tid !== undefined || named < 0 || named === known.map)) return known.map;
   const map = Math.max(0, named);

@@ -24,9 +24,16 @@ export const operationOf = ({ isQsig, code }: Pick<Asker, "isQsig" | "code">): O
   (isQsig ? qsigOperations : dss1Operations).find((known) => known.code === code);
 
 /** QSIG's empty result is NULL, and DSS1's is nothing at all. */
-export function resultElement(asker: Asker, value: unknown = asker.isQsig ? null : undefined): Element {
+export function resultElement(
+  { numbering }: LinkTurn,
+  asker: Asker,
+  value: unknown = asker.isQsig ? null : undefined,
+): Element {
   const { invokeId, code, isOlder, envelope } = asker;
-  const [operation, result] = [isOlder ? olderCode(code) : code, writeValue(operationOf(asker)?.result, value)];
+  const [operation, result] = [
+    isOlder ? olderCode(code) : code,
+    writeValue(operationOf(asker)?.result, value, numbering),
+  ];
   return facilityElement([{ kind: "result", invokeId, operation, result }], returnEnvelope(envelope));
 }
 

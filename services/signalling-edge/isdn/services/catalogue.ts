@@ -72,7 +72,8 @@ export function settleAwaited(
   const expectation = servicesFor(leg.peer)
     .flatMap(({ expectations = [] }) => expectations)
     .find(({ operation }) => operation.code === awaited.code);
-  const outcome = answer?.kind === "result" ? readValue(expectation?.operation.result, answer.result) : undefined;
+  const outcome =
+    answer?.kind === "result" ? readValue(expectation?.operation.result, answer.result, leg.turn.numbering) : undefined;
   const named = answer?.kind === "error" ? errorNamed(localCode(answer.error)) : undefined;
   leg.memory.awaited = leg.memory.awaited?.filter((other) => other !== awaited);
   expectation?.settle(leg, outcome, answer && !outcome ? (named ?? "unspecified") : undefined);

@@ -58,7 +58,7 @@ function receiveInvoke(arrival: Arrival, invoke: Invoke): void {
   const code = peer === "qsig" ? localCode(operation) : operation;
   const isOlder = code !== operation;
   const performer = performerFor(turn, peer, code);
-  const read = performer && readValue(argumentType(performer.operation, isOlder), invoke.argument);
+  const read = performer && readValue(argumentType(performer.operation, isOlder), invoke.argument, turn.numbering);
   if (!performer) receiveUnknown(arrival, invoke);
   else if (invokeId === leg?.memory.request?.invokeId && message.tei === leg.memory.request.tei)
     reject(arrival, invokeId, "duplicateInvocation");
@@ -76,7 +76,7 @@ function receiveInvoke(arrival: Arrival, invoke: Invoke): void {
     };
     performer.perform({
       ...{ turn, leg, message, findings, asker, argument: read.value },
-      answer: (result) => sendTo(turn, asker, resultElement(asker, result)),
+      answer: (result) => sendTo(turn, asker, resultElement(turn, asker, result)),
       refuse: (error) => sendTo(turn, asker, errorElement(asker, error)),
       reject: (problem) => reject(arrival, invokeId, problem),
       passOn: () => arrival.passed.push(invoke),

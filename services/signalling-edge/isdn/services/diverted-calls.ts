@@ -13,8 +13,8 @@ const MAX_COUNT = 127;
 
 export const countOf = (count: number): number => Math.min(Math.max(count, 1), MAX_COUNT);
 
-export function partyOf(fields: NonNullable<ReturnType<typeof RedirectionNumber.in>>): Party {
-  const number = numberOf(fields);
+export function partyOf({ turn }: ServiceLeg, fields: NonNullable<ReturnType<typeof RedirectionNumber.in>>): Party {
+  const number = numberOf(fields, turn.numbering, "calling");
   return {
     number: isNumber(number) ? number : undefined,
     restricted: fields.presentation === Presentation.restricted || undefined,
@@ -22,12 +22,16 @@ export function partyOf(fields: NonNullable<ReturnType<typeof RedirectionNumber.
 }
 
 /** EN 300 207-1, 9.2.3.1 and 9.2.5.1: a number that may not be shown has no digits. */
-export function presentedFields({ number, restricted }: Party): Parameters<typeof RedirectionNumber.of>[0] {
+export function presentedFields(
+  { turn }: ServiceLeg,
+  { number, restricted }: Party,
+): Parameters<typeof RedirectionNumber.of>[0] {
   const presentation = restricted ? Presentation.restricted : number ? Presentation.allowed : Presentation.unavailable;
-  return { ...numberFields(restricted ? "" : (number ?? "")), presentation, screening: 0 };
+  return { ...numberFields(restricted ? "" : (number ?? ""), turn.numbering), presentation, screening: 0 };
 }
 
-export const redirectionElement = (party: Party): Element => RedirectionNumber.of(presentedFields(party));
+export const redirectionElement = (leg: ServiceLeg, party: Party): Element =>
+  RedirectionNumber.of(presentedFields(leg, party));
 
 /** Takes the notifications with this code from those that are passed on, and gives their data. */
 export function takeNotifications(findings: Findings, ...codes: number[]): string[] {

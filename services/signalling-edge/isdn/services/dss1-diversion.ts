@@ -18,23 +18,23 @@ const reasonCodes: Readonly<Record<DiversionReason, number>> = {
 };
 
 /** 9.2.5.1 has the first diversion first, and JT-Q952, 5.2.4.1, has it last. */
-function redirectingElements({ turn }: ServiceLeg, { reason, last, first }: Diversion): Element[] {
+function redirectingElements(leg: ServiceLeg, { reason, last, first }: Diversion): Element[] {
   const element = (party: Party, code: number): Element =>
-    RedirectingNumber.of({ ...presentedFields(party), reason: code });
+    RedirectingNumber.of({ ...presentedFields(leg, party), reason: code });
   const elements = [...(first ? [element(first, reasonCodes.unknown)] : []), element(last, reasonCodes[reason])];
-  return isJapanese(turn) ? elements.reverse() : elements;
+  return isJapanese(leg.turn) ? elements.reverse() : elements;
 }
 
-function redirectingIn({ turn }: ServiceLeg, setup: Body): Diversion | undefined {
+function redirectingIn(leg: ServiceLeg, setup: Body): Diversion | undefined {
   const all = RedirectingNumber.allIn(setup);
-  const [last, first] = isJapanese(turn) ? all : all.toReversed();
+  const [last, first] = isJapanese(leg.turn) ? all : all.toReversed();
   const [reason = "unknown"] = Object.entries(reasonCodes).find(([, code]) => code === last?.reason) ?? [];
   return (
     last && {
       count: all.length,
       reason: reason as DiversionReason,
-      last: partyOf(last),
-      first: first && partyOf(first),
+      last: partyOf(leg, last),
+      first: first && partyOf(leg, first),
     }
   );
 }
@@ -66,7 +66,7 @@ function present(leg: ServiceLeg, redirection: Redirection, kind: LegCommand["ki
   const { memory } = leg;
   const isDue = memory.owesPresentation && takesPresentation(leg, kind);
   const allowed = isDue ? [leg.invoke(operations.divertingLegInformation3, !redirection.restricted)] : [];
-  const number = memory.owesNumber ? [redirectionElement(redirection)] : [];
+  const number = memory.owesNumber ? [redirectionElement(leg, redirection)] : [];
   memory.owesNumber = undefined;
   if (isDue) memory.owesPresentation = undefined;
   if (kind === "alert" || kind === "answer") return [...allowed, ...number];
@@ -106,7 +106,7 @@ export const dss1Diversion: Service = {
       const number = isTransfer ? undefined : RedirectionNumber.in(message);
       // A NOTIFY must have a notification, though it is there only to bring the number.
       if (isDiverting && !(number && leg.memory.expectsPresentation)) noteDiverting(leg, message, findings);
-      if (number) notePresentation(leg, findings, partyOf(number));
+      if (number) notePresentation(leg, findings, partyOf(leg, number));
     }
     assumeRestricted(leg, message, findings);
   },

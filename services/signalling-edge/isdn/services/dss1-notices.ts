@@ -34,9 +34,11 @@ function statusElement(turn: LinkTurn, notice: Extract<LineNotice, { about: "for
   const status = { ...notice, number, service: serviceFor(turn, notice.service), list: list === 0 ? undefined : list };
   if (list === undefined)
     return to
-      ? dss1Invoke(operations.activationStatus, status, INVOKE_ID)
-      : dss1Invoke(operations.deactivationStatus, status, INVOKE_ID);
-  return to ? dss1Invoke(activationStatusScf, status, INVOKE_ID) : dss1Invoke(deactivationStatusScf, status, INVOKE_ID);
+      ? dss1Invoke(turn, operations.activationStatus, status, INVOKE_ID)
+      : dss1Invoke(turn, operations.deactivationStatus, status, INVOKE_ID);
+  return to
+    ? dss1Invoke(turn, activationStatusScf, status, INVOKE_ID)
+    : dss1Invoke(turn, deactivationStatusScf, status, INVOKE_ID);
 }
 
 /** A user who was offered the call knows the rest already. */
@@ -46,9 +48,9 @@ function diversionElement(turn: LinkTurn, notice: Extract<LineNotice, { about: "
   if (isRefused) {
     const isAtLimit = (earlier?.count ?? 0) >= optionsOf(turn.directory.tenant(turn.tenant)).diversionLimit;
     const failure = isAtLimit ? "limitReached" : "invalidInvocation";
-    return isJapanese(turn) ? dss1Invoke(operations.invokeStatus, { ...brief, failure }, INVOKE_ID) : undefined;
+    return isJapanese(turn) ? dss1Invoke(turn, operations.invokeStatus, { ...brief, failure }, INVOKE_ID) : undefined;
   }
-  if (wasOffered) return dss1Invoke(operations.diversionInformation, brief, INVOKE_ID);
+  if (wasOffered) return dss1Invoke(turn, operations.diversionInformation, brief, INVOKE_ID);
   const history = earlier && {
     first: shown(earlier.first ?? earlier.last),
     last: shown(earlier.last),
@@ -56,9 +58,9 @@ function diversionElement(turn: LinkTurn, notice: Extract<LineNotice, { about: "
   };
   const information = { ...brief, calling: shown(calling), ...history };
   const userInfo = carriedMessage(carried)?.elements.filter((element) => UserUser.matches(element)) ?? [];
-  const full = dss1Invoke(operations.diversionInformation, { ...information, userInfo }, INVOKE_ID);
+  const full = dss1Invoke(turn, operations.diversionInformation, { ...information, userInfo }, INVOKE_ID);
   const fits = userInfo.length > 0 && fitsOneFrame(full);
-  return fits ? full : dss1Invoke(operations.diversionInformation, information, INVOKE_ID);
+  return fits ? full : dss1Invoke(turn, operations.diversionInformation, information, INVOKE_ID);
 }
 
 const NOTICES: readonly Operation[] = [
@@ -79,7 +81,8 @@ export const dss1Notices: Service = {
     const element = notice.about === "forwarding" ? statusElement(turn, notice) : diversionElement(turn, notice);
     const { numbers } = turn.link;
     const hasOthers = isJapanese(turn) || numbers.length > 1 || !isEncodable(numbers[0]);
-    const called = notice.about === "diversion" && hasOthers ? [CalledNumber.of(numberFields(notice.number))] : [];
+    const called =
+      notice.about === "diversion" && hasOthers ? [CalledNumber.of(numberFields(notice.number, turn.numbering))] : [];
     if (element) sendConnectionless(turn, [element, ...called]);
   },
 };

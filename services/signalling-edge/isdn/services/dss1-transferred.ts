@@ -13,7 +13,7 @@ function tellTerminal(leg: ServiceLeg, { party, stage }: Transferred): void {
   const isAlerting = stage === "alerting";
   const elements = isAlerting
     ? [notification(Notification.transferredAlerting)]
-    : [notification(Notification.transferredActive), redirectionElement(party)];
+    : [notification(Notification.transferredActive), redirectionElement(leg, party)];
   if (stage === "answered" || leg.call?.state !== "active") leg.send("notify", elements);
   else leg.send("facility", [...elements, leg.invoke(operations.requestSubaddress, undefined)]);
 }
@@ -70,7 +70,7 @@ export const dss1Transferred: Service = {
     const isActive = takeNotifications(findings, Notification.transferredActive).length > 0;
     const number = RedirectionNumber.in(message);
     if ((isAlerting || isActive) && NETWORKS.includes(leg.peer))
-      findings.events.push(transferredEvent(leg, !isActive, number && partyOf(number)));
+      findings.events.push(transferredEvent(leg, !isActive, number && partyOf(leg, number)));
   },
 
   obey(leg, command) {

@@ -67,7 +67,8 @@ export function receiveSettings(
   const leg = ServiceLeg.of(turn, asker.legId);
   const performer = performerFor(turn, peerOf(turn.link, asker.isQsig), asker.code);
   const outcome = (answer && performer?.conclude?.(answer, argument, turn, asker)) ?? "temporarilyUnavailable";
-  const element = typeof outcome === "string" ? errorElement(asker, outcome) : resultElement(asker, outcome.result);
+  const element =
+    typeof outcome === "string" ? errorElement(asker, outcome) : resultElement(turn, asker, outcome.result);
   if (leg?.memory.answersDue) leg.memory.answersDue--;
   // An operation that has no errors has no result either.
   if (element && performer?.operation.errors)

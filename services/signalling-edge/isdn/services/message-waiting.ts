@@ -54,7 +54,7 @@ export const qsigMessageWaiting: Service = {
             ? "invalidMsgCentreId"
             : "notActivated";
         const brief = result.map((kept) => ({ service: kept.service, count: kept.count }));
-        return { result: fitsOneFrame(resultElement(asker, result)) ? result : brief };
+        return { result: fitsOneFrame(resultElement(turn, asker, result)) ? result : brief };
       },
     }),
   ],
@@ -71,7 +71,10 @@ export const dss1MessageWaiting: Service = {
     if (notice.about !== "messages" || !USERS.includes(peerOf(turn.link))) return;
     const { number, isWaiting, count } = notice;
     const indication = { ...encodable(notice), count: isWaiting ? (count === 0 ? undefined : count) : 0 };
-    sendConnectionless(turn, [dss1Invoke(dss1.mwiIndicate, indication, 1), CalledNumber.of(numberFields(number))]);
+    sendConnectionless(turn, [
+      dss1Invoke(turn, dss1.mwiIndicate, indication, 1),
+      CalledNumber.of(numberFields(number, turn.numbering)),
+    ]);
   },
 };
 
@@ -82,7 +85,7 @@ export const publicMessageWaiting: Service = {
     managed(dss1.mwiIndicate, {
       question({ turn, message, argument: { service = "all", ...given } }) {
         const called = CalledNumber.in(message);
-        const number = called ? numberOf(called) : turn.link.numbers.find(isLiteral);
+        const number = called ? numberOf(called, turn.numbering, "called") : turn.link.numbers.find(isLiteral);
         return number ? change({ ...given, service, number }, given.count !== 0) : undefined;
       },
     }),

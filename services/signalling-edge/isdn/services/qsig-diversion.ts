@@ -47,20 +47,20 @@ function diverted(leg: ServiceLeg, { reason, notice, to }: CommandOf<"diverted">
 }
 
 /** 6.3.2.2: a notification wraps the element of the public network's. */
-const wrappedNumber = ({ turn }: ServiceLeg, party: Party): Element =>
+const wrappedNumber = (leg: ServiceLeg, party: Party): Element =>
   encodedNotification(
     QsigNotification.publicElement,
-    EmbeddedElements.encode([redirectionElement(party)]),
-    turn.profile.form,
+    EmbeddedElements.encode([redirectionElement(leg, party)]),
+    leg.turn.profile.form,
   );
 
-function takeWrappedNumbers(findings: Findings): Party[] {
+function takeWrappedNumbers(leg: ServiceLeg, findings: Findings): Party[] {
   const isWrapped = (element: Element): { argument?: Tlv } | undefined =>
     readNotification(element, QsigNotification.publicElement);
   const wrapped = findings.notifications.flatMap((element) => isWrapped(element) ?? []);
   findings.notifications = findings.notifications.filter((element) => !isWrapped(element));
   const elements = wrapped.flatMap(({ argument }) => readValue(EmbeddedElements, argument)?.value ?? []);
-  return RedirectionNumber.allIn({ type: "notify", elements }).map(partyOf);
+  return RedirectionNumber.allIn({ type: "notify", elements }).map((fields) => partyOf(leg, fields));
 }
 
 function present(leg: ServiceLeg, redirection: Redirection, hasMessage: boolean): Element[] {
@@ -103,7 +103,7 @@ export const qsigDiversion: Service = {
   read(leg, message, findings) {
     if (!leg.memory.isOutgoing || (leg.call?.state === "active" && message.type !== "connect")) return;
     if (takeNotifications(findings, Notification.diverting).length > 0) noteDiverting(leg, message, findings);
-    for (const party of leg.memory.expectsPresentation ? takeWrappedNumbers(findings) : [])
+    for (const party of leg.memory.expectsPresentation ? takeWrappedNumbers(leg, findings) : [])
       notePresentation(leg, findings, party);
     assumeRestricted(leg, message, findings);
   },

@@ -63,11 +63,11 @@ function receiveRequest(invocation: CallInvocation<unknown, never>, service: Ins
 }
 
 /** Nothing if no such request is open. */
-function answerTo({ memory }: ServiceLeg, service: Insisted, error?: ServiceError): Element[] {
+function answerTo({ memory, turn }: ServiceLeg, service: Insisted, error?: ServiceError): Element[] {
   const asker = memory.insists?.[service];
   if (!asker) return [];
   memory.insists = { ...memory.insists, [service]: undefined };
-  return [(error && errorElement(asker, error)) ?? resultElement(asker)];
+  return [(error && errorElement(asker, error)) ?? resultElement(turn, asker)];
 }
 
 /** 6.6.2 lets the originating exchange choose. A caller beyond QSIG cannot be asked later, so its wish is invoked for it. */

@@ -42,7 +42,7 @@ function accepted({ turn, memory }: ServiceLeg): void {
   const { request } = memory;
   if (!request) return;
   memory.request = { ...request, isAccepted: true };
-  if (!isAnsweredLate(turn, request)) sendTo(turn, request, resultElement(request));
+  if (!isAnsweredLate(turn, request)) sendTo(turn, request, resultElement(turn, request));
 }
 
 /** The diversion that was accepted has come to nothing, and the leg goes on. */
@@ -77,7 +77,7 @@ export const requests: Service = {
     }
     if (command.kind !== "release" || !request) return undefined;
     const isDue = request.isAccepted ? isAnsweredLate(turn, request) : command.fulfils;
-    if (isDue) return [resultElement(request)];
+    if (isDue) return [resultElement(leg.turn, request)];
     // ECMA-309, table 3, rule 5: the call has ended before it could be rerouted.
     const isOpen = request.isQsig && !request.isAccepted && request.code === callRerouting.code;
     const error = isOpen ? errorElement(request, "notAvailable") : undefined;

@@ -30,9 +30,14 @@ export const isJapanese = ({ link }: LinkTurn): boolean => link.edition === "jt-
 export const notification = (code: number, data = ""): Element =>
   NotificationIndicator.of({ notification: code, data });
 
-export const dss1Invoke = <Argument>(invoked: Operation<Argument>, value: Argument, invokeId: number): Element =>
+export const dss1Invoke = <Argument>(
+  { numbering }: LinkTurn,
+  invoked: Operation<Argument>,
+  value: Argument,
+  invokeId: number,
+): Element =>
   facilityElement([
-    { kind: "invoke", invokeId, operation: invoked.code, argument: writeValue(invoked.argument, value) },
+    { kind: "invoke", invokeId, operation: invoked.code, argument: writeValue(invoked.argument, value, numbering) },
   ]);
 
 /** Enough for the answers to all that one message may bring. */
@@ -101,6 +106,8 @@ export class ServiceLeg {
   }
 
   private encode<Argument>(invoked: Operation<Argument>, value: Argument, invokeId: number, form: Form): Element {
-    return this.peer === "qsig" ? invokeElement(invoked, value, invokeId, form) : dss1Invoke(invoked, value, invokeId);
+    return this.peer === "qsig"
+      ? invokeElement(invoked, value, invokeId, form, this.turn.numbering)
+      : dss1Invoke(this.turn, invoked, value, invokeId);
   }
 }

@@ -22,7 +22,10 @@ export function askStatus(leg: ServiceLeg, offer: CommandOf<"offer">, setup: rea
   const called = setup.filter((element) => ie.CalledNumber.matches(element));
   leg.memory.statusRequest = { invokeId, offer, results: [] };
   leg.time("T-STATUS", T_STATUS_MS);
-  sendConnectionless(leg.turn, [dss1Invoke(operation, { mode: "allServices", elements }, invokeId), ...called]);
+  sendConnectionless(leg.turn, [
+    dss1Invoke(leg.turn, operation, { mode: "allServices", elements }, invokeId),
+    ...called,
+  ]);
 }
 
 /** A terminal that is silent, or rejects the request, may well take the call. */

@@ -1,0 +1,47 @@
+/** The work on a tenant whose cost grows with the tenant or with a file. It is plain data in and out, so it can run anywhere. */
+import { dump } from "js-yaml";
+import { withPasswordsEncrypted } from "../../../lib/platform/directory/documents.ts";
+import { OPERATOR } from "../../../lib/platform/directory/model.ts";
+import { importExtensions } from "../import/import.ts";
+import { tenantIn } from "../rpc.ts";
+import { isOperatorFile, readTenant } from "../tenant-file/schema.ts";
+import { Source } from "../tenant-file/source.ts";
+import { fileOf } from "../tenant-file/written.ts";
+import { editTenant } from "./edit.ts";
+import { reviewTenant, reviewTrunks, type Proposal, type Scene } from "./review.ts";
+
+interface File {
+  fileName: string;
+  contents: Uint8Array;
+}
+
+const sourceOf = ({ fileName, contents }: File): Source =>
+  new Source(fileName.slice(-100) || "file", Buffer.from(contents));
+
+/** Whose file it is. One that does not say is read, for its refusal. */
+function nameIn(file: File): string {
+  const source = sourceOf(file);
+  if (isOperatorFile(source)) return OPERATOR;
+  const { tenant } = (source.value ?? {}) as { tenant?: unknown };
+  return typeof tenant === "string" && tenant !== OPERATOR ? tenant.trim() : readTenant(source).name;
+}
+
+function applyFile(file: File, scene: Scene): { proposal: Proposal } {
+  const source = sourceOf(file);
+  if (isOperatorFile(source)) return { proposal: reviewTrunks(source, scene) };
+  const { text, changes, warnings, turnover } = reviewTenant(source, scene, "file");
+  return { proposal: { text, changes, warnings, turnover } };
+}
+
+function exportTenant(_nothing: object, { name, directory, secrets }: Scene): string {
+  const tenant = withPasswordsEncrypted(tenantIn(directory, name), name, secrets);
+  return dump(fileOf(tenant), { noRefs: true, lineWidth: -1, quotingType: '"' });
+}
+
+const table = { nameIn, applyFile, editTenant, importExtensions, exportTenant };
+
+export type JobName = keyof typeof table;
+export type InputOf<Name extends JobName> = Parameters<(typeof table)[Name]>[0];
+export type OutputOf<Name extends JobName> = ReturnType<(typeof table)[Name]>;
+
+export const jobs: { [Name in JobName]: (input: InputOf<Name>, scene: Scene) => OutputOf<Name> } = table;
