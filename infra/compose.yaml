@@ -34,7 +34,11 @@ services:
   signalling-edge:
     <<: *service
     command: [dist/services/signalling-edge/main.js]
-    environment: { <<: *settings, PBX_NAME: signalling-edge, PBX_METRICS_PORT: "9464" }
+    environment:
+      <<: *settings
+      PBX_NAME: signalling-edge
+      PBX_METRICS_PORT: "9464"
+      PBX_SECRET_KEY: "${PBX_SECRET_KEY:-}"
   call-control:
     <<: *service
     command: [dist/services/call-control/main.js]
@@ -65,6 +69,7 @@ services:
       # The gRPC API on 50051, and the console on 8080.
       PBX_API_HOST: 127.0.0.1
       PBX_OPERATOR_KEY: ${PBX_OPERATOR_KEY:?set it in infra/.env}
+      PBX_SECRET_KEY: "${PBX_SECRET_KEY:-}"
 
   redis:
     <<: *confined

@@ -14,7 +14,7 @@ image:
 
 # Names of Secrets in the release's namespace.
 secrets:
-  # operator-key, redis-password and nats-password. Generated once if empty.
+  # operator-key, secret-key, redis-password and nats-password. Generated once if empty.
   credentials: ""
   # tls.crt, tls.key and ca.crt, for mutual TLS between the services. Generated once if empty.
   innerTls: ""

@@ -61,6 +61,7 @@ export const alerts = (): Rule[] => [
     `${FAILED} / ${CALLS} > 0.05 and ${FAILED} * 600 > 5`,
     "Over 5% of calls end with a network cause",
   ),
+  rule("EmergencyCallFailed", "critical", 0, `${notes("emergency_failed")} > 0`, "An emergency call has failed"),
   rule("EventsOutOfOrder", "warning", 0, `${notes("out_of_order")} > 0`, "A leg's messages had a gap"),
   rule("PacketLoss", "warning", 10, `${relayLoss("5m")} > 0.03`, "Over 3% of the audio for {instance} is lost"),
   rule("RelaySlowPath", "warning", 30, "centralka_relay_fast_path == 0", "{instance} runs without its fast path"),

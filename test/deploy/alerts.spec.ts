@@ -60,6 +60,9 @@ const cases = {
       'centralka_calls_total{cause="41"}': [rising(10), rising(2)],
     },
   },
+  EmergencyCallFailed: {
+    series: { 'centralka_notes_total{kind="emergency_failed"}': [lately(0, 1, 3), lately(0, 1, 30)] },
+  },
   EventsOutOfOrder: { series: { 'centralka_notes_total{kind="out_of_order"}': [lately(0, 1, 3), lately(0, 1, 30)] } },
   PacketLoss: {
     series: {

@@ -99,6 +99,7 @@ test("settings are the product's own, and a service's come before the common one
   expect(envOf(most, "api")).toMatchObject({ PBX_API_REQUESTS_PER_SECOND: "1000000", PBX_FAST_PATH: "on" });
   expect(envOf(most, "media-relay").PBX_FAST_PATH).toBe("off");
   expect(serviceNames.filter((name) => "PBX_OPERATOR_KEY" in envOf(most, name))).toEqual(["api"]);
+  expect(serviceNames.filter((name) => "PBX_SECRET_KEY" in envOf(most, name))).toEqual(["signalling-edge", "api"]);
 });
 
 test("source addresses are kept, and the policies open just what the Services lead to", () => {
@@ -153,7 +154,7 @@ test("generated secrets are random, and are read back from the cluster on an upg
   try {
     for (const object of least) api.know(object);
     const values = [least, await upgrade()].flatMap(dataOf).flatMap(Object.values);
-    expect(new Set(values).size).toBe(12);
+    expect(new Set(values).size).toBe(14);
     for (const secret of ofKind(least, "Secret")) api.put(secret);
     expect(dataOf(await upgrade())).toEqual(dataOf(least));
   } finally {

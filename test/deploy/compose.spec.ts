@@ -15,6 +15,7 @@ const GIVEN = {
   PBX_REDIS_PASSWORD: "one",
   PBX_NATS_PASSWORD: "two",
   PBX_OPERATOR_KEY: "a-long-enough-key",
+  PBX_SECRET_KEY: "a-key-of-thirty-two-characters-or-more",
   GRAFANA_PASSWORD: "three",
 };
 

@@ -113,6 +113,14 @@ groups:
         annotations:
           summary: Over 5% of calls end with a network cause
           runbook: docs/monitoring.md#alerts
+      - alert: CentralkaEmergencyCallFailed
+        expr: sum(increase(centralka_notes_total{kind=~"emergency_failed"}[10m])) > 0
+        for: 0m
+        labels:
+          severity: critical
+        annotations:
+          summary: An emergency call has failed
+          runbook: docs/monitoring.md#alerts
       - alert: CentralkaEventsOutOfOrder
         expr: sum(increase(centralka_notes_total{kind=~"out_of_order"}[10m])) > 0
         for: 0m

@@ -39,7 +39,7 @@
 {{- with $values.monitoring.otlpEndpoint -}}
 {{- $given = dict "OTEL_EXPORTER_OTLP_ENDPOINT" . "OTEL_METRICS_EXPORTER" "none" -}}
 {{- end -}}
-{{- $reserved := list "PBX_ADVERTISED_HOST" "PBX_RTP_PORTS" "PBX_TLS_DIR" "PBX_OPERATOR_KEY" "PBX_REDIS_PASSWORD" "PBX_NATS_PASSWORD" -}}
+{{- $reserved := list "PBX_ADVERTISED_HOST" "PBX_RTP_PORTS" "PBX_TLS_DIR" "PBX_OPERATOR_KEY" "PBX_SECRET_KEY" "PBX_REDIS_PASSWORD" "PBX_NATS_PASSWORD" -}}
 {{- range $settings := list $values.settings (index $values.services $name).settings -}}
 {{- range $variable, $value := $settings -}}
 {{- if or (hasKey $own $variable) (has $variable $reserved) (hasSuffix "_PORT" $variable) -}}
@@ -56,6 +56,9 @@
 {{ include "centralka.fromSecret" (list $root "PBX_NATS_PASSWORD" "nats-password" (empty $values.nats.user)) }}
 {{- if eq $name "api" }}
 {{ include "centralka.fromSecret" (list $root "PBX_OPERATOR_KEY" "operator-key" false) }}
+{{- end }}
+{{- if has $name (list "api" "signalling-edge") }}
+{{ include "centralka.fromSecret" (list $root "PBX_SECRET_KEY" "secret-key" true) }}
 {{- end }}
 {{- range $variable, $value := merge $own $given }}
 - { name: {{ $variable }}, value: {{ $value | toString | quote }} }
