@@ -11,6 +11,12 @@ const plainCall = (call: Call): object => ({
   held: call.held === Party.UNSPECIFIED ? undefined : word(call.held),
 });
 
+function marked(number: string, call: Call | undefined): string {
+  if (!call?.emergency) return number;
+  const { site, address } = call.emergency;
+  return `${number} (EMERGENCY${site && ` at ${address || site}`})`;
+}
+
 const UNIT_MS: Readonly<Record<string, number>> = { s: 1000, m: 60_000, h: 3600_000, d: 86_400_000 };
 
 function time(text: string): Date {
@@ -27,9 +33,10 @@ function time(text: string): Date {
 
 async function calls(tenant: string, { json }: Json): Promise<void> {
   const list = (await api().call(CallServiceService.listCalls, { tenant })).calls;
-  const row = ({ id, state, from, to, origin, destination, startTime }: Call): Record<string, string | number> => ({
-    ...{ call: id, state: word(state), from, to, origin, destination },
-    seconds: Math.round((Date.now() - Number(startTime)) / 1000),
+  const row = (call: Call): Record<string, string | number> => ({
+    ...{ call: call.id, state: word(call.state), from: call.from, to: marked(call.to, call) },
+    ...{ origin: call.origin, destination: call.destination },
+    seconds: Math.round((Date.now() - Number(call.startTime)) / 1000),
   });
   if (json) printJson(list.map(plainCall));
   else printTable(list.map(row), `Tenant ${tenant} has no calls now.`);
@@ -51,7 +58,7 @@ async function records(
   }
   const all = await api().list(CallServiceService.listCallRecords, request, (page) => page.records);
   const row = ({ call, endTime, cause, reason }: CallRecord): Record<string, string | number> => ({
-    ...{ started: call?.startTime?.toISOString() ?? "", from: call?.from ?? "", to: call?.to ?? "" },
+    ...{ started: call?.startTime?.toISOString() ?? "", from: call?.from ?? "", to: marked(call?.to ?? "", call) },
     talked: call?.answerTime ? `${Math.round((Number(endTime) - Number(call.answerTime)) / 1000)} s` : "-",
     ...{ cause, reason, call: call?.id ?? "" },
   });
@@ -87,7 +94,7 @@ async function watch(tenant: string, { json, from = "" }: Json & { from?: string
   endWithReader();
   for await (const { call, ...event } of api().follow(CallServiceService.watchCalls, { tenant, cursor: from })) {
     if (!call) continue;
-    const what = `${call.id} ${call.from} to ${call.target || call.to}: ${word(call.state)} ${event.reason}`;
+    const what = `${call.id} ${call.from} to ${marked(call.target || call.to, call)}: ${word(call.state)} ${event.reason}`;
     if (json) printJson({ ...event, call: plainCall(call) });
     else print(printable(`${event.cursor} ${event.time?.toISOString()} ${what}`.trimEnd()));
   }

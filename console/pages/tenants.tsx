@@ -1,13 +1,17 @@
 /** Where an operator picks a tenant. */
 import type { VNode } from "preact";
 import { useState } from "preact/hooks";
+import type { Tenant } from "../../lib/platform/gen/centralka/v1/directory.ts";
 import { api, idOf } from "../api/methods.ts";
 import { Form, TextField } from "../parts/fields.tsx";
 import { Heading } from "../parts/layout.tsx";
-import { Empty } from "../parts/notices.tsx";
+import { Badge, Empty } from "../parts/notices.tsx";
+import { textOf } from "../parts/settings.ts";
 import { Paged, Table } from "../parts/table.tsx";
 import { goTo, linkTo } from "../state/route.ts";
 import { usePages } from "../state/use-pages.ts";
+
+const isSuspended = ({ settings }: Tenant): boolean => textOf(settings?.suspended) === "true";
 
 export function Tenants(): VNode {
   const [name, setName] = useState("");
@@ -37,6 +41,10 @@ export function Tenants(): VNode {
                 { title: "Tenant", cell: (tenant) => <a href={linkTo(idOf(tenant), "calls")}>{idOf(tenant)}</a> },
                 { title: "Domain", cell: ({ domain }) => domain },
                 { title: "Country", cell: ({ country }) => country },
+                {
+                  title: "State",
+                  cell: (tenant) => (isSuspended(tenant) ? <Badge tone="bad">Suspended</Badge> : "In service"),
+                },
               ]}
             />
           )}

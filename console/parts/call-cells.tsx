@@ -41,16 +41,17 @@ export function Caller({ call }: { call: Call }): VNode {
 }
 
 export function Callee({ call }: { call: Call }): VNode {
-  const { forwardedBy, pickedUpFrom, transfers, to, target } = call;
+  const { forwardedBy, pickedUpFrom, transfers, to, target, emergency } = call;
   const notes = [
     call.destination,
     forwardedBy.length > 0 ? `forwarded by ${forwardedBy.join(", ")}` : target && to !== target && `dialled as ${to}`,
     pickedUpFrom && `picked up from ${pickedUpFrom}`,
     transfers.length > 0 && "transferred",
+    emergency?.site && `from ${emergency.address || emergency.site}`,
   ];
   return (
     <div>
-      <b>{calleeOf(call)}</b>
+      <b>{calleeOf(call)}</b> {emergency && <Badge tone="bad">Emergency</Badge>}
       <small>{notes.filter(Boolean).join(", ")}</small>
     </div>
   );

@@ -12,6 +12,10 @@ export { Dialog, format, parse, sdp, token } from "./sip-dialog.ts";
 
 const md5 = (text) => createHash("md5").update(text).digest("hex");
 
+/** RFC 2069: the response to a challenge that has no qop. */
+export const digestOf = (user, realm, password, nonce, { method, uri }) =>
+  md5(`${md5(`${user}:${realm}:${password}`)}:${nonce}:${md5(`${method}:${uri}`)}`);
+
 export class SipAgent {
   dialogs = new Map();
   calls = new Mailbox(({ invite }) => invite.first);

@@ -191,6 +191,13 @@ export class Dialog {
     return cancel;
   }
 
+  /** Refuses the INVITE with 407, and gives the next one. */
+  challenged(challenge) {
+    const { invite } = this;
+    this.respond(invite, 407, { "Proxy-Authenticate": challenge });
+    return this.inbox.take("a second INVITE", ({ label, cseq }) => label === "INVITE" && cseq > invite.cseq);
+  }
+
   /** Sends the call that rings here on to a number. */
   redirect(to, headers = {}, status = 302) {
     this.respond(this.invite, status, { Contact: `<sip:${to}@${this.agent.domain}>`, ...headers });

@@ -7,6 +7,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { createInterface } from "node:readline";
 import { Redis } from "ioredis";
+import { connect as connectNats } from "nats";
 import { stringify } from "yaml";
 import { ApiClient, trustingFolder } from "../../cli/api-client.ts";
 import { CallServiceService } from "../../lib/platform/gen/centralka/v1/calls.ts";
@@ -37,9 +38,11 @@ export function run(command, args, { input = undefined, ...options } = {}) {
 export const pbx = (args, options = {}) =>
   run(process.execPath, [PBX, ...args], { env: cleanEnvironment(), ...options });
 
+export const newNetwork = () => `127.${randomInt(1, 255)}.${randomInt(0, 255)}`;
+
 export class Stack {
   /** Peers take other addresses in this network, by `address(n)`. */
-  network = `127.${randomInt(1, 255)}.${randomInt(0, 255)}`;
+  network = newNetwork();
   host = this.address(1);
   folder = scratchFolder();
   output = [];
@@ -199,6 +202,16 @@ export class Stack {
       return await use(redis);
     } finally {
       redis.disconnect();
+    }
+  }
+
+  async withNats(use) {
+    const { username: user, password: pass, host } = new URL(this.processes("nats")[0].url);
+    const nats = await connectNats({ servers: host, user, pass });
+    try {
+      return await use(nats);
+    } finally {
+      await nats.close();
     }
   }
 

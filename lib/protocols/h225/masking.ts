@@ -1,6 +1,8 @@
-/** H.245's user input may be a PIN, so a call's ladder has a * for each character. */
+/** Digits in a call, from H.245 or in INFORMATION, may be a PIN. So a call's ladder has a * for each character. */
 import { ControlMessage } from "../h245/messages.ts";
 import { decode, encode } from "../per/types.ts";
+import type { StateName } from "../q931/call.ts";
+import { withDigitsMasked } from "../q931/masking.ts";
 import { splitTpkts } from "../tpkt.ts";
 import { decodeH225 } from "./message.ts";
 
@@ -16,9 +18,13 @@ function masked(control: string): string {
 }
 
 /** Takes a message in hex, bare or in its TPKT. Its length stays. */
-export function withUserInputMasked(hex: string): string {
+export function withUserInputMasked(hex: string, state: StateName): string {
   const octets = Buffer.from(hex, "hex");
   const message = decodeH225(splitTpkts(octets).payloads[0] ?? octets);
-  const tunnelled = ("pdu" in message && message.pdu?.h245Control) || [];
-  return tunnelled.reduce((all, control) => all.replaceAll(control, masked(control)), hex);
+  if ("problem" in message) return hex;
+  const withoutDigits = withDigitsMasked(octets, message, state).toString("hex");
+  return (message.pdu?.h245Control ?? []).reduce(
+    (all, control) => all.replaceAll(control, masked(control)),
+    withoutDigits,
+  );
 }

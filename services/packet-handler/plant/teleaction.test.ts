@@ -68,6 +68,41 @@ test("T6: an alarm waits for a provider that is away, and a new owner sends what
   expect([reports(provider), reports(again)]).toEqual(Array(2).fill(["010430000005130181140100"]));
 });
 
+/** The type of each report that a provider's terminal has got, with its data. */
+const heard = ({ seen }) =>
+  seen.reports
+    .splice(0)
+    .map(({ reportType, terminalData = "" }) => `${reportType ? "cleared" : "alarm"}${terminalData}`);
+
+test("13.2.3.1: an alarm and its clearance both wait, through a new owner too, until the provider has had them", () => {
+  const { net, site } = district();
+  const terminal = alarmTerminalOn(site.line("shop").lane(12, 1));
+  for (const reportType of [0, 1]) terminal.report({ reportType });
+  net.run(1);
+  const next = district(NEVER, "guard", site.memory);
+  const provider = alarmTerminalOn(next.site.line("centre").lane(12, 5));
+  provider.isMute = true;
+  next.net.run(60);
+  expect([heard(provider), next.site.memory.reports.size]).toEqual([["alarm", "cleared"], 2]);
+  provider.isMute = false;
+  next.net.run(60);
+  expect([heard(provider), next.site.memory.reports.size]).toEqual([["alarm", "cleared"], 0]);
+});
+
+test("13.2.3.1: past 100 waiting reports of one terminal its oldest make way, and no other terminal's", () => {
+  const { net, site } = district();
+  const line = site.line("shop");
+  const [noisy, quiet] = [1, 2].map((tei) => alarmTerminalOn(line.lane(12, tei)));
+  quiet.report({ reportType: 0, terminalData: Buffer.from("!") });
+  for (let n = 0; n < 150; n++) {
+    noisy.report({ reportType: 0, terminalData: Buffer.from(String(n)) });
+    net.run(0.1);
+  }
+  const provider = alarmTerminalOn(site.line("centre").lane(12, 5));
+  net.run(10);
+  expect(heard(provider)).toEqual(["alarm!", ...Array.from({ length: 100 }, (_, n) => `alarm${50 + n}`)]);
+});
+
 test("T7, T8, T9: a provider's alarm goes to its terminals, and that of the network to all", () => {
   const { net, site } = district();
   const [terminals, provider] = [site.raw("shop", "lapd"), site.raw("centre", "lapd")];

@@ -17,13 +17,13 @@ type Request = Extract<H323Input, { kind: "ask" }>;
 function see(
   input: H323Input | Tick,
   effects: H323Effect[],
-  { binding: { callId, legId }, tenant, host }: H323Leg,
+  { binding: { callId, legId }, tenant, host, state }: H323Leg,
 ): Sighting[] {
   const leg = { callId, legId, tenant, protocol: "h323", peer: host } as const;
   return [
-    ...(input.kind === "frame" ? [{ ...leg, isSent: false, data: withUserInputMasked(input.payload) }] : []),
+    ...(input.kind === "frame" ? [{ ...leg, isSent: false, data: withUserInputMasked(input.payload, state) }] : []),
     ...effects.flatMap((effect) =>
-      effect.kind === "frame" ? { ...leg, isSent: true, data: withUserInputMasked(effect.octets) } : [],
+      effect.kind === "frame" ? { ...leg, isSent: true, data: withUserInputMasked(effect.octets, state) } : [],
     ),
   ];
 }

@@ -1,0 +1,91 @@
+/** `npm run bench:fairness`: what one tenant's costly files do to the API's memory, and to another tenant's requests. */
+import assert from "node:assert/strict";
+import { fork } from "node:child_process";
+import { once } from "node:events";
+import { readFileSync } from "node:fs";
+import { connect, status } from "../../client/index.ts";
+import { MANY_KEYS, MANY_VALUES } from "../support/hostile-files.ts";
+import { Stack } from "../support/stack.ts";
+import { sleep } from "../support/wait.ts";
+
+const FILES = { "a map of 40,000 keys": MANY_KEYS, "a list of 4 MiB": MANY_VALUES };
+const [ROUNDS, ROUND_MS, PAUSE_MS] = [5, 2000, 10];
+
+/** Sends a file over and over, from a process of its own, so that sending it delays no measurement. */
+async function offend({ address, key, name }) {
+  const client = connect({ address, key });
+  const [contents, times] = [Buffer.from(FILES[name]), []];
+  for (const endMs = performance.now() + ROUND_MS; performance.now() < endMs;) {
+    const startMs = performance.now();
+    const error = await client.tenants
+      .apply({ fileName: "a.yaml", contents, dryRun: true })
+      .catch((failure) => failure);
+    assert.equal(error.code, status.INVALID_ARGUMENT);
+    times.push(performance.now() - startMs);
+  }
+  client.close();
+  process.send(times);
+}
+
+const quantile = (values, part) => values.toSorted((a, b) => a - b)[Math.floor(part * (values.length - 1))];
+
+/** The sum of the peaks of a process and of its children. */
+function peakMebibytes(pid) {
+  const own = Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]) / 1024;
+  const children = readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").split(" ").filter(Boolean);
+  return children.reduce((sum, child) => sum + peakMebibytes(child), own);
+}
+
+async function measure(stack) {
+  const { address } = stack.api;
+  const operator = connect({ address, key: stack.key });
+  const keyOf = async (tenant) => {
+    await stack.apply({ tenant, domain: `${tenant}.test`, extensions: [{ number: "201" }] });
+    return (await operator.tenants.createKey({ tenant })).secret;
+  };
+  const [key, other] = [await keyOf("acme"), connect({ address, key: await keyOf("globex") })];
+  const name = "tenants/globex/extensions/201";
+  const requests = {
+    read: () => other.directory.getExtension({ name }),
+    change: () => other.directory.updateExtension({ extension: { name, displayName: String(Math.random()) } }),
+  };
+  async function probe(times) {
+    for (const endMs = performance.now() + ROUND_MS; performance.now() < endMs;)
+      for (const [kind, request] of Object.entries(requests)) {
+        const startMs = performance.now();
+        await request();
+        (times[kind] ??= []).push(performance.now() - startMs);
+        await sleep(PAUSE_MS);
+      }
+  }
+
+  const offender = fork(new URL(import.meta.url));
+  for (let n = 0; n < 3; n++) await probe({});
+  for (const file of Object.keys(FILES)) {
+    const [usual, meanwhile, refusals] = [{}, {}, []];
+    for (let round = 0; round < ROUNDS; round++) {
+      await probe(usual);
+      offender.send({ address, key, name: file });
+      const [[times]] = await Promise.all([once(offender, "message"), probe(meanwhile)]);
+      refusals.push(...times);
+    }
+    const [median, slowest] = [0.5, 1].map((part) => quantile(refusals, part).toFixed(0));
+    const peak = peakMebibytes(stack.processes("api")[0].pid).toFixed(0);
+    console.log(`${file}: refused ${refusals.length} times, in ${median} ms, at worst ${slowest} ms; peak ${peak} MiB`);
+    for (const kind of Object.keys(requests)) {
+      const figures = Object.entries({ median: 0.5, "95th percentile": 0.95 }).map(([label, part]) => {
+        const [before, during] = [usual, meanwhile].map((times) => quantile(times[kind], part));
+        return `${label} ${before.toFixed(1)} to ${during.toFixed(1)} ms, ${(during / before).toFixed(2)} times`;
+      });
+      console.log(`  another tenant's ${kind}: ${figures.join("; ")}`);
+    }
+  }
+  offender.disconnect();
+  for (const client of [operator, other]) client.close();
+}
+
+if (process.send) process.on("message", offend);
+else {
+  const stack = await Stack.start();
+  await measure(stack).finally(() => stack.stop());
+}

@@ -1,0 +1,194 @@
+/**
+ * Who owns each RPC and each key of a tenant file. test/integration/ownership.test.ts tries them all with a tenant's
+ * key, and fails for one that is missing here.
+ */
+
+/** `tenant`: a tenant's key may, for its own tenant. `anybody`: it tells a key only of itself. */
+export const RPC_OWNERS = {
+  operator: ["GetStatus Backup Restore CreateKey RevokeKey RotateKey CreateTenant DeleteTenant"],
+  anybody: ["GetCaller ListTenants"],
+  tenant: [
+    "Apply ListKeys ListAuditEntries GetTenant UpdateTenant ExportTenant ImportExtensions ListLinks",
+    "ListExtensions GetExtension CreateExtension UpdateExtension DeleteExtension",
+    "ListLinkConfigs GetLinkConfig CreateLinkConfig UpdateLinkConfig DeleteLinkConfig",
+    "ListGroupConfigs GetGroupConfig CreateGroupConfig UpdateGroupConfig DeleteGroupConfig",
+    "ListInwardRoutes GetInwardRoute CreateInwardRoute UpdateInwardRoute DeleteInwardRoute",
+    "ListTrunkRoutes GetTrunkRoute CreateTrunkRoute UpdateTrunkRoute DeleteTrunkRoute",
+    "ListCalls ListCallRecords ExportCallRecords GetTraffic ListRefusedCalls GetCall WatchCalls ExplainCall",
+    "ExportCapture OriginateCall HangUpCall HoldCall TransferCall SendDigits GetGroup WatchGroup",
+    "GetLine ListLines SetForwarding SetScreeningList SetDoNotDisturb SetMessageWaiting InterrogateLine",
+    "RegisterCordlessUser DeregisterCordlessUser WatchLines",
+    "Circuit ListBundles TestLoop ListAlarms WatchAlarms ListAlarmTerminals SendToTerminals",
+  ],
+};
+
+const FINGERPRINTS = ["ab", "cd"].map((octet) => octet.repeat(32));
+
+/** What the operator has given the tenant: a link of each kind. `at(n)` is an address. */
+export const givenFile = (at) => ({
+  ...{ tenant: "owned", domain: "owned.test", country: "PL" },
+  extensions: [{ number: "201" }],
+  links: [
+    { name: "sip", protocol: "sip", peer: at(41) },
+    { name: "tls", protocol: "sip", peer: at(42), transport: "tls", certificates: [FINGERPRINTS[0]] },
+    { name: "qsig", protocol: "qsig", peer: at(43), transport: "jj-20.24" },
+    { name: "bus", protocol: "dss1", peer: at(44), gateway: { address: at(44), endpoint: "a/{slot}@gw" } },
+    { name: "town", protocol: "dss1", peer: at(45), transport: "iua", public: true },
+    { name: "cordless", protocol: "ecma-106", peer: at(46), tls: true, certificates: [FINGERPRINTS[0]] },
+    { name: "h323", protocol: "h323", peer: at(47) },
+    { name: "p2p", protocol: "p2p", peer: at(48), expose: { 7100: "201" } },
+    { name: "phi", protocol: "phi", peer: at(49) },
+    { name: "hub", protocol: "phi", peer: at(51) },
+    { name: "xot", protocol: "xot", peer: at(50) },
+    { name: "au", protocol: "x31", numbers: ["891"] },
+  ],
+  inward: [{ number: "+4822333xx", to: "2xx", trunk: "telco" }],
+  trunks: [{ name: "telco", numbers: ["0."] }],
+  limits: { calls: 10, callsPerSecond: 5, allow: ["international"] },
+});
+
+/** Changes to that file, each of one key. A link is named, and any other list is replaced. */
+export const operatorsChanges = (at) => [
+  { tenant: "another" },
+  { domain: "another.test" },
+  { suspended: true },
+  { country: "DE" },
+  { allow: ["premium"] },
+  { callerId: "+48229999999", links: { town: undefined } },
+  { sites: [{ name: "hq", callerId: "+48229999999" }], links: { town: undefined } },
+  { extensions: [{ number: "201", callerId: "+48229999999" }], links: { town: undefined } },
+  { extensions: [{ number: "201", allow: ["premium"] }] },
+  { groups: [{ number: "250", allow: ["premium"] }] },
+  { emergency: ["0044207946000"] },
+  ...[{ calls: 11 }, { calls: undefined }, { callsPerSecond: 6 }, { allow: ["international", "premium"] }].map(
+    (limits) => ({ limits }),
+  ),
+  ...[{ callsPerLine: 11 }, { callsPerLineMinute: 31 }, { callSeconds: 14_401 }].map((most) => ({
+    limits: { public: most },
+  })),
+  { inward: [{ number: "+4822334xx", to: "2xx", trunk: "telco" }] },
+  { inward: [{ number: "+4822333xx", to: "2xx", trunk: "other" }] },
+  { trunks: [{ name: "other", numbers: ["0."] }] },
+  { trunks: [{ name: "telco", numbers: ["9."] }] },
+  { trunks: [{ name: "telco", numbers: ["0."], rewrite: { called: [{ from: "0.", to: "+." }] } }] },
+  ...["sip", "qsig", "bus", "cordless", "h323", "p2p", "phi", "xot"].map((name) => ({
+    links: { [name]: { peer: at(60) } },
+  })),
+  ...["sip", "qsig", "bus", "h323", "phi", "xot"].map((name) => ({ links: { [name]: { connect: at(60) } } })),
+  { links: { sip: { protocol: "h323" } } },
+  { links: { qsig: { transport: "ecma-336" } } },
+  { links: { tls: { certificates: [FINGERPRINTS[1]] } } },
+  { links: { cordless: { tls: false, certificates: undefined } } },
+  { links: { bus: { gateway: { address: at(60) } } } },
+  { links: { p2p: { expose: { 7101: "201" } } } },
+  { links: { town: { public: false } } },
+  { links: { sip: { allow: ["premium"] } } },
+];
+
+const each = (names, value) => Object.fromEntries(names.split(" ").map((name) => [name, value]));
+const rules = { called: [{ from: "01.", to: "02." }], calling: [{ from: "2xx", to: "3xx" }] };
+const services = {
+  ...each("forwarding deflection hold transfer allNumbers notifyServed reminder showDivertingNumber", true),
+  ...each("doNotDisturb callOffer acceptsOffer callWaiting messageWaiting pickup cordless hostsVisitors", true),
+  ...{ protection: 1, override: 2, pickupGroup: "front", notifyCaller: "no" },
+};
+const line = { services, barred: ["00."] };
+const station = { link: "bus", access: "pll" };
+
+/** The tenant's own keys, all changed at once. Where one of the operator's is here too, it stays within what was given. */
+export const tenantsChanges = (at, exported) => ({
+  sites: [{ name: "hq", address: "Łucka 7" }],
+  extensions: [
+    { number: "201", name: "Ann", password: "a-long-secret", srtp: "required", site: "hq", ...line },
+    { number: "202", echo: true, passwordHash: exported.passwordHash },
+  ],
+  groups: [{ number: "250", name: "Sales", members: ["201"], lines: 2, hunt: "order", huntSeconds: 9, ...line }],
+  inward: [{ number: "+482233301", to: "250", trunk: "telco" }],
+  trunks: [{ name: "telco", numbers: ["01."], rewrite: rules }],
+  services: {
+    ...services,
+    ...each("userSetsNoReply retainOnNoReply retainOnDeflection deflectionSetsPresentation", true),
+    ...each("transferAlerting transferWithoutHold doNotDisturbTone", true),
+    ...{ diversionLimit: 3, noReplySeconds: 9, specialNumbers: ["19x"], holdAudio: "tone" },
+    ...{ messageCentre: "202", messageCentreId: "1" },
+  },
+  cordless: { exchange: "900", directory: "901", handsets: [{ id: "0a", number: "201" }] },
+  links: {
+    sip: {
+      ...{ name: "renamed", numbers: ["6xx"], ranges: ["61x"], site: "hq", srtp: "required", ...line },
+      ...each("remoteControl reroute lineStates trusted ringback", true),
+      rewrite: { incoming: rules, outgoing: rules },
+      login: { user: "acct", password: "carrier-secret", domain: "telco.test", register: false, seconds: 60 },
+    },
+    tls: { serverName: "sip.test", login: { user: "acct", encryptedPassword: exported.encryptedPassword } },
+    qsig: {
+      ...{ connection: "on-demand", channels: 4, channelNumbers: "slots", codec: "pcmu", packetMs: 30 },
+      ...each("exclusiveChannels reportIgnoredElements digital remoteServices pathRetention callIds", true),
+      ...{ dtmf: "in-band", tpktLength: "payload", operations: "oid", transitCounter: "relayed", transitLimit: 5 },
+    },
+    bus: {
+      ...{ numbers: ["510"], rate: "basic", window: 2, n200: 4, defaultNumber: "510", dateTime: "Europe/Warsaw" },
+      ...each("multipoint display loopTest askStatus", true),
+      ...{ transitNetworks: ["1033"], referencePoint: "s", edition: "etsi", gateway: { endpoint: "b/{slot}@gw" } },
+      vpn: { id: "0a", default: true, connections: true },
+      featureKeys: [{ number: "510", spid: "5100", keys: { 1: "do-not-disturb" } }],
+      timers: each("T200 T201 T202 T203 T301 T302 T303 T304 T305 T306 T307 T308 T309 T310 T312 T314 T316 T322", 9),
+    },
+    town: { side: "user", iuaInterface: 2, inBandDisconnect: true, timers: { T313: 9 } },
+    cordless: { timers: { T30Y: 9 } },
+    h323: { fastStart: false, prefixes: { international: "00", national: "0", subscriber: "022" } },
+    p2p: {
+      numbers: ["790"],
+      group: { port: 7100, members: [`${at(48)}:7001`], lines: 2, firstLine: 1, resume: "790" },
+    },
+    phi: {
+      ...{ role: "frame-handler", technique: "relaying", continuity: "one-way" },
+      ...each("switchover reset", true),
+      d64: {
+        frameHandler: "1",
+        packetHandler: "2",
+        bdChannels: 2,
+        semiPermanent: 1,
+        linksPerChannel: 9,
+        mode: "packet",
+      },
+      timers: each("Tcc TCR TPH TCRF TPHI", 9),
+    },
+    hub: { role: "packet-handler", rebalance: true, d64: { frameHandler: "3" } },
+    xot: { modulo: 128, connect: at(50) },
+    au: { via: "phi", numbers: ["890"] },
+  },
+  packet: {
+    ...{ applications: ["7xx"], echo: "999", idleSeconds: 9 },
+    terminals: [
+      {
+        address: "11",
+        link: "bus",
+        access: "semi-permanent",
+        tei: 1,
+        modulo: 8,
+        packetSize: 64,
+        window: 3,
+        channels: 4,
+        negotiate: false,
+      },
+      { address: "12", ...station, tei: 2, via: "phi", lic: 7, register: true },
+      { address: "14", link: "hub", access: "semi-permanent", bearer: "case-b", slot: 1 },
+    ],
+    circuits: [
+      { name: "till", terminal: "11", channel: 1, to: { link: "xot", interface: "Serial0", channel: 4 } },
+      { name: "own", terminal: "11", channel: 2, to: { terminal: "14", channel: 1 } },
+    ],
+  },
+  teleaction: {
+    ...{ pollSeconds: 9, loopSeconds: 1, broadcasts: 1 },
+    providers: [
+      { name: "guard", ...station, tei: 5 },
+      { name: "police", link: "hub", lic: 9 },
+    ],
+    terminals: [
+      { name: "door", ...station, tei: 3, lic: 3, provider: "guard" },
+      { name: "gate", ...station, tei: 4, lic: 4, via: "phi" },
+    ],
+  },
+});
