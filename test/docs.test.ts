@@ -31,11 +31,22 @@ test("each setting is described", () => {
 });
 
 test("each example of a tenant file is read", () => {
-  const texts = pages("tenant-file", "isdn", "services", "groups", "h323", "p2p", "security", "packet", "x31");
+  const texts = pages(
+    "tenant-file",
+    "isdn",
+    "services",
+    "groups",
+    "h323",
+    "p2p",
+    "security",
+    "packet",
+    "x31",
+    "emergency",
+  );
   const sources = [...texts.matchAll(/```yaml\n([^`]*)/g)].map(([, text]) => new Source("example", Buffer.from(text)));
   expect(
     sources.map((source) => (isOperatorFile(source) ? readOperator(source).trunks[0] : readTenant(source)).name),
-  ).toEqual(["acme", "telco", "globex", "works", "clinic", "shop", "works", "acme", "bank", "shops", "tills"]);
+  ).toEqual(["acme", "telco", "globex", "works", "clinic", "shop", "works", "acme", "bank", "shops", "tills", "mills"]);
 });
 
 test("each example of a tenant file comes back whole from an export", () => {

@@ -101,7 +101,8 @@ services:
   api:
     replicas: 2
     autoscaling: { enabled: true, maxReplicas: 4, cpuPercent: 200 }
-    resources: { requests: { cpu: 200m, memory: 192Mi }, limits: { memory: 512Mi } }
+    # A tenant of 100,000 extensions takes over 700 MiB to check and store.
+    resources: { requests: { cpu: 200m, memory: 256Mi }, limits: { memory: 1Gi } }
 
 # These two also take podAnnotations, nodeSelector, tolerations, affinity and priorityClassName.
 redis:

@@ -1,7 +1,7 @@
 /** Every RPC goes through these, so none can forget to ask for a key. */
 import { once } from "node:events";
 import { status, type ServerWritableStream } from "@grpc/grpc-js";
-import type { handleServerStreamingCall, handleUnaryCall } from "@grpc/grpc-js";
+import type { handleServerStreamingCall, handleUnaryCall, Metadata, StatusObject } from "@grpc/grpc-js";
 import { methodOf } from "../../lib/platform/api/catalogue.ts";
 import type { Directory } from "../../lib/platform/directory/directory.ts";
 import { isEmergency } from "../../lib/platform/directory/emergency.ts";
@@ -11,6 +11,7 @@ import type { RateLimit } from "../../lib/platform/rate-limit.ts";
 import type { Deed } from "./audit.ts";
 import { errorDetails } from "./error-details.ts";
 import { FairTime } from "./fair-time.ts";
+import { Intake } from "./intake.ts";
 import type { Once } from "./request-ids.ts";
 import { checkSize, decodeRequest, sizeOfRequest } from "./requests.ts";
 import { RpcError, type AnyCall, type Caller, type Direct, type Handler, type StreamHandler } from "./rpc.ts";
@@ -29,9 +30,11 @@ export interface Guards {
   guardedStream: <Request, Response>(
     handler: StreamHandler<Request, Response>,
   ) => handleServerStreamingCall<Request, Response>;
-  identify: (call: AnyCall) => Promise<Caller>;
+  /** Has a request's body read, if its key is valid and when its tenant may. */
+  receive: <Body>(call: AnyCall, read: (caller: Caller) => Promise<Body>) => Promise<Body>;
   /** What the client is told of an error. */
   failure: (call: AnyCall, error: unknown) => RpcError;
+  grpcFailure: (call: AnyCall, error: unknown) => StatusObject;
   /** Ends the streams, which would keep the server from stopping. */
   endStreams: () => void;
 }
@@ -48,6 +51,9 @@ export function guards(watchmen: Watchmen): Guards {
   const { rate, log } = watchmen;
   const streams = new Map<AbortController, Caller>();
   const time = new FairTime();
+  const intake = new Intake();
+  /** Whose request each is, from before its body was read. */
+  const senders = new WeakMap<Metadata, Caller>();
 
   async function identify(call: AnyCall): Promise<Caller> {
     const [, secret = ""] = /^Bearer +(\S+)$/i.exec(String(call.metadata.get("authorization")[0] ?? "")) ?? [];
@@ -55,6 +61,12 @@ export function guards(watchmen: Watchmen): Guards {
     if (caller) return caller;
     log.warn({ rpc: call.getPath(), peer: call.getPeer() }, "a request without a valid key was refused");
     throw new RpcError(status.UNAUTHENTICATED, 'send a valid key as the metadata "authorization: Bearer KEY"');
+  }
+
+  async function receive<Body>(call: AnyCall, read: (caller: Caller) => Promise<Body>): Promise<Body> {
+    const caller = await identify(call);
+    senders.set(call.metadata, caller);
+    return intake.read(caller.tenant, () => read(caller));
   }
 
   function checkRights(method: string, request: unknown, { keyId, tenant: name = "", readOnly }: Caller): void {
@@ -72,7 +84,7 @@ export function guards(watchmen: Watchmen): Guards {
     work: (request: unknown, caller: Caller) => Promise<Result>,
   ): Promise<Result> {
     const path = call.getPath();
-    const caller = { ...(await identify(call)), octets: sizeOfRequest(call.request) };
+    const caller = { ...(senders.get(call.metadata) ?? (await identify(call))), octets: sizeOfRequest(call.request) };
     if (caller.tenant !== undefined && !rate.allows(caller.tenant, Date.now()))
       throw new RpcError(
         status.RESOURCE_EXHAUSTED,
@@ -152,13 +164,13 @@ export function guards(watchmen: Watchmen): Guards {
     return new RpcError(status.UNAVAILABLE, "Redis or NATS did not answer; try again");
   }
 
-  function grpcFailure(call: AnyCall, error: unknown): Error {
-    const failed = failure(call, error);
-    return Object.assign(failed, { metadata: errorDetails(failed.code, failed.message, failed.violations) });
+  function grpcFailure(call: AnyCall, error: unknown): StatusObject {
+    const { code, message, violations } = failure(call, error);
+    return { code, details: message, metadata: errorDetails(code, message, violations) };
   }
 
   return {
-    ...{ identify, failure },
+    ...{ receive, failure, grpcFailure },
     guarded<Request, Response>(handler: Handler<Request, Response>) {
       const direct: Direct = (call) => unary(call, handler);
       const serve: handleUnaryCall<Request, Response> = (call, respond) =>

@@ -94,9 +94,7 @@ export class HttpApi {
       const route = incoming.method === "POST" ? this.routes.get(path) : undefined;
       if (!route) throw new RpcError(status.UNIMPLEMENTED, "send POST to /api/centralka.v1.SERVICE/METHOD");
       metadata.set("authorization", incoming.headers.authorization?.replace(/[^ -~]/g, "") ?? "");
-      // Before the body is read, so that a stranger cannot make us hold one.
-      const caller = await this.api.identify(call);
-      const request = await this.parse(incoming, path, caller, route.definition);
+      const request = await this.api.receive(call, (caller) => this.parse(incoming, path, caller, route.definition));
       const end = new AbortController();
       response.on("close", () => end.abort());
       const outcome = route.direct({ ...call, request }, end);

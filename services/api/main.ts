@@ -18,6 +18,7 @@ import { addDiscovery } from "./discovery.ts";
 import { groupService } from "./groups.ts";
 import { guards } from "./guards.ts";
 import { HttpApi } from "./http.ts";
+import { intakeInterceptor } from "./intake.ts";
 import { Keys } from "./keys.ts";
 import { lineService } from "./lines.ts";
 import { linkService } from "./links.ts";
@@ -50,7 +51,7 @@ runService("api", async (context) => {
     }),
   };
 
-  const server = new Server({ ...CHANNEL_OPTIONS, ...PUBLIC_OPTIONS });
+  const server = new Server({ ...CHANNEL_OPTIONS, ...PUBLIC_OPTIONS, interceptors: [intakeInterceptor(api)] });
   const [http, writer, packetHandlers] = [new HttpApi(api), new DirectoryWriter(api), new PacketHandlers(api)];
   await encryptStored(api, writer);
   const handlers: Record<keyof typeof publicServices, UntypedServiceImplementation> = {

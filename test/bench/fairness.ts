@@ -3,37 +3,50 @@ import assert from "node:assert/strict";
 import { fork } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
+import { constants, setPriority } from "node:os";
 import { connect, status } from "../../client/index.ts";
 import { MANY_KEYS, MANY_VALUES } from "../support/hostile-files.ts";
 import { Stack } from "../support/stack.ts";
 import { sleep } from "../support/wait.ts";
 
-const FILES = { "a map of 40,000 keys": MANY_KEYS, "a list of 4 MiB": MANY_VALUES };
+/** Each file, and how many copies are under way at once. */
+const FILES = {
+  "a map of 40,000 keys": [MANY_KEYS, 1],
+  "a list of 4 MiB": [MANY_VALUES, 1],
+  "that list, 100 at once": [MANY_VALUES, 100],
+};
 const [ROUNDS, ROUND_MS, PAUSE_MS] = [5, 2000, 10];
 
 /** Sends a file over and over, from a process of its own, so that sending it delays no measurement. */
 async function offend({ address, key, name }) {
   const client = connect({ address, key });
-  const [contents, times] = [Buffer.from(FILES[name]), []];
-  for (const endMs = performance.now() + ROUND_MS; performance.now() < endMs;) {
-    const startMs = performance.now();
-    const error = await client.tenants
-      .apply({ fileName: "a.yaml", contents, dryRun: true })
-      .catch((failure) => failure);
-    assert.equal(error.code, status.INVALID_ARGUMENT);
-    times.push(performance.now() - startMs);
+  const [text, copies] = FILES[name];
+  const [contents, times, endMs] = [Buffer.from(text), [], performance.now() + ROUND_MS];
+  async function send() {
+    while (performance.now() < endMs) {
+      const startMs = performance.now();
+      const error = await client.tenants
+        .apply({ fileName: "a.yaml", contents, dryRun: true })
+        .catch((failure) => failure);
+      assert.ok(error.code === status.INVALID_ARGUMENT || (copies > 1 && error.code === status.RESOURCE_EXHAUSTED));
+      times.push(performance.now() - startMs);
+    }
   }
+  await Promise.all(Array.from({ length: copies }, send));
   client.close();
   process.send(times);
 }
 
 const quantile = (values, part) => values.toSorted((a, b) => a - b)[Math.floor(part * (values.length - 1))];
 
-/** The sum of the peaks of a process and of its children. */
-function peakMebibytes(pid) {
-  const own = Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${pid}/status`, "utf8"))[1]) / 1024;
+/** Of a process and its children, as a container is charged: their own memory, and their program once. */
+function mebibytesOf(pid, fields = ["RssAnon", "RssFile"]) {
+  const text = readFileSync(`/proc/${pid}/status`, "utf8");
   const children = readFileSync(`/proc/${pid}/task/${pid}/children`, "utf8").split(" ").filter(Boolean);
-  return children.reduce((sum, child) => sum + peakMebibytes(child), own);
+  return [
+    ...fields.map((name) => Number(new RegExp(`${name}:\\s+(\\d+)`).exec(text)[1]) / 1024),
+    ...children.map((child) => mebibytesOf(child, ["RssAnon"])),
+  ].reduce((a, b) => a + b);
 }
 
 async function measure(stack) {
@@ -60,9 +73,14 @@ async function measure(stack) {
   }
 
   const offender = fork(new URL(import.meta.url));
+  // It stands for another machine.
+  setPriority(offender.pid, constants.priority.PRIORITY_LOW);
   for (let n = 0; n < 3; n++) await probe({});
   for (const file of Object.keys(FILES)) {
     const [usual, meanwhile, refusals] = [{}, {}, []];
+    const { pid } = stack.processes("api")[0];
+    let peak = 0;
+    const sampling = setInterval(() => (peak = Math.max(peak, mebibytesOf(pid))), 20);
     for (let round = 0; round < ROUNDS; round++) {
       await probe(usual);
       offender.send({ address, key, name: file });
@@ -70,8 +88,10 @@ async function measure(stack) {
       refusals.push(...times);
     }
     const [median, slowest] = [0.5, 1].map((part) => quantile(refusals, part).toFixed(0));
-    const peak = peakMebibytes(stack.processes("api")[0].pid).toFixed(0);
-    console.log(`${file}: refused ${refusals.length} times, in ${median} ms, at worst ${slowest} ms; peak ${peak} MiB`);
+    clearInterval(sampling);
+    console.log(
+      `${file}: refused ${refusals.length} times, in ${median} ms, at worst ${slowest} ms; peak ${peak.toFixed(0)} MiB`,
+    );
     for (const kind of Object.keys(requests)) {
       const figures = Object.entries({ median: 0.5, "95th percentile": 0.95 }).map(([label, part]) => {
         const [before, during] = [usual, meanwhile].map((times) => quantile(times[kind], part));

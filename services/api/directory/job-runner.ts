@@ -1,5 +1,6 @@
 /** Runs a small job at once, and a large one in a process whose memory and time are bounded. */
 import { fork, type ChildProcess } from "node:child_process";
+import { constants, setPriority } from "node:os";
 import { status } from "@grpc/grpc-js";
 import { DirectoryKey } from "../../../lib/platform/directory/cache.ts";
 import { Directory } from "../../../lib/platform/directory/directory.ts";
@@ -14,7 +15,7 @@ import { jobs, type InputOf, type JobName, type OutputOf } from "./jobs.ts";
 
 /** A request and its tenant together. This much takes a few milliseconds. */
 const SMALL_OCTETS = 24 * 1024;
-/** With the API's own, it fits into the chart's 512 MiB. */
+/** Enough for the largest tenant that a file may describe. */
 const HEAP_MEGABYTES = 256;
 const JOB_MS = 60_000;
 const IDLE_MS = 60_000;
@@ -36,7 +37,10 @@ export class JobRunner {
   private child: ChildProcess | undefined;
   private idle: NodeJS.Timeout | undefined;
 
-  constructor(private readonly api: Api) {}
+  /** A process is kept ready, since starting one takes as long as most jobs do. */
+  constructor(private readonly api: Api) {
+    this.child = this.start();
+  }
 
   /** `name` is that of the document that the job is about. A tenant's key cannot clash with others, so it is shown none. */
   async run<Name extends JobName>(
@@ -65,8 +69,15 @@ export class JobRunner {
   }
 
   stop(): void {
+    clearTimeout(this.idle);
     this.child?.kill("SIGKILL");
     this.child = undefined;
+  }
+
+  /** Gives back the memory that jobs have taken. */
+  private renew(): void {
+    this.stop();
+    this.child = this.start();
   }
 
   private start(): ChildProcess {
@@ -75,6 +86,8 @@ export class JobRunner {
       serialization: "advanced",
       stdio: ["ignore", "ignore", "ignore", "ipc"],
     });
+    // Calls and other tenants' requests come first where cores are few.
+    if (child.pid !== undefined) setPriority(child.pid, constants.priority.PRIORITY_BELOW_NORMAL);
     const forget = (): void => {
       if (this.child === child) this.child = undefined;
     };
@@ -89,7 +102,7 @@ export class JobRunner {
       const finish = (outcome: JobOutcome): void => {
         clearTimeout(limit);
         child.off("message", finish).off("close", fail);
-        this.idle = setTimeout(() => this.stop(), IDLE_MS);
+        this.idle = setTimeout(() => this.renew(), IDLE_MS);
         resolve(outcome);
       };
       const fail = (): void => {
