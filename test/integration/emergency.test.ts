@@ -186,6 +186,69 @@ test("the tenant is told at once who has called, and from where, and the record 
   expect(await office.stack.total("call-control", "centralka_notes_total", "emergency_failed")).toBeGreaterThan(0);
 });
 
+test("a tenant's own emergency number goes where its dial plan says, and a colleague's number is no emergency", async () => {
+  const trunks = [{ name: "telco", numbers: ["9."] }];
+  await give("acme", { trunks, emergency: ["999", "777"], links: [plant({ numbers: ["7xx", "9xxx"] })] });
+  const [caller, exchange] = [await phone("acme", "201"), await office.exchange("plant")];
+  for (const number of ["777", "9999"]) {
+    const [near, far] = [await caller.dial(number), await exchange.incoming()];
+    expect(far.setup.called).toBe(number);
+    far.send("RELEASE COMPLETE", [ie.cause(17)]);
+    await near.refused();
+  }
+  expect(calledIn(await reaching(await provider.telco(), caller, "999"))).toBe("999");
+});
+
+test("an emergency call that is sent on to an ordinary number is put to the tenant's limits", async () => {
+  const desk = {
+    name: "desk",
+    protocol: "sip",
+    peer: at("gateway"),
+    connect: `${at("gateway")}:5080`,
+    numbers: ["77"],
+  };
+  const limit = (calls) => give("acme", { emergency: ["112", "77"], links: [desk], limits: { calls } });
+  await limit(0);
+  const [caller, guard, telco] = [
+    await phone("acme", "201"),
+    await SipParty.open(office, "gateway"),
+    await provider.telco(),
+  ];
+  const deflected = async () => {
+    const near = await caller.dial("77");
+    await (await guard.offered()).redirect(MOBILE);
+    return near;
+  };
+  expect([await statusOf(deflected()), telco.agent.calls.all]).toEqual([503, []]);
+  await limit(1);
+  const [near, far] = [await deflected(), await telco.rings()];
+  await connect(near, far);
+  expect(await statusOf(caller.dial(MOBILE))).toBe(503);
+  await part(near, far);
+});
+
+test("a transfer to the emergency services is one: it is reported if it fails, and outlasts a suspension", async () => {
+  const [desk, other, telco] = [await phone("acme", "201"), await phone("acme", "202"), await provider.telco()];
+  const failures = () => office.stack.total("call-control", "centralka_notes_total", "emergency_failed");
+  const before = await failures();
+  const [caller, held] = await other.calls("201", desk);
+  await held.refer("112");
+  const refused = await telco.offered();
+  refused.respond(refused.invite, 503);
+  expect(await held.transferOutcome()).toBeGreaterThan(399);
+  expect(await failures()).toBe(before + 1);
+
+  const [own, far] = await desk.calls("112", telco);
+  await own.refer(held);
+  expect(await own.transferOutcome()).toBe(200);
+  for (const end of [caller, far]) end.onMessage = (request) => request.label === "UPDATE" && end.respond(request, 200);
+  await Promise.all([own.hungUp(), held.hungUp()]);
+  await give("acme", { suspended: true });
+  await expect.poll(() => office.stack.calls("acme")).toMatchObject([{ emergency: { callbackNumber: DIDS.acme } }]);
+  await talk(caller, far);
+  await part(caller, far);
+});
+
 test("a suspended tenant loses its calls, but reaches the emergency services and can be called back", async () => {
   const [caller, other, telco] = [await phone("globex", "201"), await phone("globex", "202"), await provider.telco()];
   const globex = await provider.client("globex");

@@ -1,5 +1,6 @@
 /** A number's type says what its prefix is. */
 import { expect, test } from "vitest";
+import { apduOf } from "../../lib/protocols/h450/apdu.ts";
 import { CallingNumber, CalledNumber } from "../../lib/protocols/q931/elements.ts";
 import { fastStartAt, H323Call } from "../support/h323-agent.ts";
 import { At, testWithTshark, useOffice } from "../support/office.ts";
@@ -82,6 +83,31 @@ test("a national called number finds its DID, and the DID is shown as national, 
   ]);
   outgoing.send("releaseComplete", { cause: 17 });
   await near.refused();
+});
+
+test("a national number in a diversion is the same number, in QSIG's and in H.450's operations", async () => {
+  const peer = office.stack.address(At.town);
+  await office.configure({ country: "DE", more: [{ name: "town", protocol: "h323", peer }] });
+  const [phone, exchange] = [await SipParty.open(office, "201"), await office.exchange("plant")];
+  const DIGITS = "895550123";
+  async function expectDiverted(hangUp) {
+    const ringing = await phone.rings();
+    expect(userIn(ringing, "Diversion")).toBe(`+49${DIGITS}`);
+    await Promise.all([hangUp(), ringing.cancelled()]);
+  }
+
+  // divertingLegInformation2: once, unconditionally, by a public number whose type is national.
+  const by = tlv("a1", tlv("a0", tlv("a1", `0a0102${tlv("12", ascii(DIGITS))}`)));
+  const more = [ie.invoke(21, tlv("30", `0201010a0101${by}`))];
+  const call = exchange.dial("201", await office.audio("plant"), { more });
+  await expectDiverted(() => call.hangUp());
+
+  // The same operation, in PER.
+  const services = [apduOf({ invoke: { invokeId: 1, opcode: { local: 21 }, argument: "20040183070210bc88834560" } })];
+  const other = office.keep(await H323Call.open({ host: office.stack.host, port: 1720 }, peer));
+  const fastStart = fastStartAt(await office.audio("town"), true);
+  other.send("setup", { fields: { destinationAddress: [{ dialledDigits: "201" }], fastStart }, services });
+  await expectDiverted(() => other.send("releaseComplete", { cause: 16 }));
 });
 
 testWithTshark();

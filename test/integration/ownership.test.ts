@@ -13,6 +13,7 @@ import { listItems } from "../../services/api/tenant-file/fields.ts";
 import { tenantFile } from "../../services/api/tenant-file/schema.ts";
 import { givenFile, operatorsChanges, RPC_OWNERS, tenantsChanges } from "../support/owners.ts";
 import { calledIn, DIDS, statusOf, useProvider, userIn } from "../support/provider.ts";
+import { ie } from "../support/qsig-agent.ts";
 import { digestOf } from "../support/sip-agent.ts";
 import { part, SipParty } from "../support/sip-party.ts";
 
@@ -168,6 +169,29 @@ test("a tenant can lower a limit, and raise it no further than the operator set 
   const codes = [];
   for (const calls of [1, 5, 6]) codes.push((await set(calls, key)).code);
   expect(codes).toEqual([0, 0, 1]);
+
+  // The operator's edit of one limit leaves the others as it gave them, and one that it names is given anew.
+  await set(1, key);
+  await office.stack.pbx(["set", "tenant", "acme", "limits.callsPerSecond=9", "limits.public.callsPerLine=3"]);
+  expect([(await set(5, key)).code, (await set(2, key)).code]).toEqual([0, 0]);
+  await set(2, office.stack.key);
+  expect((await set(3, key)).code).toBe(1);
+});
+
+test("the operator's cap on costly calls holds for a group's members, and whatever a link's prefixes are", async () => {
+  const abroad = "+442071234567";
+  const town = { name: "town", protocol: "qsig", peer: at("plant"), public: true, numbers: ["+."] };
+  const given = { country: "DE", links: [town], limits: { allow: [] } };
+  await give("acme", given);
+  const groups = [{ number: "600", members: [abroad, "+49301234567"] }];
+  const links = [{ ...town, prefixes: { international: "+4915", national: "none" } }];
+  await (await provider.client("acme")).apply(file("acme", { ...given, links, groups }));
+  const [caller, exchange] = [await phone("acme", "201"), await office.exchange("plant")];
+  expect([await statusOf(caller.dial(abroad)), await statusOf(caller.dial("+4915123456789"))]).toEqual([403, 403]);
+  const [near, far] = [await caller.dial("600"), await exchange.incoming()];
+  far.send("RELEASE COMPLETE", [ie.cause(17)]);
+  await near.refused();
+  expect(exchange.calls.all.map(({ setup }) => setup.called)).toEqual(["49301234567"]);
 });
 
 test("a tenant gets only the numbers and the trunks that the operator has given it, by file or by RPC", async () => {
@@ -235,6 +259,10 @@ test("a shared trunk asserts a foreign number only for a call that came in on on
     return [userIn(far), userIn(far, "P-Asserted-Identity")];
   };
   expect(await shown(own, "+48220000202")).toEqual([DIDS.acme, DIDS.acme]);
+  expect(await shown(telco, DIDS.acme)).toEqual([DIDS.globex, DIDS.globex]);
+  const [trunk] = file("acme").trunks;
+  const trunks = [{ ...trunk, rewrite: { ...trunk.rewrite, calling: [{ from: "+.", to: "+48229999999" }] } }];
+  await (await provider.client("acme")).apply(file("acme", { inward, trunks }));
   expect(await shown(telco, DIDS.acme)).toEqual([DIDS.globex, DIDS.globex]);
   await forward("");
 });

@@ -1,4 +1,6 @@
 /** One tenant takes all that it can get, and another is not the worse for it. `npm run bench:fairness` has the times. */
+import { once } from "node:events";
+import { request } from "node:http";
 import { expect, test } from "vitest";
 import { status } from "../../client/index.ts";
 import { MANY_KEYS, MANY_VALUES } from "../support/hostile-files.ts";
@@ -120,6 +122,25 @@ test.each([
   const answer = globex.directory.getExtension({ name: "tenants/globex/extensions/201" });
   expect(await Promise.race([refusal, answer])).toHaveProperty("extension");
   expect(await refusal).toMatchObject({ code: status.INVALID_ARGUMENT, details });
+});
+
+test("a tenant's unfinished uploads hold up only its own requests, and a stranger's body is not waited for", async () => {
+  const [acme, globex] = [await provider.client("acme"), await provider.client("globex")];
+  function upload(key) {
+    const url = `http://${office.stack.host}:8080/api/centralka.v1.TenantService/Apply`;
+    const headers = { Authorization: `Bearer ${key}`, "Content-Length": 2 ** 20 };
+    const unfinished = request(url, { method: "POST", headers }).on("error", () => {});
+    unfinished.write("{");
+    office.keep({ close: () => unfinished.destroy() });
+    return unfinished;
+  }
+  const uploads = Array.from({ length: 4 }, () => upload(acme.key));
+  const [{ statusCode }] = await once(upload("none"), "response");
+  expect(statusCode).toBe(401);
+  const waiting = acme.tenants.getCaller();
+  for (let n = 0; n < 5; n++) expect((await Promise.race([waiting, globex.tenants.getCaller()])).tenant).toBe("globex");
+  uploads[0].destroy();
+  expect((await waiting).tenant).toBe("acme");
 });
 
 test("a dial plan past its limit of patterns is refused", async () => {

@@ -30,7 +30,7 @@ export const givenFile = (at) => ({
   extensions: [{ number: "201" }],
   links: [
     { name: "sip", protocol: "sip", peer: at(41) },
-    { name: "tls", protocol: "sip", peer: at(42), transport: "tls", certificates: [FINGERPRINTS[0]] },
+    { name: "tls", protocol: "sip", peer: `${at(0)}/24`, transport: "tls", certificates: [FINGERPRINTS[0]] },
     { name: "qsig", protocol: "qsig", peer: at(43), transport: "jj-20.24" },
     { name: "bus", protocol: "dss1", peer: at(44), gateway: { address: at(44), endpoint: "a/{slot}@gw" } },
     { name: "town", protocol: "dss1", peer: at(45), transport: "iua", public: true },
@@ -78,6 +78,7 @@ export const operatorsChanges = (at) => [
   { links: { sip: { protocol: "h323" } } },
   { links: { qsig: { transport: "ecma-336" } } },
   { links: { tls: { certificates: [FINGERPRINTS[1]] } } },
+  { links: { tls: { peer: at(60) } } },
   { links: { cordless: { tls: false, certificates: undefined } } },
   { links: { bus: { gateway: { address: at(60) } } } },
   { links: { p2p: { expose: { 7101: "201" } } } },

@@ -125,7 +125,10 @@ export function partyToward(tenant: Tenant, target: Outbound, party: Party, from
   const isForeign = from.holder !== undefined && "public" in from.holder && from.holder.public;
   if (!link.public) return { ...party, number: asItLeaves(number) };
   if (!number && !from.isEmergency && (isForeign || !from.isCaller)) return party;
-  if (number && isForeign && (target.kind === "link" || from.isFromSharedTrunk))
-    return { ...party, number: asItLeaves(rewrite(target.kind === "trunk" ? target.rewrite.calling : [], number)) };
+  if (number && isForeign && (target.kind === "link" || from.isFromSharedTrunk)) {
+    // The tenant's rules may put one of its own numbers in the caller's place, and no other.
+    const replaced = rewrite(target.kind === "trunk" ? target.rewrite.calling : [], number);
+    return { ...party, number: asItLeaves(isGivenTo(tenant)(replaced) ? replaced : number) };
+  }
   return { ...party, number: asItLeaves(publicNumberOf(tenant, target, number, from)) };
 }

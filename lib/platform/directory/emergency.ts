@@ -28,6 +28,10 @@ const WORLDWIDE = ["112", "911"];
 export const emergencyNumbersOf = (tenant: Tenant): readonly string[] =>
   tenant.emergency ?? nationalEmergencyNumbers(countryOf(tenant));
 
+/** It reaches the emergency services, and is not just the tenant's own, such as that of its security desk. */
+export const isOfficial = (tenant: Tenant, number: string): boolean =>
+  WORLDWIDE.includes(number) || nationalEmergencyNumbers(countryOf(tenant)).includes(number);
+
 const isPublic = (way: Way): boolean => "trunk" in way || way.link.public;
 
 /** Those that the dial plan sends calls to come first. A shared trunk that only delivers numbers is the last resort. */
@@ -49,11 +53,16 @@ function entryFor(tenant: Tenant, number: string, publicWays: readonly Way[]): E
   );
   // A private exchange with a carrier of its own gets them if the file says so in as many digits.
   const named = isListed ? routes.filter(({ pattern }) => pattern === number) : [];
-  const ways = [...named, ...routes.filter(isPublic), ...publicWays, ...routes];
+  const isNational = isOfficial(tenant, number);
+  const ways = [...(isNational ? [...named, ...routes.filter(isPublic)] : routes), ...publicWays, ...routes];
   const [best] = ways;
-  const isNational = [...WORLDWIDE, ...nationalEmergencyNumbers(countryOf(tenant))].includes(number);
   if (extensionOf(tenant, number) && (!best || (!isNational && routes.length === 0))) return undefined;
   return { number, ways, meant: best && "pattern" in best && (isListed || !isPublic(best)) ? best : undefined };
+}
+
+function isInternal(tenant: Tenant, number: string): boolean {
+  const route = planOf(tenant).routes.find(({ pattern }) => matches(pattern, number));
+  return extensionOf(tenant, number) !== undefined || (route !== undefined && ("inward" in route || !isPublic(route)));
 }
 
 /** By what is dialled. People dial an outside line's digit first out of habit, and that must work too. */
@@ -65,7 +74,7 @@ const entriesOf = perTenant((tenant): ReadonlyMap<string, Entry> => {
   );
   const prefixed = outsideLines
     .flatMap((digit) => entries.map((entry) => [digit + entry.number, entry] as const))
-    .filter(([dialled]) => !extensionOf(tenant, dialled));
+    .filter(([dialled]) => !isInternal(tenant, dialled));
   return new Map([...prefixed, ...entries.map((entry) => [entry.number, entry] as const)]);
 });
 

@@ -1,7 +1,8 @@
 /** Who may call which numbers: the guard against toll fraud. An emergency call is never put to it. */
 import { parsePhoneNumberFromString, type CountryCode } from "libphonenumber-js/max";
 import { matches } from "../../protocols/numbering/pattern.ts";
-import { countryOf } from "./country.ts";
+import { TypeOfNumber, withoutPrefix } from "../../protocols/numbering/type-of-number.ts";
+import { callingCodeOf, countryOf } from "./country.ts";
 import { numberToward, type Target } from "./dial-plan.ts";
 import type { Costly, Extension, Link, Tenant } from "./model.ts";
 
@@ -42,6 +43,15 @@ export function publicNumberOf({ number, target }: Routed): string | undefined {
   return target.link.public || leaving.startsWith("+") ? leaving : undefined;
 }
 
+/** A link's `prefixes` can give a number a type that its digits do not show. It is judged both ways. */
+function formsOf(leaving: string, tenant: Tenant, { prefixes }: Link): string[] {
+  if (!prefixes) return [leaving];
+  const callingCode = callingCodeOf(tenant);
+  const { type, digits } = withoutPrefix(leaving, { prefixes, callingCode });
+  if (type === TypeOfNumber.international) return [leaving, `+${digits}`];
+  return type === TypeOfNumber.national ? [leaving, (callingCode ?? "") + digits] : [leaving];
+}
+
 const allowedTo = (tenant: Tenant, holder: Extension | Link | undefined): Costly[] =>
   (holder?.allow ?? tenant.allow ?? []).filter((cost) => tenant.limits.allow?.includes(cost) ?? true);
 
@@ -59,9 +69,10 @@ export function whyBarred(tenant: Tenant, holder: Extension | Link | undefined, 
   if (holder?.barred?.some((pattern) => matches(pattern, number))) return `${who} is barred from ${number}`;
   const leaving = publicNumberOf(routed);
   if (leaving !== undefined && tenant.suspended) return SUSPENDED;
-  const lacking = (leaving === undefined ? [] : costsOf(leaving, countryOf(tenant))).find(
-    (cost) => !allowedTo(tenant, holder).includes(cost),
-  );
+  const forms = leaving === undefined || target.kind === "extension" ? [] : formsOf(leaving, tenant, target.link);
+  const lacking = forms
+    .flatMap((form) => costsOf(form, countryOf(tenant)))
+    .find((cost) => !allowedTo(tenant, holder).includes(cost));
   if (!lacking) return undefined;
   const cure =
     tenant.limits.allow?.includes(lacking) === false ? "limits.allow leaves them out" : `add ${lacking} to its allow`;

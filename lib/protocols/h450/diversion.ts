@@ -32,8 +32,8 @@ export const MAX_RESULTS = 29;
 /** A restricted number is left out. With no number, the address says why. */
 const Address: Per<Party> = mapped(
   sequence({ aliases: Aliases, remoteExtension: optional(AliasAddress) }, { presentation: PresentationIndicator }),
-  ({ aliases, presentation }): Party => ({
-    number: numberAmong(aliases, NO_NUMBERING, "called"),
+  ({ aliases, presentation }, numbering = NO_NUMBERING): Party => ({
+    number: numberAmong(aliases, numbering, "called"),
     restricted: presentation === "presentationRestricted" || undefined,
   }),
   ({ number, restricted }) => {

@@ -49,7 +49,11 @@ export function withPrefix(
 }
 
 /** The longest prefix that fits gives the type. Until a number is whole, only a + says what it is. */
-export function withoutPrefix(number: string, { prefixes, callingCode }: Numbering, isWhole = true): TypedNumber {
+export function withoutPrefix(
+  number: string,
+  { prefixes, callingCode }: Pick<Numbering, "prefixes" | "callingCode">,
+  isWhole = true,
+): TypedNumber {
   const candidates: [prefix: string | undefined, type: number][] = [
     [prefixes.subscriber, TypeOfNumber.subscriber],
     [prefixes.national, TypeOfNumber.national],

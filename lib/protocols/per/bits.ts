@@ -1,4 +1,5 @@
 /** X.691, clause 10, in the aligned variant: bits, whole numbers and lengths. */
+import type { Numbering } from "../numbering/type-of-number.ts";
 
 export class PerError extends Error {}
 
@@ -16,6 +17,8 @@ export class BitReader {
 
   constructor(
     private readonly source: Buffer,
+    /** What a number means depends on the link that carries it. */
+    readonly numbering: Numbering | undefined,
     private readonly spent = { depth: 0, values: 0 },
   ) {}
 
@@ -69,7 +72,7 @@ export class BitReader {
 
   /** 10.2: an open type, which counts against the same bounds. */
   open(): BitReader {
-    return new BitReader(this.octets(this.length()), this.spent);
+    return new BitReader(this.octets(this.length()), this.numbering, this.spent);
   }
 
   rest(): Buffer {

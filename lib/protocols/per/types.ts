@@ -1,5 +1,6 @@
 /** Describes an ASN.1 type once, and derives its TypeScript type and its aligned PER (X.691). Values are plain JSON. */
 import * as ber from "../ber/types.ts";
+import type { Numbering } from "../numbering/type-of-number.ts";
 import { BitReader, BitWriter, PerError } from "./bits.ts";
 
 export interface Per<Value> {
@@ -19,9 +20,10 @@ export function encode<Value>(type: Per<Value>, value: NoInfer<Value>): string {
 export function decode<Value>(
   type: Per<Value>,
   hex: string,
+  numbering?: Numbering,
 ): { value: Value; problem?: never } | { value?: never; problem: string } {
   try {
-    return { value: type.read(new BitReader(Buffer.from(hex, "hex"))) };
+    return { value: type.read(new BitReader(Buffer.from(hex, "hex"), numbering)) };
   } catch (error) {
     if (error instanceof PerError) return { problem: error.message };
     throw error;
@@ -31,10 +33,10 @@ export function decode<Value>(
 /** The same encoding, for a value in other terms. */
 export const mapped = <Wire, Value>(
   type: Per<Wire>,
-  read: (wire: Wire) => Value,
+  read: (wire: Wire, numbering: Numbering | undefined) => Value,
   write: (value: Value) => Wire,
 ): Per<Value> => ({
-  read: (reader) => read(type.read(reader)),
+  read: (reader) => read(type.read(reader), reader.numbering),
   write: (writer, value) => type.write(writer, write(value)),
 });
 

@@ -52,7 +52,7 @@ export function editTenant(edit: Edit, scene: Scene): { proposal: Proposal; reso
   const isNew = kind === TENANT && edit.action === "create" && !directory.tenant(name);
   const file = edited(kind, isNew ? {} : fileOf(tenantIn(directory, name)), edit, name);
   const { settings } = edit.resource;
-  const extent = kind === TENANT && isMap(settings) && "limits" in settings ? "editOfLimits" : "edit";
+  const extent = { limits: kind === TENANT && isMap(settings) ? settings.limits : undefined };
   const { tenant, ...proposal } = reviewTenant(readable(file, kind), scene, extent);
   if (edit.action === "delete") return { proposal };
   return { proposal, resource: resourceOf(kind, name, entryOf(kind, tenant, edit.id)) };

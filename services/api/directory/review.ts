@@ -48,8 +48,8 @@ export interface Proposal {
   turnover?: Turnover;
 }
 
-/** A whole file from the operator says all that the tenant has been given. An edit changes only what it touches. */
-export type Extent = "file" | "edit" | "editOfLimits";
+/** A whole file from the operator says all that the tenant has been given. An edit changes only what it touches, and the `limits` that it names. */
+export type Extent = "file" | { limits: unknown };
 
 export const privatePatternsOf = ({ links }: Tenant): string[] =>
   links.flatMap((link) => (link.public ? [] : link.numbers));
@@ -76,7 +76,7 @@ const destinationProblems = (key: string, links: readonly Link[], { isForbidden,
 
 function grantAfter(tenant: Tenant, before: Tenant | undefined, { tenant: own }: Caller, extent: Extent): Grant {
   if (before && own !== undefined) return grantOf(before);
-  return before && extent !== "file" ? regrant(before, tenant, extent === "editOfLimits") : usedBy(tenant);
+  return before && extent !== "file" ? regrant(before, tenant, extent.limits) : usedBy(tenant);
 }
 
 export function reviewTenant(source: Readable, scene: Scene, extent: Extent): Proposal & { tenant: Tenant } {

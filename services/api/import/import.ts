@@ -47,7 +47,7 @@ function propose(tenant: Tenant, rows: readonly Row[], scene: Scene): Proposal |
     },
   };
   try {
-    const { text, changes, warnings, turnover } = reviewTenant(source, scene, "edit");
+    const { text, changes, warnings, turnover } = reviewTenant(source, scene, { limits: undefined });
     return { text, changes, warnings, turnover };
   } catch (error) {
     if (error instanceof Refused) return error;

@@ -95,7 +95,14 @@ function accessProblems(access: Access, links: readonly Access[], ownPorts: OwnP
       // With certificates the range may be everybody's, and says nothing of who the peer is.
       (address.host === other.connect?.host ||
         (!other.certificates && rangeCovers(rangeOf(other.peer), rangeOf(address.host)))));
+  // A SIP link with no `connect` is called at its peer, and a range with certificates may be everybody's.
+  const isCalledAtPeer = admission === "sip" && !connect && access.certificates !== undefined && !peer.includes("/");
   return [
+    ...problemIf(
+      isCalledAtPeer && !given.some((other) => [other.peer, other.connect?.host].includes(peer)),
+      [...path, "peer"],
+      `only the operator can have a link connect to ${peer}`,
+    ),
     ...problemIf(
       connect !== undefined && !given.some((other) => mayConnect(connect, other)),
       [...path, "connect"],
@@ -173,9 +180,11 @@ function callerIdProblems(tenant: Tenant, before: Tenant): Problem[] {
 
 function emergencyProblems(tenant: Tenant, before: Tenant, directory: Directory): Problem[] {
   return emergencyNumbersOf(tenant).flatMap((number, i) => {
-    const { called = number } = emergencyRoute(directory, tenant, number) ?? {};
+    const { called } = emergencyRoute(directory, tenant, number) ?? {};
     return problemIf(
-      !SHORT_NUMBER.test(called) && called !== emergencyRoute(directory, before, number)?.called,
+      called !== undefined &&
+        !SHORT_NUMBER.test(called) &&
+        called !== emergencyRoute(directory, before, number)?.called,
       ["emergency", i],
       `the emergency number ${number} would leave as ${called}, and only the operator can give one more than 4 digits`,
     );

@@ -1,7 +1,9 @@
 /** What a tenant has been given, after the operator has changed one piece of it. */
+import { isDeepStrictEqual } from "node:util";
 import { grantOf, usedBy, type Access, type Grant } from "../../../lib/platform/directory/grant.ts";
 import type { Tenant } from "../../../lib/platform/directory/model.ts";
 import { admitsNoMore, onTrunks } from "./ownership.ts";
+import { isMap } from "./written.ts";
 
 /** Gives a test of whether something lies within any of these. */
 type Within<Item> = (items: readonly Item[]) => (item: Item) => boolean;
@@ -26,12 +28,25 @@ function follow<Item>(given: Item[], before: Item[], after: Item[], within: With
 const amongLinks: Within<Access> = (links) => (access) => links.some((given) => admitsNoMore(access, given));
 const amongNumbers: Within<string> = (numbers) => (number) => numbers.includes(number);
 
-/** `setsLimits`: the request names them, perhaps with the very values to which the tenant has lowered them. */
-export function regrant(before: Tenant, after: Tenant, setsLimits: boolean): Grant {
+/** Limit by limit. One that the request names is given, perhaps at the very value to which the tenant has lowered it. */
+function followLimits<Some extends object>(given: Some, before: Some, after: Some, named: unknown): Some {
+  const keys = Object.keys({ ...given, ...before, ...after }) as (keyof Some & string)[];
+  const isSet = (key: keyof Some & string): boolean =>
+    (isMap(named) && key in named) || !isDeepStrictEqual(before[key], after[key]);
+  return Object.fromEntries(keys.map((key) => [key, (isSet(key) ? after : given)[key]])) as Some;
+}
+
+/** `named` is the `limits` of the request. */
+export function regrant(before: Tenant, after: Tenant, named: unknown): Grant {
   const given = grantOf(before);
-  const [was, is] = [usedBy(before), usedBy(after)];
+  const was = usedBy(before);
+  const is = usedBy(after);
+  const namedPublic = isMap(named) ? named.public : undefined;
   return {
-    limits: setsLimits || JSON.stringify(was.limits) !== JSON.stringify(is.limits) ? is.limits : given.limits,
+    limits: {
+      ...followLimits(given.limits, was.limits, is.limits, named),
+      public: followLimits(given.limits.public ?? {}, was.limits.public ?? {}, is.limits.public ?? {}, namedPublic),
+    },
     links: follow(given.links, was.links, is.links, amongLinks),
     inward: follow(given.inward, was.inward, is.inward, onTrunks),
     outward: follow(given.outward, was.outward, is.outward, onTrunks),

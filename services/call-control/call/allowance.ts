@@ -31,6 +31,25 @@ export function askTenantQuota(turn: Turn): boolean {
   return true;
 }
 
+/** For an emergency call that is sent on to an ordinary number. False if there is no answer to wait for. */
+export function askOwedQuota(turn: Turn, number: string | undefined): boolean {
+  const { call } = turn;
+  if (!call.owesQuota) return false;
+  call.owesQuota = undefined;
+  if (!askTenantQuota(turn)) return false;
+  call.phase = "admitting";
+  call.sentOnTo = number;
+  return true;
+}
+
+/** An emergency call that another is joined to takes that one's place in the tenant's count. */
+export function inheritQuota({ call, tenant, effects }: Turn): void {
+  if (!call.owesQuota || tenant?.limits.calls === undefined) return;
+  call.owesQuota = undefined;
+  call.counted = true;
+  effects.push(...quotaEffects(call, "keepQuota"));
+}
+
 /** For a call that is about to go out to a public network. False if it need not wait for an answer. */
 export function askLineQuota(turn: Turn): boolean {
   const { call } = turn;

@@ -4,6 +4,7 @@ import { countryOf } from "../../../lib/platform/directory/country.ts";
 import {
   emergencyRoute,
   isEmergency,
+  isOfficial,
   mayBeEmergency,
   startsLongerNumber,
 } from "../../../lib/platform/directory/emergency.ts";
@@ -45,9 +46,10 @@ export function callEmergency(turn: Turn, number: string): void {
   call.emergency = { callbackNumber: "", site: site?.name ?? "", address: site?.address ?? "" };
   call.target = number;
   call.complete = true;
+  if (call.overQuota ?? !call.counted) call.owesQuota = true;
   call.overQuota = call.overlaps = call.via = call.divertedTo = call.wishes = undefined;
   turn.count("emergency", `${describeOrigin(call.origin)} calls the emergency number ${number}`);
-  if (!route) {
+  if (!tenant || !route) {
     turn.refuse("noRouteToDestination", `there is no public link for the emergency number ${number}`);
     return;
   }
@@ -55,7 +57,8 @@ export function callEmergency(turn: Turn, number: string): void {
   call.destination = describeOrigin(call.reached);
   call.emergency.callbackNumber = callerIdentity(turn).number ?? "";
   turn.note(`${number} is routed to ${call.destination}`);
-  turn.effects.push({ kind: "expectCallback", callId: call.id, tenant: call.tenant });
+  if (route.target.link.public || isOfficial(tenant, route.called))
+    turn.effects.push({ kind: "expectCallback", callId: call.id, tenant: call.tenant });
   offerToLink(turn, route.target, number, {
     called: route.called,
     isEmergency: true,

@@ -1,6 +1,8 @@
 /** A call to a group, or from one of its lines: it gets a line, and rings the members all at once or in turn. */
 import { analyse } from "../../../lib/platform/directory/dial-plan.ts";
 import { groupOf } from "../../../lib/platform/directory/groups.ts";
+import { costlyKinds } from "../../../lib/platform/directory/model.ts";
+import { whyBarred } from "../../../lib/platform/directory/rights.ts";
 import type { Member } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import type { LegEvent } from "../../../lib/protocols/leg/messages.ts";
@@ -31,6 +33,12 @@ function ring(turn: Turn, { number, bindings }: Member, share: Omit<Share, "memb
   const { call, tenant, options } = turn;
   const analysis = tenant && analyse(options.directory(), tenant, number, true, false);
   if (analysis?.kind !== "routed" || (analysis.target.kind !== "extension" && call.hopsLeft === 0)) return;
+  // Listing a member allows calling it, as far as the operator does.
+  const barring = tenant && whyBarred(tenant, { number: share.group, allow: [...costlyKinds] }, analysis);
+  if (barring) {
+    turn.count("barred", barring);
+    return;
+  }
   const [{ target }, { reached, ringUntilMs }, first] = [analysis, call, call.callees.length];
   const origin = (call.reached = originFor(call, target));
   if (target.kind === "extension") offerToDevices(turn, number, bindings);

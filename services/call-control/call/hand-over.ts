@@ -7,6 +7,7 @@ import { optionsOf } from "../../../lib/platform/directory/services.ts";
 import { ownCause } from "../../../lib/protocols/leg/cause.ts";
 import type { EventEnvelope } from "../../../lib/protocols/leg/messages.ts";
 import type { ServiceError } from "../../../lib/protocols/leg/services.ts";
+import { inheritQuota } from "./allowance.ts";
 import { canBeJoined, reconcileCodecs } from "./codecs.ts";
 import { idsOf, renameCall, threadAfterTransfer } from "./identifiers.ts";
 import { describeOrigin, legsOf, originOf, otherLeg } from "./legs.ts";
@@ -40,6 +41,7 @@ export function give(turn: Turn, leg: Leg, { callId, legId: replaces }: { callId
       party: partyOf(call, leg),
       revision: call.mediaRevision,
     },
+    emergency: leg === call.caller ? undefined : call.emergency,
     endpoint: call.endpoints[endpointKey(leg.relay, leg.id)],
     pickup:
       picks === undefined
@@ -151,6 +153,8 @@ export function adopt(turn: Turn, offered: HandOver): void {
   noteTransfer(turn, partyOf(call, replaced).number ?? "", offered.from);
   turn.dismiss(replaced);
   const thread = threadAfterTransfer(call, replaced !== call.caller, offered);
+  call.emergency = offered.emergency ?? (replaced === call.caller ? call.emergency : undefined);
+  inheritQuota(turn);
   takePlace(call, replaced, offered);
   welcome(turn, offered);
   renameCall(turn, thread, legsOf(call));

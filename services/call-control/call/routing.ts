@@ -8,7 +8,7 @@ import { linkTraits, speaksQsig } from "../../../lib/platform/directory/model.ts
 import { DecisionPoint } from "../../../lib/platform/gen/centralka/internal/v1/supplementary.ts";
 import { isNumber } from "../../../lib/protocols/leg/messages.ts";
 import type { EventEnvelope, EventOf } from "../../../lib/protocols/leg/messages.ts";
-import { askLineQuota, askTenantQuota, refuseOverQuota } from "./allowance.ts";
+import { askLineQuota, askOwedQuota, askTenantQuota, refuseOverQuota } from "./allowance.ts";
 import { callerCodecs } from "./codecs.ts";
 import { awaitsNextDigit, callEmergency } from "./emergency.ts";
 import { assigned } from "./identifiers.ts";
@@ -71,6 +71,10 @@ export function admitted(turn: Turn, quota: Quota | undefined): void {
   call.isCallback ||= (quota === "granted" && turn.tenant?.suspended && turn.originLink?.public) || undefined;
   if (!quota) {
     turn.refuse("temporaryFailure", "the quota could not be checked");
+  } else if (call.sentOnTo !== undefined) {
+    const { sentOnTo } = call;
+    call.sentOnTo = undefined;
+    route(turn, sentOnTo);
   } else if (!call.meter) {
     route(turn);
   } else if (!refuseOverQuota(turn)) {
@@ -157,7 +161,7 @@ export function route(
     callEmergency(turn, number);
     return;
   }
-  if (refuseOverQuota(turn)) return;
+  if (askOwedQuota(turn, number) || refuseOverQuota(turn)) return;
   // Digits that may be the start of an emergency number ring no shorter number, and go to no link, until it is known.
   const mustWait = call.overQuota ?? (!call.complete && mayBeEmergency(tenant, turn.originLink, call.dialled, false));
   const analysis = mustWait ? ({ kind: "incomplete" } as const) : analysed(turn, number);

@@ -259,6 +259,10 @@ export interface Call {
   /** The extension in whose quota for public calls it may hold one. */
   meter?: { line: string; isGranted?: boolean };
   overQuota?: Quota;
+  /** It went past the tenant's limits as an emergency call, and is put to them if it is sent on. */
+  owesQuota?: boolean;
+  /** Where it is sent on to, while it waits for that. */
+  sentOnTo?: string;
   emergency?: Emergency;
   /** What the caller's device says, in a call to an emergency number. */
   location?: CallerLocation;
@@ -299,6 +303,8 @@ export interface HandOver {
   leg: Leg;
   origin: Origin;
   party: Party;
+  /** The leg is the one to the emergency services. */
+  emergency?: Call["emergency"];
   endpoint?: EndpointState;
   revision: number;
   /** The leg is to answer the call that rings this line, and `acknowledges` if it must first be told `proceed`. */

@@ -129,7 +129,10 @@ export class Turn {
   /** Ends the call, unless it is an attempt that has failed and there is a user to give it back to. */
   end(cause: Cause, by: "caller" | "callee" | "exchange", reason = describeCause(cause)): void {
     const { call } = this;
-    if (call.phase === "ending" || (by !== "caller" && fallBack(this, cause, reason))) return;
+    if (call.phase === "ending") return;
+    if (call.emergency && by !== "caller" && call.phase !== "answered")
+      this.count("emergency_failed", `the emergency call to ${call.target} has failed: ${reason}`);
+    if (by !== "caller" && fallBack(this, cause, reason)) return;
     this.releaseCallees(cause);
     if (by !== "caller") this.command(call.caller, { kind: "release", cause });
     if (call.referral?.transferor) this.command(call.referral.transferor, { kind: "release", cause });
@@ -137,8 +140,6 @@ export class Turn {
     call.phase = "ending";
     call.mediaRetryAtMs = call.noReply = call.rerouting = call.announcement = call.transfer = call.referral = undefined;
     call.hunt = call.digitsUntilMs = undefined;
-    if (call.emergency && by !== "caller" && call.answeredMs === undefined)
-      this.count("emergency_failed", `the emergency call to ${call.target} has failed: ${reason}`);
     call.end = { atMs: this.nowMs, cause, by, reason };
   }
 

@@ -114,10 +114,10 @@ export function invokeTask(turn: Turn, task: RemoteTask): ServiceError | undefin
   return undefined;
 }
 
-function answerIn({ returnResult, returnError }: Component, isInterrogation = false): RemoteAnswer {
+function answerIn(turn: Turn, { returnResult, returnError }: Component, isInterrogation = false): RemoteAnswer {
   if (!returnResult) return { error: errorNamed(returnError?.errcode.local) };
   if (!isInterrogation) return {};
-  const { value } = decode(interrogateDiversionQ.result, returnResult.result?.result ?? "");
+  const { value } = decode(interrogateDiversionQ.result, returnResult.result?.result ?? "", turn.numbering);
   return value
     ? { forwardings: value.flatMap(({ to }) => (to.number ? { service: "all" as const, to: to.number } : [])) }
     : { error: "notAvailable" };
@@ -130,7 +130,7 @@ export function takeAnswer(turn: Turn, component: Component, isReleased: boolean
   turn.effects.push({
     kind: "remoteAnswer",
     waiter: independent.waiter,
-    answer: answerIn(component, independent.isInterrogation),
+    answer: answerIn(turn, component, independent.isInterrogation),
   });
   independent.waiter = undefined;
   if (!isReleased) turn.clear(ownCause("normalClearing"));

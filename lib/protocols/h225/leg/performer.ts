@@ -28,7 +28,7 @@ export const performer = <Argument>(
 ): Performer => ({
   code: operation.code,
   perform(turn, argument, invocation) {
-    const { value } = decode(operation.argument, argument);
+    const { value } = decode(operation.argument, argument, turn.numbering);
     if (value !== undefined) act(turn, value, invocation);
     return value !== undefined;
   },
