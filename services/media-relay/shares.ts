@@ -6,7 +6,7 @@ export interface Holder {
 }
 
 /** A tenant leaves a pair free for each so many that it has. So the more it has, the sooner it is refused. */
-const HELD_PER_SPARE = 4;
+const HELD_PER_SPARE = 6;
 const RESERVED_PART = 0.04;
 
 export class Shares {

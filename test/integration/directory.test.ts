@@ -81,7 +81,7 @@ test("links, groups and routes are checked as a file is, and an error names its 
   await api.createGroupConfig({ parent, id: "500", groupConfig: { members: ["201", "811"] } });
   await api.createInwardRoute({ parent, id: "+4822555xxx", inwardRoute: { to: "xxx" } });
   expect(JSON.stringify(await api.listLinkConfigs({ parent }))).not.toContain("hush");
-  expect((await api.exportTenant({ name: parent })).yaml).toContain("password: hush");
+  expect((await api.exportTenant({ name: parent })).yaml).toContain("encryptedPassword: ");
 
   const clash = await failure(
     api.createLinkConfig({ parent, id: "twin", linkConfig: { ...linkConfig, peer: "127.1" } }),
@@ -135,7 +135,9 @@ test("pages go by name whatever changes between them, and a request id makes a r
 
 test("pbx edits a tenant, and its export applies with no change", async () => {
   office.isChanged = true;
-  expect((await pbx("add", "extension", "acme", "0210", "name=Gate", "password=007", "allow=[premium]")).code).toBe(0);
+  expect(
+    (await pbx("add", "extension", "acme", "0210", "name=Gate", "password=00700123", "allow=[premium]")).code,
+  ).toBe(0);
   expect(
     JSON.parse((await pbx("set", "extension", "acme", "0210", "allow=", "services.hold=false", "--json")).stdout),
   ).toMatchObject({

@@ -227,8 +227,12 @@ test("only the operator admits an address, and a known line's request is its own
 
   await give("acme", linkAt(at("phones")));
   const [thief, caller, telco] = [await phone("acme", "201"), await phone("globex", "201"), await provider.telco()];
-  for (const target of ["sip:112@globex.test", `sip:112@${office.stack.host}`]) {
-    const near = await caller.agent.call("112", "", {}, { target });
+  for (const [target, hops] of [
+    ["sip:112@globex.test", 70],
+    [`sip:112@${office.stack.host}`, 70],
+    [`sip:112@${office.stack.host}`, 69],
+  ]) {
+    const near = await caller.agent.call("112", "", { "Max-Forwards": hops }, { target });
     const far = await telco.offered();
     expect([calledIn(far), userIn(far)]).toEqual(["112", DIDS.globex]);
     far.respond(far.invite, 486);

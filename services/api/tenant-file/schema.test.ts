@@ -43,6 +43,8 @@ test.each([
   ["", "acme.yaml:1: tenant is missing"],
   ["- a\n", "acme.yaml:1: the file must be a set of keys and values"],
   [`${HEAD}extensions:\n\t- a`, "acme.yaml:4: tab characters must not be used in indentation"],
+  [`\`\`\`yaml\n${HEAD}\`\`\``, "acme.yaml:1: this line is Markdown"],
+  [HEAD.replace(" ", "\u00a0"), "acme.yaml:1: this line has a no-break space"],
   [`${HEAD}domain: x`, "acme.yaml:3: duplicated mapping key"],
   [`${HEAD}---\n${HEAD}`, "acme.yaml:4: a file holds one tenant, and this is a second document"],
   [

@@ -40,6 +40,12 @@ const MAX_DEPTH = 20;
 const { merge } = (yaml as unknown as { types: { merge: yaml.Type } }).types;
 const SCHEMA = yaml.FAILSAFE_SCHEMA.extend({ implicit: [merge] });
 
+/** What comes along from a web page or a chat. The parser's own message would not name it. */
+const PASTED: [RegExp, string][] = [
+  [/^```/, "this line is Markdown, not YAML; remove it"],
+  [/^[ -]*(\w+:)?\u00a0/, "this line has a no-break space; type an ordinary one in its place"],
+];
+
 const badFile = (name: string, line: number, cause: string): FileError =>
   new FileError(status.INVALID_ARGUMENT, `${name}:${line}: ${cause.slice(0, 200)}`);
 
@@ -118,6 +124,11 @@ export class Source implements Readable {
       return this.load(listener);
     } catch (error) {
       if (!(error instanceof yaml.YAMLException)) throw error;
+      const lines = this.text.split("\n", error.mark.line + 1);
+      for (const [pattern, cause] of PASTED) {
+        const at = lines.findIndex((line) => pattern.test(line));
+        if (at >= 0) throw badFile(this.name, at + 1, cause);
+      }
       const cure = error.reason.includes("alias") ? "; put a number that starts with * in quotes" : "";
       throw badFile(this.name, error.mark.line + 1, error.reason + cure);
     }

@@ -8,7 +8,7 @@ import type { Flow } from "../../../lib/protocols/sip/flow.ts";
 import { parseNameAddress, parseUri } from "../../../lib/protocols/sip/grammar.ts";
 import { numberIn } from "../../../lib/protocols/sip/identity.ts";
 import type { Admission, Peer } from "../../../lib/protocols/sip/leg/state.ts";
-import { headerList, type Request } from "../../../lib/protocols/sip/message.ts";
+import { header, headerList, type Request } from "../../../lib/protocols/sip/message.ts";
 import type { Refusal } from "../../../lib/protocols/sip/response.ts";
 import { accountOf, type Lockout } from "./lockout.ts";
 
@@ -108,10 +108,14 @@ export function authenticate(request: Request, source: Flow, gate: Gate): Authen
   return challengeFor(request, source, gate, tenant.domain, verdict === "stale");
 }
 
+/** RFC 3261, 8.1.1.6: the Max-Forwards of a request that comes straight from a phone. */
+const FIRST_HOP = 70;
+
 /** A request that names a line is that line's, whatever link has its address. So is one within another tenant's domain. */
 function isFromPhone(invite: Request, claimant: Tenant | undefined, directory: Directory): boolean {
   const { tenant, user } = claimIn(invite, directory);
-  if (!tenant) return false;
+  // A line's call that the tenant's own exchange sends back still has that line in From.
+  if (!tenant || (tenant === claimant && Number(header(invite, "max-forwards")) < FIRST_HOP)) return false;
   const users = [
     user,
     ...credentialsIn(invite).flatMap(({ realm, username }) => (realm === tenant.domain ? username : [])),
