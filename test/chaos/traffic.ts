@@ -91,7 +91,7 @@ export class Traffic {
     await stack.apply({
       tenant: "acme",
       domain: "acme.test",
-      extensions: [{ number: "201", password: "secret" }],
+      extensions: [{ number: "201", password: "a-long-secret" }],
       links,
       limits: { calls: 10_000 },
     });
@@ -102,7 +102,7 @@ export class Traffic {
     this.phone = await agent("phone", {
       user: "201",
       domain: "acme.test",
-      password: "secret",
+      password: "a-long-secret",
       claimed: `${this.at("phone", 100).host}:5080`,
     });
     await this.phone.register();

@@ -251,6 +251,19 @@ describe.runIf(has("chromium"))("in Chromium", () => {
     await eventually(alarms).toEqual([]);
   });
 
+  test("an emergency call is marked with its site, and the operator sees which tenant is suspended", async () => {
+    const sites = [{ name: "hq", address: "Łucka 7" }];
+    await office.configure({ country: "PL", sites, carrier: { public: true }, suspended: true });
+    const [phone, carrier] = await SipParty.all(office, "201", "carrier");
+    const [tab, ends] = [await open(), await phone.calls("112", carrier)];
+    await tab.shows("Emergency");
+    await eventually(() => tab.texts("small", tab.card("Under way"))).toContain("link carrier, from Łucka 7");
+    await part(...ends);
+    await tab.button("Sign out").click();
+    await tab.page.goto(tab.origin);
+    await (await open(office.stack.key)).shows("Suspended");
+  });
+
   test("a read-only key gets no controls, and is signed out once it is revoked", async () => {
     const { keyId, secret } = await newKey(office.stack, { readOnly: true });
     const [tab, { end }] = [await open(secret), await office.sipCall()];

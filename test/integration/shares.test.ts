@@ -1,16 +1,18 @@
 /** One tenant takes all that it can get, and another is not the worse for it. `npm run bench:fairness` has the times. */
 import { once } from "node:events";
 import { request } from "node:http";
+import { createServer } from "node:net";
 import { expect, test } from "vitest";
 import { status } from "../../client/index.ts";
 import { MANY_KEYS, MANY_VALUES } from "../support/hostile-files.ts";
 import { calledIn, statusOf, useProvider } from "../support/provider.ts";
 import { sdp } from "../support/sip-agent.ts";
 import { answered, part, SipParty, talk } from "../support/sip-party.ts";
+import { Mailbox } from "../support/wait.ts";
 
 const PAIRS = 100;
 const provider = useProvider({
-  env: { PBX_RTP_PORTS: `10000-${10_000 + 2 * PAIRS - 1}`, PBX_LADDER_MEGABYTES: "2" },
+  env: { PBX_RTP_PORTS: `10000-${10_000 + 2 * PAIRS - 1}`, PBX_P2P_PORTS: "7100-7113", PBX_LADDER_MEGABYTES: "2" },
 });
 const { office, at, give, phone } = provider;
 const MOBILE = "0601234567";
@@ -58,6 +60,34 @@ test("with one tenant holding every port that it can get, another's ordinary cal
   await Promise.all([part(...ordinary), part(...emergency)]);
   expect(await statusOf(gateway.dial("601"))).toBe(503);
   await Promise.all([hangUp(held, carrier), hangUp(urgent, telco), hangUp(rest, other)]);
+});
+
+test("a tenant's peer-to-peer calls leave ports for another's", async () => {
+  /** A subscriber that takes each call's request, and says nothing. */
+  async function subscriber(tenant, host) {
+    const sockets = new Mailbox();
+    const server = createServer((socket) => sockets.put(socket.on("error", () => {})));
+    await once(server.listen(7001, host), "listening");
+    await give(tenant, {
+      links: [{ name: "desk", protocol: "p2p", peer: host, connect: `${host}:7001`, numbers: ["701"] }],
+    });
+    const close = () => [server.close(), ...sockets.all.map((socket) => socket.destroy())];
+    return { phone: await phone(tenant, "201"), called: () => sockets.take("a call", () => true), close };
+  }
+  const [acme, globex] = [await subscriber("acme", at(41)), await subscriber("globex", at(42))];
+  const calls = [];
+  try {
+    for (let n = 0; n < 12; n++) {
+      calls.push(await acme.phone.dial("701"));
+      await acme.called();
+    }
+    expect(await statusOf(acme.phone.dial("701"))).toBe(503);
+    calls.push(await globex.phone.dial("701"));
+    await globex.called();
+  } finally {
+    for (const each of [acme, globex]) each.close();
+  }
+  for (const call of calls) await call.refused();
 });
 
 test("a flood of large messages is cut from its own ladder, and pushes out none of another tenant's", async () => {

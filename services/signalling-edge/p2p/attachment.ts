@@ -15,6 +15,8 @@ import { SharedPorts } from "./shared-ports.ts";
 /** Short, since a new link's ports are to be open by the time that `pbx apply` has returned. */
 const GLANCE_MS = 20;
 const ROUND_MS = 100;
+/** A tenant leaves a port free for each so many that its calls have. */
+const HELD_PER_SPARE = 6;
 
 interface Links {
   directory: Directory;
@@ -40,8 +42,16 @@ export function attachP2p({ context, edge }: Surroundings): Attachment {
   let [turn, roundMs] = [randomInt(size), 0];
   const shared = p2pBalanced === "on" ? new SharedPorts(context, edge, () => links.peers) : undefined;
 
+  /** As far as this edge's own links tell. */
+  function hasShareLeft(tenant: string): boolean {
+    const linesOf = (some: LinkSockets[]): number => some.reduce((sum, { lines }) => sum + lines, 0);
+    const held = linesOf([...all.values()].filter((sockets) => sockets.tenant === tenant));
+    return size - links.exposed.size - linesOf([...all.values()]) > Math.floor(held / HELD_PER_SPARE);
+  }
+
   /** Ports take turns, so that a late message seldom finds another call on its port. */
-  function* linePorts(): Generator<number> {
+  function* linePorts(tenant: string): Generator<number> {
+    if (!hasShareLeft(tenant)) return;
     for (let tried = 0; tried < size; tried++) {
       const port = p2pPorts.first + (turn = (turn + 1) % size);
       if (!links.exposed.has(port)) yield port;

@@ -17,18 +17,18 @@ const PATIENCE_MS = 5000;
 export interface Ground {
   host: string;
   isForbidden: IsForbidden;
-  /** Each port that a line may have, in the order in which to try them. */
-  linePorts(): Iterable<number>;
+  /** Each port that a line of that tenant's may have, in the order in which to try them. */
+  linePorts(tenant: string): Iterable<number>;
   /** Where the edges stand behind one balancer. */
   shared: SharedPorts | undefined;
 }
 
 export class LinkSockets {
   readonly id: string;
+  readonly tenant: string;
   /** The keys that the machine was last asked to look at. */
   reviewed: P2pLink | undefined;
   private readonly station: Station<Incoming>;
-  private readonly tenant: string;
   private readonly bridges = new Map<number, VoiceBridge>();
   private readonly binding = new Set<number>();
   private readonly failingSinceMs = new Map<number, number>();
@@ -62,6 +62,11 @@ export class LinkSockets {
 
   get link(): P2pLink | undefined {
     return linkOfKey(this.edge.directory(), this.key).link;
+  }
+
+  /** How many ports its calls have, or are about to. */
+  get lines(): number {
+    return this.bridges.size + this.binding.size;
   }
 
   /** Brings the ports and the bridges into line with the link's keys and its calls. */
@@ -131,11 +136,11 @@ export class LinkSockets {
   }
 
   private async openLine(call: string): Promise<void> {
-    for (const port of this.ground.linePorts()) {
+    for (const port of this.ground.linePorts(this.tenant)) {
       if (this.isClosed) return;
       if (await this.bind(port, true)) return void this.deliver({ kind: "portOpened", call, port });
     }
-    this.warn("no port is free for a call: widen PBX_P2P_PORTS");
+    this.warn("no port is free for a call within the tenant's share: widen PBX_P2P_PORTS");
     queueMicrotask(() => this.deliver({ kind: "portOpened", call, port: undefined }));
   }
 }
