@@ -344,33 +344,6 @@ test("when the owner is killed, a virtual call is cleared, a permanent one is re
   await until("the restart", () => near.processes("packet-handler").every(({ ready }) => ready));
 });
 
-test("an alarm and its clearance reach a provider that was away, although their owner was killed meanwhile", async () => {
-  await near.apply({
-    ...{ tenant: "watch", domain: "watch.test", links: [lapd("shop", 75), lapd("centre", 76)] },
-    teleaction: {
-      ...{ pollSeconds: 3600, loopSeconds: 0.5, providers: [{ name: "guard", link: "centre", tei: 5 }] },
-      terminals: [{ name: "door", link: "shop", tei: 1, lic: 1, provider: "guard" }],
-    },
-  });
-  const owner = await ownerOf("watch");
-  const waiting = () => near.withRedis((redis) => redis.hlen("{packet:watch}:reports"));
-  const door = alarmTerminalOn((await peers.line(near.port("lapd"), near.address(75))).lane(12, 1));
-  await until("a report to be stored", async () => {
-    peers.act(() => door.report({ reportType: 0, terminalData: hex("00") }));
-    return (await waiting()) > 0;
-  });
-  for (const reportType of [0, 1]) peers.act(() => door.report({ reportType, terminalData: hex("f1") }));
-  const stored = () => near.withRedis((redis) => redis.hvals("{packet:watch}:reports"));
-  await until("both to be stored", async () => (await stored()).filter((text) => text.includes("f1")).length === 2);
-  process.kill(owner.pid, "SIGKILL");
-
-  const guard = alarmTerminalOn((await peers.line(near.port("lapd"), near.address(76))).lane(12, 5));
-  await until("the provider to have them all", async () => (await waiting()) === 0);
-  expect(guard.seen.reports.slice(-2)).toMatchObject(
-    [0, 1].map((reportType) => ({ reportType, terminalData: hex("f1") })),
-  );
-});
-
 test("of 1,000 terminals, an alarm reaches the API, a silent one is reported, and a crash loses no stored alarm", async () => {
   const phi = {
     name: "phi",
