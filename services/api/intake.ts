@@ -41,9 +41,11 @@ export class Intake {
 /** The library reads nothing of a call until its metadata has been passed on, so flow control holds the sender back. */
 export function intakeInterceptor({ receive, grpcFailure }: Guards): ServerInterceptor {
   return ({ path, requestStream }, call) => {
-    if (requestStream || !path.startsWith("/centralka.")) return new ServerInterceptingCall(call);
+    if (!path.startsWith("/centralka.")) return new ServerInterceptingCall(call);
     let arrive = (): void => undefined;
     const arrival = new Promise<void>((resolve) => (arrive = resolve));
+    // A client's stream may stay open and silent for long, so only its key is checked.
+    if (requestStream) arrive();
     const listener = {
       onReceiveMetadata(metadata: Metadata, next: (metadata: Metadata) => void): void {
         const asked = { metadata, getPath: (): string => path, getPeer: (): string => call.getPeer() };
