@@ -88,7 +88,7 @@ function ownNumberOf(tenant: Tenant, target: Outbound, dids: Dids, number: strin
   return dids.has(own) || isMeant || looksPublic(tenant, rewrite(calling, own)) ? own : undefined;
 }
 
-function publicNumberOf(
+function shownNumberOf(
   tenant: Tenant,
   target: Outbound,
   number: string | undefined,
@@ -130,5 +130,5 @@ export function partyToward(tenant: Tenant, target: Outbound, party: Party, from
     const replaced = rewrite(target.kind === "trunk" ? target.rewrite.calling : [], number);
     return { ...party, number: asItLeaves(isGivenTo(tenant)(replaced) ? replaced : number) };
   }
-  return { ...party, number: asItLeaves(publicNumberOf(tenant, target, number, from)) };
+  return { ...party, number: asItLeaves(shownNumberOf(tenant, target, number, from)) };
 }

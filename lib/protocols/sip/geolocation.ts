@@ -2,6 +2,7 @@
 import type { CallerLocation } from "../leg/messages.ts";
 import { header, headerList, type Line, type Request } from "./message.ts";
 import { partsOf, type Part } from "./multipart.ts";
+import { escaped } from "./xml.ts";
 
 /** What an INVITE has besides its SDP. */
 export interface Geolocation {
@@ -23,8 +24,6 @@ export function locationIn(request: Request): CallerLocation | undefined {
   const mayRoute = header(request, "geolocation-routing")?.toLowerCase() === "yes";
   return pidf || uris.length > 0 ? { kind: "reported", uris, pidf, mayRoute } : undefined;
 }
-
-const escaped = (text: string): string => text.replace(/[<>&"]/g, (character) => `&#${character.charCodeAt(0)};`);
 
 /** An address that is not split into street and town goes in LOC, the element for free text. */
 function describeSite(address: string, country: string | undefined, domain: string, nowMs: number): string {

@@ -4,14 +4,13 @@ import { header, parseHeaders, type Message } from "./message.ts";
 
 export interface Part {
   type: string;
-  /** Content-ID, without its brackets. */
+  /** Content-ID of one that we send, without its brackets. */
   id?: string;
   body: string;
 }
 
 const partOf = (holder: Pick<Message, "headers">, body: string): Part => ({
   type: header(holder, "content-type") ?? "",
-  id: header(holder, "content-id")?.replace(/^<|>$/g, ""),
   body,
 });
 

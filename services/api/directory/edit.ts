@@ -53,7 +53,7 @@ export function editTenant(edit: Edit, scene: Scene): { proposal: Proposal; reso
   const file = edited(kind, isNew ? {} : fileOf(tenantIn(directory, name)), edit, name);
   const { settings } = edit.resource;
   const extent = { limits: kind === TENANT && isMap(settings) ? settings.limits : undefined };
-  const { tenant, ...proposal } = reviewTenant(readable(file, kind), scene, extent);
+  const { tenant, proposal } = reviewTenant(readable(file, kind), scene, extent);
   if (edit.action === "delete") return { proposal };
   return { proposal, resource: resourceOf(kind, name, entryOf(kind, tenant, edit.id)) };
 }

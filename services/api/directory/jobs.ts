@@ -29,8 +29,7 @@ function nameIn(file: File): string {
 function applyFile(file: File, scene: Scene): { proposal: Proposal } {
   const source = sourceOf(file);
   if (isOperatorFile(source)) return { proposal: reviewTrunks(source, scene) };
-  const { text, changes, warnings, turnover } = reviewTenant(source, scene, "file");
-  return { proposal: { text, changes, warnings, turnover } };
+  return { proposal: reviewTenant(source, scene, "file").proposal };
 }
 
 function exportTenant(_nothing: object, { name, directory, secrets }: Scene): string {

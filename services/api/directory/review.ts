@@ -8,7 +8,7 @@ import type { IsForbidden } from "../../../lib/platform/forbidden.ts";
 import type { OwnPorts } from "../../../lib/platform/own-ports.ts";
 import type { Secrets } from "../../../lib/platform/secrets.ts";
 import { coveredBy } from "../../../lib/protocols/numbering/pattern.ts";
-import { requireAccess, requireOperator, RpcError, type Caller } from "../rpc.ts";
+import { requireAccess, requireOperator, tenantIn, type Caller } from "../rpc.ts";
 import { changesBetween, operatorItems, tenantItems } from "../tenant-file/changes.ts";
 import { operatorProblems, tenantProblems, tenantWarnings } from "../tenant-file/conflicts.ts";
 import { overreach } from "../tenant-file/ownership.ts";
@@ -79,15 +79,14 @@ function grantAfter(tenant: Tenant, before: Tenant | undefined, { tenant: own }:
   return before && extent !== "file" ? regrant(before, tenant, extent.limits) : usedBy(tenant);
 }
 
-export function reviewTenant(source: Readable, scene: Scene, extent: Extent): Proposal & { tenant: Tenant } {
+export function reviewTenant(source: Readable, scene: Scene, extent: Extent): { proposal: Proposal; tenant: Tenant } {
   const { name, caller, directory, ownPorts, secrets } = scene;
   const read = readTenant(source);
   requireAccess(caller, read.name);
   const before = directory.tenant(name);
   const tenant = withPasswordsEncrypted(read, name, secrets);
   if (caller.tenant !== undefined) {
-    if (!before) throw new RpcError(status.NOT_FOUND, `there is no tenant "${name}"`);
-    const denied = overreach(tenant, before, directory, ownPorts);
+    const denied = overreach(tenant, tenantIn(directory, name), directory, ownPorts);
     if (denied.length > 0) throw source.refuse(denied, status.PERMISSION_DENIED);
   }
   const problems = [
@@ -99,13 +98,13 @@ export function reviewTenant(source: Readable, scene: Scene, extent: Extent): Pr
   if (problems.length > 0) throw source.refuse(problems);
   const createdMs = before ? before.createdMs : Date.now();
   const stored = { ...tenant, createdMs, granted: grantAfter(tenant, before, caller, extent) };
-  return {
-    tenant,
+  const proposal = {
     text: writeDocument(stored),
     changes: changesBetween(tenantItems(before), tenantItems(tenant)),
     warnings: extent === "file" ? tenantWarnings(stored, directory) : [],
     turnover: before && turnoverOf(before, tenant),
   };
+  return { proposal, tenant };
 }
 
 export function reviewTrunks(source: Readable, scene: Scene): Proposal {

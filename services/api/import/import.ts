@@ -47,8 +47,7 @@ function propose(tenant: Tenant, rows: readonly Row[], scene: Scene): Proposal |
     },
   };
   try {
-    const { text, changes, warnings, turnover } = reviewTenant(source, scene, { limits: undefined });
-    return { text, changes, warnings, turnover };
+    return reviewTenant(source, scene, { limits: undefined }).proposal;
   } catch (error) {
     if (error instanceof Refused) return error;
     throw error;

@@ -8,7 +8,7 @@ import type { QueuedReport, Site } from "./site.ts";
 import type { Station } from "./station.ts";
 
 /** Past either, the reporting terminal's oldest makes way. It is still among the tenant's stored events. */
-export const MAX_REPORTS = { terminal: 100, tenant: 100_000 };
+const MAX_REPORTS = { terminal: 100, tenant: 100_000 };
 /** So many are sent before one loop test has confirmed them. */
 const WINDOW = 500;
 const RETRY_MS = 1000;

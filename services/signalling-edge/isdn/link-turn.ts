@@ -191,7 +191,8 @@ export class LinkTurn {
       context,
     );
     if (message && octets) {
-      const call = dChannel.q931.calls[callKeyOf(message)] ?? state.calls[callKeyOf(message)];
+      const key = callKeyOf(message);
+      const call = dChannel.q931.calls[key] ?? state.calls[key];
       this.see(dChannel, call?.tag, false, withDigitsMasked(octets, message, call?.state));
     }
     dChannel.q931 = state;

@@ -43,7 +43,7 @@ export function turnForSetup(
   );
 }
 
-export function receiveSetup(turn: Turn, message: H225Message, options: H323Options): void {
+export function receiveSetup(turn: Turn, message: H225Message): void {
   const { leg } = turn;
   const { tenant, link, session, guid } = leg;
   const { pdu, flaw } = message;
@@ -62,7 +62,7 @@ export function receiveSetup(turn: Turn, message: H225Message, options: H323Opti
     keepConnection(turn);
     return;
   }
-  if (setup.fastStart && (options.linkOf(tenant, link)?.fastStart || !leg.tunnels)) takeProposal(leg, setup.fastStart);
+  if (setup.fastStart && (turn.link?.fastStart || !leg.tunnels)) takeProposal(leg, setup.fastStart);
   const called = calledIn(message, turn.numbering);
   if (called !== "" && !isNumber(called))
     turn.fail("invalidNumberFormat", "SETUP has no number that can be dialled", "bad_setup");

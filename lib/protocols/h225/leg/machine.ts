@@ -37,7 +37,7 @@ function begin(input: H323Input | Tick, world: World, options: H323Options): Leg
     const message = decodeH225(Buffer.from(input.payload, "hex"));
     if (!("problem" in message)) {
       const turn = turnForSetup(message, input.admission, input, world, options);
-      if (message.type === "setup" && !message.toOriginator) receiveSetup(turn, message, options);
+      if (message.type === "setup" && !message.toOriginator) receiveSetup(turn, message);
       else if (message.type === "releaseComplete") turn.end(causeIn(message));
       else turn.fail("invalidCallReference", "a connection does not start with SETUP", "bad_setup");
       return finish(turn);

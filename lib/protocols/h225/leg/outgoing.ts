@@ -53,9 +53,9 @@ interface Origination {
   threadId?: string;
 }
 
-function originate(turn: Turn, options: H323Options, { called, calling, bearer, fields, threadId }: Origination): void {
+function originate(turn: Turn, { called, calling, bearer, fields, threadId }: Origination): void {
   const { tenant, link, conference } = turn.leg;
-  const address = options.linkOf(tenant, link)?.address;
+  const address = turn.link?.address;
   if (!address) {
     turn.end({ ...ownCause("destinationOutOfOrder"), isLocal: true });
     return;
@@ -90,10 +90,10 @@ export function beginOutgoing(
   turn.leg.session.ours = media;
   if (diversion) tellOfDiversion(turn, diversion);
   const fields = {
-    fastStart: options.linkOf(tenant, link)?.fastStart ? propose(turn.leg, media) : undefined,
+    fastStart: turn.link?.fastStart ? propose(turn.leg, media) : undefined,
     hopCount: Math.min(Math.max((hopsLeft ?? MAX_HOP_COUNT) + 1, 1), MAX_HOP_COUNT),
   };
-  originate(turn, options, { called, calling, bearer: bearerElement(law), fields, threadId: guidOf(ids?.thread) });
+  originate(turn, { called, calling, bearer: bearerElement(law), fields, threadId: guidOf(ids?.thread) });
   return turn;
 }
 
@@ -109,7 +109,7 @@ export function beginRequest(input: Extract<H323Input, { kind: "ask" }>, world: 
   const isInterrogation = task.about === "forwarding" && task.to === undefined;
   Object.assign(turn.leg, { independent: { waiter, isInterrogation, answersDue: 0 }, tunnels: false });
   const fields = { conferenceGoal: "callIndependentSupplementaryService" } as const;
-  originate(turn, options, { called, calling: { number: calling, verified: true }, bearer: CALL_INDEPENDENT, fields });
+  originate(turn, { called, calling: { number: calling, verified: true }, bearer: CALL_INDEPENDENT, fields });
   turn.start("request");
   return turn;
 }

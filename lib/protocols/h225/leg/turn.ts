@@ -49,8 +49,13 @@ export class Turn {
     private readonly options: H323Options,
   ) {}
 
+  /** As the directory has it now. */
+  get link(): ReturnType<H323Options["linkOf"]> {
+    return this.options.linkOf(this.leg.tenant, this.leg.link);
+  }
+
   get numbering(): Numbering {
-    return this.options.linkOf(this.leg.tenant, this.leg.link)?.numbering ?? NO_NUMBERING;
+    return this.link?.numbering ?? NO_NUMBERING;
   }
 
   get isOver(): boolean {

@@ -2,6 +2,7 @@
 import { hash } from "node:crypto";
 import type { LineStatus } from "../../leg/line-status.ts";
 import type { EventPackage } from "./event-package.ts";
+import { escaped } from "../xml.ts";
 
 /** The oldest are shown, so that a NOTIFY stays near the size of one packet. */
 const MAX_DIALOGS = 5;
@@ -13,8 +14,6 @@ interface Shown {
 }
 
 const states = { ringing: "early", busy: "confirmed", held: "confirmed", over: "terminated" };
-
-const escaped = (text: string): string => text.replace(/[&<>"']/g, (char) => `&#${char.charCodeAt(0)};`);
 
 /** 4.1.6.2: a target stands until another is given, so the end of a hold has to be said too. */
 function dialogElement({ id, isCallee, state }: Shown, entity: string): string {
