@@ -16,10 +16,7 @@ export class Intake {
     const own = this.tenants.get(tenant) ?? { reading: 0, waiting: [] };
     this.tenants.set(tenant, own);
     if (own.waiting.length >= MAX_WAITING)
-      throw new RpcError(
-        status.RESOURCE_EXHAUSTED,
-        `the tenant is past its limit of ${MAX_WAITING} requests that wait`,
-      );
+      throw new RpcError(status.RESOURCE_EXHAUSTED, `the limit of ${MAX_WAITING} requests that wait is reached`);
     if (own.reading < MAX_READING) own.reading++;
     else await new Promise<void>((resolve) => own.waiting.push(resolve));
     let timer: NodeJS.Timeout | undefined;
@@ -40,12 +37,14 @@ export class Intake {
 
 /** The library reads nothing of a call until its metadata has been passed on, so flow control holds the sender back. */
 export function intakeInterceptor({ receive, grpcFailure }: Guards): ServerInterceptor {
+  // Reflection and health take no key, so all callers of each method share what one tenant gets.
+  const keyless = new Intake();
   return ({ path, requestStream }, call) => {
-    if (!path.startsWith("/centralka.")) return new ServerInterceptingCall(call);
+    const needsKey = path.startsWith("/centralka.");
     let arrive = (): void => undefined;
     const arrival = new Promise<void>((resolve) => (arrive = resolve));
-    // A client's stream may stay open and silent for long, so only its key is checked.
-    if (requestStream) arrive();
+    // A circuit may stay open and silent for long, so only its key is checked.
+    if (requestStream && needsKey) arrive();
     const listener = {
       onReceiveMetadata(metadata: Metadata, next: (metadata: Metadata) => void): void {
         const asked = { metadata, getPath: (): string => path, getPeer: (): string => call.getPeer() };
@@ -53,7 +52,9 @@ export function intakeInterceptor({ receive, grpcFailure }: Guards): ServerInter
           next(metadata);
           return arrival;
         };
-        receive(asked, read).catch((error: unknown) => call.sendStatus(grpcFailure(asked, error)));
+        (needsKey ? receive(asked, read) : keyless.read(path, read)).catch((error: unknown) =>
+          call.sendStatus(grpcFailure(asked, error)),
+        );
       },
       onReceiveHalfClose(next: () => void): void {
         arrive();

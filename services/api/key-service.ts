@@ -7,6 +7,7 @@ import { tenantFor, type Api } from "./api.ts";
 import type { Keys } from "./keys.ts";
 import { readPage } from "./pages.ts";
 import { requireAccess, requireOperator, RpcError } from "./rpc.ts";
+import { createdMsOf } from "./tenant-age.ts";
 
 const MAX_GRACE_SECONDS = 30 * 86_400;
 
@@ -54,8 +55,7 @@ export function keyRpcs(api: Api, keys: Keys): Pick<TenantServiceServer, KeyRpcs
       requireAccess(caller, request.tenant);
       if (!/^[\w-]{0,63}$/.test(request.tenant)) throw new RpcError(status.NOT_FOUND, "there is no such tenant");
       const subject = request.tenant === "" ? "audit.*" : auditSubject(request.tenant);
-      // What is older than the tenant is an earlier tenant's of that name.
-      const { createdMs = 0 } = caller.tenant === undefined ? {} : tenantFor(api, caller, caller.tenant);
+      const createdMs = await createdMsOf(api, caller.tenant);
       const { items, nextPageToken } = await readPage(api, { stream: Stream.audit, subject }, request, (stored) => {
         const entry = AuditEntry.fromJSON(stored);
         return Number(entry.time) >= createdMs ? entry : undefined;

@@ -61,6 +61,23 @@ test("health and reflection answer with no key", async () => {
   expect(Buffer.concat(file.fileDescriptorResponse.fileDescriptorProto).toString()).toContain("ListCallRecords");
 });
 
+test("four reflection streams are read at once, and a fifth waits for its turn while health answers", async () => {
+  const reflection = clientOf(grpc.reflection.v1.ServerReflection);
+  function open() {
+    const stream = reflection.ServerReflectionInfo().on("error", () => {});
+    stream.write({ listServices: "" });
+    return { stream, answered: new Promise((resolve) => stream.on("data", () => resolve("answered"))) };
+  }
+  const first = Array.from({ length: 4 }, open);
+  await Promise.all(first.map(({ answered }) => answered));
+  const fifth = open();
+  const health = () => call(grpc.health.v1.Health, "Check", { service: "" });
+  for (let n = 0; n < 5; n++) expect(await Promise.race([fifth.answered, health()])).toEqual({ status: "SERVING" });
+  for (const { stream } of first) stream.end();
+  expect(await fifth.answered).toBe("answered");
+  fifth.stream.end();
+});
+
 test("every RPC refuses no key, a wrong key and another tenant's key", async () => {
   const { secret } = await createKey("demo");
   const contents = Buffer.from("{ tenant: acme, domain: acme.test }");

@@ -8,6 +8,7 @@ import { ascii, ie, tlv } from "../support/qsig-agent.ts";
 import { sdp } from "../support/sip-agent.ts";
 import { Lamp } from "../support/sip-lamp.ts";
 import { part } from "../support/sip-party.ts";
+import { until } from "../support/wait.ts";
 
 const provider = useProvider({ replicas: 2 });
 const { office, at, give, phone } = provider;
@@ -82,6 +83,21 @@ test("a tenant with the name of one that was removed finds nothing of it", async
   const trail = async ({ tenants }) => (await tenants.listAuditEntries(asked)).entries.map(({ method }) => method);
   expect((await trail(second)).sort()).toEqual(["Apply", "CreateKey"]);
   expect(await trail(operator)).toContain("SetDoNotDisturb");
+
+  // The same where format 1 has stored the new tenant, which says nothing of when it was made.
+  await office.stack.withRedis(async (redis) => {
+    const stored = JSON.parse((await redis.hget("{directory}:documents", "initech")).slice(2));
+    const older = { ...stored, createdMs: undefined, granted: undefined, country: "PL" };
+    await redis.hset("{directory}:documents", "initech", `1:${JSON.stringify(older)}`);
+    await redis.hset("{directory}:versions", "initech", "older");
+    await redis.set("{directory}:version", "older");
+  });
+  await until(
+    "the older form",
+    async () => (await second.directory.getTenant({ name: "tenants/initech" })).tenant.country,
+  );
+  expect((await trail(second)).sort()).toEqual(["Apply", "CreateKey"]);
+  await expect(second.calls.explainCall({ ...asked, callId })).rejects.toMatchObject({ code: status.NOT_FOUND });
   expect((await second.calls.listCallRecords(asked)).records).toEqual([]);
   expect(await second.lines.getLine({ ...asked, number: "201" })).toMatchObject({
     doNotDisturb: undefined,

@@ -7,6 +7,7 @@ import { fromStored } from "../../../lib/platform/stored.ts";
 import { checkCallId, type Api } from "../api.ts";
 import { scan } from "../pages.ts";
 import { requireAccess, RpcError, type Caller } from "../rpc.ts";
+import { createdMsOf } from "../tenant-age.ts";
 
 export interface Gathered {
   tenant: string;
@@ -40,8 +41,7 @@ export async function gather(api: Api, request: { tenant: string; callId: string
   if (wanted !== undefined) requireAccess(caller, wanted);
   const own = await rungsOf(api, checkCallId(request.callId));
   const tenant = own.flatMap((rung) => ("text" in rung && rung.tenant) || [])[0] ?? "";
-  // One that is older than the tenant is an earlier tenant's of that name.
-  const { createdMs = 0 } = (wanted === undefined ? undefined : api.directory.current.tenant(wanted)) ?? {};
+  const createdMs = await createdMsOf(api, wanted);
   if (own.length === 0 || (wanted ?? tenant) !== tenant || own.some(({ atMs }) => atMs < createdMs))
     throw new RpcError(status.NOT_FOUND, `there is no ladder of call ${request.callId}, or it is no longer kept`);
   const [record] = own.flatMap((rung) => ("record" in rung ? CallRecord.fromJSON(rung.record) : []));
